@@ -1,0 +1,71 @@
+bin_PROGRAMS = bmsctl
+noinst_LIBRARIES = libbmsd.a
+check_LIBRARIES = libtest.a
+check_PROGRAMS =
+noinst_PROGRAMS =
+EXTRA_PROGRAMS =
+TESTS = $(check_PROGRAMS)
+BUILT_SOURCES =
+CLEANFILES = generated/*
+EXTRA_DIST = build-aux/embed build-aux/registry
+
+AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I$(srcdir) -I$(srcdir)/src \
+	-DSYSCONFDIR='"$(sysconfdir)"' \
+	$(COMMON_CFLAGS) $(DAEMON_CFLAGS) $(CLI_CFLAGS) $(MOSQUITTO_CFLAGS) $(CMOCKA_CFLAGS)
+AM_CFLAGS = -std=c11 -pthread -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes \
+	-Wmissing-prototypes -Wvla -Wwrite-strings -Wno-missing-field-initializers $(WERROR)
+AM_LDFLAGS = -pthread -Wl,--as-needed
+ARFLAGS = crs
+
+library = libbmsd.a $(COMMON_LIBS) -lm
+
+library_sources =
+drivers =
+emulators =
+data_files =
+daemon_sources =
+web_files =
+cli_sources =
+commands =
+test_support =
+
+include build-aux/parts/base.mk
+include build-aux/parts/store.mk
+include build-aux/parts/links.mk
+include build-aux/parts/boards.mk
+include build-aux/parts/commercial.mk
+include build-aux/parts/described.mk
+include build-aux/parts/estimation.mk
+include build-aux/parts/simulator.mk
+include build-aux/parts/web.mk
+include build-aux/parts/exports.mk
+include build-aux/parts/terminal.mk
+include build-aux/parts/package.mk
+include build-aux/parts/fuzz.mk
+
+libbmsd_a_SOURCES = $(library_sources) $(drivers) $(emulators)
+nodist_libbmsd_a_SOURCES = generated/drivers.c generated/emulators.c generated/data.c
+
+bmsctl_SOURCES = $(cli_sources) $(commands)
+nodist_bmsctl_SOURCES = generated/commands.c
+bmsctl_LDADD = $(library) $(CLI_LIBS)
+
+# Unit tests are the only programs that take the default.
+libtest_a_SOURCES = $(test_support)
+LDADD = libtest.a $(library) $(CMOCKA_LIBS) $(CLI_LIBS)
+AM_TESTS_ENVIRONMENT = : $${BMSD_SHARED:=$(abs_srcdir)/../shared}; \
+	export BMSD_SHARED BMSD_SOURCE=$(abs_srcdir);
+
+generate = $(AM_V_GEN)$(MKDIR_P) generated && $(SHELL)
+
+generated/drivers.c: build-aux/registry Makefile
+	$(generate) $< drivers/driver.h driver $(drivers) >$@.new && mv $@.new $@
+
+generated/emulators.c: build-aux/registry Makefile
+	$(generate) $< sim/emulator.h emulator $(emulators) >$@.new && mv $@.new $@
+
+generated/commands.c: build-aux/registry Makefile
+	$(generate) $< cli/command.h command $(commands) >$@.new && mv $@.new $@
+
+generated/data.c: build-aux/embed Makefile $(data_files)
+	$(generate) $< data $(data_files:%=$(srcdir)/%) >$@.new && mv $@.new $@

@@ -1,0 +1,47 @@
+/* bmsctl's side of the daemon's API. Paths start below /api/v1, as in "/devices". */
+#pragma once
+
+#include <jansson.h>
+
+#include "cli/command.h"
+#include "core/buffer.h"
+
+struct client;
+
+/* Finds the daemon by --socket or --url; with neither, the user's own or else the system's. */
+struct client *client_open(const struct invocation *call, struct error *error);
+void client_close(struct client *client);
+
+struct client_request {
+    const char *method; /* GET if NULL */
+    const char *path;
+    const struct options *query; /* or NULL */
+    const json_t *json;          /* the body, or NULL */
+    const struct buffer *body;   /* a body of another kind, or NULL */
+    const char *content_type;    /* of `body` */
+    int64_t wait;                /* how much longer than usual the answer may take, in ms */
+};
+
+/* The answer, to be released. On NULL, the error is the daemon's own if it gave one. */
+json_t *client_call(struct client *client, const struct client_request *request,
+                    struct error *error);
+json_t *client_get(struct client *client, const char *path, struct error *error);
+
+/* The whole {"error": ...} object of the latest call that failed with one, or NULL. Borrowed. */
+const json_t *client_failure(const struct client *client);
+
+/* Hands over a long answer as it arrives. `take` returns false to stop, which is not a failure. */
+bool client_download(struct client *client, const struct client_request *request,
+                     bool (*take)(void *context, const char *bytes, size_t size), void *context,
+                     struct error *error);
+
+/* The same for server-sent events, one at a time. It is a failure if the daemon ends the stream. */
+bool client_listen(struct client *client, const struct client_request *request,
+                   bool (*take)(void *context, const char *type, const char *data), void *context,
+                   struct error *error);
+
+/* The device of -d, or the only one. It lasts as long as the client. */
+const char *client_device(struct client *client, struct error *error);
+
+/* "/devices/NAME" and then `rest`, for that device. It lasts until the next call of this. */
+const char *client_device_path(struct client *client, const char *rest, struct error *error);

@@ -1,0 +1,53 @@
+/*
+ * A way to a board that looks after itself: it never blocks, and whatever happens to it, it keeps
+ * trying to come back, with a growing pause.
+ */
+#pragma once
+
+#include <stddef.h>
+#include <systemd/sd-event.h>
+
+#include "core/error.h"
+#include "core/wire.h"
+
+struct link;
+
+struct link_settings {
+    /* A serial path, tcp://HOST:PORT, can:IFACE, slcan:PATH or socketcand://HOST:PORT/IFACE. */
+    const char *address;
+    int baud;    /* of a serial port, or of an SLCAN adapter's; 0 for 115200 */
+    int bitrate; /* of the CAN bus behind an SLCAN adapter; 0 for 250000 */
+};
+
+/* Called from the event loop, never from within a link_ function; they must not close the link. */
+struct link_handler {
+    void (*up)(void *context);
+    /* Also when the first attempt fails, and again whenever the reason changes. */
+    void (*down)(void *context, const char *reason);
+    void (*bytes)(void *context, const uint8_t *bytes, size_t size);
+    void (*frame)(void *context, const struct can_message *frame);
+};
+
+struct link_counters {
+    uint64_t received, sent; /* bytes, or CAN frames */
+    uint64_t dropped;        /* for want of room, in either direction */
+    uint64_t errors;         /* CAN error frames, and lines from an adapter that made no sense */
+    uint64_t reconnects;
+};
+
+/* Checks the settings without opening anything, and says what the link carries. */
+bool link_check(const struct link_settings *settings, enum medium *medium, struct error *error);
+
+/* The settings have passed link_check(), and are copied. It connects from the event loop. */
+struct link *link_open(sd_event *loop, const struct link_settings *settings,
+                       const struct link_handler *handler, void *context);
+void link_close(struct link *link);
+
+/* False if it was dropped. Nothing is kept to be sent after a reconnection. */
+bool link_send_bytes(struct link *link, const void *bytes, size_t size);
+bool link_send_frame(struct link *link, const struct can_message *frame);
+
+/* Lets the kernel drop other frames, where it can; with none, all pass. Survives reconnection. */
+void link_set_patterns(struct link *link, const struct can_pattern *patterns, size_t count);
+
+const struct link_counters *link_counters(const struct link *link);

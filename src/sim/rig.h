@@ -1,0 +1,28 @@
+/* An emulated board with its pack, on a real link: what `bmsctl sim` and the demo run. */
+#pragma once
+
+#include <systemd/sd-event.h>
+
+#include "core/options.h"
+
+struct rig;
+
+/* Lines such as "write C4100,..." and "replay ended". */
+typedef void rig_listener(void *context, const char *line);
+
+/*
+ * Unless the option `link` says otherwise, it makes a pseudo-terminal, on which a CAN board speaks
+ * SLCAN. `listener` may be NULL.
+ */
+struct rig *rig_open(sd_event *loop, const char *emulator, const struct options *options,
+                     rig_listener *listener, void *context, struct error *error);
+void rig_close(struct rig *rig);
+
+/* The link to give a driver: "/dev/pts/3", "slcan:/dev/pts/3". */
+const char *rig_address(const struct rig *rig);
+
+/*
+ * Does what a line says: "set cell3_v 4.3", "unset cell3_v", "fault silence on", or one of the
+ * board's own controls, such as "button2".
+ */
+bool rig_control(struct rig *rig, const char *line, struct error *error);

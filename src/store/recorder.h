@@ -1,0 +1,54 @@
+/*
+ * The daemon's way into the database. A thread of its own does the writing, so the calls that add
+ * something never wait for the disk. They may come from any thread.
+ */
+#pragma once
+
+#include "store/store.h"
+
+struct recorder;
+
+struct recorder_settings {
+    int64_t commit_interval; /* the most that a power cut may lose */
+    int64_t keep_for;        /* the age at which raw samples go; 0 to keep them */
+    int64_t max_size;        /* the file size at which the oldest go; 0 for no limit */
+};
+
+struct recorder_health {
+    bool failing;
+    struct error fault; /* why, while it is failing */
+    uint64_t samples_stored, samples_waiting, samples_dropped;
+    uint64_t events_dropped;
+    int64_t file_size;
+};
+
+/* The recorder's own events: a disk fault and its end, retention. Called on its thread. */
+typedef void recorder_listener(void *context, const struct event *event);
+
+/* Fails as store_open() does, or if another daemon has the file; but not for a full disk. */
+struct recorder *recorder_open(const char *path, const struct recorder_settings *settings,
+                               recorder_listener *listener, void *context, struct error *error);
+
+/* Writes all that is waiting; false if some of it could not be. */
+bool recorder_close(struct recorder *recorder, struct error *error);
+
+void recorder_configure(struct recorder *recorder, const struct recorder_settings *settings);
+
+/* Times may repeat or go backwards, as clocks do; every sample is kept all the same. */
+void recorder_add_sample(struct recorder *recorder, const char *device,
+                         const struct sample *sample);
+
+/* The wall clock has jumped, so ages cannot be trusted for retention. */
+void recorder_clock_stepped(struct recorder *recorder, int64_t step_ms);
+
+/* Adds an event and gives it an id, or replaces the one with its id. Commits at once. */
+void recorder_put_event(struct recorder *recorder, struct event *event);
+
+/* Keeps a small text across restarts; NULL removes it. `device` is "" for the daemon's own. */
+void recorder_put_state(struct recorder *recorder, const char *device, const char *key,
+                        const char *value);
+
+/* Blocks until all that was added is on disk and can be read; false if the disk is failing. */
+bool recorder_flush(struct recorder *recorder, struct error *error);
+
+void recorder_health(struct recorder *recorder, struct recorder_health *health);

@@ -1,0 +1,44 @@
+/* A connection to the database, for one thread at a time. Its calls block. */
+#pragma once
+
+#include "core/event.h"
+#include "core/sample.h"
+
+struct store;
+
+enum store_mode {
+    STORE_READ,
+    STORE_WRITE, /* creates or migrates the file if need be */
+};
+
+/* A damaged file, somebody else's, or one from a newer version is refused untouched. */
+struct store *store_open(const char *path, enum store_mode mode, struct error *error);
+void store_close(struct store *store);
+
+/* In all that follows, a visitor returns false to stop early, which is not a failure. */
+
+/* A device's samples with from_ms <= time < to_ms, oldest first. */
+bool store_read_samples(struct store *store, const char *device, int64_t from_ms, int64_t to_ms,
+                        bool (*visit)(void *context, const struct sample *sample), void *context,
+                        struct error *error);
+
+struct event_filter {
+    int64_t id;             /* 0 for any */
+    int64_t before_id;      /* for paging; 0 for the newest */
+    const char *device;     /* NULL for any */
+    unsigned kinds;         /* a bit for each enum event_kind; 0 for any */
+    enum severity severity; /* the least */
+    int64_t from_ms, to_ms; /* events that overlap this range */
+    bool active;            /* only those that have not ended */
+    bool unacknowledged;
+    size_t limit;
+};
+
+/* Newest first. */
+bool store_read_events(struct store *store, const struct event_filter *filter,
+                       bool (*visit)(void *context, const struct event *event), void *context,
+                       struct error *error);
+
+/* What recorder_put_state() kept, to be freed; *value is NULL if there is nothing. */
+bool store_read_state(struct store *store, const char *device, const char *key, char **value,
+                      struct error *error);
