@@ -38,6 +38,9 @@ struct link_counters {
 /* Checks the settings without opening anything, and says what the link carries. */
 bool link_check(const struct link_settings *settings, enum medium *medium, struct error *error);
 
+/* Whether `baud` (or for CAN, `bitrate`) is ours to set, and not a gateway's or the system's. */
+bool link_sets_rate(const char *address);
+
 /* The settings have passed link_check(), and are copied. It connects from the event loop. */
 struct link *link_open(sd_event *loop, const struct link_settings *settings,
                        const struct link_handler *handler, void *context);
