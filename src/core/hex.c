@@ -4,8 +4,11 @@ int hex_digit(char c)
 {
     /* One more than the value, so that all that is left out means "none". */
     static const uint8_t values[UINT8_MAX + 1] = {
-        ['0'] = 1, 2,  3,  4,  5,  6,          7,  8,  9,  10, ['A'] = 11,
-        12,        13, 14, 15, 16, ['a'] = 11, 12, 13, 14, 15, 16,
+        /* clang-format off */
+        ['0'] = 1, 2, 3, 4, 5, 6, 7, 8, 9, 10,
+        ['A'] = 11, 12, 13, 14, 15, 16,
+        ['a'] = 11, 12, 13, 14, 15, 16,
+        /* clang-format on */
     };
 
     return values[(uint8_t)c] - 1;
