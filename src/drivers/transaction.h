@@ -33,12 +33,13 @@ struct transaction {
     void *state;
     const struct param_table *table;
     struct param_set change;
-    int64_t wait;
+    int64_t wait_until;
     param_mask steps[PARAM_MAX];
     size_t step_count, step;
     bool undoing;
     struct param_set target; /* what the board should hold after this step */
     int reads_left;
+    bool pausing; /* before reading back again */
     bool has_report, has_outcome, write_failed;
     struct param_set report;
     struct error write_error;
@@ -51,6 +52,9 @@ void transaction_begin(struct transaction *transaction, const struct driver *dri
 /* These only take note, so they are safe inside the driver's callbacks. */
 void transaction_params(struct transaction *transaction, const struct param_set *set);
 void transaction_done(struct transaction *transaction, const struct outcome *outcome);
+
+/* Whether a report has come, perhaps during the driver's tick, that a step would act on. */
+bool transaction_has_news(const struct transaction *transaction);
 
 /* Moves on as far as it can, and returns its deadline. */
 int64_t transaction_step(struct transaction *transaction, int64_t now);
