@@ -13,6 +13,7 @@ const struct option_spec global_flags[] = {
     {"socket", "PATH", "the daemon's Unix socket"},
     {"url", "URL", "the daemon's address, such as http://pi:8418"},
     {"token-file", "FILE", "a file that holds a token, for --url"},
+    {"ca-file", "FILE", "the certificate to trust, for an https --url"},
     {"help", NULL, "show help", 'h'},
     {"version", NULL, "show the version"},
     {0},
