@@ -30,6 +30,9 @@ struct emulator {
     const struct option_spec *options;
     const struct option_spec *controls; /* its buttons and faults, for the help */
 
+    /* For a board whose options decide what it is fitted to; `spec` starts as `pack`. */
+    bool (*choose_pack)(const struct options *options, struct pack_spec *spec, struct error *error);
+
     /* `options` may hold the host's and the pack's keys too, and does not outlive the call. */
     void *(*create)(const struct options *options, struct emulator_host *host, struct error *error);
     void (*destroy)(void *state);

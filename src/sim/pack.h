@@ -3,6 +3,7 @@
 
 #include "core/options.h"
 #include "core/sample.h"
+#include "sim/battery.h"
 
 struct pack;
 
@@ -13,6 +14,9 @@ struct pack_spec {
     double capacity_ah;
     double current_a; /* of the cycle of charge, rest and discharge that it runs by itself */
     double bleed_a;   /* through one balancing resistor */
+
+    double thermal_k_per_w, thermal_s; /* of one cell; 0 for what is typical of its size */
+    size_t serial;                     /* the rig's to set: packs on one link differ by it */
 };
 
 extern const struct option_spec pack_options[];
@@ -28,6 +32,18 @@ void pack_destroy(struct pack *pack);
  * moves on by a row each time, and gives NULL after its last.
  */
 const struct sample *pack_measure(struct pack *pack, int64_t now);
+
+/* The same without moving on, and so never NULL. Its time_ms is how long the cells have run. */
+const struct sample *pack_latest(const struct pack *pack);
+
+/* Whether pack_measure() has given NULL. If that was at a bad row, *failure is set to why. */
+bool pack_replay_ended(const struct pack *pack, const char **failure);
+
+/* For a board with its own charger: ends the pack's own cycle, and applies this from now on. */
+void pack_drive(struct pack *pack, struct drive drive);
+
+/* The current of its cycle: negative if the user has asked to start with a discharge. */
+double pack_cycle_current(const struct pack *pack);
 
 /* The board's switches and resistors. The switches start closed. */
 void pack_set_switches(struct pack *pack, bool charge, bool discharge);

@@ -7,7 +7,10 @@
 
 struct rig;
 
-/* Lines such as "write C4100,..." and "replay ended". */
+/* Its own keys. It also takes the pack's and the emulator's, and refuses any other. */
+extern const struct option_spec rig_options[];
+
+/* Lines that start "write ", "replay ended", "replay failed: " or "link down: ". */
 typedef void rig_listener(void *context, const char *line);
 
 /*
@@ -23,6 +26,10 @@ const char *rig_address(const struct rig *rig);
 
 /*
  * Does what a line says: "set cell3_v 4.3", "unset cell3_v", "fault silence on", or one of the
- * board's own controls, such as "button2".
+ * board's own controls, such as "button2". With several boards, all obey unless the line starts
+ * with one's node or address, as in "@2 fault silence on".
  */
 bool rig_control(struct rig *rig, const char *line, struct error *error);
+
+/* The controls that every board has. */
+extern const struct option_spec rig_controls[];
