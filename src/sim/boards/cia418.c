@@ -1,0 +1,297 @@
+/* A battery module that keeps to CiA 301 and 418: SDO, heartbeat, emergencies and NMT. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/decimal.h"
+#include "core/memory.h"
+#include "sim/sdo_server.h"
+
+#define MEASUREMENT_AGE_MAX (5 * SECOND)
+
+enum {
+    NMT_ID = 0x000,
+    EMERGENCIES = 0x080,
+    HEARTBEATS = 0x700,
+    CHARGE_CURRENT_A = 50,
+    HOT_MC = 60000,
+};
+
+enum state {
+    BOOTING = 0x00,
+    STOPPED = 0x04,
+    OPERATIONAL = 0x05,
+    PRE_OPERATIONAL = 0x7f,
+};
+
+enum error_bit {
+    ANY_ERROR = 1 << 0,
+    TEMPERATURE_ERROR = 1 << 3,
+    SENSOR_ERROR = 1 << 5,
+};
+
+static const struct {
+    uint8_t bit;
+    enum flag flag; /* that raises it by hand */
+    uint16_t code;
+} errors[] = {
+    {1 << 1, FLAG_CURRENT_FAULT, 0x2000},
+    {1 << 2, FLAG_VOLTAGE_FAULT, 0x3000},
+    {TEMPERATURE_ERROR, FLAG_TEMPERATURE_FAULT, 0x4000},
+    {1 << 4, FLAG_COMMUNICATION_FAULT, 0x8100},
+    {SENSOR_ERROR, FLAG_TEMP_SENSOR_FAULT, 0x5010},
+};
+
+static const char model[] = "bmsd emulated module";
+static const char serial[12] = "SIM0000418";
+
+struct board {
+    struct sdo_server server;
+    enum state state;
+    int64_t next_beat;
+
+    /* What can be written. The label is a maker's object, long enough to need segments. */
+    struct served heartbeat_ms, charger_status, label;
+
+    bool measuring;
+    struct sample sample;
+    int64_t measured_at;
+    uint8_t error_register;
+};
+
+static int64_t reading(const struct board *board, enum reading which, int64_t times, int64_t unit)
+{
+    return divide_rounded(board->sample.readings[which] * times, unit);
+}
+
+static int32_t temperature(const struct board *board)
+{
+    const struct value_list *temps = &board->sample.lists[LIST_TEMPS_C];
+
+    return temps->count > 0 ? temps->values[0] : 0;
+}
+
+static struct served *writable(struct board *board, uint32_t object)
+{
+    switch (object) {
+    case OBJECT(0x1017, 0):
+        return &board->heartbeat_ms;
+    case OBJECT(0x2000, 0):
+        return &board->label;
+    case OBJECT(0x6001, 0):
+        return &board->charger_status;
+    default:
+        return NULL;
+    }
+}
+
+/* With a size of 0 if there is no such object. */
+static struct served read_only(const struct board *board, uint32_t object)
+{
+    bool ready = board->error_register == 0;
+    int64_t drawn_mah = (int64_t)board->sample.readings[READING_FULL_AH] -
+                        board->sample.readings[READING_REMAINING_AH];
+
+    switch (object) {
+    case OBJECT(0x1000, 0):
+        return served_number(418, 4);
+    case OBJECT(0x1001, 0):
+        return served_number(board->error_register, 1);
+    case OBJECT(0x1008, 0):
+        return served_bytes(model, strlen(model));
+    case OBJECT(0x100a, 0):
+        return served_bytes("1.0", 3);
+    case OBJECT(0x6000, 0):
+        return served_number(ready, 1);
+    case OBJECT(0x6010, 0):
+        return served_number(
+            board->error_register & SENSOR_ERROR ? 0x8000 : divide_rounded(temperature(board), 125),
+            2);
+    case OBJECT(0x6020, 1):
+        return served_number(0xa0, 1); /* lithium-ion */
+    case OBJECT(0x6020, 2):
+        return served_number(reading(board, READING_DESIGN_AH, 1, 1000), 2);
+    case OBJECT(0x6020, 3):
+        return served_number(CHARGE_CURRENT_A, 2);
+    case OBJECT(0x6020, 4):
+        return served_number((int64_t)board->sample.lists[LIST_CELLS_V].count, 2);
+    case OBJECT(0x6030, 1):
+    case OBJECT(0x6030, 2):
+    case OBJECT(0x6030, 3):
+        return served_bytes(serial + 4 * (object - OBJECT(0x6030, 1)), 4);
+    case OBJECT(0x6051, 0):
+        return served_number(divide_rounded(MAX(drawn_mah, 0), 125), 2);
+    case OBJECT(0x6060, 0):
+        return served_number(reading(board, READING_PACK_V, 1024, VOLT), 4);
+    case OBJECT(0x6070, 0):
+        return served_number(ready ? CHARGE_CURRENT_A * 16 : 0, 2);
+    case OBJECT(0x6081, 0):
+        return served_number(reading(board, READING_SOC_PCT, 1, 1000), 1);
+    default:
+        return (struct served){0};
+    }
+}
+
+static uint32_t read_object(void *state, uint32_t object, struct served *value)
+{
+    const struct served *stored = writable(state, object);
+
+    *value = stored ? *stored : read_only(state, object);
+    return stored || value->size > 0 ? SERVED_OK : SERVED_NO_OBJECT;
+}
+
+static uint32_t write_object(void *state, uint32_t object, const struct served *value)
+{
+    struct board *board = state;
+    struct served *stored = writable(board, object);
+
+    if (!stored)
+        return read_only(board, object).size > 0 ? SERVED_READ_ONLY : SERVED_NO_OBJECT;
+    if (stored != &board->label && value->size != stored->size)
+        return SERVED_WRONG_LENGTH;
+    if (!board->server.host->ignore_writes)
+        *stored = *value;
+    return SERVED_OK;
+}
+
+static void reset(struct board *board)
+{
+    board->state = BOOTING;
+    board->next_beat = 0;
+    board->server.phase = SERVER_IDLE;
+    board->heartbeat_ms = served_number(MIN(board->server.host->interval, UINT16_MAX), 2);
+    board->charger_status = served_number(0, 1);
+    board->label = served_bytes("unnamed", 7);
+}
+
+static void *create(const struct options *options, struct emulator_host *host, struct error *error)
+{
+    struct board *board = xcalloc(1, sizeof *board);
+
+    board->server = (struct sdo_server){.host = host, .read = read_object, .write = write_object};
+    reset(board);
+    if (sdo_server_configure(&board->server, options, error))
+        return board;
+    free(board);
+    return NULL;
+}
+
+static void send_emergency(const struct board *board, uint16_t code)
+{
+    struct can_message frame = {
+        .id = EMERGENCIES + board->server.node,
+        .length = 8,
+        .data = {code & 0xff, code >> 8, board->error_register},
+    };
+
+    board->server.host->send_frame(board->server.host, &frame);
+}
+
+static void watch_errors(struct board *board)
+{
+    uint8_t before = board->error_register;
+    uint8_t bits = temperature(board) > HOT_MC ? TEMPERATURE_ERROR : 0;
+
+    for (size_t i = 0; i < COUNT(errors); i++)
+        if (set_has(&board->sample.flags, errors[i].flag))
+            bits |= errors[i].bit;
+    board->error_register = bits ? bits | ANY_ERROR : 0;
+    pack_set_switches(board->server.host->pack, !bits, !bits);
+
+    for (size_t i = 0; i < COUNT(errors); i++)
+        if ((bits ^ before) & errors[i].bit)
+            send_emergency(board, bits & errors[i].bit ? errors[i].code : 0);
+}
+
+static void measure(struct board *board, int64_t now)
+{
+    const struct sample *sample = pack_measure(board->server.host->pack, now);
+
+    board->measuring = sample != NULL;
+    board->measured_at = now;
+    if (sample) {
+        sample_copy(&board->sample, sample);
+        watch_errors(board);
+    }
+}
+
+static void obey(struct board *board, uint8_t command)
+{
+    board->server.host->written(board->server.host, "NMT command");
+    if (command == 0x01)
+        board->state = OPERATIONAL;
+    else if (command == 0x02)
+        board->state = STOPPED;
+    else if (command == 0x80)
+        board->state = PRE_OPERATIONAL;
+    else if (command == 0x81 || command == 0x82)
+        reset(board);
+}
+
+static void receive_frame(void *state, const struct can_message *frame, int64_t now)
+{
+    struct board *board = state;
+
+    if (!frame->extended && frame->id == NMT_ID && frame->length == 2 &&
+        (frame->data[1] == 0 || frame->data[1] == board->server.node))
+        obey(board, frame->data[0]);
+    if (!sdo_server_is_asked(&board->server, frame) || board->state == STOPPED)
+        return;
+
+    /* It measures anew for each poll, which it knows by the error register. */
+    if (!board->measuring || sdo_server_object(frame) == OBJECT(0x1001, 0) ||
+        now >= board->measured_at + MEASUREMENT_AGE_MAX)
+        measure(board, now);
+    if (board->measuring)
+        sdo_server_answer(&board->server, frame);
+}
+
+static int64_t tick(void *state, int64_t now)
+{
+    struct board *board = state;
+    int64_t period = served_as_number(&board->heartbeat_ms);
+    struct can_message beat = {
+        .id = HEARTBEATS + board->server.node, .length = 1, .data = {board->state}};
+
+    if (period == 0)
+        return NEVER;
+    if (now >= board->next_beat) {
+        board->server.host->send_frame(board->server.host, &beat);
+        board->next_beat = now + period;
+        if (board->state == BOOTING)
+            board->state = PRE_OPERATIONAL;
+    }
+    return board->next_beat;
+}
+
+static bool control(void *state, size_t index UNUSED, const char *argument UNUSED,
+                    int64_t now UNUSED, struct error *error UNUSED)
+{
+    reset(state);
+    return true;
+}
+
+static const struct option_spec options[] = {
+    {"node", "ID", "its node ID; the default is 1"},
+    {"address", "ID", "another name for node"},
+    {0},
+};
+
+static const struct option_spec controls[] = {
+    {"reboot", NULL, "restart the module, which forgets what was written to it"},
+    {0},
+};
+
+const struct emulator cia418_emulator = {
+    .name = "cia418",
+    .medium = MEDIUM_CAN,
+    .rate = 125000,
+    .interval = SECOND,
+    .pack = {"lfp", .cells = 16, .temps = 1, .capacity_ah = 100, .current_a = 30},
+    .options = options,
+    .controls = controls,
+    .create = create,
+    .destroy = free,
+    .receive_frame = receive_frame,
+    .tick = tick,
+    .control = control,
+};
