@@ -6,3 +6,5 @@ library_sources += src/drivers/canopen/abort_codes.c src/drivers/canopen/diction
 library_sources += src/sim/sdo_server.c
 emulators += src/sim/boards/alhacena.c src/sim/boards/cia418.c
 data_files += data/profiles/alhacena.ini data/profiles/cia418.ini
+cli_sources += cli/target.c
+commands += cli/commands/get.c cli/commands/set.c cli/commands/command.c cli/commands/sdo.c cli/commands/can.c

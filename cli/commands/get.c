@@ -1,0 +1,230 @@
+/* bmsctl get: what a board reads and holds now. */
+#include <stdio.h>
+#include <string.h>
+
+#include "cli/target.h"
+#include "core/channel.h"
+#include "core/names.h"
+#include "formats/json.h"
+
+static void put_scalar(struct buffer *out, const json_t *value)
+{
+    if (json_is_null(value))
+        buffer_puts(out, "unknown");
+    else if (json_is_string(value))
+        buffer_puts(out, json_string_value(value));
+    else
+        json_write(out, value);
+}
+
+/* `name` is NULL for the bare value. */
+static void print_value(const char *name, const json_t *value)
+{
+    struct buffer text = {0};
+    const json_t *item;
+    size_t i;
+
+    if (!json_is_array(value))
+        put_scalar(&text, value);
+    json_array_foreach (value, i, item) {
+        buffer_puts(&text, i > 0 ? " " : "");
+        put_scalar(&text, item);
+    }
+    if (name)
+        printf("%s = %s\n", name, text.length > 0 ? text.data : "none");
+    else
+        puts(buffer_text(&text));
+    buffer_free(&text);
+}
+
+static void print_values(const struct invocation *call, json_t *values)
+{
+    const char *name;
+    const json_t *value;
+
+    if (call->json) {
+        json_print(values);
+        return;
+    }
+    json_object_foreach (values, name, value)
+        print_value(call->arg_count == 1 ? NULL : name, value);
+}
+
+static bool is_settable(const json_t *param)
+{
+    return json_is_number(json_object_get(param, "value")) &&
+           !json_is_true(json_object_get(param, "read_only"));
+}
+
+static void print_param_json(const json_t *params)
+{
+    json_t *values = json_object();
+    const json_t *param;
+    size_t i;
+
+    json_array_foreach (params, i, param)
+        if (is_settable(param))
+            json_object_set(values, json_text(param, "name"), json_object_get(param, "value"));
+    json_print(values);
+    json_decref(values);
+}
+
+/* What `set --file` would refuse is there as a comment. */
+static void print_param_file(const struct target *target, const json_t *params)
+{
+    const json_t *param;
+    size_t i;
+
+    printf("# The parameters of %s (%s) at %s\n", target->name, json_text(target->device, "driver"),
+           json_text(json_object_get(target->device, "sample"), "time"));
+    json_array_foreach (params, i, param) {
+        const json_t *value = json_object_get(param, "value");
+
+        if (!is_settable(param))
+            fputs(json_is_null(value) ? "# " : "# read-only: ", stdout);
+        print_value(json_text(param, "name"), value);
+    }
+}
+
+static bool print_params(const struct target *target, const json_t *params, struct error *error)
+{
+    const json_t *param;
+    size_t i, known = 0;
+
+    json_array_foreach (params, i, param)
+        known += json_is_number(json_object_get(param, "value"));
+    if (json_array_size(params) == 0)
+        return fail(error, ERROR_FAILED, "%s has no parameters", target->name);
+    if (known == 0)
+        return fail(error, ERROR_UNREACHABLE, "%s has not reported its parameters", target->name);
+    if (target->call->json)
+        print_param_json(params);
+    else
+        print_param_file(target, params);
+    return true;
+}
+
+/* The sample, the parameters and the board's names, in one flat object. */
+static json_t *gather_values(const struct target *target, const json_t *params)
+{
+    json_t *values = json_object();
+    const json_t *param;
+    size_t i;
+
+    json_object_update(values, json_object_get(target->device, "sample"));
+    json_array_foreach (params, i, param)
+        if (!json_object_get(values, json_text(param, "name")))
+            json_object_set(values, json_text(param, "name"), json_object_get(param, "value"));
+    json_object_update_missing(values, json_object_get(target->device, "identity"));
+    return values;
+}
+
+static const char *resolve_alias(const json_t *params, const char *name)
+{
+    const json_t *param;
+    size_t i;
+
+    json_array_foreach (params, i, param)
+        if (*name && name_equals(name, json_text(param, "alias")))
+            return json_text(param, "name");
+    return name;
+}
+
+static bool pick_channel(const struct target *target, const json_t *values, struct channel channel,
+                         json_t *picked, struct error *error)
+{
+    struct channel_name name = channel_name(channel);
+    json_t *value = NULL;
+
+    if (channel.number > 0)
+        value = json_array_get(json_object_get(values, list_info[channel.id].name),
+                               channel.number - 1U);
+    if (!value)
+        return fail(error, ERROR_NOT_FOUND, "%s does not report %s", target->name, name.text);
+    json_object_set(picked, name.text, value);
+    return true;
+}
+
+static bool pick(const struct target *target, json_t *values, const char *typed, json_t *picked,
+                 struct error *error)
+{
+    struct spelling spelling = {.typed = typed};
+    struct channel channel;
+    const char *name;
+    json_t *value;
+
+    json_object_foreach (values, name, value) {
+        if (name_equals(typed, name)) {
+            json_object_set(picked, name, value);
+            return true;
+        }
+        spelling_offer(&spelling, name);
+    }
+    if (channel_find(typed, &channel))
+        return pick_channel(target, values, channel, picked, error);
+    spelling_report(&spelling, "reading or parameter", error);
+    return false;
+}
+
+static bool print_named(const struct target *target, const json_t *params, struct error *error)
+{
+    const struct invocation *call = target->call;
+    json_t *values = gather_values(target, params), *picked = json_object();
+    bool ok = true;
+
+    for (int i = 0; ok && i < call->arg_count; i++)
+        ok = pick(target, values, resolve_alias(params, call->args[i]), picked, error);
+    if (ok)
+        print_values(call, call->arg_count > 0 ? picked : values);
+    json_decref(picked);
+    json_decref(values);
+    return ok;
+}
+
+static bool get(const struct target *target, const void *context UNUSED, struct error *error)
+{
+    json_t *table = NULL;
+
+    if (!target_check_online(target, error))
+        return false;
+    if (json_is_true(json_object_get(target->device, "has_params"))) {
+        table = target_call(target, (struct client_request){.path = "/params"}, error);
+        if (!table)
+            return false;
+    }
+
+    const json_t *params = json_object_get(table, "params");
+    bool ok = flag_given(target->call, "params") ? print_params(target, params, error)
+                                                 : print_named(target, params, error);
+    json_decref(table);
+    return ok;
+}
+
+static bool run(const struct invocation *call, struct error *error)
+{
+    if (flag_given(call, "params") && call->arg_count > 0)
+        return fail(error, ERROR_USAGE, "--params prints them all, and takes no names");
+    return with_target(call, get, NULL, error);
+}
+
+static const struct option_spec flags[] = {
+    {"params", NULL, "print the parameters as a file that `set --file` takes"},
+    {0},
+};
+
+const struct command get_command = {
+    .name = "get",
+    .group = GROUP_LIVE,
+    .summary = "print readings and parameters",
+    .synopsis = "[NAME... | --params]",
+    .max_args = ANY_NUMBER,
+    .flags = flags,
+    .help = "Without names it prints everything, and with one name only the value. A value that\n"
+            "the board has not given reads \"unknown\". Unless the board is online, nothing is\n"
+            "printed and the exit status is 4.\n"
+            "\n"
+            "  bmsctl get soc_pct\n"
+            "  bmsctl get cells_v temp1_c cell_max_v --json\n"
+            "  bmsctl get --params > saved.ini\n",
+    .run = run,
+};

@@ -1,0 +1,269 @@
+/* bmsctl sdo: reads or writes one object of a CANopen node, whatever its profile says. */
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "cli/target.h"
+#include "core/hex.h"
+#include "core/memory.h"
+#include "core/names.h"
+#include "core/utf8.h"
+#include "drivers/canopen/object.h"
+#include "drivers/driver.h"
+#include "formats/json.h"
+
+/* Beside those of enum object_type. */
+enum {
+    TYPE_HEX = -1,
+    TYPE_UNSTATED = -2,
+};
+
+struct order {
+    struct objects object;
+    int type;
+    const char *value; /* NULL for a read */
+};
+
+struct data {
+    size_t size;
+    uint8_t bytes[SDO_DATA_MAX];
+};
+
+/* Writes `data`, or reads if that is NULL. Returns the daemon's answer. */
+static json_t *transfer(const struct target *target, const struct objects *object,
+                        const struct data *data, struct error *error)
+{
+    json_t *body = json_pack("{si si}", "index", object->index, "sub", object->sub);
+    char hex[2 * SDO_DATA_MAX + 1];
+
+    if (data) {
+        hex_put_bytes(hex, data->bytes, data->size);
+        json_object_set_new(body, "data", json_string(hex));
+    }
+
+    json_t *answer =
+        target_call(target, (struct client_request){"POST", "/sdo", .json = body}, error);
+    json_decref(body);
+    return answer;
+}
+
+static void take_data(const json_t *answer, struct data *data)
+{
+    const char *hex = json_text(answer, "data");
+
+    data->size = hex_take_bytes(&hex, '\0', data->bytes, sizeof data->bytes);
+}
+
+static int guess_type(const struct data *data)
+{
+    const char *text = (const char *)data->bytes;
+    size_t length = strnlen(text, data->size);
+
+    if (data->size >= 1 && data->size <= sizeof(uint32_t))
+        return TYPE_U32;
+    for (size_t i = 0; i < data->size; i++)
+        if (i < length ? data->bytes[i] < ' ' || data->bytes[i] > '~' : text[i] != '\0')
+            return TYPE_HEX;
+    return length > 0 ? TYPE_TEXT : TYPE_HEX;
+}
+
+/* NULL if the bytes are no value of the type. */
+static json_t *value_of_data(const struct data *data, int type, const char *hex)
+{
+    const char *characters = (const char *)data->bytes;
+    char text[SDO_DATA_MAX + 1];
+
+    if (type == TYPE_HEX)
+        return json_string(hex);
+    if (type == TYPE_TEXT) {
+        utf8_clean(text, sizeof text, characters, strnlen(characters, data->size));
+        return json_string(text);
+    }
+    if (data->size == 0 || data->size > sizeof(uint32_t))
+        return NULL;
+
+    /* Seven digits are all that a float has. */
+    snprintf(text, sizeof text, type == TYPE_F32 ? "%.7g" : "%.0f",
+             object_number(type, data->bytes, data->size));
+    return json_number_or_null(strtod(text, NULL));
+}
+
+static bool print_read(const struct target *target, const struct order *order, json_t *answer,
+                       struct error *error)
+{
+    struct data data;
+
+    take_data(answer, &data);
+
+    int type = order->type == TYPE_UNSTATED ? guess_type(&data) : order->type;
+    const char *hex = json_text(answer, "data");
+    if (json_object_set_new(answer, "value", value_of_data(&data, type, hex)) != 0)
+        return fail(error, ERROR_FAILED, "the object has %zu bytes, and is no %s", data.size,
+                    object_type_names[type]);
+
+    const json_t *value = json_object_get(answer, "value");
+    if (target->call->json)
+        json_print(answer);
+    else if (json_is_string(value))
+        puts(json_string_value(value));
+    else
+        json_print(value);
+    return true;
+}
+
+static bool encode_number(const char *text, enum object_type type, struct data *data,
+                          struct error *error)
+{
+    char *end;
+    double number = strtod(text, &end);
+    uint32_t bits;
+
+    if (end == text || *end != '\0' || (type != TYPE_F32 && number != trunc(number)) ||
+        !object_encode(type, number, &bits))
+        return fail(error, ERROR_USAGE, "\"%s\" is not a number of the type %s", text,
+                    object_type_names[type]);
+    data->size = object_width(type);
+    object_put_bits(data->bytes, data->size, bits);
+    return true;
+}
+
+static bool encode(const char *text, int type, struct data *data, struct error *error)
+{
+    const char *rest = text;
+
+    if (type == TYPE_TEXT) {
+        data->size = strnlen(text, sizeof data->bytes);
+        memcpy(data->bytes, text, data->size);
+        rest += data->size;
+    } else if (type == TYPE_HEX) {
+        data->size = hex_take_bytes(&rest, ' ', data->bytes, sizeof data->bytes);
+    } else {
+        return encode_number(text, type, data, error);
+    }
+    return (data->size > 0 && *rest == '\0') ||
+           fail(error, ERROR_USAGE, "the value has to be 1 to %d bytes%s", SDO_DATA_MAX,
+                type == TYPE_HEX ? ", of two hexadecimal digits each" : "");
+}
+
+/* A server refuses a number of the wrong width, so the object is read to learn it. */
+static bool learn_type(const struct target *target, const struct order *order, int *type,
+                       struct error *error)
+{
+    json_t *answer = transfer(target, &order->object, NULL, error);
+    bool negative = *order->value == '-';
+    struct data data;
+
+    if (!answer)
+        return fail_in(error, "without --type, the object is read first");
+    take_data(answer, &data);
+    json_decref(answer);
+    if (data.size == sizeof(uint8_t))
+        *type = negative ? TYPE_I8 : TYPE_U8;
+    else if (data.size == sizeof(uint16_t))
+        *type = negative ? TYPE_I16 : TYPE_U16;
+    else if (data.size == sizeof(uint32_t))
+        *type = negative ? TYPE_I32 : TYPE_U32;
+    else
+        return fail(error, ERROR_USAGE, "the object has %zu bytes: give --type text or --type hex",
+                    data.size);
+    return true;
+}
+
+static bool write_object(const struct target *target, const struct order *order,
+                         struct error *error)
+{
+    struct object_name name = object_name(order->object.index, order->object.sub);
+    int type = order->type;
+    struct data data;
+
+    if (!target_check_writable(target, error) ||
+        (type == TYPE_UNSTATED && !learn_type(target, order, &type, error)) ||
+        !encode(order->value, type, &data, error))
+        return false;
+    fputs("A raw write bypasses validation: no range or rule is checked.\n", stderr);
+    if (!target_confirm(target, "Send it to", error))
+        return false;
+
+    json_t *answer = transfer(target, &order->object, &data, error);
+    if (!answer)
+        return false;
+    if (target->call->json)
+        json_print(answer);
+    else
+        printf("%s has taken %zu byte%s for %s.\n", target->name, data.size,
+               data.size == 1 ? "" : "s", name.text);
+    json_decref(answer);
+    return true;
+}
+
+static bool act(const struct target *target, const void *context, struct error *error)
+{
+    const struct order *order = context;
+
+    if (!json_is_true(json_object_get(target->device, "has_sdo")))
+        return fail(error, ERROR_USAGE, "%s is not a CANopen device", target->name);
+    if (order->value)
+        return write_object(target, order, error);
+
+    json_t *answer = transfer(target, &order->object, NULL, error);
+    bool ok = answer && print_read(target, order, answer, error);
+    json_decref(answer);
+    return ok;
+}
+
+/* The sub-index follows a colon, or is a word of its own. */
+static bool read_object(char *const *words, int count, struct objects *object, struct error *error)
+{
+    char *text = count == 2 ? xasprintf("%s:%s", words[0], words[1]) : xstrdup(words[0]);
+    bool ok = objects_parse(text, object, error) &&
+              (object->count == 1 || fail(error, ERROR_USAGE, "%s is more than one object", text));
+
+    free(text);
+    error->kind = ERROR_USAGE;
+    return ok;
+}
+
+static bool run(const struct invocation *call, struct error *error)
+{
+    bool writing = name_equals(call->args[0], "write");
+    int words = call->arg_count - 1 - writing;
+    struct order order = {
+        .type = TYPE_UNSTATED,
+        .value = writing ? call->args[call->arg_count - 1] : NULL,
+    };
+
+    if ((!writing && !name_equals(call->args[0], "read")) || words < 1 || words > 2)
+        return fail(error, ERROR_USAGE, "usage: bmsctl sdo read OBJECT | write OBJECT VALUE");
+    if (name_equals(options_text(&call->flags, "type", ""), "hex"))
+        order.type = TYPE_HEX;
+    else if (!options_choice(&call->flags, "type", object_type_names, &order.type, error))
+        return false;
+    return read_object(call->args + 1, words, &order.object, error) &&
+           with_target(call, act, &order, error);
+}
+
+static const struct option_spec flags[] = {
+    {"type", "TYPE", "u8, i8, u16, i16, u32, i32, f32, text, or hex for bytes in wire order"},
+    FLAG_YES,
+    {0},
+};
+
+const struct command sdo_command = {
+    .name = "sdo",
+    .group = GROUP_ADMIN,
+    .summary = "read or write a CANopen object, without validation",
+    .synopsis = "read OBJECT | write OBJECT VALUE",
+    .min_args = 2,
+    .max_args = 4,
+    .flags = flags,
+    .help =
+        "OBJECT is a hexadecimal index, and after a colon a decimal sub-index. Values are\n"
+        "raw: no scale is applied. Without --type, up to four bytes are a whole number, as\n"
+        "wide as the board gives it. A write bypasses validation, and is recorded as an event.\n"
+        "\n"
+        "  bmsctl sdo read 6060\n"
+        "  bmsctl sdo read 6010 --type i16\n"
+        "  bmsctl sdo write 2006:3 41\n",
+    .run = run,
+};
