@@ -8,3 +8,5 @@ emulators += src/sim/boards/alhacena.c src/sim/boards/cia418.c
 data_files += data/profiles/alhacena.ini data/profiles/cia418.ini
 cli_sources += cli/target.c
 commands += cli/commands/get.c cli/commands/set.c cli/commands/command.c cli/commands/sdo.c cli/commands/can.c
+library_sources += src/formats/eds.c src/drivers/canopen/draft.c src/drivers/canopen/guess.c
+commands += cli/commands/profile.c
