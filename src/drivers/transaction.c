@@ -155,6 +155,7 @@ static void pass_gate(struct transaction *t, int64_t now)
 
 static void end_undo(struct transaction *t, bool restored)
 {
+    restored = restored && writable_difference(t->table, &t->target, &t->before) == 0;
     error_set(&t->error, t->error.kind, "%s; %s", t->error.message,
               restored ? "the board holds its old values"
                        : "the old values could not be restored, so check the board");
@@ -172,7 +173,11 @@ static void start_undo(struct transaction *t, int64_t now)
     /* A value that could not be read back may have been written, so `target` stands in for it. */
     param_set_merge(&t->target, &t->held);
     t->undoing = true;
-    if (!plan(t, &t->before))
+
+    /* An old value that was never known cannot be put back. */
+    struct param_set goal = t->target;
+    param_set_merge(&goal, &t->before);
+    if (!plan(t, &goal))
         end_undo(t, false);
     else if (t->step_count == 0)
         end_undo(t, true);
