@@ -298,7 +298,7 @@ static enum write_gate write_gate(const void *state, struct error *reason)
 
     if (board->session.configurable_until && board->session.has_params)
         return GATE_OPEN;
-    error_set(reason, ERROR_BUSY, "press button 2 on the board to put it in configuration mode");
+    error_set(reason, ERROR_BUSY, "Press button 2 on the board to put it in configuration mode.");
     return GATE_WAITING;
 }
 

@@ -186,13 +186,15 @@ static int64_t read_object(const struct board *board, uint32_t object)
     }
 }
 
-static void take_write(struct board *board, uint32_t object, const uint8_t *bytes)
+/* What the real board makes of the standard's other writes is not known, so they are reported. */
+static void take_write(struct board *board, uint32_t object, const uint8_t *request)
 {
-    struct served value = served_bytes(bytes, 4);
+    struct served value = served_bytes(request + 4, 4);
     uint32_t sub = object & 0xff;
 
     sdo_server_note_write(&board->server, object, &value);
-    if (object >> 8 == SETTINGS_INDEX && sub < SETTING_COUNT && !board->server.host->ignore_writes)
+    if (request[0] == WRITE_COMMAND && object >> 8 == SETTINGS_INDEX && sub < SETTING_COUNT &&
+        !board->server.host->ignore_writes)
         board->settings[sub] = (int32_t)served_as_number(&value);
 }
 
@@ -203,8 +205,8 @@ static void receive_frame(void *state, const struct can_message *frame, int64_t 
 
     if (!sdo_server_is_asked(&board->server, frame))
         return;
-    if (frame->data[0] == WRITE_COMMAND)
-        take_write(board, object, frame->data + 4);
+    if (frame->data[0] >> 5 == WRITE_COMMAND >> 5)
+        take_write(board, object, frame->data);
     if (frame->data[0] != READ_COMMAND)
         return;
 

@@ -9,7 +9,7 @@
 
 #define CONFIGURATION_TIME (60 * SECOND)
 #define CHARGE_RETRY_TIME (10 * SECOND)
-#define AWAKE_TIME (SECOND / 10)
+#define READ_TIME (SECOND / 10) /* after which it acts on a line that has no end, and sleeps */
 
 enum {
     CELL_INPUTS = 16,
@@ -76,7 +76,7 @@ struct board {
     int64_t charge_retry, configurable_until, awake_until, next_frame;
 
     char command[COMMAND_MAX + 1];
-    size_t length;
+    size_t length, lost;
 };
 
 static void *create(const struct options *options, struct emulator_host *host, struct error *error)
@@ -252,16 +252,23 @@ static void store(struct board *board, char *values, int64_t now)
     board->configurable_until = 0;
 }
 
-static void run_line(struct board *board, int64_t now)
+/*
+ * The firmware obeys the first 'I' or 'C' wherever it stands, even in another protocol's request.
+ * One that was lost in waking is reported too, since a real board may not lose it.
+ */
+static void run_command(struct board *board, int64_t now)
 {
-    char *command = board->command + strspn(board->command, "XZ\r, ");
+    board->command[board->length] = '\0';
 
-    if (*command != 'I' && *command != 'C')
-        return;
-    board->host->written(board->host, command);
-    if (*command == 'C')
+    char *command = strpbrk(board->command, "IC");
+    bool heard = command && command >= board->command + board->lost;
+
+    board->length = board->lost = 0;
+    if (command)
+        board->host->written(board->host, command);
+    if (heard && *command == 'C')
         store(board, command + 1, now);
-    else if (!board->host->ignore_writes)
+    else if (heard && !board->host->ignore_writes)
         start(board, now);
 }
 
@@ -270,15 +277,14 @@ static void receive_bytes(void *state, const uint8_t *bytes, size_t size, int64_
     struct board *board = state;
     bool asleep = now >= board->configurable_until && now >= board->awake_until;
 
-    board->awake_until = now + AWAKE_TIME;
-    for (size_t i = asleep ? WAKING_BYTES : 0; i < size; i++) {
-        if (bytes[i] == '\n') {
-            board->command[board->length] = '\0';
-            board->length = 0;
-            run_line(board, now);
-        } else if (board->length < COMMAND_MAX) {
+    board->awake_until = now + READ_TIME;
+    for (size_t i = 0; i < size; i++) {
+        if (bytes[i] != '\n')
             board->command[board->length++] = (char)bytes[i];
-        }
+        if (asleep && i < WAKING_BYTES)
+            board->lost = board->length;
+        if (bytes[i] == '\n' || board->length == COMMAND_MAX)
+            run_command(board, now);
     }
 }
 
@@ -286,11 +292,13 @@ static int64_t tick(void *state, int64_t now)
 {
     struct board *board = state;
 
+    if (board->length > 0 && now >= board->awake_until)
+        run_command(board, now);
     if (now >= board->next_frame) {
         send_frame(board, now);
         board->next_frame = now + board->host->interval;
     }
-    return board->next_frame;
+    return MIN(board->next_frame, board->length > 0 ? board->awake_until : NEVER);
 }
 
 static bool control(void *state, size_t index, const char *argument UNUSED, int64_t now,
