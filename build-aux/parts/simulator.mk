@@ -4,3 +4,7 @@ library_sources += src/sim/rig.c src/sim/slcan_adapter.c
 commands += cli/commands/sim.c
 data_files += data/models/nmc.ini
 library_sources += src/formats/svg_plot.c
+library_sources += src/sim/trial.c src/analysis/runs.c src/analysis/cycles.c
+library_sources += src/formats/report_json.c
+emulators += src/sim/boards/text.c
+cli_sources += cli/sim_balance.c

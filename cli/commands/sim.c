@@ -4,13 +4,14 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cli/command.h"
+#include "cli/sim_balance.h"
 #include "core/buffer.h"
 #include "core/names.h"
 #include "core/utf8.h"
 #include "sim/emulator.h"
 #include "sim/faults.h"
 #include "sim/rig.h"
+#include "sim/trial.h"
 
 enum {
     CONTROL_LINE_MAX = 1024
@@ -195,6 +196,18 @@ static bool emulate(const struct emulator *emulator, const struct invocation *ca
     return ok;
 }
 
+static bool balance(const struct invocation *call, struct error *error)
+{
+    for (size_t i = 0; i < COUNT(rig_flags); i++)
+        if (flag_given(call, rig_flags[i]))
+            return fail(error, ERROR_USAGE, "--%s is for an emulated board", rig_flags[i]);
+    if (!flag_given(call, "keys"))
+        return sim_balance(call, error);
+    puts("Keys for -o:");
+    print_table(stdout, trial_options, "=");
+    return true;
+}
+
 static bool run(const struct invocation *call, struct error *error)
 {
     if (call->arg_count == 0) {
@@ -202,6 +215,10 @@ static bool run(const struct invocation *call, struct error *error)
             puts((*emulator)->name);
         return true;
     }
+    if (name_equals(call->args[0], "balance"))
+        return balance(call, error);
+    if (flag_given(call, "svg"))
+        return fail(error, ERROR_USAGE, "--svg is for `bmsctl sim balance`");
 
     const struct emulator *emulator = emulator_find(call->args[0], error);
     if (!emulator)
@@ -218,6 +235,7 @@ static const struct option_spec flags[] = {
     {"replay", "FILE", "play a CSV file, a row to a frame, in place of the pack"},
     {"fault", "NAME", "noise, cut, silence, echo or ignore-write; may be repeated"},
     FLAG_PAIRS("describe the pack or the board; may be repeated"),
+    {"svg", "FILE", "with balance: draw the comparison"},
     {"keys", NULL, "list the keys for -o and the controls, and stop"},
     {0},
 };
@@ -233,8 +251,12 @@ const struct command sim_command = {
             "then obeys lines such as `set cell3_v 4.3`, `fault silence on` and `help`.\n"
             "SIGUSR1 presses an AutoBMS's button 2.\n"
             "\n"
+            "balance charges and discharges one pack under each balancing policy. Unless -o\n"
+            "describes another, it is 14 NMC cells of 5 Ah that bleed 100 mA.\n"
+            "\n"
             "  bmsctl sim autobms -o cells=8 -o speed=60\n"
             "  bmsctl sim alhacena --link can:vcan0 -o node=1,2\n"
-            "  bmsctl sim autobms --replay discharge.csv --interval 10ms\n",
+            "  bmsctl sim autobms --replay discharge.csv --interval 10ms\n"
+            "  bmsctl sim balance -o ahead_pct=5,10 -o cycles=4 --svg balance.svg\n",
     .run = run,
 };

@@ -11,16 +11,6 @@ const char *const balancing_policy_names[] = {
     [BALANCING_POLICY_COUNT] = NULL,
 };
 
-const struct option_spec balancing_options[] = {
-    {"balance_on_mv", "MV", "autobms: a cell starts to bleed this far above the lowest (40)"},
-    {"balance_off_mv", "MV", "autobms: and stops once it is nearer than this (20)"},
-    {"balance_min_v", "V", "autobms: nothing bleeds until the highest cell is here (3.4)"},
-    {"margin_mv", "MV", "lowest, halving, mean: the difference that is let be (6)"},
-    {"first_margin_mv", "MV", "halving: the margin before it is halved (50)"},
-    {"target_mv", "MV", "hysteresis: a cell starts to bleed this far above the lowest (22)"},
-    {0},
-};
-
 struct balancing balancing_defaults(enum balancing_policy policy)
 {
     return (struct balancing){
