@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/can_id.h"
 #include "core/memory.h"
 #include "core/timestamp.h"
 #include "core/utf8.h"
@@ -190,12 +191,8 @@ void offline_bytes(struct offline *offline, const void *bytes, size_t size)
 
 void offline_frame(struct offline *offline, const struct can_message *frame)
 {
-    bool wanted = offline->pattern_count == 0;
-
-    for (size_t i = 0; i < offline->pattern_count && !wanted; i++)
-        wanted = can_pattern_matches(&offline->patterns[i], frame);
     offline->summary->frames++;
-    if (!wanted)
+    if (!can_patterns_pass(offline->patterns, offline->pattern_count, frame))
         return;
     offline->summary->frames_wanted++;
     offline->playback->driver->receive_frame(offline->state, frame, offline->now);

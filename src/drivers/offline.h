@@ -1,5 +1,4 @@
-/* The host of a driver that is fed from a file: playback.c reads, and this keeps the driver's time.
- */
+/* The host of a driver that is fed from a file: playback.c reads, and this keeps the time. */
 #pragma once
 
 #include "drivers/playback.h"

@@ -29,8 +29,7 @@ struct line_splitter {
     size_t length;
 };
 
-/* True when `line` is whole, without its end. One that is too long or has a NUL reads as garbled.
- */
+/* True when `line` is whole, without its end. One too long, or with a NUL, reads as garbled. */
 bool line_splitter_put(struct line_splitter *splitter, uint8_t byte, const char *ends);
 
 /* These fill the frame for CAN_LINE_FRAME. */

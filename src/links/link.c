@@ -50,6 +50,11 @@ bool link_check(const struct link_settings *settings, enum medium *medium, struc
     return parse(settings->address, settings, &endpoint, error);
 }
 
+const char *medium_name(enum medium medium)
+{
+    return medium == MEDIUM_CAN ? "can" : "bytes";
+}
+
 bool link_sets_rate(const char *address)
 {
     return kind_of(address)->transport == &serial_transport;

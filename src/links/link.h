@@ -38,6 +38,9 @@ struct link_counters {
 /* Checks the settings without opening anything, and says what the link carries. */
 bool link_check(const struct link_settings *settings, enum medium *medium, struct error *error);
 
+/* "bytes" or "can", as JSON has them. */
+const char *medium_name(enum medium medium);
+
 /* Whether `baud` (or for CAN, `bitrate`) is ours to set, and not a gateway's or the system's. */
 bool link_sets_rate(const char *address);
 

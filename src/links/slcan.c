@@ -1,5 +1,4 @@
-/* CAN through a serial adapter that speaks Lawicel's ASCII protocol, such as a CANable or USBtin.
- */
+/* CAN through a serial adapter that speaks Lawicel's ASCII protocol, as a CANable does. */
 #include <stdio.h>
 
 #include "core/clock.h"

@@ -53,8 +53,7 @@ static bool wait_for(struct tcp *tcp, uint32_t events, sd_event_io_handler_t han
     return result >= 0;
 }
 
-/* A gateway that loses power says nothing, and one that is only listened to would never be missed.
- */
+/* A gateway that loses power says nothing, so one that is only listened to would not be missed. */
 static void tune(int fd)
 {
     static const struct {

@@ -1,0 +1,176 @@
+/* bmsctl probe: which driver fits the board on a link, as configuration to paste. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "cli/driver_flag.h"
+#include "cli/probe/search.h"
+#include "core/memory.h"
+#include "formats/json.h"
+#include "formats/sample_json.h"
+#include "links/link.h"
+#include "links/ports.h"
+
+struct report {
+    char *link;
+    json_t *boards; /* with --json */
+    size_t count;
+    bool shows_progress;
+};
+
+/* Each replaces the one before, and "" wipes the last. */
+static void print_progress(void *context, const char *what)
+{
+    const struct report *report = context;
+
+    if (report->shows_progress)
+        fprintf(stderr, "\r%-60s\r", what);
+}
+
+static void print_sample_summary(const struct sample *sample)
+{
+    size_t cells = sample->lists[LIST_CELLS_V].count;
+    int32_t volts = sample->readings[READING_PACK_V];
+
+    if (cells > 0)
+        printf("# cells: %zu\n", cells);
+    if (value_known(volts))
+        printf("# pack: %g V\n", (double)volts / VOLT);
+}
+
+static void print_options(const struct options *options, const char *lead, const char *between)
+{
+    for (size_t i = 0; i < options->count; i++)
+        printf("%s%s%s%s\n", lead, options->entries[i].name, between, options->entries[i].value);
+}
+
+static json_t *options_json(const struct options *options)
+{
+    json_t *json = json_object();
+
+    for (size_t i = 0; i < options->count; i++)
+        json_object_set_new(json, options->entries[i].name, json_string(options->entries[i].value));
+    return json;
+}
+
+static json_t *sample_json(const char *name, const struct sample *sample)
+{
+    struct sample stamped;
+    struct buffer text = {0};
+    struct error error;
+
+    sample_copy(&stamped, sample);
+    stamped.time_ms = wall_ms();
+    sample_write_json(&text, name, &stamped);
+
+    json_t *json = json_parse(text.data, text.length, &error);
+    buffer_free(&text);
+    return json;
+}
+
+static struct options configuration_of(const struct report *report, const struct finding *finding)
+{
+    const struct driver *driver = finding->driver;
+    struct options keys = {0};
+
+    options_add(&keys, "driver", driver->name, NULL);
+    options_add(&keys, "link", report->link, NULL);
+    if (finding->rate != 0 && finding->rate != driver->rates[0]) {
+        char *rate = xasprintf("%d", finding->rate);
+
+        options_add(&keys, driver->medium == MEDIUM_CAN ? "bitrate" : "baud", rate, NULL);
+        free(rate);
+    }
+    options_add_all(&keys, finding->options);
+    return keys;
+}
+
+static void print_finding(void *context, const struct finding *finding)
+{
+    struct report *report = context;
+    struct options keys = configuration_of(report, finding);
+    char *name = ++report->count == 1 ? xstrdup("pack") : xasprintf("pack%zu", report->count);
+
+    print_progress(report, "");
+    if (report->boards) {
+        json_array_append_new(report->boards,
+                              json_pack("{ss so so so}", "driver", finding->driver->name, "config",
+                                        options_json(&keys), "identity",
+                                        options_json(finding->identity), "sample",
+                                        sample_json(name, finding->sample)));
+    } else {
+        printf("%s# %s\n", report->count > 1 ? "\n" : "", finding->driver->summary);
+        print_options(finding->identity, "# ", ": ");
+        print_sample_summary(finding->sample);
+        printf("[device %s]\n", name);
+        print_options(&keys, "", " = ");
+    }
+    options_free(&keys);
+    free(name);
+}
+
+static bool read_request(const struct invocation *call, struct search_request *request,
+                         struct error *error)
+{
+    if (!options_integer(&call->flags, "baud", 1, INT_MAX, &request->rate, error) ||
+        !options_integer(&call->flags, "bitrate", 1, INT_MAX, &request->rate, error))
+        return false;
+    if (!link_sets_rate(request->address))
+        request->rate = 0;
+    if (flag_given(call, "driver"))
+        request->driver = driver_from_flag(call, error);
+    return request->driver || !flag_given(call, "driver");
+}
+
+static bool run(const struct invocation *call, struct error *error)
+{
+    struct report report = {.shows_progress = isatty(STDERR_FILENO)};
+    struct search_request request = {
+        .address = call->args[0],
+        .options = &call->pairs,
+        .context = &report,
+        .progress = print_progress,
+        .found = print_finding,
+    };
+
+    if (!read_request(call, &request, error))
+        return false;
+    report.link = ports_lasting_address(request.address);
+    report.boards = call->json ? json_array() : NULL;
+
+    bool found = search_link(&request, error);
+    print_progress(&report, "");
+    if (found && report.boards)
+        json_print(report.boards);
+    json_decref(report.boards);
+    free(report.link);
+    return found;
+}
+
+static const struct option_spec flags[] = {
+    {"driver", "DRIVER", "try only this one, patiently, and even on a line that is not quiet"},
+    {"baud", "N", "try only this rate of a serial port"},
+    {"bitrate", "N", "try only this rate of the bus behind an SLCAN adapter"},
+    FLAG_PAIRS("such as address or node; only drivers that have the key are tried"),
+    {0},
+};
+
+const struct command probe_command = {
+    .name = "probe",
+    .group = GROUP_CONNECT,
+    .summary = "find the driver for the board on a link, and print its configuration",
+    .synopsis = "[FLAG...] LINK",
+    .min_args = 1,
+    .max_args = 1,
+    .flags = flags,
+    .help =
+        "Listens first, and then sends each driver's read requests at its usual rates and\n"
+        "address. Nothing that changes a board is sent, and no other link is touched. A serial\n"
+        "port has to be free, so stop a daemon that uses it.\n"
+        "\n"
+        "  bmsctl probe /dev/ttyUSB0\n"
+        "  bmsctl probe tcp://192.168.1.7:8899 -o address=3\n"
+        "  bmsctl probe can:can0\n"
+        "  bmsctl probe slcan:/dev/ttyACM0 --bitrate 500000\n",
+    .run = run,
+};

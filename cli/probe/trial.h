@@ -1,0 +1,33 @@
+/* One driver, tried on a link whose board may be of any kind. */
+#pragma once
+
+#include "core/buffer.h"
+#include "drivers/driver.h"
+#include "links/link.h"
+
+struct trial {
+    struct driver_host host;
+    const struct driver *driver;
+    void *state;
+    struct link *link; /* NULL while it may only listen */
+    struct can_pattern patterns[DRIVER_PATTERN_MAX];
+    size_t pattern_count;
+    struct buffer echo; /* what it has sent and may yet hear back */
+    int64_t deadline;
+
+    bool asks;        /* it has something to send, whether or not it may */
+    int64_t asked_at; /* when it first did; NEVER until then */
+    bool heard;       /* anything that is meant for it, but its own echo */
+    bool matched;     /* it has made a sample of that */
+    struct sample sample;
+    struct options identity;
+};
+
+/* With a link, the driver polls once; without, nothing that it sends goes anywhere. */
+struct trial *trial_open(const struct driver *driver, const struct options *options,
+                         struct link *link, struct error *error);
+void trial_close(struct trial *trial);
+
+void trial_tick(struct trial *trial);
+void trial_bytes(struct trial *trial, const uint8_t *bytes, size_t size);
+void trial_frame(struct trial *trial, const struct can_message *frame);
