@@ -132,3 +132,10 @@ void fields_read_cells(struct span span, size_t count, struct set *cells)
     for (size_t i = 0; whole && i < count; i++)
         set_put(cells, i, span.data[i / 8] >> i % 8 & 1);
 }
+
+void fields_identify(struct driver_host *host, const char *key, struct span text)
+{
+    text = span_trim(text);
+    if (text.size > 0)
+        host->identity(host, key, (const char *)text.data, text.size);
+}

@@ -1,7 +1,7 @@
 /* Numbers at fixed places in a frame, described by tables and never read past the frame's end. */
 #pragma once
 
-#include "core/sample.h"
+#include "drivers/driver.h"
 
 /* Bytes that belong to someone else. {0} is an empty one, such as a reply that did not come. */
 struct span {
@@ -58,6 +58,14 @@ enum {
 #define TEMPERATURE_RANGE .min = (-70 * DEGREE), .max = (200 * DEGREE)
 #define PERCENT_RANGE .max = (100 * PERCENT)
 
+/* Codings that many boards share. */
+/* clang-format off */
+#define CELL_MILLIVOLTS(type) {(type), MILLIVOLT, CELL_RANGE}
+#define DECIKELVINS(zero) {U16_BE, DEGREE / 10, (zero), TEMPERATURE_RANGE}
+#define UNSIGNED_WORD(scale) {U16_BE, (scale), .placeholder = 0xffff}
+#define SWITCH_BIT(bits) {U8, .mask = (bits)}
+/* clang-format on */
+
 /* VALUE_UNKNOWN if it is cut off, a placeholder or out of range. */
 int32_t span_value(struct span span, size_t offset, const struct coding *coding);
 
@@ -87,5 +95,18 @@ struct flag_field {
 void fields_read_flags(struct span span, const struct flag_field *fields, size_t count,
                        struct set *flags);
 
+/* Two bits side by side: a flag's warning, and above it the flag itself. */
+/* clang-format off */
+#define TWO_LEVELS(offset, bit, flag) {offset, 1 << (bit), flag##_WARNING}, {offset, 2 << (bit), flag}
+/* clang-format on */
+
+/* fields_read() and fields_read_flags() for a whole array. */
+#define FIELDS_READ(span, fields, sample) fields_read(span, fields, COUNT(fields), sample)
+#define FLAGS_READ(span, fields, sample)                                                           \
+    fields_read_flags(span, fields, COUNT(fields), &(sample)->flags)
+
 /* A bit for each of `count` cells, from bit 0 of the first byte. Unknown if the span is short. */
 void fields_read_cells(struct span span, size_t count, struct set *cells);
+
+/* Reports a padded text through host->identity(), unless it is blank. */
+void fields_identify(struct driver_host *host, const char *key, struct span text);

@@ -16,6 +16,13 @@ enum {
     DOUBLINGS_MAX = 10,
 };
 
+void request_put(struct request *request, uint32_t number, enum number_type type)
+{
+    assert(request->size + number_width(type) <= REQUEST_MAX);
+    for (size_t left = number_width(type); left > 0; left--)
+        request->bytes[request->size++] = (uint8_t)(number >> 8 * (left - 1));
+}
+
 void poller_init(struct poller *poller, const struct protocol *protocol, struct driver_host *host)
 {
     assert(protocol->step_count <= POLL_STEP_MAX);
@@ -116,6 +123,21 @@ void poller_echo(struct poller *poller)
         poller_reject(poller, REJECT_ECHO);
 }
 
+bool poller_is_from(struct poller *poller, int *address, int sender)
+{
+    if (*address == ANY_ADDRESS)
+        *address = sender;
+    if (sender == *address)
+        return true;
+    if (is_offline(poller))
+        driver_notice(poller->host, SEVERITY_INFO, "other_address",
+                      "Replies from address %d are left out. To see them, give address=%d.", sender,
+                      sender);
+    else
+        poller_reject(poller, REJECT_UNEXPECTED);
+    return false;
+}
+
 bool poller_accept_part(struct poller *poller, int command, bool starts_anew)
 {
     int index = find_step(poller, command);
@@ -166,13 +188,6 @@ struct span poller_reply(const struct poller *poller, int command)
 
     assert(index >= 0);
     return (struct span){poller->steps[index].data, poller->steps[index].size};
-}
-
-void driver_identify(struct driver_host *host, const char *key, struct span text)
-{
-    text = span_trim(text);
-    if (text.size > 0)
-        host->identity(host, key, (const char *)text.data, text.size);
 }
 
 static void queue_request(struct poller *poller, int tries)
@@ -311,4 +326,12 @@ void poller_finish(void *state)
 
     framer_flush(&poller->framer);
     publish(poller);
+}
+
+void poller_hurry(void *state, int64_t now)
+{
+    struct poller *poller = state;
+
+    if (!is_backing_off(poller))
+        poller->next_poll = now;
 }

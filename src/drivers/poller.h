@@ -15,6 +15,7 @@ enum {
     REQUEST_MAX = 32,
     REPLY_MAX = 512, /* what is kept of one */
     NO_COMMAND = -1,
+    ANY_ADDRESS = -1,
 };
 
 /* A poll ends at once, and is tried less and less often, if its first step goes unanswered. */
@@ -29,6 +30,14 @@ struct request {
     size_t size;
     uint8_t bytes[REQUEST_MAX];
 };
+
+/* Appends a number of a big-endian type. */
+void request_put(struct request *request, uint32_t number, enum number_type type);
+
+static inline struct span request_span(const struct request *request)
+{
+    return (struct span){request->bytes, request->size};
+}
 
 enum reply_status {
     REPLY_GIVEN,
@@ -102,6 +111,12 @@ void poller_echo(struct poller *poller);
 
 void poller_reject(struct poller *poller, enum reject reason);
 
+/*
+ * For take(): whether a reply is from the board at *address; if not, it is counted. A recording may
+ * start with ANY_ADDRESS, which becomes that of the first board heard.
+ */
+bool poller_is_from(struct poller *poller, int *address, int sender);
+
 /* The command whose reply is awaited, or NO_COMMAND. */
 int poller_asked(const struct poller *poller);
 
@@ -116,10 +131,10 @@ void poller_complete(struct poller *poller, int command);
 /* What this poll has brought for a command; empty if nothing. */
 struct span poller_reply(const struct poller *poller, int command);
 
-/* Reports a padded text as host->identity(), unless it is blank. */
-void driver_identify(struct driver_host *host, const char *key, struct span text);
-
 void poller_restart(void *state, int64_t now);
 void poller_receive(void *state, const uint8_t *bytes, size_t size, int64_t now);
 int64_t poller_tick(void *state, int64_t now);
 void poller_finish(void *state);
+
+/* Brings the next poll forward: the read_params() of a board that sends them with its readings. */
+void poller_hurry(void *state, int64_t now);

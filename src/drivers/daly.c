@@ -1,0 +1,326 @@
+/*
+ * Daly Smart BMS. Every frame has 13 bytes, big-endian:
+ *
+ *   A5  sender  command  08  8 bytes of data  low byte of the sum of all before it
+ *
+ * Board n is asked by sender 3F + n and answers as n. Cells and probes come in a run of frames,
+ * each led by its number from 1; the counts that cut off the padding come from command 94. Current
+ * is in 0.1 A around 30000, and on most boards lies above that when discharging.
+ */
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/memory.h"
+#include "drivers/poller.h"
+
+enum command {
+    TOTALS = 0x90,
+    CELL_EXTREMES,
+    TEMP_EXTREMES,
+    SWITCHES,
+    COUNTS,
+    CELLS,
+    PROBES,
+    BALANCING,
+    FAULTS,
+};
+
+enum {
+    START = 0xa5,
+    HEADER_SIZE = 4,
+    DATA_SIZE = 8,
+    FRAME_SIZE = HEADER_SIZE + DATA_SIZE + 1,
+    HOST_BEFORE_FIRST = 0x3f,
+    ADDRESS_MAX = 16,
+    CELL_MAX = 48,
+    PROBE_MAX = 21,
+    CELLS_PER_FRAME = 3,
+    PROBES_PER_FRAME = 7,
+    RUN_MAX = CELL_MAX / CELLS_PER_FRAME,
+};
+
+/* A reply in several frames. */
+struct run {
+    size_t count; /* of cells or probes, as last announced; 0 before that */
+    uint32_t heard;
+    uint8_t frames[RUN_MAX][DATA_SIZE - 1];
+};
+
+struct daly {
+    struct poller poller;
+    int address;
+    bool counts_known;
+    struct run cells, probes;
+};
+
+/* A probe that is not there reads 0, which would be -40 °C. */
+#define TEMPERATURE                                                                                \
+    {                                                                                              \
+        U8, DEGREE, 40, .placeholder = 0xff, .min = -39 * DEGREE, .max = 200 * DEGREE              \
+    }
+
+static const struct field total_fields[] = {
+    {READING_PACK_V, 0, UNSIGNED_WORD(VOLT / 10)},
+    {READING_CURRENT_A, 4, {U16_BE, -AMPERE / 10, 30000, .placeholder = 0xffff}},
+    {READING_SOC_PCT, 6, {U16_BE, PERCENT / 10, PERCENT_RANGE}},
+};
+
+/* Without this reply, the host takes them from the cells. */
+static const struct field cell_extreme_fields[] = {
+    {READING_HIGHEST_CELL_V, 0, CELL_MILLIVOLTS(U16_BE), .optional = true},
+    {READING_HIGHEST_CELL_NUMBER, 2, {U8, 1, .min = 1, .max = CELL_MAX}},
+    {READING_LOWEST_CELL_V, 3, CELL_MILLIVOLTS(U16_BE), .optional = true},
+    {READING_LOWEST_CELL_NUMBER, 5, {U8, 1, .min = 1, .max = CELL_MAX}},
+};
+
+static const struct field temp_extreme_fields[] = {
+    {READING_HIGHEST_TEMP_C, 0, TEMPERATURE},
+    {READING_LOWEST_TEMP_C, 2, TEMPERATURE},
+};
+
+static const struct field switch_fields[] = {
+    {READING_BOARD_STATE, 0, {U8, 1, .placeholder = 0xff}},
+    {READING_CHARGE_FET, 1, {U8, .placeholder = 0xff, .mask = 0x01}},
+    {READING_DISCHARGE_FET, 2, {U8, .placeholder = 0xff, .mask = 0x01}},
+    {READING_REMAINING_AH, 4, {U32_BE, AMPERE_HOUR / 1000}},
+};
+
+static const struct field count_fields[] = {{READING_CYCLES, 5, UNSIGNED_WORD(1)}};
+
+static const struct flag_field fault_flags[] = {
+    TWO_LEVELS(0, 0, FLAG_CELL_OVER_VOLTAGE),
+    TWO_LEVELS(0, 2, FLAG_CELL_UNDER_VOLTAGE),
+    TWO_LEVELS(0, 4, FLAG_PACK_OVER_VOLTAGE),
+    TWO_LEVELS(0, 6, FLAG_PACK_UNDER_VOLTAGE),
+    TWO_LEVELS(1, 0, FLAG_CHARGE_TOO_HOT),
+    TWO_LEVELS(1, 2, FLAG_CHARGE_TOO_COLD),
+    TWO_LEVELS(1, 4, FLAG_DISCHARGE_TOO_HOT),
+    TWO_LEVELS(1, 6, FLAG_DISCHARGE_TOO_COLD),
+    TWO_LEVELS(2, 0, FLAG_CHARGE_OVER_CURRENT),
+    TWO_LEVELS(2, 2, FLAG_DISCHARGE_OVER_CURRENT),
+    TWO_LEVELS(2, 4, FLAG_SOC_HIGH),
+    TWO_LEVELS(2, 6, FLAG_SOC_LOW),
+    TWO_LEVELS(3, 0, FLAG_CELL_IMBALANCE),
+    TWO_LEVELS(3, 2, FLAG_TEMP_IMBALANCE),
+    {4, 0x03, FLAG_FET_TOO_HOT},
+    {4, 0x0c, FLAG_TEMP_SENSOR_FAULT},
+    {4, 0x50, FLAG_CHARGE_FET_FAULT},
+    {4, 0xa0, FLAG_DISCHARGE_FET_FAULT},
+    {5, 0x09, FLAG_BOARD_FAULT},
+    {5, 0x02, FLAG_OPEN_WIRE},
+    {5, 0x04, FLAG_TEMP_SENSOR_FAULT},
+    {5, 0x10, FLAG_BOARD_WARNING},
+    {5, 0x20, FLAG_PRECHARGE_FAULT},
+    {5, 0xc0, FLAG_COMMUNICATION_FAULT},
+    {6, 0x01, FLAG_CURRENT_SENSOR_FAULT},
+    {6, 0x02, FLAG_VOLTAGE_SENSOR_FAULT},
+    {6, 0x04, FLAG_SHORT_CIRCUIT},
+    {6, 0x08, FLAG_TOO_LOW_TO_CHARGE},
+};
+
+static struct scan scan(struct span bytes)
+{
+    if (bytes.data[0] != START || (bytes.size >= HEADER_SIZE && bytes.data[3] != DATA_SIZE))
+        return scan_bad(REJECT_NOISE);
+    if (bytes.size < FRAME_SIZE)
+        return scan_short();
+    if ((uint8_t)span_sum(span_part(bytes, 0, FRAME_SIZE - 1)) != bytes.data[FRAME_SIZE - 1])
+        return scan_bad(REJECT_CHECKSUM);
+    return scan_frame(FRAME_SIZE);
+}
+
+static bool encode(void *state, struct request *request)
+{
+    struct daly *daly = state;
+
+    if (request->command == PROBES && daly->counts_known && daly->probes.count == 0)
+        return false;
+    request_put(request, START, U8);
+    request_put(request, HOST_BEFORE_FIRST + daly->address, U8);
+    request_put(request, request->command, U8);
+    request_put(request, DATA_SIZE, U8);
+    request->size += DATA_SIZE;
+    request_put(request, span_sum(request_span(request)), U8);
+    return true;
+}
+
+static struct span run_frame(const struct run *run, size_t index)
+{
+    return (struct span){run->frames[index], run->heard >> index & 1 ? sizeof run->frames[0] : 0};
+}
+
+/* Where the board has not said how many there are, they end with the last that is not padding. */
+static size_t count_before_padding(const struct value_list *list)
+{
+    size_t count = list->count;
+
+    while (count > 0 && (!value_known(list->values[count - 1]) || list->values[count - 1] == 0))
+        count--;
+    return count;
+}
+
+static void read_run(struct run *run, size_t per_frame, const struct coding *coding,
+                     struct value_list *list)
+{
+    for (size_t i = 0; i < RUN_MAX; i++)
+        fields_read_list(run_frame(run, i), per_frame, coding, list);
+    run->heard = 0;
+}
+
+static void read_runs(struct daly *daly, struct sample *sample)
+{
+    struct value_list *cells = &sample->lists[LIST_CELLS_V];
+
+    read_run(&daly->cells, CELLS_PER_FRAME, &(struct coding)CELL_MILLIVOLTS(U16_BE), cells);
+    read_run(&daly->probes, PROBES_PER_FRAME, &(struct coding)TEMPERATURE,
+             &sample->lists[LIST_TEMPS_C]);
+    cells->count = daly->counts_known ? daly->cells.count : count_before_padding(cells);
+    sample->lists[LIST_TEMPS_C].count = daly->counts_known
+                                            ? daly->probes.count
+                                            : count_before_padding(&sample->lists[LIST_TEMPS_C]);
+}
+
+static void publish(void *state)
+{
+    struct daly *daly = state;
+    const struct poller *poller = &daly->poller;
+    struct sample sample;
+
+    sample_clear(&sample);
+    FIELDS_READ(poller_reply(poller, TOTALS), total_fields, &sample);
+    FIELDS_READ(poller_reply(poller, CELL_EXTREMES), cell_extreme_fields, &sample);
+    FIELDS_READ(poller_reply(poller, TEMP_EXTREMES), temp_extreme_fields, &sample);
+    FIELDS_READ(poller_reply(poller, SWITCHES), switch_fields, &sample);
+    FIELDS_READ(poller_reply(poller, COUNTS), count_fields, &sample);
+    FLAGS_READ(poller_reply(poller, FAULTS), fault_flags, &sample);
+    read_runs(daly, &sample);
+
+    size_t cell_count = sample.lists[LIST_CELLS_V].count;
+
+    fields_read_cells(poller_reply(poller, BALANCING), cell_count > 0 ? cell_count : CELL_MAX,
+                      &sample.balancing);
+    poller->host->sample(poller->host, &sample);
+}
+
+static void take_part(struct daly *daly, int command, struct span data)
+{
+    struct run *run = command == CELLS ? &daly->cells : &daly->probes;
+    size_t per_frame = command == CELLS ? CELLS_PER_FRAME : PROBES_PER_FRAME;
+    size_t needed = (run->count + per_frame - 1) / per_frame;
+    uint32_t all = (UINT32_C(1) << needed) - 1;
+    size_t number = data.data[0];
+
+    if (number < 1 || number > RUN_MAX) {
+        poller_reject(&daly->poller, REJECT_FORMAT);
+        return;
+    }
+    if (daly->counts_known && number > needed)
+        return; /* many boards pad the run to its greatest length */
+    if (!poller_accept_part(&daly->poller, command, number == 1 && (run->heard & 1))) {
+        poller_reject(&daly->poller, REJECT_UNEXPECTED);
+        return;
+    }
+    if (number == 1)
+        run->heard = 0; /* what came before it was left over from the last poll */
+    run->heard |= UINT32_C(1) << (number - 1);
+    memcpy(run->frames[number - 1], data.data + 1, sizeof run->frames[0]);
+    if (daly->counts_known && (run->heard & all) == all)
+        poller_complete(&daly->poller, command);
+}
+
+/* A board that is asleep can send a request's zeros back as if they were its answer. */
+static bool is_plausible(int command, struct span data)
+{
+    switch (command) {
+    case TOTALS:
+        return span_number(data, 4, U16_BE) != 0 && span_number(data, 0, U16_BE) != UINT16_MAX;
+    case CELL_EXTREMES:
+        return span_number(data, 0, U16_BE) != 0;
+    case COUNTS:
+        return data.data[0] >= 1 && data.data[0] <= CELL_MAX && data.data[1] <= PROBE_MAX;
+    default:
+        return true;
+    }
+}
+
+static void take(void *state, struct span frame)
+{
+    struct daly *daly = state;
+    int sender = frame.data[1], command = frame.data[2];
+    struct span data = span_part(frame, HEADER_SIZE, DATA_SIZE);
+
+    if (sender > HOST_BEFORE_FIRST) {
+        poller_echo(&daly->poller);
+    } else if (!is_plausible(command, data)) {
+        poller_reject(&daly->poller, REJECT_IMPLAUSIBLE);
+    } else if (!poller_is_from(&daly->poller, &daly->address, sender)) {
+        return;
+    } else if (command == CELLS || command == PROBES) {
+        take_part(daly, command, data);
+    } else if (poller_deliver(&daly->poller, command, data) && command == COUNTS) {
+        daly->counts_known = true;
+        daly->cells.count = data.data[0];
+        daly->probes.count = data.data[1];
+    }
+}
+
+static const struct poll_step steps[] = {
+    {TOTALS}, {CELL_EXTREMES}, {TEMP_EXTREMES}, {SWITCHES}, {COUNTS},
+    {CELLS},  {PROBES},        {BALANCING},     {FAULTS},
+};
+
+static const struct protocol protocol = {
+    .steps = steps,
+    .step_count = COUNT(steps),
+    .pause = 35, /* the board needs 20 ms; this also outlasts the gaps in a padded run */
+    .timeout = 500,
+    .tries = 3,
+    .scan = scan,
+    .encode = encode,
+    .take = take,
+    .publish = publish,
+};
+
+static void *create(const struct options *options, struct driver_host *host, struct error *error)
+{
+    int address = host->mode == DRIVER_OFFLINE ? ANY_ADDRESS : 1;
+
+    if (!options_integer(options, "address", 1, ADDRESS_MAX, &address, error))
+        return NULL;
+
+    struct daly *daly = xcalloc(1, sizeof *daly);
+
+    poller_init(&daly->poller, &protocol, host);
+    daly->address = address;
+    return daly;
+}
+
+static void restart(void *state, int64_t now)
+{
+    struct daly *daly = state;
+
+    poller_restart(state, now);
+    daly->counts_known = false;
+    daly->cells = daly->probes = (struct run){0};
+}
+
+const struct driver daly_driver = {
+    .name = "daly",
+    .summary = "Daly Smart BMS on UART or RS485 (not the Modbus or Sinowealth kinds)",
+    .readings = "cells, temperatures, current, charge, cycles, FETs, balancing, warnings, faults",
+    .checked_against = "frames recorded by owners, and Daly's protocol documents",
+    .medium = MEDIUM_BYTES,
+    .rates = {9600},
+    .poll_interval = SECOND,
+    .options =
+        (const struct option_spec[]){
+            {"address", "N", "the board's number on an RS485 line, 1 to 16 (default 1)"},
+            {0},
+        },
+    .create = create,
+    .destroy = free,
+    .restart = restart,
+    .receive_bytes = poller_receive,
+    .tick = poller_tick,
+    .finish = poller_finish,
+};
