@@ -1,0 +1,32 @@
+/* What the monitor knows of the daemon, kept up to date from its stream. */
+#pragma once
+
+#include <jansson.h>
+
+#include "core/error.h"
+
+struct watched {
+    json_t *device;     /* as the API gives it */
+    json_t *sample;     /* the latest, live or not; NULL if there has been none */
+    int64_t sampled_at; /* by our own clock, as the daemon's may differ */
+};
+
+/* Start from {0}. */
+struct scene {
+    struct watched *devices;
+    size_t count;
+    json_t *status;
+    int64_t heard_at;
+    char lost[ERROR_MESSAGE_MAX]; /* why there is no stream; "" while there is */
+};
+
+void scene_free(struct scene *scene);
+
+/* Takes an event of the feed. */
+void scene_update(struct scene *scene, const char *type, const char *data, int64_t now);
+
+/* The device's place, or `count` if there is none of that name. */
+size_t scene_find(const struct scene *scene, const char *name);
+
+/* Whether its sample may be shown as the present. */
+bool scene_is_live(const struct scene *scene, const struct watched *watched);

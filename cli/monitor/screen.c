@@ -1,0 +1,162 @@
+#include "cli/monitor/screen.h"
+
+#include <curses.h>
+#include <locale.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "cli/client.h"
+#include "cli/monitor/feed.h"
+#include "cli/monitor/pen.h"
+#include "cli/monitor/view.h"
+#include "core/clock.h"
+#include "core/utf8.h"
+#include "formats/json.h"
+
+#define REDRAW_INTERVAL (SECOND / 5)
+
+/* The daemon sends its status every two seconds. */
+#define SILENCE_MAX (5 * SECOND)
+
+struct monitor {
+    const struct invocation *call;
+    struct feed feed;
+    int64_t fed_at;
+    struct scene scene;
+    struct view view;
+};
+
+static volatile sig_atomic_t quitting;
+
+static void on_signal(int number UNUSED)
+{
+    quitting = true;
+}
+
+static void on_event(void *context, const char *type, const char *data)
+{
+    struct monitor *monitor = context;
+
+    monitor->fed_at = monotonic_ms();
+    scene_update(&monitor->scene, type, data, monitor->fed_at);
+}
+
+static void choose_device(struct monitor *monitor, size_t i)
+{
+    if (i < monitor->scene.count) {
+        utf8_copy(monitor->view.device, json_text(monitor->scene.devices[i].device, "name"));
+        monitor->view.scroll = 0;
+    }
+}
+
+static void obey(struct monitor *monitor, int key)
+{
+    struct view *view = &monitor->view;
+    size_t count = MAX(monitor->scene.count, 1), shown = view_device(view, &monitor->scene);
+
+    if (key == 'q' || key == 'Q')
+        quitting = true;
+    else if (key == '\t' || key == KEY_RIGHT)
+        choose_device(monitor, (shown + 1) % count);
+    else if (key == KEY_BTAB || key == KEY_LEFT)
+        choose_device(monitor, (shown + count - 1) % count);
+    else if (key >= '1' && key <= '9')
+        choose_device(monitor, (size_t)(key - '1'));
+    else if (key == KEY_DOWN || key == KEY_UP)
+        view->scroll += key == KEY_DOWN ? 1 : -1;
+    else if (key == KEY_NPAGE || key == KEY_PPAGE)
+        view->scroll += (key == KEY_NPAGE ? LINES : -LINES) / 2;
+    else if (key == ('L' & 0x1F))
+        clearok(curscr, true);
+
+    for (enum page page = 0; page < PAGE_COUNT; page++) {
+        if (key == page_names[page][0]) {
+            view->page = page;
+            view->scroll = 0;
+        }
+    }
+}
+
+static bool start_feed(struct monitor *monitor, struct error *error)
+{
+    monitor->fed_at = monotonic_ms();
+    return feed_start(&monitor->feed, monitor->call, error);
+}
+
+static bool watch(struct monitor *monitor, struct error *error)
+{
+    for (int64_t redraw_at = 0; !quitting;) {
+        struct pollfd inputs[] = {{STDIN_FILENO, POLLIN}, {monitor->feed.fd, POLLIN}};
+
+        poll(inputs, COUNT(inputs), (int)MAX(redraw_at - monotonic_ms(), 0));
+        if (inputs[0].revents & (POLLHUP | POLLERR))
+            break;
+
+        /* A change of size arrives as a key too. */
+        for (int key; (key = getch()) != ERR; redraw_at = 0)
+            obey(monitor, key);
+
+        bool fed = !inputs[1].revents || feed_read(&monitor->feed, on_event, monitor);
+        int64_t now = monotonic_ms();
+        if (!fed || now - monitor->fed_at > SILENCE_MAX) {
+            scene_update(&monitor->scene, FEED_LOST, "it has stopped answering", now);
+            if (!start_feed(monitor, error))
+                return false;
+        }
+        if (now >= redraw_at) {
+            view_draw(&monitor->view, &monitor->scene, now);
+            redraw_at = now + REDRAW_INTERVAL;
+        }
+    }
+    return true;
+}
+
+/* A wrong socket or name is better told at once, where the message stays. */
+static bool check_daemon(const struct invocation *call, struct error *error)
+{
+    struct client *client = client_open(call, error);
+    if (!client)
+        return false;
+
+    const char *path = call->device ? client_device_path(client, "", error) : "/devices";
+    json_t *answer = client_get(client, path, error);
+    bool ok = answer != NULL;
+
+    json_decref(answer);
+    client_close(client);
+    return ok;
+}
+
+bool monitor_screen(const struct invocation *call, struct error *error)
+{
+    struct monitor monitor = {.call = call, .scene.heard_at = monotonic_ms()};
+
+    if (!check_daemon(call, error))
+        return false;
+    if (call->device)
+        utf8_copy(monitor.view.device, call->device);
+
+    setlocale(LC_CTYPE, "");
+    signal(SIGINT, on_signal);
+    signal(SIGTERM, on_signal);
+
+    SCREEN *screen = newterm(NULL, stdout, stdin);
+    if (!screen)
+        return fail(error, ERROR_FAILED, "the terminal %s is unknown: set TERM, or use --count",
+                    getenv("TERM"));
+    cbreak();
+    noecho();
+    keypad(stdscr, true);
+    nodelay(stdscr, true);
+    curs_set(0);
+    pen_set_up();
+
+    bool ok = start_feed(&monitor, error) && watch(&monitor, error);
+    endwin();
+    delscreen(screen);
+    feed_stop(&monitor.feed);
+    scene_free(&monitor.scene);
+    return ok;
+}
