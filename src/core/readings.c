@@ -23,6 +23,7 @@ const struct reading_info reading_info[READING_COUNT] = {
     [READING_HIGHEST_TEMP_C] = {"highest_temp_c", "Highest temperature", MILLI},
     [READING_PACK_TEMP_C] = {"pack_temp_c", "Pack temperature", MILLI},
     [READING_FET_TEMP_C] = {"fet_temp_c", "FET temperature", MILLI},
+    [READING_BOARD_TEMP_C] = {"board_temp_c", "Board temperature", MILLI},
     [READING_AMBIENT_TEMP_C] = {"ambient_temp_c", "Ambient temperature", MILLI},
     [READING_HUMIDITY_PCT] = {"humidity_pct", "Humidity", MILLI},
     [READING_REMAINING_AH] = {"remaining_ah", "Remaining capacity", MILLI},
