@@ -6,3 +6,8 @@ drivers += src/drivers/pylontech.c src/drivers/seplos.c src/drivers/pace.c
 library_sources += src/drivers/ascii/frame.c src/drivers/ascii/rack.c
 drivers += src/drivers/pylontech_can.c src/drivers/vedirect.c
 library_sources += src/drivers/vedirect/block.c
+
+emulators += src/sim/boards/jbd.c src/sim/boards/daly.c src/sim/boards/jk.c
+emulators += src/sim/boards/pylontech.c src/sim/boards/seplos.c src/sim/boards/pace.c
+emulators += src/sim/boards/pylontech_can.c src/sim/boards/vedirect.c
+library_sources += src/sim/commercial/guard.c src/sim/commercial/packet.c src/sim/commercial/shelf.c

@@ -1,0 +1,79 @@
+/* What every commercial board does behind its protocol: it measures, trips, switches and balances.
+ */
+#pragma once
+
+#include "sim/emulator.h"
+
+enum trip {
+    TRIP_CELL_HIGH,
+    TRIP_CELL_LOW,
+    TRIP_PACK_HIGH,
+    TRIP_PACK_LOW,
+    TRIP_CHARGE_HOT,
+    TRIP_CHARGE_COLD,
+    TRIP_DISCHARGE_HOT,
+    TRIP_DISCHARGE_COLD,
+    TRIP_CHARGE_CURRENT,
+    TRIP_DISCHARGE_CURRENT, /* negative */
+    TRIP_COUNT
+};
+
+/* In the units of a sample. */
+struct level {
+    int32_t trip, release;
+};
+
+struct extremes {
+    int32_t lowest, highest;
+    size_t lowest_at, highest_at;
+};
+
+struct guard {
+    /* The board may change these. */
+    struct level levels[TRIP_COUNT];
+    int32_t balance_start, balance_spread;
+    bool charge_locked, discharge_locked;
+
+    /* As of the latest measurement. */
+    const int32_t *readings;
+    const struct value_list *cells, *temps;
+    struct extremes cell, temp;
+    struct set flags; /* the trips, and those raised by hand */
+    struct set bleeding;
+    bool charge_on, discharge_on;
+
+    struct pack *pack;
+    bool protects;
+    bool tripped[TRIP_COUNT];
+};
+
+/* The key that guard_init() reads. */
+/* clang-format off */
+#define GUARD_OPTION                                                                               \
+    {"protections", "yes|no", "trip at the limits; the default is yes, but no for a replay"}
+/* clang-format on */
+
+/* Sets limits that suit the pack, and refuses one that is larger than the board takes. */
+bool guard_init(struct guard *guard, struct pack *pack, size_t cells_max, size_t temps_max,
+                const struct options *options, struct error *error);
+
+/* Once for each poll or burst. False once a recording has ended: the board is then silent. */
+bool guard_measure(struct guard *guard, int64_t now);
+
+/* For protocols with fewer words: a trip also raises the flag for heat, cold or the whole pack. */
+void guard_generalise_temperature(struct guard *guard);
+void guard_generalise_voltage(struct guard *guard);
+
+/* In a table of flags, a bit that the emulator never sets. */
+#define NO_FLAG FLAG_COUNT
+
+/* Two bits: a flag's warning, then the flag. */
+#define LEVELS(flag) flag##_WARNING, flag
+
+/* A number in which bit i is set if flags[i] is raised. */
+uint64_t guard_bits(const struct guard *guard, const enum flag *flags, size_t count);
+
+#define GUARD_BITS(guard, flags) guard_bits(guard, flags, COUNT(flags))
+
+/* A probe's temperature. Those that are not fitted read as the last that is. */
+int32_t guard_temp(const struct guard *guard, size_t probe);
