@@ -52,14 +52,28 @@ static param_mask writable_difference(const struct param_table *table, const str
     return param_set_difference(a, b) & writable;
 }
 
-/* A rule that the board already breaks is not held against the step: it may be the cure. */
+static param_mask unknown_values(const struct param_set *set)
+{
+    struct param_set none;
+
+    param_set_clear(&none);
+    return ~param_set_difference(set, &none);
+}
+
+/* A rule that the board is known to break already is not held against a step: it may be the cure.
+ */
 static bool breaks_a_rule(const struct param_table *table, const struct param_set *from,
                           const struct param_set *to)
 {
-    for (size_t i = 0; i < table->rule_count; i++)
-        if (param_rule_holds(table, &table->rules[i], from) &&
-            !param_rule_holds(table, &table->rules[i], to))
+    for (size_t i = 0; i < table->rule_count; i++) {
+        const struct param_rule *rule = &table->rules[i];
+        param_mask params = param_rule_params(table, rule);
+        bool may_hold = (params & unknown_values(from)) || param_rule_holds(table, rule, from);
+
+        if ((params & param_set_difference(from, to)) && may_hold &&
+            !param_rule_holds(table, rule, to))
             return true;
+    }
     return false;
 }
 
@@ -81,17 +95,20 @@ static param_mask safe_step(const struct param_table *table, struct param_set *s
 
 /*
  * Plans the writes from `target` to the goal. Taking any safe step is enough: the goal keeps the
- * rules, so a value that has reached it never stands in another's way.
+ * rules, so a value that has reached it never stands in another's way. `first` goes first if it
+ * can.
  */
-static bool plan(struct transaction *t, const struct param_set *goal)
+static bool plan(struct transaction *t, const struct param_set *goal, param_mask first)
 {
     struct param_set set = t->target;
 
     t->step = t->step_count = 0;
     for (param_mask left = writable_difference(t->table, &set, goal); left != 0;) {
         param_mask step =
-            t->driver->writes_one_by_one ? safe_step(t->table, &set, goal, left) : left;
+            t->driver->writes_one_by_one ? safe_step(t->table, &set, goal, left & first) : left;
 
+        if (step == 0)
+            step = safe_step(t->table, &set, goal, left);
         if (step == 0)
             return false;
         t->steps[t->step_count++] = step;
@@ -108,7 +125,7 @@ static bool prepare(struct transaction *t)
 
     if (!params_validate(t->table, &t->before, &t->wanted, &t->violations))
         end(t, fail(&t->error, ERROR_REFUSED, "the set is not valid, so nothing was sent"));
-    else if (!plan(t, &t->wanted))
+    else if (!plan(t, &t->wanted, 0))
         end(t, fail(&t->error, ERROR_REFUSED,
                     "the board takes one value at a time, and no order keeps the rules at every "
                     "step; make the change in two parts"));
@@ -170,14 +187,17 @@ static void start_undo(struct transaction *t, int64_t now)
         return;
     }
 
-    /* A value that could not be read back may have been written, so `target` stands in for it. */
+    /*
+     * A value that could not be read back may have been written, so `target` stands in for it. It
+     * is put back first, since no other step can be judged while it is in doubt.
+     */
     param_set_merge(&t->target, &t->held);
     t->undoing = true;
 
     /* An old value that was never known cannot be put back. */
     struct param_set goal = t->target;
     param_set_merge(&goal, &t->before);
-    if (!plan(t, &goal))
+    if (!plan(t, &goal, t->steps[t->step]))
         end_undo(t, false);
     else if (t->step_count == 0)
         end_undo(t, true);
