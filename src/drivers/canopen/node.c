@@ -45,7 +45,7 @@ struct node {
     unsigned rounds;    /* the uses that have one under way */
     int64_t next_poll, next_params;
 
-    bool recognised;
+    bool asked_for_names, recognised;
     bool params_in_range;
     struct error doubt;
 };
@@ -115,7 +115,7 @@ static void lose_contact(struct node *node)
     node->contact = CONTACT_NONE;
     node->rounds = node->asked_for = 0;
     node->next_params = 0;
-    node->recognised = false;
+    node->asked_for_names = node->recognised = false;
     dictionary_forget(&node->dictionary);
     if (node->host->mode == DRIVER_OFFLINE) {
         begin_round(node, USE_SAMPLE);
@@ -251,8 +251,9 @@ static void begin_due_rounds(struct node *node, int64_t now)
         if (node->next_poll <= now)
             node->next_poll = now + node->host->poll_interval;
         begin_round(node, USE_SAMPLE);
-        if (node->contact == CONTACT_NONE)
+        if (!node->asked_for_names)
             begin_round(node, USE_IDENTITY);
+        node->asked_for_names = true;
     }
     if (node->rounds & USE_SAMPLE && now >= node->next_params) {
         node->next_params = now + PARAMS_INTERVAL;
