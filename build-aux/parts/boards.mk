@@ -10,3 +10,5 @@ cli_sources += cli/target.c
 commands += cli/commands/get.c cli/commands/set.c cli/commands/command.c cli/commands/sdo.c cli/commands/can.c
 library_sources += src/formats/eds.c src/drivers/canopen/draft.c src/drivers/canopen/guess.c
 commands += cli/commands/profile.c
+test_support += tests/unit/board_pair.c
+check_PROGRAMS += tests/unit/test_params tests/unit/test_transaction tests/unit/test_autobms tests/unit/test_autobms_writes tests/unit/test_sdo tests/unit/test_canopen tests/unit/test_profile

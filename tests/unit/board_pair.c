@@ -1,0 +1,189 @@
+#include "tests/unit/support.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/memory.h"
+#include "formats/params_json.h"
+#include "tests/unit/board_pair.h"
+
+static void on_bytes(struct emulator_host *host, const void *bytes, size_t size)
+{
+    struct pair *pair = (struct pair *)host;
+
+    if (!pair->silent)
+        buffer_append(&pair->bytes, bytes, size);
+}
+
+static void on_frame(struct emulator_host *host, const struct can_message *frame)
+{
+    struct pair *pair = (struct pair *)host;
+    struct can_message copy = *frame;
+
+    if (!pair->silent && (!pair->tamper || pair->tamper(pair, &copy)))
+        buffer_append(&pair->frames, &copy, sizeof copy);
+}
+
+static void on_written(struct emulator_host *host, const char *what)
+{
+    buffer_printf(&((struct pair *)host)->writes, "%s\n", what);
+}
+
+struct pair *pair_open(const char *driver, const char *driver_options, const char *emulator,
+                       const char *board_options)
+{
+    struct pair *pair = xcalloc(1, sizeof *pair);
+    struct options options = options_of(board_options);
+    struct error error;
+
+    options_add(&options, "noise", "0", NULL);
+    assert_ok(pair->emulator = emulator_find(emulator, &error), error);
+    pair->host = (struct emulator_host){
+        .interval = pair->emulator->interval,
+        .send_bytes = on_bytes,
+        .send_frame = on_frame,
+        .written = on_written,
+    };
+    assert_ok(pair->host.pack = pack_create(&pair->emulator->pack, &options, &error), error);
+    assert_ok(pair->board = pair->emulator->create(&options, &pair->host, &error), error);
+    options_free(&options);
+    pair->bench = bench_open(driver, DRIVER_LIVE, driver_options);
+    pair->transaction.phase = TRANSACTION_ENDED;
+    pair->transaction.deadline = NEVER;
+    return pair;
+}
+
+void pair_close(struct pair *pair)
+{
+    bench_close(pair->bench);
+    pair->emulator->destroy(pair->board);
+    pack_destroy(pair->host.pack);
+    buffer_free(&pair->writes);
+    buffer_free(&pair->bytes);
+    buffer_free(&pair->frames);
+    free(pair);
+}
+
+static void run_transaction(struct pair *pair)
+{
+    struct bench *bench = pair->bench;
+
+    if (pair->transaction.phase == TRANSACTION_ENDED)
+        return;
+    if (bench->params_count != pair->params_seen)
+        transaction_params(&pair->transaction, &bench->params);
+    if (bench->done_count != pair->done_seen)
+        transaction_done(&pair->transaction,
+                         &(struct outcome){.error = bench->done_ok ? NULL : &bench->done_error});
+    pair->params_seen = bench->params_count;
+    pair->done_seen = bench->done_count;
+    transaction_step(&pair->transaction, bench->now);
+}
+
+static void run_board(struct pair *pair)
+{
+    struct bench *bench = pair->bench;
+    const struct emulator *emulator = pair->emulator;
+
+    if (bench->sent.length > 0)
+        emulator->receive_bytes(pair->board, (const uint8_t *)bench->sent.data, bench->sent.length,
+                                bench->now);
+    for (size_t i = 0; i < bench->frame_count; i++)
+        emulator->receive_frame(pair->board, &bench->frames[i], bench->now);
+    pair->requests += bench->frame_count;
+    buffer_clear(&bench->sent);
+    bench->frame_count = 0;
+    pair->board_deadline = emulator->tick ? emulator->tick(pair->board, bench->now) : NEVER;
+}
+
+/* False if there was nothing to deliver. */
+static bool deliver(struct pair *pair)
+{
+    struct can_message frame;
+
+    if (pair->bytes.length > 0) {
+        bench_bytes(pair->bench, pair->bytes.data, pair->bytes.length);
+        buffer_clear(&pair->bytes);
+        return true;
+    }
+    if (pair->frames.length == 0)
+        return false;
+    memcpy(&frame, pair->frames.data, sizeof frame);
+    buffer_consume(&pair->frames, sizeof frame);
+    bench_frame(pair->bench, &frame);
+    return true;
+}
+
+static bool has_news(const struct pair *pair)
+{
+    return pair->transaction.phase != TRANSACTION_ENDED &&
+           (pair->bench->params_count != pair->params_seen ||
+            pair->bench->done_count != pair->done_seen);
+}
+
+void pair_wait(struct pair *pair, int64_t ms)
+{
+    struct bench *bench = pair->bench;
+    int64_t end = bench->now + ms;
+
+    for (;;) {
+        do {
+            run_transaction(pair);
+            bench_tick(bench);
+            run_board(pair);
+        } while (deliver(pair) || has_news(pair));
+        if (bench->now == end)
+            return;
+        bench->now =
+            MIN(MIN(end, bench->deadline), MIN(pair->board_deadline, pair->transaction.deadline));
+    }
+}
+
+void pair_press(struct pair *pair, const char *control)
+{
+    struct error error;
+    size_t i = 0;
+
+    while (strcmp(pair->emulator->controls[i].name, control) != 0)
+        i++;
+    assert_ok(pair->emulator->control(pair->board, i, "", pair->bench->now, &error), error);
+}
+
+void pair_hold(struct pair *pair, const char *name, const char *value)
+{
+    struct error error;
+
+    assert_ok(pack_override(pair->host.pack, name, value, &error), error);
+}
+
+struct param_set change_of(const struct param_table *table, const char *values)
+{
+    struct options options = options_of(values);
+    struct param_set change;
+    struct error error;
+
+    assert_ok(param_change_parse(table, &options, &change, &error), error);
+    options_free(&options);
+    return change;
+}
+
+void pair_begin(struct pair *pair, const char *values, int64_t wait)
+{
+    struct bench *bench = pair->bench;
+    struct param_set change = change_of(driver_param_table(bench->driver, bench->state), values);
+
+    pair->params_seen = bench->params_count;
+    pair->done_seen = bench->done_count;
+    transaction_begin(&pair->transaction, bench->driver, bench->state, &change, wait, bench->now);
+}
+
+bool pair_finish(struct pair *pair)
+{
+    int64_t patience = pair->bench->now + 5 * MINUTE;
+
+    while (pair->transaction.phase != TRANSACTION_ENDED) {
+        assert_true(pair->bench->now < patience);
+        pair_wait(pair, SECOND / 10);
+    }
+    return pair->transaction.succeeded;
+}
