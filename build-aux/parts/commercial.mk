@@ -11,3 +11,6 @@ emulators += src/sim/boards/jbd.c src/sim/boards/daly.c src/sim/boards/jk.c
 emulators += src/sim/boards/pylontech.c src/sim/boards/seplos.c src/sim/boards/pace.c
 emulators += src/sim/boards/pylontech_can.c src/sim/boards/vedirect.c
 library_sources += src/sim/commercial/guard.c src/sim/commercial/packet.c src/sim/commercial/shelf.c
+
+test_support += tests/unit/pair.c
+check_PROGRAMS += tests/unit/test_commercial_faults tests/unit/test_jbd

@@ -59,6 +59,7 @@ struct slot {
 struct listener {
     struct driver_host *host;
     bool keeps_alive;
+    bool has_measured; /* whether or not that made sense */
     int64_t next_keep_alive, next_sample;
     int64_t last_frame;
     struct slot slots[END_ID - FIRST_ID];
@@ -285,12 +286,14 @@ static void receive_frame(void *state, const struct can_message *frame, int64_t 
 {
     struct listener *listener = state;
 
-    if (frame->extended || frame->id < FIRST_ID || frame->id >= END_ID ||
-        !is_acceptable(listener->host, frame))
+    if (frame->extended || frame->id < FIRST_ID || frame->id >= END_ID)
         return;
 
     struct slot *slot = &listener->slots[frame->id - FIRST_ID];
 
+    listener->has_measured |= frame->id == MEASUREMENTS;
+    if (!is_acceptable(listener->host, frame))
+        return;
     if (slot->in_burst)
         end_burst(listener);
     *slot = (struct slot){.heard = true, .in_burst = true, .time = now, .length = frame->length};
@@ -321,11 +324,12 @@ static int64_t tick(void *state, int64_t now)
     return has_news(listener) ? MIN(deadline, burst_end) : deadline;
 }
 
+/* An excerpt that lacks the measurements still shows what it has. */
 static void finish(void *state)
 {
     struct listener *listener = state;
 
-    if (is_heard(listener, MEASUREMENTS))
+    if (listener->has_measured)
         end_burst(listener);
     else if (is_heard(listener, CHARGE) || is_heard(listener, LIMITS) ||
              is_heard(listener, PROTECTIONS) || is_heard(listener, ALARM_PAIRS))

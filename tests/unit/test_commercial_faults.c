@@ -1,0 +1,486 @@
+/* What goes wrong in the field, for every commercial driver against its emulator. */
+#include "tests/unit/support.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/memory.h"
+#include "core/random.h"
+#include "tests/unit/pair.h"
+
+static const struct board {
+    const char *name, *options;
+    size_t cells; /* that it shows of a pack of 24, or of the most that it takes */
+    const char *large_pack;
+    bool is_polled, shows_balancing;
+    size_t flags; /* how many its emulator can raise */
+} boards[] = {
+    {"jbd", "", 24, "cells=24", true, true, 14},
+    {"jbd", "long_reply=yes;tenfold=yes", 24, "cells=24", true, true, 14},
+    {"daly", "", 24, "cells=24", true, true, 41},
+    {"daly", "padding=yes", 24, "cells=24", true, true, 41},
+    {"jk", "", 24, "cells=24", true, false, 13},
+    {"jk", "old_firmware=yes", 24, "cells=24", true, false, 13},
+    {"pylontech", "", 16, "cells=16", true, false, 12},
+    {"pylontech", "capacity_ah=50;extra_bytes=1", 16, "cells=16", true, false, 12},
+    {"seplos", "", 24, "cells=24", true, true, 43},
+    {"pace", "", 16, "cells=16", true, true, 34},
+    {"pace", "extra_bytes=14", 16, "cells=16", true, true, 34},
+    {"pylontech-can", "", 0, "cells=24", false, false, 14},
+    {"pylontech-can", "style=sma", 0, "cells=24", false, false, 24},
+    {"vedirect", "", 0, "cells=24", false, false, 8},
+    {"vedirect", "hex=yes", 0, "cells=24", false, false, 8},
+};
+
+static struct pair *open_with(const struct board *board, const char *more_options)
+{
+    char *options = xasprintf("%s;%s", board->options, more_options);
+    struct pair *pair = pair_open(board->name, options);
+
+    free(options);
+    return pair;
+}
+
+static bool is_serial(const struct board *board)
+{
+    return driver_find(board->name, &(struct error){0})->medium == MEDIUM_BYTES;
+}
+
+static bool is_near(int32_t value, int32_t truth, int32_t tolerance)
+{
+    return value_known(value) && abs(value - truth) <= tolerance;
+}
+
+static bool lists_agree(const struct value_list *list, const struct value_list *truth,
+                        int32_t tolerance)
+{
+    for (size_t i = 0; i < list->count; i++)
+        if (i >= truth->count || !is_near(list->values[i], truth->values[i], tolerance))
+            return false;
+    return true;
+}
+
+/* To within the coarsest unit that any of the protocols has. */
+static void assert_truth(const struct board *board, struct pair *pair)
+{
+    const struct sample *sample = pair_sample(pair), *truth = pack_latest(pair->host.pack);
+    const int32_t *readings = sample->readings, *true_readings = truth->readings;
+
+    assert_true(is_near(readings[READING_PACK_V], true_readings[READING_PACK_V], VOLT / 20));
+    assert_true(is_near(readings[READING_CURRENT_A], true_readings[READING_CURRENT_A], 50));
+    assert_true(is_near(readings[READING_SOC_PCT], true_readings[READING_SOC_PCT], 500));
+    assert_true(board->cells == 0 ||
+                sample->lists[LIST_CELLS_V].count == truth->lists[LIST_CELLS_V].count);
+    assert_true(lists_agree(&sample->lists[LIST_CELLS_V], &truth->lists[LIST_CELLS_V], 5));
+    assert_true(sample->lists[LIST_TEMPS_C].count > 0);
+    assert_true(lists_agree(&sample->lists[LIST_TEMPS_C], &truth->lists[LIST_TEMPS_C], 500));
+    assert_true(sample->flags.presence == SET_KNOWN);
+}
+
+static void polling_shows_the_pack_and_changes_nothing(void **state)
+{
+    const struct board *board = *state;
+    struct pair *pair = open_with(board, "");
+
+    assert_truth(board, pair);
+    pair_run(pair, 20 * SECOND);
+    assert_true(set_is_empty(&pair->bench->sample.flags));
+    assert_true(bench_reject_total(pair->bench) == 0);
+    assert_true(pair->bench->notices.length == 0);
+    assert_true(pair->bench->identity.length > 0 || strcmp(board->name, "daly") == 0);
+    assert_true(pair->written.length == 0);
+    pair_close(pair);
+}
+
+/* Its voltage passes 32767 where that is sent in millivolts. */
+static void a_large_pack_discharges_in_frost(void **state)
+{
+    const struct board *board = *state;
+    struct pair *pair = open_with(board, board->large_pack);
+
+    pair_set(pair, "current_a=-123.4;temp1_c=-12");
+    assert_truth(board, pair);
+    assert_true(pair->bench->sample.lists[LIST_CELLS_V].count == board->cells);
+    assert_true(pair->bench->sample.lists[LIST_TEMPS_C].values[0] == -12000);
+    pair_set(pair, "current_a=87.6;temp1_c=0");
+    assert_truth(board, pair);
+    assert_true(pair->bench->sample.lists[LIST_TEMPS_C].values[0] == 0);
+    pair_close(pair);
+}
+
+static void balancing_names_the_right_cells(void **state)
+{
+    const struct board *board = *state;
+    struct pair *pair = open_with(board, board->large_pack);
+    bool beyond_16 = board->cells == 24 && strcmp(board->name, "seplos") != 0;
+
+    pair_set(pair, "cell1_v=3.5;cell10_v=3.5;cell16_v=3.5");
+    if (beyond_16)
+        pair_set(pair, "cell17_v=3.5;cell24_v=3.5");
+    pair_sample(pair);
+    assert_contains(latest_json(pair->bench),
+                    beyond_16 ? "\"balancing\":[1,10,16,17,24]" : "\"balancing\":[1,10,16]");
+    pair_close(pair);
+}
+
+/* The emulator and the driver each have their own table of the bits. */
+static void each_alarm_arrives_under_its_own_name(void **state)
+{
+    const struct board *board = *state;
+    struct pair *pair = open_with(board, "");
+    struct error error;
+    size_t arrived = 0;
+
+    for (enum flag flag = 0; flag < FLAG_ALARM_BIT_0; flag++) {
+        assert_ok(pack_override(pair->host.pack, flag_info[flag].name, "on", &error), error);
+
+        struct set others = pair_sample(pair)->flags;
+
+        arrived += set_has(&others, flag);
+        set_put(&others, flag, false);
+        /* Protocols with fewer words say the same in general ones. */
+        set_put(&others, FLAG_OVER_TEMPERATURE, false);
+        set_put(&others, FLAG_UNDER_TEMPERATURE, false);
+        if (!is_serial(board) && strstr(flag_info[flag].name, "_voltage")) {
+            set_put(&others, FLAG_PACK_OVER_VOLTAGE, false);
+            set_put(&others, FLAG_PACK_UNDER_VOLTAGE, false);
+        }
+        assert_true(set_is_empty(&others));
+        assert_ok(pack_override(pair->host.pack, flag_info[flag].name, NULL, &error), error);
+    }
+    assert_int_equal(arrived, board->flags);
+    pair_close(pair);
+}
+
+static void a_silent_board_gives_no_sample_until_it_is_back(void **state)
+{
+    const struct board *board = *state;
+    struct pair *pair = open_with(board, "");
+
+    pair_sample(pair);
+    pair->silent = true;
+    pair_run(pair, 15 * SECOND); /* for the poll that was under way */
+
+    size_t before = pair->bench->sample_count;
+
+    pair_run(pair, 10 * MINUTE);
+    assert_true(pair->bench->sample_count == before);
+    pair->silent = false;
+    pair_set(pair, "current_a=-7");
+    pair_run(pair, 10 * SECOND);
+    assert_true(pair->bench->sample_count > before);
+    assert_truth(board, pair);
+    pair_close(pair);
+}
+
+static void cut_in_half(struct pair *pair UNUSED, struct buffer *frame, size_t number UNUSED)
+{
+    frame->length /= 2;
+}
+
+static void a_new_link_starts_afresh(void **state)
+{
+    const struct board *board = *state;
+    struct pair *pair = open_with(board, "");
+
+    pair_sample(pair);
+    pair->spoil = cut_in_half;
+    pair_run(pair, pair->bench->host.poll_interval + 100);
+    pair->spoil = NULL;
+    pair->bench->driver->restart(pair->bench->state, pair->bench->now);
+    assert_true(!pair->bench->line_claimed);
+    bench_tick(pair->bench);
+    assert_truth(board, pair);
+    pair_close(pair);
+}
+
+/* The first samples over a wire in this state. */
+static char *samples_with(const struct board *board, const struct pair *wire)
+{
+    struct pair *pair = open_with(board, "");
+
+    pair->echoes = wire->echoes;
+    pair->chunk = wire->chunk;
+    pair->spoil = wire->spoil;
+    pair->context = wire->context;
+    for (int i = 0; i < 3; i++)
+        pair_sample(pair);
+
+    char *samples = xstrdup(pair->bench->json.data);
+
+    pair_close(pair);
+    return samples;
+}
+
+static void assert_no_loss(const struct board *board, const struct pair *wire)
+{
+    char *clean = samples_with(board, &(struct pair){0}), *samples = samples_with(board, wire);
+
+    assert_string_equal(samples, clean);
+    free(clean);
+    free(samples);
+}
+
+static void any_split_of_the_stream_gives_the_same(void **state)
+{
+    static const size_t chunks[] = {1, 2, 3, 5, 12, 14, 64};
+    const struct board *board = *state;
+
+    for (size_t i = 0; i < COUNT(chunks); i++)
+        assert_no_loss(board, &(struct pair){.chunk = chunks[i]});
+}
+
+/* Mostly the bytes that start and end the protocols' frames. */
+static void add_noise(struct pair *pair, struct buffer *frame, size_t number UNUSED)
+{
+    static const char marks[] = "\xdd\x77\xa5\x08NW\x68~2\r\n:\xff";
+    struct random *random = pair->context;
+    struct buffer noisy = {0};
+
+    for (int64_t left = random_between(random, 1, 8); left > 0; left--)
+        buffer_putc(&noisy, random_next(random) % 4 == 0
+                                ? (char)random_next(random)
+                                : marks[random_next(random) % sizeof marks]);
+    buffer_append(&noisy, frame->data, frame->length);
+    buffer_free(frame);
+    *frame = noisy;
+}
+
+static void noise_between_frames_loses_nothing(void **state)
+{
+    const struct board *board = *state;
+
+    for (uint64_t seed = 1; seed <= 10; seed++)
+        assert_no_loss(board,
+                       &(struct pair){.spoil = add_noise, .context = &(struct random){seed}});
+}
+
+static void an_echo_is_no_sample(void **state)
+{
+    const struct board *board = *state;
+    struct pair *pair = open_with(board, "");
+
+    pair->echoes = pair->silent = true;
+    pair_run(pair, MINUTE);
+    assert_true(pair->bench->sample_count == 0);
+    assert_true(pair->bench->rejects[REJECT_ECHO] > 0);
+    pair_close(pair);
+    assert_no_loss(board, &(struct pair){.echoes = true});
+}
+
+static void damage(struct pair *pair, struct buffer *frame, size_t number UNUSED)
+{
+    struct random *random = pair->context;
+    size_t at = random_next(random) % frame->length;
+
+    switch (random_next(random) % 12) {
+    case 0:
+        frame->length = at;
+        break;
+    case 1:
+        frame->data[at] ^= (char)(1 << random_next(random) % 8);
+        break;
+    default:
+        break;
+    }
+}
+
+static bool is_same_or_unknown(int32_t value, int32_t clean)
+{
+    return value == clean || !value_known(value);
+}
+
+static void assert_nothing_false(const struct sample *sample, const struct sample *clean)
+{
+    static const enum reading measured[] = {READING_PACK_V, READING_CURRENT_A, READING_SOC_PCT,
+                                            READING_CYCLES, READING_CHARGE_FET};
+
+    for (size_t i = 0; i < COUNT(measured); i++)
+        assert_true(
+            is_same_or_unknown(sample->readings[measured[i]], clean->readings[measured[i]]));
+    for (size_t list = 0; list < LIST_COUNT; list++)
+        for (size_t i = 0; i < MIN(sample->lists[list].count, clean->lists[list].count); i++)
+            assert_true(
+                is_same_or_unknown(sample->lists[list].values[i], clean->lists[list].values[i]));
+    assert_true(set_is_empty(&sample->flags));
+}
+
+static void damaged_frames_leave_gaps_and_no_false_values(void **state)
+{
+    static struct sample clean;
+    const struct board *board = *state;
+    struct pair *pair = open_with(board, "");
+
+    sample_copy(&clean, pair_sample(pair));
+    pair->spoil = damage;
+    pair->context = &(struct random){7};
+    for (int i = 0; i < 100; i++)
+        assert_nothing_false(pair_sample(pair), &clean);
+    assert_true(bench_reject_total(pair->bench) > 0);
+    pair->spoil = NULL;
+    assert_truth(board, pair);
+    pair_close(pair);
+}
+
+static void feed_constant(struct bench *bench, uint8_t byte)
+{
+    uint8_t bytes[5000];
+
+    memset(bytes, byte, sizeof bytes);
+    if (bench->driver->medium == MEDIUM_BYTES)
+        bench_bytes(bench, bytes, sizeof bytes);
+    for (uint32_t id = 0x350; id < 0x390 && bench->driver->medium == MEDIUM_CAN; id++) {
+        struct can_message frame = {id, .length = 8};
+
+        memset(frame.data, byte, frame.length);
+        bench_frame(bench, &frame);
+    }
+}
+
+static void all_zeros_and_all_ones_are_no_sample(void **state)
+{
+    const struct board *board = *state;
+
+    for (enum driver_mode mode = DRIVER_LIVE; mode <= DRIVER_OFFLINE; mode++) {
+        struct bench *bench = bench_open(board->name, mode, "");
+
+        for (int i = 0; i < 20; i++) {
+            feed_constant(bench, i < 10 ? 0x00 : 0xff);
+            bench_wait(bench, 400);
+        }
+        bench->driver->finish(bench->state);
+        assert_true(bench->sample_count == 0);
+        assert_true(bench_reject_total(bench) > 0);
+        bench_close(bench);
+    }
+}
+
+static void probe_with(const struct board *prober, const struct board *board, const char *address)
+{
+    char *options = xasprintf("%s;%s", board->options, address);
+    struct pair *pair =
+        pair_join(bench_open(prober->name, DRIVER_PROBE, address), board->name, options);
+
+    pair_run(pair, 20 * SECOND);
+    if ((pair->bench->sample_count > 0) != (strcmp(prober->name, board->name) == 0))
+        fail_msg("%s has %zu samples from %s", prober->name, pair->bench->sample_count,
+                 board->name);
+    assert_true(pair->written.length == 0);
+    pair_close(pair);
+    free(options);
+}
+
+static bool is_rack(const struct board *board)
+{
+    return strstr(" pylontech seplos pace ", board->name) != NULL;
+}
+
+static void a_probe_claims_only_its_own_board_and_only_reads(void **state)
+{
+    const struct board *board = *state;
+
+    for (const struct board *prober = boards; prober < boards + COUNT(boards); prober++) {
+        if (is_serial(prober) == is_serial(board))
+            probe_with(prober, board, "");
+        if (is_rack(prober) && is_rack(board))
+            probe_with(prober, board, "address=2");
+    }
+}
+
+static void a_driver_waits_for_its_turn_on_the_line(void **state)
+{
+    const struct board *board = *state;
+    struct pair *pair = open_with(board, "");
+
+    pair_sample(pair);
+    pair->bench->line_busy = true;
+
+    size_t answers = pair->frames_sent;
+
+    pair_run(pair, MINUTE);
+    assert_true(pair->frames_sent == answers);
+    pair->bench->line_busy = false;
+    bench_tick(pair->bench);
+    assert_truth(board, pair);
+    pair_close(pair);
+}
+
+static void a_dead_pack_leaves_the_line_to_the_others(void **state)
+{
+    const struct board *board = *state;
+    struct bench *bench = bench_open(board->name, DRIVER_LIVE, "");
+    int64_t held = 0;
+
+    for (int64_t time = 0; time < MINUTE; time += 10) {
+        bench_wait(bench, 10);
+        held += bench->line_claimed ? 10 : 0;
+    }
+    assert_true(held > 0 && held < MINUTE / 5);
+    bench_close(bench);
+}
+
+static bool is_any(const struct board *board UNUSED)
+{
+    return true;
+}
+
+static bool is_polled(const struct board *board)
+{
+    return board->is_polled;
+}
+
+static bool shows_balancing(const struct board *board)
+{
+    return board->shows_balancing;
+}
+
+static bool shares_a_line(const struct board *board)
+{
+    return is_rack(board) || strcmp(board->name, "daly") == 0;
+}
+
+/* clang-format off */
+#define FOR(applies, test) {#test, test, applies}
+/* clang-format on */
+
+static const struct scenario {
+    const char *name;
+    CMUnitTestFunction run;
+    bool (*applies)(const struct board *board);
+} scenarios[] = {
+    FOR(is_any, polling_shows_the_pack_and_changes_nothing),
+    FOR(is_any, a_large_pack_discharges_in_frost),
+    FOR(shows_balancing, balancing_names_the_right_cells),
+    FOR(is_any, each_alarm_arrives_under_its_own_name),
+    FOR(is_any, a_silent_board_gives_no_sample_until_it_is_back),
+    FOR(is_any, a_new_link_starts_afresh),
+    FOR(is_serial, any_split_of_the_stream_gives_the_same),
+    FOR(is_serial, noise_between_frames_loses_nothing),
+    FOR(is_polled, an_echo_is_no_sample),
+    FOR(is_serial, damaged_frames_leave_gaps_and_no_false_values),
+    FOR(is_any, all_zeros_and_all_ones_are_no_sample),
+    FOR(is_any, a_probe_claims_only_its_own_board_and_only_reads),
+    FOR(is_polled, a_driver_waits_for_its_turn_on_the_line),
+    FOR(shares_a_line, a_dead_pack_leaves_the_line_to_the_others),
+};
+
+int main(void)
+{
+    static struct CMUnitTest tests[COUNT(scenarios) * COUNT(boards)];
+    static char names[COUNT(tests)][128];
+    size_t count = 0;
+
+    for (const struct scenario *at = scenarios; at < scenarios + COUNT(scenarios); at++) {
+        for (const struct board *board = boards; board < boards + COUNT(boards); board++) {
+            if (!at->applies(board))
+                continue;
+            snprintf(names[count], sizeof names[0], "%s: %s %s", at->name, board->name,
+                     board->options);
+            tests[count] =
+                (struct CMUnitTest){names[count], at->run, .initial_state = (void *)board};
+            count++;
+        }
+    }
+    return _cmocka_run_group_tests("tests", tests, count, NULL, NULL);
+}
