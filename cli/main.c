@@ -1,7 +1,9 @@
 /* bmsctl: runs one command, and turns its outcome into an exit status. */
 #include <stdio.h>
+#include <string.h>
 
 #include "cli/arguments.h"
+#include "cli/complete.h"
 #include "config.h"
 #include "formats/command_line.h"
 
@@ -90,6 +92,12 @@ int main(int argc, char **argv)
     const struct command *command;
     struct invocation call;
     struct error error = {0};
+
+    if (argc > 1 && strcmp(argv[1], COMPLETE_FLAG) == 0) {
+        complete(argc - 1, argv + 1);
+        return EXIT_DONE;
+    }
+
     bool ok = arguments_parse(argc, argv, &command, &call, &error) && run(command, &call, &error);
 
     invocation_free(&call);

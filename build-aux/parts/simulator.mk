@@ -8,3 +8,4 @@ library_sources += src/sim/trial.c src/analysis/runs.c src/analysis/cycles.c
 library_sources += src/formats/report_json.c
 emulators += src/sim/boards/text.c
 cli_sources += cli/sim_balance.c
+check_PROGRAMS += tests/unit/test_runs tests/unit/test_sim tests/unit/test_svg_plot

@@ -362,7 +362,7 @@ bool run_cutter_add(void *context, const struct sample *sample)
 
     if (!value_known(sample->readings[READING_CURRENT_A]) ||
         (cutter->started && sample->time_ms <= cutter->latest.time_ms))
-        return true;
+        return !cutter->overflowed;
     if (isnan(*rated_ah))
         *rated_ah = either(or_unknown(reading_of(sample, READING_DESIGN_AH)),
                            or_unknown(reading_of(sample, READING_FULL_AH)));

@@ -1,0 +1,230 @@
+#include "cli/complete.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "cli/arguments.h"
+#include "cli/client.h"
+#include "core/memory.h"
+#include "core/names.h"
+#include "drivers/driver.h"
+#include "formats/json.h"
+#include "formats/resource.h"
+#include "sim/emulator.h"
+#include "sim/faults.h"
+#include "sim/rig.h"
+#include "sim/trial.h"
+
+/* A daemon that does not answer must not hang the user's shell. */
+enum {
+    PATIENCE_S = 2
+};
+
+struct line {
+    const struct command *command; /* NULL if none has been named */
+    struct invocation call;        /* of the words before the last */
+    const char *typed;             /* the last */
+};
+
+static void offer(const struct line *line, const char *before, const char *name, const char *after)
+{
+    char *word = xasprintf("%s%s%s", before, name, after);
+
+    /* Names may come from a daemon, and the shell would put them in the line unquoted. */
+    if (strncmp(word, line->typed, strlen(line->typed)) == 0 &&
+        word[strspn(word, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-.=")] ==
+            '\0')
+        puts(word);
+    free(word);
+}
+
+static void offer_table(const struct line *line, const char *before,
+                        const struct option_spec *table, const char *after)
+{
+    for (; table && table->name; table++)
+        offer(line, before, table->name, after);
+}
+
+/* The words in lower case of a synopsis or a flag's value: "read OBJECT | write", "csv|json". */
+static void offer_literals(const struct line *line, const char *pattern)
+{
+    char *copy = xstrdup(pattern), *rest = copy;
+
+    for (const char *word; (word = strsep(&rest, " |[]"));)
+        if (islower((unsigned char)word[0]))
+            offer(line, "", word, "");
+    free(copy);
+}
+
+static void offer_drivers(const struct line *line)
+{
+    for (const struct driver *const *driver = all_drivers; *driver; driver++)
+        offer(line, "", (*driver)->name, "");
+}
+
+static void offer_models(const struct line *line)
+{
+    char name[64];
+
+    for (const struct resource *resource = data_resources; resource->path; resource++)
+        if (sscanf(resource->path, "models/%63[^.]", name) == 1)
+            offer(line, "", name, "");
+}
+
+/*
+ * Offers the names in a list or object of the daemon's. `below` is what follows the device's path,
+ * or NULL for the list of devices, and `member` is where in the answer to look, or NULL.
+ */
+static void offer_from_daemon(const struct line *line, const char *below, const char *member,
+                              const char *after)
+{
+    struct error error;
+    struct client *client = client_open(&line->call, &error);
+    const char *path = client && below ? client_device_path(client, below, &error) : "/devices";
+    json_t *answer = client && path ? client_get(client, path, &error) : NULL;
+    json_t *names = member ? json_object_get(answer, member) : answer, *item;
+    const char *name;
+    size_t i;
+
+    json_array_foreach (names, i, item)
+        offer(line, "", json_text(item, "name"), after);
+    json_object_foreach (names, name, item)
+        if (!json_is_string(item))
+            offer(line, "", name, after);
+    json_decref(answer);
+    client_close(client);
+}
+
+static bool is_command(const struct line *line, const char *name)
+{
+    return line->command && strcmp(line->command->name, name) == 0;
+}
+
+static const char *first_argument(const struct line *line)
+{
+    return line->call.arg_count > 0 ? line->call.args[0] : "";
+}
+
+static const struct driver *named_driver(const struct line *line)
+{
+    struct error error;
+
+    return driver_find(options_text(&line->call.flags, "driver", first_argument(line)), &error);
+}
+
+static void offer_keys(const struct line *line)
+{
+    struct error error;
+    const struct emulator *emulator = emulator_find(first_argument(line), &error);
+    const struct driver *driver = named_driver(line);
+
+    if (!is_command(line, "sim")) {
+        offer_table(line, "", driver ? driver->options : NULL, "=");
+    } else if (name_equals(first_argument(line), "balance")) {
+        offer_table(line, "", trial_options, "=");
+    } else if (emulator) {
+        offer_table(line, "", emulator->options, "=");
+        offer_table(line, "", pack_options, "=");
+        offer_table(line, "", rig_options, "=");
+    }
+}
+
+static void offer_driver_params(const struct line *line)
+{
+    const struct driver *driver = named_driver(line);
+    struct error error;
+
+    if (!driver)
+        return;
+
+    struct driver_host host = driver_host_default(driver, DRIVER_OFFLINE);
+    void *state = driver->create(&line->call.pairs, &host, &error);
+    if (!state)
+        return;
+
+    const struct param_table *table = driver_param_table(driver, state);
+    for (size_t i = 0; i < table->count; i++)
+        offer(line, "", table->params[i].name, "=");
+    driver->destroy(state);
+}
+
+static void offer_values(const struct line *line, const struct option_spec *flag)
+{
+    if (strcmp(flag->name, "device") == 0)
+        offer_from_daemon(line, NULL, NULL, "");
+    else if (strcmp(flag->name, "option") == 0)
+        offer_keys(line);
+    else if (strcmp(flag->name, "fault") == 0)
+        offer_table(line, "", fault_specs, "");
+    else if (strcmp(flag->name, "model") == 0)
+        offer_models(line);
+    else if (strcmp(flag->value, "DRIVER") == 0)
+        offer_drivers(line);
+    else
+        offer_literals(line, flag->value);
+}
+
+static void offer_arguments(const struct line *line)
+{
+    if (line->call.arg_count >= line->command->max_args)
+        return;
+    if (line->call.arg_count == 0)
+        offer_literals(line, line->command->synopsis);
+
+    if (is_command(line, "get")) {
+        offer_from_daemon(line, "", "last_sample", "");
+        offer_from_daemon(line, "/params", "params", "");
+    } else if (is_command(line, "set")) {
+        offer_from_daemon(line, "/params", "params", "=");
+    } else if (is_command(line, "command")) {
+        offer_from_daemon(line, "", "commands", "");
+    } else if (is_command(line, "check")) {
+        offer_driver_params(line);
+    } else if (is_command(line, "drivers")) {
+        offer_drivers(line);
+    } else if (is_command(line, "sim")) {
+        for (const struct emulator *const *emulator = all_emulators; *emulator; emulator++)
+            offer(line, "", (*emulator)->name, "");
+    }
+}
+
+/* The flag that `word` is, if it takes a value. */
+static const struct option_spec *find_flag(const struct option_spec *table, const char *word)
+{
+    for (; word[0] == '-' && word[1] != '\0' && table && table->name; table++)
+        if (table->value && (word[1] == '-' ? name_equals(word + 2, table->name)
+                                            : word[1] == table->letter && word[2] == '\0'))
+            return table;
+    return NULL;
+}
+
+void complete(int argc, char **argv)
+{
+    struct line line = {.typed = argc > 1 ? argv[--argc] : ""};
+    struct error error;
+
+    alarm(PATIENCE_S);
+
+    /* An unfinished line may well be wrong; all that comes before the mistake is still read. */
+    argv[argc] = NULL;
+    (void)arguments_parse(argc, argv, &line.command, &line.call, &error);
+    line.call.device = options_text(&line.call.flags, "device", NULL);
+
+    const struct option_spec *own_flags = line.command ? line.command->flags : NULL;
+    const struct option_spec *flag = find_flag(global_flags, argv[argc - 1]);
+    if (flag || (flag = find_flag(own_flags, argv[argc - 1]))) {
+        offer_values(&line, flag);
+    } else if (line.typed[0] == '-') {
+        offer_table(&line, "--", own_flags, "");
+        offer_table(&line, "--", global_flags, "");
+    } else if (line.command) {
+        offer_arguments(&line);
+    } else {
+        for (const struct command *const *command = all_commands; *command; command++)
+            offer(&line, "", (*command)->name, "");
+    }
+    invocation_free(&line.call);
+}
