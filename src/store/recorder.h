@@ -6,6 +6,12 @@
 
 #include "store/store.h"
 
+/* What may wait in memory while the disk fails. Past these, the newest is dropped and counted. */
+enum {
+    RECORDER_BACKLOG_BYTES = 16 << 20, /* about two days of a 16-cell pack at 1 Hz */
+    RECORDER_BACKLOG_EVENTS = 4096,
+};
+
 struct recorder;
 
 struct recorder_settings {

@@ -15,7 +15,18 @@ enum store_mode {
 struct store *store_open(const char *path, enum store_mode mode, struct error *error);
 void store_close(struct store *store);
 
+/* Writes a consistent copy to a file that is new or empty. Others may go on writing meanwhile. */
+bool store_backup(struct store *store, const char *path, struct error *error);
+
 /* In all that follows, a visitor returns false to stop early, which is not a failure. */
+
+/* The names of the devices that have ever had samples, in alphabetical order. */
+bool store_read_devices(struct store *store, bool (*visit)(void *context, const char *device),
+                        void *context, struct error *error);
+
+/* The range that holds all of a device's history; it is empty if there is none. */
+bool store_read_extent(struct store *store, const char *device, int64_t *from_ms, int64_t *to_ms,
+                       struct error *error);
 
 /* A device's samples with from_ms <= time < to_ms, oldest first. */
 bool store_read_samples(struct store *store, const char *device, int64_t from_ms, int64_t to_ms,
@@ -28,10 +39,10 @@ struct event_filter {
     const char *device;     /* NULL for any */
     unsigned kinds;         /* a bit for each enum event_kind; 0 for any */
     enum severity severity; /* the least */
-    int64_t from_ms, to_ms; /* events that overlap this range */
+    int64_t from_ms, to_ms; /* events that overlap this range; both 0 for any */
     bool active;            /* only those that have not ended */
     bool unacknowledged;
-    size_t limit;
+    size_t limit; /* 0 for none */
 };
 
 /* Newest first. */

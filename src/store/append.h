@@ -1,0 +1,16 @@
+/*
+ * Adding samples, within a transaction. Each commit adds a small chunk to `recent`. Once those make
+ * up a block they are sealed: coded again as one chunk, which is far smaller, and tallied.
+ */
+#pragma once
+
+#include "store/db.h"
+
+/* In both, the block has rows, and its times never fall and span less than BLOCK_SPAN. */
+void append_recent(struct store *store, int64_t device, const struct block *block);
+
+/* Leaves the derived columns in the block. */
+void append_sealed(struct store *store, int64_t device, struct block *block);
+
+/* Seals the recent samples of every device that has some from before a time. */
+void seal_recent(struct store *store, int64_t before_ms);

@@ -1,0 +1,33 @@
+/* What waits in memory for the next commit. Start from {0}. */
+#pragma once
+
+#include "store/db.h"
+
+struct batch {
+    struct sample_queue *queues; /* one for each device */
+    size_t queue_count;
+    size_t samples, sample_bytes;
+
+    struct event *events; /* their details are the batch's own */
+    size_t event_count;
+    struct state_change *states;
+    size_t state_count;
+};
+
+/* Leaves the batch empty and ready for use. */
+void batch_free(struct batch *batch);
+
+bool batch_is_empty(const struct batch *batch);
+
+void batch_add_sample(struct batch *batch, const char *device, const struct sample *sample);
+
+/* These replace what the batch holds for the same id, or the same key. */
+void batch_put_event(struct batch *batch, const struct event *event);
+void batch_put_state(struct batch *batch, const char *device, const char *key, const char *value);
+
+/* These move things to the end of another batch: the samples, or all else. */
+void batch_move_samples(struct batch *to, struct batch *from);
+void batch_move_notes(struct batch *to, struct batch *from);
+
+/* Within a transaction. */
+void batch_write(const struct batch *batch, struct store *store);

@@ -1,0 +1,67 @@
+#include "store/catalog.h"
+
+#include "core/decimal.h"
+#include "store/schema.h"
+
+int64_t catalog_find_device(struct store *store, const char *name)
+{
+    return db_integer(store, 0, "SELECT id FROM devices WHERE name = ?", DB_TEXT(name));
+}
+
+int64_t catalog_device(struct store *store, const char *name)
+{
+    int64_t id = catalog_find_device(store, name);
+
+    if (id != 0)
+        return id;
+    db_run(store, "INSERT INTO devices (name) VALUES (?)", DB_TEXT(name));
+    return catalog_find_device(store, name);
+}
+
+int64_t catalog_next_number(struct store *store, int64_t device)
+{
+    return db_integer(store, 0,
+                      "SELECT max(next_number, ifnull((SELECT number + samples FROM recent"
+                      "  WHERE key >= ? AND key < ? ORDER BY key DESC LIMIT 1), 0)) "
+                      "FROM devices WHERE id = ?",
+                      DB_INT(recent_key(device, 0)), DB_INT(recent_key(device + 1, 0)),
+                      DB_INT(device));
+}
+
+void catalog_load_channels(struct store *store)
+{
+    struct channel_ids *ids = &store->ids;
+    sqlite3_stmt *query = db_query(store, "SELECT id, name FROM channels WHERE id > ? ORDER BY id",
+                                   DB_INT(ids->last_id));
+
+    while (db_row(store, query)) {
+        unsigned id = ids->last_id + 1, field;
+
+        if (sqlite3_column_int64(query, 0) != id || id >= CHANNEL_ID_LIMIT) {
+            db_fail(store, SQLITE_CORRUPT, "channel %u is missing", id);
+            return;
+        }
+        if (!field_find(db_text(query, 1), &field))
+            field = FIELD_COUNT + id;
+        ids->field_of_id[id] = (uint16_t)field;
+        ids->id_of_field[field] = (uint16_t)id;
+        ids->last_id = id;
+    }
+}
+
+void catalog_add_channels(struct store *store, const struct block *block)
+{
+    catalog_load_channels(store);
+    for (size_t i = 0; i < block->column_count; i++) {
+        unsigned field = block->columns[i].field;
+
+        if (store->failed || store->ids.id_of_field[field] != 0)
+            continue;
+
+        struct field_name name = field_name(field);
+        int decimals = field_is_channel(field) ? channel_decimals(field_channel(field)) : 0;
+        db_run(store, "INSERT INTO channels (name, scale) VALUES (?, ?)", DB_TEXT(name.text),
+               DB_INT(power_of_ten(decimals)));
+        catalog_load_channels(store);
+    }
+}

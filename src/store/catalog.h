@@ -1,0 +1,19 @@
+/* The ids by which one database knows its devices and channels. */
+#pragma once
+
+#include "store/db.h"
+
+/* 0 if there is no such device. */
+int64_t catalog_find_device(struct store *store, const char *name);
+
+/* The same, adding the device if need be. */
+int64_t catalog_device(struct store *store, const char *name);
+
+/* The number that a device's next sample will get. */
+int64_t catalog_next_number(struct store *store, int64_t device);
+
+/* Brings store->ids up to date with the file. */
+void catalog_load_channels(struct store *store);
+
+/* Gives an id to each of the block's fields that has none. */
+void catalog_add_channels(struct store *store, const struct block *block);

@@ -1,0 +1,134 @@
+#include "store/events.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "core/memory.h"
+#include "core/utf8.h"
+
+#define EVENT_COLUMNS                                                                              \
+    "id, device, kind, severity, source, name, message, cell, value, threshold, start_ms, "        \
+    "end_ms, acknowledged_ms, acknowledged_by, details"
+
+int64_t events_last_id(struct store *store)
+{
+    return db_integer(store, 0, "SELECT seq FROM sqlite_sequence WHERE name = 'events'");
+}
+
+static struct db_value text_or_null(const char *text)
+{
+    return DB_TEXT(text[0] ? text : NULL);
+}
+
+static struct db_value time_or_null(int64_t time_ms)
+{
+    return time_ms == NOT_YET ? DB_NULL : DB_INT(time_ms);
+}
+
+void events_put(struct store *store, const struct event *event)
+{
+    db_run(store, "REPLACE INTO events (" EVENT_COLUMNS ") VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)",
+           DB_INT(event->id), text_or_null(event->device), DB_TEXT(event_kind_names[event->kind]),
+           DB_TEXT(severity_names[event->severity]), DB_TEXT(event->source), DB_TEXT(event->name),
+           DB_TEXT(event->message), event->cell ? DB_INT(event->cell) : DB_NULL,
+           DB_REAL(event->value), DB_REAL(event->limit), DB_INT(event->start_ms),
+           time_or_null(event->end_ms), time_or_null(event->acknowledged_ms),
+           text_or_null(event->acknowledged_by), DB_TEXT(event->details));
+}
+
+static int index_of(const char *name, const char *const *names, int fallback)
+{
+    for (int i = 0; names[i]; i++)
+        if (strcmp(name, names[i]) == 0)
+            return i;
+    return fallback;
+}
+
+static double real_or_nan(sqlite3_stmt *query, int column)
+{
+    return sqlite3_column_type(query, column) == SQLITE_NULL ? NAN
+                                                             : sqlite3_column_double(query, column);
+}
+
+static void take_event(sqlite3_stmt *query, struct event *event)
+{
+    *event = (struct event){
+        .id = sqlite3_column_int64(query, 0),
+        .kind = index_of(db_text(query, 2), event_kind_names, EVENT_NOTICE),
+        .severity = index_of(db_text(query, 3), severity_names, SEVERITY_WARNING),
+        .cell = sqlite3_column_int(query, 7),
+        .value = real_or_nan(query, 8),
+        .limit = real_or_nan(query, 9),
+        .start_ms = sqlite3_column_int64(query, 10),
+        .end_ms = db_integer_or(query, 11, NOT_YET),
+        .acknowledged_ms = db_integer_or(query, 12, NOT_YET),
+        .details = (const char *)sqlite3_column_text(query, 14),
+    };
+    utf8_copy(event->device, db_text(query, 1));
+    utf8_copy(event->source, db_text(query, 4));
+    utf8_copy(event->name, db_text(query, 5));
+    utf8_copy(event->message, db_text(query, 6));
+    utf8_copy(event->acknowledged_by, db_text(query, 13));
+}
+
+/* Joins the names whose bits are set. No name is part of another, so instr() can search them. */
+static void join_names(struct buffer *out, const char *const *names, unsigned bits)
+{
+    for (unsigned i = 0; names[i]; i++)
+        if (bits >> i & 1)
+            buffer_printf(out, "%s ", names[i]);
+}
+
+bool store_read_events(struct store *store, const struct event_filter *filter,
+                       bool (*visit)(void *context, const struct event *event), void *context,
+                       struct error *error)
+{
+    int64_t last_id = filter->before_id ? filter->before_id - 1 : INT64_MAX;
+    bool any_time = filter->from_ms == 0 && filter->to_ms == 0;
+    struct buffer kinds = {0}, severities = {0};
+    struct event event;
+
+    join_names(&kinds, event_kind_names, filter->kinds);
+    join_names(&severities, severity_names, ~0U << filter->severity);
+
+    sqlite3_stmt *query = db_query(
+        store,
+        "SELECT " EVENT_COLUMNS " FROM events WHERE id BETWEEN ?1 AND ?2"
+        " AND (?3 IS NULL OR ifnull(device, '') = ?3)"
+        " AND (?4 IS NULL OR instr(?4, kind)) AND instr(?5, severity)"
+        " AND (?6 OR ((end_ms IS NULL OR max(start_ms, end_ms) >= ?7) AND start_ms < ?8))"
+        " AND (NOT ?9 OR end_ms IS NULL) AND (NOT ?10 OR acknowledged_ms IS NULL) "
+        "ORDER BY id DESC LIMIT ?11",
+        DB_INT(filter->id), DB_INT(filter->id ? MIN(filter->id, last_id) : last_id),
+        DB_TEXT(filter->device), DB_TEXT(kinds.data), DB_TEXT(severities.data), DB_INT(any_time),
+        DB_INT(filter->from_ms), DB_INT(filter->to_ms), DB_INT(filter->active),
+        DB_INT(filter->unacknowledged), filter->limit ? DB_INT(filter->limit) : DB_INT(-1));
+    while (db_row(store, query)) {
+        take_event(query, &event);
+        if (!visit(context, &event))
+            break;
+    }
+    buffer_free(&kinds);
+    buffer_free(&severities);
+    return db_end(store, error);
+}
+
+void state_put(struct store *store, const char *device, const char *key, const char *value)
+{
+    if (value)
+        db_run(store, "REPLACE INTO state VALUES (?, ?, ?)", DB_TEXT(device), DB_TEXT(key),
+               DB_TEXT(value));
+    else
+        db_run(store, "DELETE FROM state WHERE device = ? AND key = ?", DB_TEXT(device),
+               DB_TEXT(key));
+}
+
+bool store_read_state(struct store *store, const char *device, const char *key, char **value,
+                      struct error *error)
+{
+    sqlite3_stmt *query = db_query(store, "SELECT value FROM state WHERE device = ? AND key = ?",
+                                   DB_TEXT(device), DB_TEXT(key));
+
+    *value = db_row(store, query) ? xstrdup(db_text(query, 0)) : NULL;
+    return db_end(store, error);
+}

@@ -1,0 +1,43 @@
+/*
+ * Every stored sample, for sending on: the database is the queue. Each device's samples come in the
+ * order in which they were stored, whatever their times, so imports and clock steps are included.
+ * Devices take turns. A feed's place is kept in the file under its name, and retention raises an
+ * event when it has to delete what a feed has not sent.
+ *
+ * Delivery is at least once: feed_read(), send, and only then feed_acknowledge(). The calls block,
+ * and are for one thread at a time. A sample can be read once the recorder has committed it.
+ */
+#pragma once
+
+#include "store/store.h"
+
+struct feed;
+
+/* Where a feed begins the first time that its name is used. */
+enum feed_start {
+    FEED_FROM_OLDEST,
+    FEED_FROM_NOW,
+};
+
+/* The store is a STORE_WRITE connection, and outlives the feed. */
+struct feed *feed_open(struct store *store, const char *name, enum feed_start start,
+                       struct error *error);
+void feed_close(struct feed *feed);
+
+/*
+ * Visits the samples that follow the last acknowledged one, until there are no more or `visit`
+ * returns false; that last sample counts as read. `visit` must not wait, or use the store. Without
+ * an acknowledgement, the next call starts from the same place. A damaged chunk is passed over.
+ */
+bool feed_read(struct feed *feed,
+               bool (*visit)(void *context, const char *device, const struct sample *sample),
+               void *context, struct error *error);
+
+/* All that the latest feed_read() gave has been sent. If this fails, only a restart repeats it. */
+bool feed_acknowledge(struct feed *feed, struct error *error);
+
+/* How many samples wait to be acknowledged. */
+bool feed_backlog(struct feed *feed, uint64_t *samples, struct error *error);
+
+/* Forgets a feed that is no longer wanted, so that retention stops minding it. */
+bool feed_remove(struct store *store, const char *name, struct error *error);

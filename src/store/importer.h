@@ -1,0 +1,24 @@
+/*
+ * Adds samples from elsewhere, in any order and in constant memory. One is left out if a stored
+ * sample of the same millisecond has all its values already, so importing twice changes nothing.
+ */
+#pragma once
+
+#include "store/store.h"
+
+struct importer;
+
+struct import_counts {
+    uint64_t added;
+    uint64_t duplicates;
+    uint64_t
+        conflicts; /* those added beside a stored sample of their time, from which they differ */
+};
+
+struct importer *importer_open(struct store *store);
+
+bool importer_add(struct importer *importer, const char *device, const struct sample *sample,
+                  struct error *error);
+
+/* Makes all that was added durable. The counts say what is stored, even on failure. */
+bool importer_close(struct importer *importer, struct import_counts *counts, struct error *error);

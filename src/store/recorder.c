@@ -1,0 +1,348 @@
+/* The thread, and the queues between it and the daemon. writer.c has what it does to the file. */
+#include "store/recorder.h"
+
+#include <inttypes.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "core/memory.h"
+#include "store/writer.h"
+
+#define RETRY_INTERVAL_MAX (5 * SECOND)
+
+enum {
+    /* Past this, samples are written without waiting for their time. */
+    BATCH_BYTES = RECORDER_BACKLOG_BYTES / 8
+};
+
+struct recorder {
+    pthread_t thread;
+    recorder_listener *listener;
+    void *context;
+
+    /* The thread's own. */
+    struct writer *writer;
+    struct commit held; /* taken from `incoming`, and not yet on disk */
+    struct event fault;
+    uint64_t dropped_before_fault;
+
+    pthread_mutex_t mutex; /* guards the rest */
+    pthread_cond_t work, done;
+    struct recorder_settings settings;
+    struct commit incoming;
+    size_t held_bytes, held_events;
+    int64_t commit_due, prune_due;
+    uint64_t flushes_asked, flushes_done;
+    int64_t last_event_id;
+    struct recorder_health health;
+};
+
+/* Gives the thread time to write before the interval is over. */
+static void commit_soon(struct recorder *recorder)
+{
+    int64_t interval = recorder->settings.commit_interval;
+
+    if (recorder->commit_due == NEVER) {
+        recorder->commit_due = monotonic_ms() + interval - interval / 20;
+        pthread_cond_signal(&recorder->work);
+    }
+}
+
+/* While the disk fails, only the time of the next try counts. */
+static void commit_now(struct recorder *recorder)
+{
+    if (!recorder->health.failing && recorder->commit_due != 0) {
+        recorder->commit_due = 0;
+        pthread_cond_signal(&recorder->work);
+    }
+}
+
+void recorder_add_sample(struct recorder *recorder, const char *device, const struct sample *sample)
+{
+    struct batch *batch = &recorder->incoming.batch;
+
+    pthread_mutex_lock(&recorder->mutex);
+    if (recorder->held_bytes + batch->sample_bytes < RECORDER_BACKLOG_BYTES) {
+        batch_add_sample(batch, device, sample);
+        recorder->health.samples_waiting++;
+    } else {
+        recorder->health.samples_dropped++;
+    }
+    commit_soon(recorder);
+    if (batch->sample_bytes >= BATCH_BYTES)
+        commit_now(recorder);
+    pthread_mutex_unlock(&recorder->mutex);
+}
+
+void recorder_put_event(struct recorder *recorder, struct event *event)
+{
+    struct batch *batch = &recorder->incoming.batch;
+    bool is_new = event->id == 0;
+
+    pthread_mutex_lock(&recorder->mutex);
+    if (is_new)
+        event->id = ++recorder->last_event_id;
+
+    /* The end of an event has more room than a start, or it would seem to go on for ever. */
+    if (recorder->held_events + batch->event_count < RECORDER_BACKLOG_EVENTS * (is_new ? 1 : 2))
+        batch_put_event(batch, event);
+    else
+        recorder->health.events_dropped++;
+    pthread_cond_signal(&recorder->work);
+    pthread_mutex_unlock(&recorder->mutex);
+}
+
+void recorder_put_state(struct recorder *recorder, const char *device, const char *key,
+                        const char *value)
+{
+    pthread_mutex_lock(&recorder->mutex);
+    batch_put_state(&recorder->incoming.batch, device, key, value);
+    commit_soon(recorder);
+    pthread_mutex_unlock(&recorder->mutex);
+}
+
+void recorder_clock_stepped(struct recorder *recorder, int64_t step_ms)
+{
+    pthread_mutex_lock(&recorder->mutex);
+    recorder->incoming.stepped = true;
+    recorder->incoming.step_ms += step_ms;
+    commit_now(recorder);
+    pthread_mutex_unlock(&recorder->mutex);
+}
+
+void recorder_configure(struct recorder *recorder, const struct recorder_settings *settings)
+{
+    pthread_mutex_lock(&recorder->mutex);
+    recorder->settings = *settings;
+    recorder->prune_due = 0;
+    commit_now(recorder);
+    pthread_mutex_unlock(&recorder->mutex);
+}
+
+void recorder_health(struct recorder *recorder, struct recorder_health *health)
+{
+    pthread_mutex_lock(&recorder->mutex);
+    *health = recorder->health;
+    pthread_mutex_unlock(&recorder->mutex);
+}
+
+bool recorder_flush(struct recorder *recorder, struct error *error)
+{
+    pthread_mutex_lock(&recorder->mutex);
+
+    uint64_t turn = ++recorder->flushes_asked;
+    pthread_cond_signal(&recorder->work);
+    while (recorder->flushes_done < turn)
+        pthread_cond_wait(&recorder->done, &recorder->mutex);
+
+    bool ok = !recorder->health.failing;
+    if (!ok)
+        *error = recorder->health.fault;
+    pthread_mutex_unlock(&recorder->mutex);
+    return ok;
+}
+
+static void announce(void *context, struct event *event)
+{
+    struct recorder *recorder = context;
+
+    recorder_put_event(recorder, event);
+    if (recorder->listener)
+        recorder->listener(recorder->context, event);
+}
+
+/* One event lasts from the first failure to the next success. */
+static void announce_fault(struct recorder *recorder, const struct recorder_health *health)
+{
+    struct event *event = &recorder->fault;
+
+    if (health->failing) {
+        *event = event_make("", EVENT_SYSTEM, SEVERITY_CRITICAL, "store_fault", wall_ms());
+        event->end_ms = NOT_YET;
+        event_describe(event, "Samples cannot be stored: %s", health->fault.message);
+    } else {
+        event->end_ms = wall_ms();
+        event_describe(event, "Samples could not be stored, and %" PRIu64 " were lost: %s",
+                       health->samples_dropped - recorder->dropped_before_fault,
+                       health->fault.message);
+        recorder->dropped_before_fault = health->samples_dropped;
+    }
+    announce(recorder, event);
+}
+
+/* What the thread is to do next. */
+struct turn {
+    struct recorder_settings settings;
+    bool prune;
+    uint64_t flushes;
+};
+
+/* Events go at once, but alone: hurrying every device's samples along would wear the disk. */
+static struct turn wait_for_turn(struct recorder *recorder)
+{
+    struct commit *incoming = &recorder->incoming, *held = &recorder->held;
+    bool everything, prune;
+
+    pthread_mutex_lock(&recorder->mutex);
+    for (;;) {
+        bool healthy = !recorder->health.failing;
+        int64_t now = monotonic_ms();
+        int64_t due = MIN(recorder->commit_due, healthy ? recorder->prune_due : NEVER);
+        struct timespec until = {(time_t)(due / SECOND), (long)(due % SECOND * 1000000)};
+
+        everything = now >= recorder->commit_due || incoming->last ||
+                     recorder->flushes_asked > recorder->flushes_done;
+        prune = now >= recorder->prune_due;
+        if (everything || (healthy && (prune || incoming->batch.event_count > 0)))
+            break;
+        if (due == NEVER)
+            pthread_cond_wait(&recorder->work, &recorder->mutex);
+        else
+            pthread_cond_timedwait(&recorder->work, &recorder->mutex, &until);
+    }
+
+    batch_move_notes(&held->batch, &incoming->batch);
+    if (everything) {
+        batch_move_samples(&held->batch, &incoming->batch);
+        held->stepped |= incoming->stepped;
+        held->step_ms += incoming->step_ms;
+        held->last = incoming->last;
+        *incoming = (struct commit){0};
+        recorder->commit_due = NEVER;
+    }
+    recorder->held_bytes = held->batch.sample_bytes;
+    recorder->held_events = held->batch.event_count;
+    if (prune)
+        recorder->prune_due = NEVER;
+
+    struct turn turn = {recorder->settings, prune, recorder->flushes_asked};
+    pthread_mutex_unlock(&recorder->mutex);
+    return turn;
+}
+
+static void take_turn(struct recorder *recorder, const struct turn *turn)
+{
+    struct commit *held = &recorder->held;
+    int64_t prune_due = NEVER;
+    struct error error;
+
+    bool ok = writer_commit(recorder->writer, held, &error);
+    int64_t size = writer_file_size(recorder->writer), max_size = turn->settings.max_size;
+    size_t stored = ok ? held->batch.samples : 0;
+    if (ok) {
+        batch_free(&held->batch);
+        *held = (struct commit){.last = held->last};
+    }
+    if (ok && !held->last && (turn->prune || (max_size > 0 && size > max_size))) {
+        ok = writer_prune(recorder->writer, &turn->settings, &prune_due, &error);
+        size = writer_file_size(recorder->writer);
+    }
+
+    pthread_mutex_lock(&recorder->mutex);
+
+    struct recorder_health *health = &recorder->health;
+    bool changed = health->failing == ok;
+    health->failing = !ok;
+    health->samples_stored += stored;
+    health->samples_waiting -= stored;
+    health->file_size = size;
+    recorder->held_bytes = held->batch.sample_bytes;
+    recorder->held_events = held->batch.event_count;
+    recorder->prune_due = MIN(recorder->prune_due, !ok && turn->prune ? 0 : prune_due);
+    if (!ok) {
+        health->fault = error;
+        recorder->commit_due =
+            monotonic_ms() + MIN(turn->settings.commit_interval, RETRY_INTERVAL_MAX);
+    }
+
+    struct recorder_health snapshot = *health;
+    recorder->flushes_done = turn->flushes;
+    pthread_cond_broadcast(&recorder->done);
+    pthread_mutex_unlock(&recorder->mutex);
+    if (changed)
+        announce_fault(recorder, &snapshot);
+}
+
+static void *run(void *context)
+{
+    struct recorder *recorder = context;
+
+    while (!recorder->held.last) {
+        struct turn turn = wait_for_turn(recorder);
+
+        take_turn(recorder, &turn);
+    }
+    return NULL;
+}
+
+/* Signals are the main thread's business. */
+static bool start_thread(struct recorder *recorder)
+{
+    sigset_t all, before;
+
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+
+    int result = pthread_create(&recorder->thread, NULL, run, recorder);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return result == 0;
+}
+
+static void destroy(struct recorder *recorder)
+{
+    if (recorder->writer)
+        writer_close(recorder->writer);
+    batch_free(&recorder->held.batch);
+    batch_free(&recorder->incoming.batch);
+    pthread_cond_destroy(&recorder->work);
+    pthread_cond_destroy(&recorder->done);
+    pthread_mutex_destroy(&recorder->mutex);
+    free(recorder);
+}
+
+struct recorder *recorder_open(const char *path, const struct recorder_settings *settings,
+                               recorder_listener *listener, void *context, struct error *error)
+{
+    struct recorder *recorder = xcalloc(1, sizeof *recorder);
+    pthread_condattr_t monotonic;
+
+    pthread_condattr_init(&monotonic);
+    pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
+    pthread_cond_init(&recorder->work, &monotonic);
+    pthread_condattr_destroy(&monotonic);
+    pthread_cond_init(&recorder->done, NULL);
+    pthread_mutex_init(&recorder->mutex, NULL);
+
+    recorder->listener = listener;
+    recorder->context = context;
+    recorder->settings = *settings;
+    recorder->writer = writer_open(path, announce, recorder, error);
+    if (recorder->writer) {
+        recorder->last_event_id = writer_last_event_id(recorder->writer);
+        if (start_thread(recorder))
+            return recorder;
+        error_set(error, ERROR_FAILED, "cannot start the recorder's thread");
+    }
+    destroy(recorder);
+    return NULL;
+}
+
+bool recorder_close(struct recorder *recorder, struct error *error)
+{
+    /* Sealing takes room, and must not cost the last samples theirs: they are written first. */
+    bool ok = recorder_flush(recorder, error);
+
+    pthread_mutex_lock(&recorder->mutex);
+    recorder->incoming.last = true;
+    pthread_cond_signal(&recorder->work);
+    pthread_mutex_unlock(&recorder->mutex);
+    pthread_join(recorder->thread, NULL);
+
+    ok = ok || !recorder->health.failing;
+    if (!ok)
+        error_prefix(error, "%" PRIu64 " samples are lost", recorder->health.samples_waiting);
+    destroy(recorder);
+    return ok;
+}

@@ -1,0 +1,113 @@
+/* docs/storage.md explains the tables. */
+#include "store/schema.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+enum {
+    APPLICATION_ID = 0x626d7364 /* "bmsd" */
+};
+
+static const char version_1[] =
+    "CREATE TABLE devices (\n"
+    "  id INTEGER PRIMARY KEY,\n"
+    "  name TEXT NOT NULL UNIQUE,\n"
+    "  next_number INTEGER NOT NULL DEFAULT 0, -- follows the last sample that was sealed\n"
+    "  pruned_ms INTEGER -- the time of the newest sample that retention has deleted\n"
+    ");\n"
+    "CREATE TABLE channels (\n"
+    "  id INTEGER PRIMARY KEY,\n"
+    "  name TEXT NOT NULL UNIQUE,\n"
+    "  scale INTEGER NOT NULL -- what a stored integer is divided by\n"
+    ");\n"
+    "CREATE TABLE recent (\n"
+    "  key INTEGER PRIMARY KEY, -- without an index, a commit writes one page\n"
+    "  device INTEGER AS (key >> 40),\n"
+    "  number INTEGER AS (key & 0xffffffffff),\n"
+    "  samples INTEGER NOT NULL,\n"
+    "  first_ms INTEGER NOT NULL,\n"
+    "  last_ms INTEGER NOT NULL,\n"
+    "  data BLOB NOT NULL\n"
+    ");\n"
+    "CREATE TABLE chunks (\n"
+    "  id INTEGER PRIMARY KEY AUTOINCREMENT,\n"
+    "  device INTEGER NOT NULL REFERENCES devices,\n"
+    "  number INTEGER NOT NULL, -- of its first sample, in the device's order of arrival\n"
+    "  samples INTEGER NOT NULL,\n"
+    "  first_ms INTEGER NOT NULL,\n"
+    "  last_ms INTEGER NOT NULL,\n"
+    "  dated_ms INTEGER NOT NULL, -- where its age counts from\n"
+    "  data BLOB NOT NULL\n"
+    ");\n"
+    "CREATE INDEX chunks_by_time ON chunks (device, first_ms, number, last_ms);\n"
+    "CREATE UNIQUE INDEX chunks_by_number ON chunks (device, number);\n"
+    "CREATE INDEX chunks_by_age ON chunks (dated_ms);\n"
+    "CREATE TABLE tallies (\n"
+    "  device INTEGER NOT NULL REFERENCES devices,\n"
+    "  period_s INTEGER NOT NULL,\n"
+    "  start_s INTEGER NOT NULL,\n"
+    "  data TEXT NOT NULL, -- [[channel, count, min, max - min, sum - count * min], ...]\n"
+    "  UNIQUE (device, period_s, start_s)\n"
+    ");\n"
+    "CREATE VIEW summaries AS SELECT\n"
+    "  devices.name AS device, channels.name AS channel, period_s,\n"
+    "  strftime('%Y-%m-%dT%H:%M:%SZ', start_s, 'unixepoch') AS time, start_s * 1000 AS time_ms,\n"
+    "  count, 1.0 * low / scale AS min, (low + 1.0 * excess / count) / scale AS mean,\n"
+    "  1.0 * (low + rise) / scale AS max\n"
+    "FROM (SELECT device, period_s, start_s, json_extract(value, '$[0]') AS channel,\n"
+    "        json_extract(value, '$[1]') AS count, json_extract(value, '$[2]') AS low,\n"
+    "        json_extract(value, '$[3]') AS rise, json_extract(value, '$[4]') AS excess\n"
+    "      FROM tallies, json_each(data)) AS tally\n"
+    "JOIN devices ON devices.id = tally.device\n"
+    "CROSS JOIN channels ON channels.id = tally.channel;\n"
+    "CREATE TABLE events (\n"
+    "  id INTEGER PRIMARY KEY AUTOINCREMENT,\n"
+    "  device TEXT, kind TEXT NOT NULL, severity TEXT NOT NULL, source TEXT NOT NULL,\n"
+    "  name TEXT NOT NULL, message TEXT NOT NULL, cell INTEGER, value REAL, threshold REAL,\n"
+    "  start_ms INTEGER NOT NULL, end_ms INTEGER,\n"
+    "  acknowledged_ms INTEGER, acknowledged_by TEXT, details TEXT\n"
+    ");\n"
+    "CREATE TABLE state (\n"
+    "  device TEXT NOT NULL, key TEXT NOT NULL, value TEXT NOT NULL,\n"
+    "  PRIMARY KEY (device, key)\n"
+    ") WITHOUT ROWID;\n"
+    "CREATE TABLE feeds (\n"
+    "  name TEXT NOT NULL,\n"
+    "  device INTEGER NOT NULL, -- 0 in the row that only says that the feed exists\n"
+    "  number INTEGER NOT NULL, -- of the first sample that has not been sent\n"
+    "  PRIMARY KEY (name, device)\n"
+    ") WITHOUT ROWID;\n";
+
+const char *const schema_steps[] = {version_1, NULL};
+
+int schema_version(struct store *store, const char *const *steps)
+{
+    int64_t owner = db_integer(store, 0, "PRAGMA application_id");
+    int64_t version = db_integer(store, 0, "PRAGMA user_version");
+    int64_t objects = db_integer(store, 0, "SELECT count(*) FROM sqlite_master");
+    int latest = 0;
+
+    while (steps[latest])
+        latest++;
+    if (owner == APPLICATION_ID ? version < 1 : owner != 0 || version != 0 || objects > 0)
+        db_fail(store, SQLITE_ERROR, "this is another program's database");
+    else if (version > latest)
+        db_fail(store, SQLITE_ERROR,
+                "a newer bmsd wrote this database (format %" PRId64 "; this one reads up to %d)",
+                version, latest);
+    return store->failed ? 0 : (int)version;
+}
+
+bool schema_upgrade(struct store *store, const char *const *steps, struct error *error)
+{
+    db_begin(store, DB_WRITE);
+    for (int version = schema_version(store, steps); steps[version]; version++) {
+        char stamp[96];
+
+        snprintf(stamp, sizeof stamp, "PRAGMA application_id = %d; PRAGMA user_version = %d",
+                 APPLICATION_ID, version + 1);
+        db_script(store, steps[version]);
+        db_script(store, stamp);
+    }
+    return db_end(store, error);
+}

@@ -1,0 +1,23 @@
+/* The tables, and the way from each version of them to the next. */
+#pragma once
+
+#include "store/db.h"
+
+/* Step N makes version N + 1; the list ends with NULL. A step that was released never changes. */
+extern const char *const schema_steps[];
+
+/* The file's version, which is 0 if it is empty. Fails if it is not ours, or is past the steps. */
+int schema_version(struct store *store, const char *const *steps);
+
+/* Takes all the steps that the file lacks, or none. */
+bool schema_upgrade(struct store *store, const char *const *steps, struct error *error);
+
+/* A key of the table `recent` is a device's id, then a sample's number in this many bits. */
+enum {
+    NUMBER_BITS = 40
+};
+
+static inline int64_t recent_key(int64_t device, int64_t number)
+{
+    return (int64_t)(((uint64_t)device << NUMBER_BITS) + (uint64_t)number);
+}
