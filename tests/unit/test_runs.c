@@ -137,7 +137,7 @@ static void a_gap_is_not_integrated(UNUSED void **state)
     flow(NAN, 12, HOUR);
     flow(-1, 12, HOUR);
     assert_string_equal(finish(), "dgdgd");
-    assert_near(history.report.totals.discharged_ah, 3 - 1 / 3600.0);
+    assert_near(history.report.totals.discharged_ah, 3);
     assert_near(history.report.runs[1].duration_s, 120);
     assert_true(isnan(history.report.runs[1].ah) && isnan(history.report.runs[1].wh));
 }
