@@ -13,6 +13,7 @@
 
 enum {
     MISSES_MAX = 3, /* after which a step that has never been answered counts as unsupported */
+    LAPSES_MAX = 2, /* after which the poll ends, so that what it has is not given out late */
     DOUBLINGS_MAX = 10,
 };
 
@@ -93,18 +94,33 @@ static void schedule_step(struct poller *poller, bool answered)
         step->due = poller->now + UNSUPPORTED_INTERVAL;
 }
 
+static bool is_reliable(const struct step_state *step)
+{
+    return step->ever_answered && step->misses == 0;
+}
+
+static void end_step(struct poller *poller, enum reply_status status)
+{
+    if (status != REPLY_MISSING)
+        poller->lapses = 0;
+    else if (is_reliable(&poller->steps[poller->step]))
+        poller->lapses++;
+    schedule_step(poller, status == REPLY_GIVEN);
+    poller->step++;
+    if (poller->lapses == LAPSES_MAX)
+        end_poll(poller, true);
+}
+
 static void end_request(struct poller *poller, enum reply_status status, struct span data)
 {
     poller->phase = POLLER_IDLE;
     poller->host->release_line(poller->host);
-    if (!poller->polling) {
+    if (!poller->polling)
         poller->protocol->end_errand(poller, status, data);
-    } else if (poller->step == 0 && status != REPLY_GIVEN) {
+    else if (poller->step == 0 && status != REPLY_GIVEN)
         end_poll(poller, false);
-    } else {
-        schedule_step(poller, status == REPLY_GIVEN);
-        poller->step++;
-    }
+    else
+        end_step(poller, status);
 }
 
 int poller_asked(const struct poller *poller)
@@ -199,9 +215,8 @@ static void queue_request(struct poller *poller, int tries)
 
 static int tries_for_step(const struct poller *poller)
 {
-    bool likely = poller->step == 0 ? !is_backing_off(poller)
-                                    : poller->steps[poller->step].ever_answered &&
-                                          poller->steps[poller->step].misses == 0;
+    bool likely =
+        poller->step == 0 ? !is_backing_off(poller) : is_reliable(&poller->steps[poller->step]);
 
     return likely ? poller->protocol->tries : 1;
 }

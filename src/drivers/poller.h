@@ -94,6 +94,7 @@ struct poller {
     bool polling;
     size_t step;
     int64_t next_poll, last_poll_end;
+    int lapses;       /* requests in a row that used to be answered, and were not */
     int silent_polls; /* in a row */
     struct step_state steps[POLL_STEP_MAX];
 };

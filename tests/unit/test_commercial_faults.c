@@ -160,7 +160,6 @@ static void a_silent_board_gives_no_sample_until_it_is_back(void **state)
 
     pair_sample(pair);
     pair->silent = true;
-    pair_run(pair, 15 * SECOND); /* for the poll that was under way */
 
     size_t before = pair->bench->sample_count;
 
@@ -171,6 +170,26 @@ static void a_silent_board_gives_no_sample_until_it_is_back(void **state)
     pair_run(pair, 10 * SECOND);
     assert_true(pair->bench->sample_count > before);
     assert_truth(board, pair);
+    pair_close(pair);
+}
+
+static void lose_all_but_the_first(struct pair *pair UNUSED, struct buffer *frame, size_t number)
+{
+    if (number > 0)
+        buffer_clear(frame);
+}
+
+static void a_board_that_dies_within_a_poll_leaves_no_late_sample(void **state)
+{
+    struct pair *pair = open_with(*state, "");
+
+    pair_sample(pair);
+    pair->frames_sent = 0;
+    pair->spoil = lose_all_but_the_first;
+    pair_run(pair, pair->bench->host.poll_interval + 4 * SECOND);
+    assert_int_equal(pair->bench->sample_count, 3);
+    pair_run(pair, MINUTE);
+    assert_int_equal(pair->bench->sample_count, 3);
     pair_close(pair);
 }
 
@@ -454,6 +473,7 @@ static const struct scenario {
     FOR(shows_balancing, balancing_names_the_right_cells),
     FOR(is_any, each_alarm_arrives_under_its_own_name),
     FOR(is_any, a_silent_board_gives_no_sample_until_it_is_back),
+    FOR(is_serial, a_board_that_dies_within_a_poll_leaves_no_late_sample),
     FOR(is_any, a_new_link_starts_afresh),
     FOR(is_serial, any_split_of_the_stream_gives_the_same),
     FOR(is_serial, noise_between_frames_loses_nothing),
