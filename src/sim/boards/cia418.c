@@ -133,19 +133,21 @@ static struct served read_only(const struct board *board, uint32_t object)
 
 static uint32_t read_object(void *state, uint32_t object, struct served *value)
 {
+    struct served fixed = read_only(state, object);
     const struct served *stored = writable(state, object);
 
-    *value = stored ? *stored : read_only(state, object);
+    *value = stored ? *stored : fixed;
     return stored || value->size > 0 ? SERVED_OK : SERVED_NO_OBJECT;
 }
 
 static uint32_t write_object(void *state, uint32_t object, const struct served *value)
 {
     struct board *board = state;
+    bool is_fixed = read_only(board, object).size > 0;
     struct served *stored = writable(board, object);
 
     if (!stored)
-        return read_only(board, object).size > 0 ? SERVED_READ_ONLY : SERVED_NO_OBJECT;
+        return is_fixed ? SERVED_READ_ONLY : SERVED_NO_OBJECT;
     if (stored != &board->label && value->size != stored->size)
         return SERVED_WRONG_LENGTH;
     if (!board->server.host->ignore_writes)
