@@ -7,3 +7,4 @@ library_sources += src/links/can_text.c src/links/endpoint.c src/links/link.c \
 cli_sources += cli/driver_flag.c cli/probe/search.c cli/probe/session.c cli/probe/trial.c
 commands += cli/commands/check.c cli/commands/decode.c cli/commands/drivers.c \
 	cli/commands/ports.c cli/commands/probe.c cli/commands/record.c
+check_PROGRAMS += tests/unit/test_can_text tests/unit/test_candump tests/unit/test_playback

@@ -85,17 +85,31 @@ static struct options configuration_of(const struct report *report, const struct
     return keys;
 }
 
+/* A driver may know its board and still need to be told about it, as `text` needs its columns. */
+static bool is_complete(const struct finding *finding, struct error *lack)
+{
+    struct driver_host host = driver_host_default(finding->driver, DRIVER_OFFLINE);
+    void *state = driver_create(finding->driver, finding->options, NULL, &host, lack);
+
+    if (state)
+        finding->driver->destroy(state);
+    return state != NULL;
+}
+
 static void print_finding(void *context, const struct finding *finding)
 {
     struct report *report = context;
     struct options keys = configuration_of(report, finding);
     char *name = ++report->count == 1 ? xstrdup("pack") : xasprintf("pack%zu", report->count);
+    struct error lack;
+    bool complete = is_complete(finding, &lack);
 
     print_progress(report, "");
     if (report->boards) {
         json_array_append_new(report->boards,
-                              json_pack("{ss so so so}", "driver", finding->driver->name, "config",
-                                        options_json(&keys), "identity",
+                              json_pack("{ss so ss? so so}", "driver", finding->driver->name,
+                                        "config", options_json(&keys), "lacks",
+                                        complete ? NULL : lack.message, "identity",
                                         options_json(finding->identity), "sample",
                                         sample_json(name, finding->sample)));
     } else {
@@ -104,6 +118,8 @@ static void print_finding(void *context, const struct finding *finding)
         print_sample_summary(finding->sample);
         printf("[device %s]\n", name);
         print_options(&keys, "", " = ");
+        if (!complete)
+            printf("# Still to be written: %s\n", lack.message);
     }
     options_free(&keys);
     free(name);

@@ -19,10 +19,19 @@
 enum {
     GLITCH_MAX = 4, /* bytes, which opening a port may cause */
     RATES_MAX = 16,
+    NAMED_DRIVER_PATIENCE = 4, /* times the usual */
 };
 
-/* How long a first request may go unanswered. The second pass is for slow and sleeping boards. */
-static const int64_t patiences[] = {200, 700};
+/* The drivers ask in turn, once for each of these. */
+static const struct pass {
+    int64_t patience;    /* how long a first request may go unanswered, in ms */
+    const char *address; /* on a serial line, in place of the driver's usual one */
+} passes[] = {
+    {200},
+    {200, "0"}, /* where a pack is whose switches have never been set */
+    {200, "1"},
+    {700}, /* for slow and sleeping boards */
+};
 
 struct candidate {
     const struct driver *driver;
@@ -176,14 +185,16 @@ static bool ask_as(struct search *search, const struct driver *driver,
     struct session *session = &search->session;
     int64_t end = monotonic_ms() + POLL_TIME;
 
-    tell_progress(search, "asking as ", driver->name);
     begin_trial(search, driver, options, session->link);
     if (session->trial_count == 0)
         return false;
+    tell_progress(search, "asking as ", driver->name);
+    if (search->request->driver)
+        patience *= NAMED_DRIVER_PATIENCE;
 
     const struct trial *trial = session->trials[0];
     while (!trial->matched && trial->deadline <= end) {
-        bool waiting = !trial->heard && trial->asked_at != NEVER && !search->request->driver;
+        bool waiting = !trial->heard && trial->asked_at != NEVER;
 
         if (!session_step(session, waiting ? trial->asked_at + patience : end))
             break;
@@ -206,9 +217,26 @@ static void ask_as_each(struct search *search, const struct options *options, in
     }
 }
 
-static size_t pass_count(const struct search *search)
+/* Asks with one more key, unless the user has said where the board is. */
+static void ask_at(struct search *search, const char *key, const char *place, int64_t patience)
 {
-    return search->request->driver ? 1 : COUNT(patiences);
+    const struct options *given = search->request->options;
+    struct options options = {0};
+
+    if (options_text(given, "node", NULL) || options_text(given, "address", NULL))
+        return;
+    options_add_all(&options, given);
+    options_add(&options, key, place, NULL);
+    ask_as_each(search, &options, patience);
+    options_free(&options);
+}
+
+static void ask_on_line(struct search *search, const struct pass *pass)
+{
+    if (pass->address)
+        ask_at(search, "address", pass->address, pass->patience);
+    else
+        ask_as_each(search, search->request->options, pass->patience);
 }
 
 static bool search_serial_line(struct search *search)
@@ -227,31 +255,24 @@ static bool search_serial_line(struct search *search)
     if (search->traffic && !search->request->driver)
         return true;
 
-    for (size_t pass = 0; pass < pass_count(search); pass++)
+    for (size_t pass = 0; pass < COUNT(passes); pass++)
         for (size_t i = 0; i < asking.count && !search->found; i++)
             if (session_connect(session, asking.values[i]))
-                ask_as_each(search, search->request->options, patiences[pass]);
+                ask_on_line(search, &passes[pass]);
     return session_connect(session, search->found ? session->rate : asking.values[0]);
 }
 
-static void ask_nodes_heard(struct search *search, int64_t patience)
+static void ask_on_bus(struct search *search, const struct pass *pass)
 {
-    const struct options *given = search->request->options;
-
-    if (options_text(given, "node", NULL) || options_text(given, "address", NULL))
-        return;
     for (int node = 1; node <= SESSION_NODE_MAX; node++) {
-        struct options options = {0};
         char number[sizeof "127"];
 
-        if (!search->session.nodes[node])
-            continue;
         snprintf(number, sizeof number, "%d", node);
-        options_add_all(&options, given);
-        options_add(&options, "node", number, NULL);
-        ask_as_each(search, &options, patience);
-        options_free(&options);
+        if (search->session.nodes[node])
+            ask_at(search, "node", number, pass->patience);
     }
+    if (!search->found)
+        ask_as_each(search, search->request->options, pass->patience);
 }
 
 /* A frame or an answer shows that the rate is right, so no other is tried after that. */
@@ -263,11 +284,9 @@ static bool search_can_bus(struct search *search)
         if (!session_connect(&search->session, rates.values[i]))
             return false;
         listen_for_boards(search);
-        for (size_t pass = 0; pass < pass_count(search) && !search->found; pass++) {
-            ask_nodes_heard(search, patiences[pass]);
-            if (!search->found)
-                ask_as_each(search, search->request->options, patiences[pass]);
-        }
+        for (size_t pass = 0; pass < COUNT(passes) && !search->found; pass++)
+            if (!passes[pass].address)
+                ask_on_bus(search, &passes[pass]);
     }
     return search->session.up;
 }
@@ -285,7 +304,7 @@ static bool explain_nothing(const struct search *search, struct error *error)
     if (search->traffic && can)
         return fail(error, ERROR_FAILED,
                     "%s carries frames, but of no board that was tried; try -o node=N, or "
-                    "describe the board to the dbc driver",
+                    "the dbc driver with the maker's DBC file",
                     address);
     if (search->traffic)
         return fail(error, ERROR_FAILED,

@@ -158,6 +158,8 @@ static bool serial_open(struct serial *serial, const struct endpoint *endpoint, 
         return fail(error, ERROR_UNREACHABLE, "cannot set %s to %d baud: %m", endpoint->path,
                     endpoint->baud);
 
+    /* Some isolated adapters draw their power from these lines; other ports have none. */
+    ioctl(serial->fd, TIOCMBIS, &(int){TIOCM_DTR | TIOCM_RTS});
     tcflush(serial->fd, TCIFLUSH); /* what came earlier is not live */
     return true;
 }
