@@ -12,5 +12,4 @@ emulators += src/sim/boards/pylontech.c src/sim/boards/seplos.c src/sim/boards/p
 emulators += src/sim/boards/pylontech_can.c src/sim/boards/vedirect.c
 library_sources += src/sim/commercial/guard.c src/sim/commercial/packet.c src/sim/commercial/shelf.c
 
-test_support += tests/unit/pair.c
 check_PROGRAMS += tests/unit/test_commercial_faults tests/unit/test_jbd

@@ -10,9 +10,15 @@
 static void on_bytes(struct emulator_host *host, const void *bytes, size_t size)
 {
     struct pair *pair = (struct pair *)host;
+    struct buffer frame = {0};
 
+    buffer_append(&frame, bytes, size);
+    if (pair->spoil)
+        pair->spoil(pair, &frame, pair->frames_sent);
+    pair->frames_sent++;
     if (!pair->silent)
-        buffer_append(&pair->bytes, bytes, size);
+        buffer_append(&pair->bytes, buffer_text(&frame), frame.length);
+    buffer_free(&frame);
 }
 
 static void on_frame(struct emulator_host *host, const struct can_message *frame)
@@ -29,8 +35,7 @@ static void on_written(struct emulator_host *host, const char *what)
     buffer_printf(&((struct pair *)host)->writes, "%s\n", what);
 }
 
-struct pair *pair_open(const char *driver, const char *driver_options, const char *emulator,
-                       const char *board_options)
+struct pair *pair_join(struct bench *bench, const char *emulator, const char *board_options)
 {
     struct pair *pair = xcalloc(1, sizeof *pair);
     struct options options = options_of(board_options);
@@ -47,10 +52,16 @@ struct pair *pair_open(const char *driver, const char *driver_options, const cha
     assert_ok(pair->host.pack = pack_create(&pair->emulator->pack, &options, &error), error);
     assert_ok(pair->board = pair->emulator->create(&options, &pair->host, &error), error);
     options_free(&options);
-    pair->bench = bench_open(driver, DRIVER_LIVE, driver_options);
+    pair->bench = bench;
     pair->transaction.phase = TRANSACTION_ENDED;
     pair->transaction.deadline = NEVER;
     return pair;
+}
+
+struct pair *pair_open(const char *driver, const char *driver_options, const char *emulator,
+                       const char *board_options)
+{
+    return pair_join(bench_open(driver, DRIVER_LIVE, driver_options), emulator, board_options);
 }
 
 void pair_close(struct pair *pair)
@@ -85,6 +96,8 @@ static void run_board(struct pair *pair)
     struct bench *bench = pair->bench;
     const struct emulator *emulator = pair->emulator;
 
+    if (pair->echoes)
+        buffer_append(&pair->bytes, buffer_text(&bench->sent), bench->sent.length);
     if (bench->sent.length > 0)
         emulator->receive_bytes(pair->board, (const uint8_t *)bench->sent.data, bench->sent.length,
                                 bench->now);
@@ -102,8 +115,10 @@ static bool deliver(struct pair *pair)
     struct can_message frame;
 
     if (pair->bytes.length > 0) {
-        bench_bytes(pair->bench, pair->bytes.data, pair->bytes.length);
-        buffer_clear(&pair->bytes);
+        size_t size = pair->chunk > 0 ? MIN(pair->chunk, pair->bytes.length) : pair->bytes.length;
+
+        bench_bytes(pair->bench, pair->bytes.data, size);
+        buffer_consume(&pair->bytes, size);
         return true;
     }
     if (pair->frames.length == 0)
@@ -137,6 +152,38 @@ void pair_wait(struct pair *pair, int64_t ms)
         bench->now =
             MIN(MIN(end, bench->deadline), MIN(pair->board_deadline, pair->transaction.deadline));
     }
+}
+
+static void wait_for_count(struct pair *pair, const size_t *count, size_t goal)
+{
+    struct bench *bench = pair->bench;
+    int64_t patience = bench->now + 5 * MINUTE;
+
+    pair_wait(pair, 0);
+    while (*count < goal) {
+        int64_t next = MIN(bench->deadline, pair->board_deadline);
+
+        assert_true(next < patience);
+        pair_wait(pair, next - bench->now);
+    }
+}
+
+const struct sample *pair_sample(struct pair *pair)
+{
+    wait_for_count(pair, &pair->bench->sample_count, pair->bench->sample_count + 2);
+    return &pair->bench->sample;
+}
+
+bool pair_command(struct pair *pair, const char *name)
+{
+    struct bench *bench = pair->bench;
+    size_t i = 0, done_before = bench->done_count;
+
+    while (strcmp(bench->driver->commands[i].name, name) != 0)
+        i++;
+    bench->driver->run_command(bench->state, i, bench->now);
+    wait_for_count(pair, &bench->done_count, done_before + 1);
+    return bench->done_ok;
 }
 
 void pair_press(struct pair *pair, const char *control)

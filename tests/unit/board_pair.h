@@ -15,6 +15,12 @@ struct pair {
     bool silent; /* nothing that the board sends arrives */
     /* If set, it sees each of the board's frames, may change it, and returns false to lose it. */
     bool (*tamper)(struct pair *pair, struct can_message *frame);
+    /* The same for a frame of bytes, with its number; emptying it loses it. */
+    void (*spoil)(struct pair *pair, struct buffer *frame, size_t number);
+    void *context;      /* for those two */
+    size_t frames_sent; /* of bytes, by the board */
+    bool echoes;        /* the driver hears its own bytes */
+    size_t chunk;       /* if not 0, bytes arrive this many at a time */
 
     /* The rest is private. */
     const struct emulator *emulator;
@@ -27,9 +33,17 @@ struct pair {
 /* Both take "key=value;key=value". The board's cells are free of noise. */
 struct pair *pair_open(const char *driver, const char *driver_options, const char *emulator,
                        const char *board_options);
+/* The same for a driver in any mode. It takes the bench over. */
+struct pair *pair_join(struct bench *bench, const char *emulator, const char *board_options);
 void pair_close(struct pair *pair);
 
 void pair_wait(struct pair *pair, int64_t ms);
+
+/* Lets time pass until a sample comes that was measured wholly after this call. */
+const struct sample *pair_sample(struct pair *pair);
+
+/* Runs one of the driver's commands to its end. True if it succeeded. */
+bool pair_command(struct pair *pair, const char *name);
 
 /* Works one of the board's own controls, such as "button2". */
 void pair_press(struct pair *pair, const char *control);

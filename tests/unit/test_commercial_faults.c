@@ -7,7 +7,7 @@
 
 #include "core/memory.h"
 #include "core/random.h"
-#include "tests/unit/pair.h"
+#include "tests/unit/board_pair.h"
 
 static const struct board {
     const char *name, *options;
@@ -35,8 +35,8 @@ static const struct board {
 
 static struct pair *open_with(const struct board *board, const char *more_options)
 {
-    char *options = xasprintf("%s;%s", board->options, more_options);
-    struct pair *pair = pair_open(board->name, options);
+    char *options = xasprintf("speed=0;%s;%s", board->options, more_options);
+    struct pair *pair = pair_open(board->name, "", board->name, options);
 
     free(options);
     return pair;
@@ -84,12 +84,12 @@ static void polling_shows_the_pack_and_changes_nothing(void **state)
     struct pair *pair = open_with(board, "");
 
     assert_truth(board, pair);
-    pair_run(pair, 20 * SECOND);
+    pair_wait(pair, 20 * SECOND);
     assert_true(set_is_empty(&pair->bench->sample.flags));
     assert_true(bench_reject_total(pair->bench) == 0);
     assert_true(pair->bench->notices.length == 0);
     assert_true(pair->bench->identity.length > 0 || strcmp(board->name, "daly") == 0);
-    assert_true(pair->written.length == 0);
+    assert_true(pair->writes.length == 0);
     pair_close(pair);
 }
 
@@ -99,11 +99,13 @@ static void a_large_pack_discharges_in_frost(void **state)
     const struct board *board = *state;
     struct pair *pair = open_with(board, board->large_pack);
 
-    pair_set(pair, "current_a=-123.4;temp1_c=-12");
+    pair_hold(pair, "current_a", "-123.4");
+    pair_hold(pair, "temp1_c", "-12");
     assert_truth(board, pair);
     assert_true(pair->bench->sample.lists[LIST_CELLS_V].count == board->cells);
     assert_true(pair->bench->sample.lists[LIST_TEMPS_C].values[0] == -12000);
-    pair_set(pair, "current_a=87.6;temp1_c=0");
+    pair_hold(pair, "current_a", "87.6");
+    pair_hold(pair, "temp1_c", "0");
     assert_truth(board, pair);
     assert_true(pair->bench->sample.lists[LIST_TEMPS_C].values[0] == 0);
     pair_close(pair);
@@ -115,11 +117,15 @@ static void balancing_names_the_right_cells(void **state)
     struct pair *pair = open_with(board, board->large_pack);
     bool beyond_16 = board->cells == 24 && strcmp(board->name, "seplos") != 0;
 
-    pair_set(pair, "cell1_v=3.5;cell10_v=3.5;cell16_v=3.5");
-    if (beyond_16)
-        pair_set(pair, "cell17_v=3.5;cell24_v=3.5");
+    pair_hold(pair, "cell1_v", "3.5");
+    pair_hold(pair, "cell10_v", "3.5");
+    pair_hold(pair, "cell16_v", "3.5");
+    if (beyond_16) {
+        pair_hold(pair, "cell17_v", "3.5");
+        pair_hold(pair, "cell24_v", "3.5");
+    }
     pair_sample(pair);
-    assert_contains(latest_json(pair->bench),
+    assert_contains(pair->bench->json.data,
                     beyond_16 ? "\"balancing\":[1,10,16,17,24]" : "\"balancing\":[1,10,16]");
     pair_close(pair);
 }
@@ -129,11 +135,10 @@ static void each_alarm_arrives_under_its_own_name(void **state)
 {
     const struct board *board = *state;
     struct pair *pair = open_with(board, "");
-    struct error error;
     size_t arrived = 0;
 
     for (enum flag flag = 0; flag < FLAG_ALARM_BIT_0; flag++) {
-        assert_ok(pack_override(pair->host.pack, flag_info[flag].name, "on", &error), error);
+        pair_hold(pair, flag_info[flag].name, "on");
 
         struct set others = pair_sample(pair)->flags;
 
@@ -147,7 +152,7 @@ static void each_alarm_arrives_under_its_own_name(void **state)
             set_put(&others, FLAG_PACK_UNDER_VOLTAGE, false);
         }
         assert_true(set_is_empty(&others));
-        assert_ok(pack_override(pair->host.pack, flag_info[flag].name, NULL, &error), error);
+        pair_hold(pair, flag_info[flag].name, NULL);
     }
     assert_int_equal(arrived, board->flags);
     pair_close(pair);
@@ -163,11 +168,11 @@ static void a_silent_board_gives_no_sample_until_it_is_back(void **state)
 
     size_t before = pair->bench->sample_count;
 
-    pair_run(pair, 10 * MINUTE);
+    pair_wait(pair, 10 * MINUTE);
     assert_true(pair->bench->sample_count == before);
     pair->silent = false;
-    pair_set(pair, "current_a=-7");
-    pair_run(pair, 10 * SECOND);
+    pair_hold(pair, "current_a", "-7");
+    pair_wait(pair, 10 * SECOND);
     assert_true(pair->bench->sample_count > before);
     assert_truth(board, pair);
     pair_close(pair);
@@ -186,9 +191,9 @@ static void a_board_that_dies_within_a_poll_leaves_no_late_sample(void **state)
     pair_sample(pair);
     pair->frames_sent = 0;
     pair->spoil = lose_all_but_the_first;
-    pair_run(pair, pair->bench->host.poll_interval + 4 * SECOND);
+    pair_wait(pair, pair->bench->host.poll_interval + 4 * SECOND);
     assert_int_equal(pair->bench->sample_count, 3);
-    pair_run(pair, MINUTE);
+    pair_wait(pair, MINUTE);
     assert_int_equal(pair->bench->sample_count, 3);
     pair_close(pair);
 }
@@ -205,11 +210,10 @@ static void a_new_link_starts_afresh(void **state)
 
     pair_sample(pair);
     pair->spoil = cut_in_half;
-    pair_run(pair, pair->bench->host.poll_interval + 100);
+    pair_wait(pair, pair->bench->host.poll_interval + 100);
     pair->spoil = NULL;
     pair->bench->driver->restart(pair->bench->state, pair->bench->now);
     assert_true(!pair->bench->line_claimed);
-    bench_tick(pair->bench);
     assert_truth(board, pair);
     pair_close(pair);
 }
@@ -281,7 +285,7 @@ static void an_echo_is_no_sample(void **state)
     struct pair *pair = open_with(board, "");
 
     pair->echoes = pair->silent = true;
-    pair_run(pair, MINUTE);
+    pair_wait(pair, MINUTE);
     assert_true(pair->bench->sample_count == 0);
     assert_true(pair->bench->rejects[REJECT_ECHO] > 0);
     pair_close(pair);
@@ -381,11 +385,11 @@ static void probe_with(const struct board *prober, const struct board *board, co
     struct pair *pair =
         pair_join(bench_open(prober->name, DRIVER_PROBE, address), board->name, options);
 
-    pair_run(pair, 20 * SECOND);
+    pair_wait(pair, 20 * SECOND);
     if ((pair->bench->sample_count > 0) != (strcmp(prober->name, board->name) == 0))
         fail_msg("%s has %zu samples from %s", prober->name, pair->bench->sample_count,
                  board->name);
-    assert_true(pair->written.length == 0);
+    assert_true(pair->writes.length == 0);
     pair_close(pair);
     free(options);
 }
@@ -417,10 +421,9 @@ static void a_driver_waits_for_its_turn_on_the_line(void **state)
 
     size_t answers = pair->frames_sent;
 
-    pair_run(pair, MINUTE);
+    pair_wait(pair, MINUTE);
     assert_true(pair->frames_sent == answers);
     pair->bench->line_busy = false;
-    bench_tick(pair->bench);
     assert_truth(board, pair);
     pair_close(pair);
 }

@@ -3,15 +3,19 @@
 
 #include <string.h>
 
-#include "tests/unit/pair.h"
+#include "tests/unit/board_pair.h"
 
 #define LEAVE "\xdd\x5a\x01\x02\x00\x00\xff\xfd\x77"
 
-static struct transaction change;
+static bool change(struct pair *pair, const char *values)
+{
+    pair_begin(pair, values, 0);
+    return pair_finish(pair);
+}
 
 static int set_up(void **state)
 {
-    *state = pair_open("jbd", "");
+    *state = pair_open("jbd", "", "jbd", "");
     pair_sample(*state);
     return 0;
 }
@@ -27,8 +31,7 @@ static void read_params(struct pair *pair)
     size_t reports = pair->bench->params_count;
 
     pair->bench->driver->read_params(pair->bench->state, pair->bench->now);
-    bench_tick(pair->bench);
-    pair_run(pair, 10 * SECOND);
+    pair_wait(pair, 10 * SECOND);
     assert_int_equal(pair->bench->params_count, reports + 1);
 }
 
@@ -43,19 +46,19 @@ static void assert_left_factory_mode(const struct pair *pair)
 {
     static const char last[] = "leave factory mode\n";
 
-    assert_true(pair->written.length >= strlen(last));
-    assert_string_equal(pair->written.data + pair->written.length - strlen(last), last);
+    assert_true(pair->writes.length >= strlen(last));
+    assert_string_equal(pair->writes.data + pair->writes.length - strlen(last), last);
 }
 
 static void thresholds_are_read_only_when_asked_for(void **state)
 {
     struct pair *pair = *state;
 
-    pair_run(pair, HOUR);
-    assert_int_equal(pair->written.length, 0);
+    pair_wait(pair, HOUR);
+    assert_int_equal(pair->writes.length, 0);
 
     read_params(pair);
-    assert_string_equal(pair->written.data, "enter factory mode\nleave factory mode\n");
+    assert_string_equal(pair->writes.data, "enter factory mode\nleave factory mode\n");
     assert_int_equal(param(pair, "cell_max_v"), MICRO(3.65));
     assert_int_equal(param(pair, "pack_min_release_v"), MICRO(10.8));
     assert_int_equal(param(pair, "discharge_temp_min_c"), MICRO(-20));
@@ -70,7 +73,7 @@ static void a_read_only_device_never_enters_factory_mode(void **state)
 
     pair->bench->host.read_only = true;
     read_params(pair);
-    assert_int_equal(pair->written.length, 0);
+    assert_int_equal(pair->writes.length, 0);
     assert_true(param(pair, "cell_max_v") == PARAM_NONE);
     assert_contains(pair->bench->notices.data, "read_only");
 }
@@ -79,19 +82,16 @@ static void a_change_is_saved_and_takes_effect(void **state)
 {
     struct pair *pair = *state;
 
-    pair_change(pair,
-                "cell_max_v=3.6;charge_temp_min_c=-2.5;discharge_current_max_a=-150;"
-                "cell_min_delay_s=7",
-                &change);
-    assert_true(change.succeeded);
-    assert_contains(pair->written.data, "register 24 = 0E10\nsave and leave");
-    assert_contains(pair->written.data, "register 1A = 0A92\n");
-    assert_contains(pair->written.data, "register 29 = C568\n");
-    assert_contains(pair->written.data, "register 3D = 0702\n");
+    assert_true(change(pair, "cell_max_v=3.6;charge_temp_min_c=-2.5;discharge_current_max_a=-150;"
+                             "cell_min_delay_s=7"));
+    assert_contains(pair->writes.data, "register 24 = 0E10\nsave and leave");
+    assert_contains(pair->writes.data, "register 1A = 0A92\n");
+    assert_contains(pair->writes.data, "register 29 = C568\n");
+    assert_contains(pair->writes.data, "register 3D = 0702\n");
     assert_left_factory_mode(pair);
 
-    pair_control(pair, "power-cycle");
-    pair_set(pair, "cell2_v=3.62");
+    pair_press(pair, "power-cycle");
+    pair_hold(pair, "cell2_v", "3.62");
     assert_true(set_has(&pair_sample(pair)->flags, FLAG_CELL_OVER_VOLTAGE));
     assert_int_equal(pair->bench->sample.readings[READING_CHARGE_FET], false);
 }
@@ -100,10 +100,9 @@ static void a_release_moves_before_the_trip_passes_it(void **state)
 {
     struct pair *pair = *state;
 
-    pair_change(pair, "cell_max_v=3.5;cell_max_release_v=3.4", &change);
-    assert_true(change.succeeded);
-    assert_true(strstr(pair->written.data, "register 25") <
-                strstr(pair->written.data, "register 24"));
+    assert_true(change(pair, "cell_max_v=3.5;cell_max_release_v=3.4"));
+    assert_true(strstr(pair->writes.data, "register 25") <
+                strstr(pair->writes.data, "register 24"));
 }
 
 static void a_set_that_breaks_a_rule_is_not_sent(void **state)
@@ -127,11 +126,11 @@ static void a_set_that_breaks_a_rule_is_not_sent(void **state)
     struct pair *pair = *state;
 
     for (size_t i = 0; i < COUNT(cases); i++) {
-        pair_change(pair, cases[i].values, &change);
-        assert_int_equal(change.error.kind, ERROR_REFUSED);
-        assert_string_equal(change.violations.items[0].rule, cases[i].rule);
+        assert_false(change(pair, cases[i].values));
+        assert_int_equal(pair->transaction.error.kind, ERROR_REFUSED);
+        assert_string_equal(pair->transaction.violations.items[0].rule, cases[i].rule);
     }
-    assert_null(strstr(pair->written.data, "register"));
+    assert_null(strstr(pair->writes.data, "register"));
 }
 
 static void a_write_that_is_not_applied_fails(void **state)
@@ -139,20 +138,18 @@ static void a_write_that_is_not_applied_fails(void **state)
     struct pair *pair = *state;
 
     pair->host.ignore_writes = true;
-    pair_change(pair, "cell_max_v=3.6", &change);
-    assert_false(change.succeeded);
-    assert_int_equal(change.error.kind, ERROR_MISMATCH);
-    assert_contains(change.error.message, "cell_max_v reads back as 3.65 V, not 3.6 V");
+    assert_false(change(pair, "cell_max_v=3.6"));
+    assert_int_equal(pair->transaction.error.kind, ERROR_MISMATCH);
+    assert_contains(pair->transaction.error.message, "cell_max_v reads back as 3.65 V, not 3.6 V");
     assert_left_factory_mode(pair);
 
-    pair_command(pair, "charge_off");
-    assert_false(pair->bench->done_ok);
+    assert_false(pair_command(pair, "charge_off"));
     assert_int_equal(pair->bench->done_error.kind, ERROR_MISMATCH);
 }
 
 static void lose_read_back_of_2a(struct pair *pair, struct buffer *frame, size_t number UNUSED)
 {
-    if (frame->data[1] == 0x2a && frame->data[3] == 2 && strstr(pair->written.data, "register 2A"))
+    if (frame->data[1] == 0x2a && frame->data[3] == 2 && strstr(pair->writes.data, "register 2A"))
         buffer_clear(frame);
 }
 
@@ -161,8 +158,7 @@ static void a_write_that_cannot_be_read_back_fails(void **state)
     struct pair *pair = *state;
 
     pair->spoil = lose_read_back_of_2a;
-    pair_change(pair, "balance_start_v=3.3", &change);
-    assert_false(change.succeeded);
+    assert_false(change(pair, "balance_start_v=3.3"));
 }
 
 static void refuse_36(struct pair *pair UNUSED, struct buffer *frame, size_t number UNUSED)
@@ -178,8 +174,7 @@ static void a_register_that_the_board_lacks_hinders_no_other(void **state)
     struct pair *pair = *state;
 
     pair->spoil = refuse_36;
-    pair_change(pair, "cell_max_v=3.6", &change);
-    assert_true(change.succeeded);
+    assert_true(change(pair, "cell_max_v=3.6"));
     assert_true(param(pair, "cell_max_backup_v") == PARAM_NONE);
 }
 
@@ -193,18 +188,20 @@ static void lose_from(struct pair *pair, struct buffer *frame, size_t number)
 static void factory_mode_is_left_wherever_a_change_fails(void **state UNUSED)
 {
     for (size_t lost_from = 1, failures = 0;; lost_from++, failures++) {
-        struct pair *pair = pair_open("jbd", "");
+        struct pair *pair = pair_open("jbd", "", "jbd", "");
 
         pair_sample(pair);
         pair->frames_sent = 0;
         pair->spoil = lose_from;
         pair->context = &lost_from;
-        pair_change(pair, "cell_max_v=3.6", &change);
+
+        bool succeeded = change(pair, "cell_max_v=3.6");
+
         pair->spoil = NULL;
-        pair_run(pair, MINUTE);
+        pair_wait(pair, MINUTE);
         assert_left_factory_mode(pair);
         pair_close(pair);
-        if (change.succeeded) {
+        if (succeeded) {
             assert_true(failures > 50);
             return;
         }
@@ -214,9 +211,8 @@ static void factory_mode_is_left_wherever_a_change_fails(void **state UNUSED)
 static void enter_factory_mode(struct pair *pair)
 {
     pair->bench->driver->read_params(pair->bench->state, pair->bench->now);
-    bench_tick(pair->bench);
-    pair_run(pair, 50);
-    assert_string_equal(pair->written.data, "enter factory mode\n");
+    pair_wait(pair, 50);
+    assert_string_equal(pair->writes.data, "enter factory mode\n");
 }
 
 static void factory_mode_is_left_over_a_new_link(void **state)
@@ -225,9 +221,8 @@ static void factory_mode_is_left_over_a_new_link(void **state)
 
     enter_factory_mode(pair);
     pair->bench->driver->restart(pair->bench->state, pair->bench->now);
-    bench_tick(pair->bench);
-    pair_run(pair, MINUTE);
-    assert_string_equal(pair->written.data, "enter factory mode\nleave factory mode\n");
+    pair_wait(pair, MINUTE);
+    assert_string_equal(pair->writes.data, "enter factory mode\nleave factory mode\n");
 }
 
 static void factory_mode_is_left_when_the_driver_is_stopped(void **state)
@@ -245,21 +240,20 @@ static void factory_mode_is_left_when_the_driver_is_stopped(void **state)
 
 static void a_password_is_named_as_the_cause(void **state UNUSED)
 {
-    struct pair *pair = pair_open("jbd", "password=yes");
+    struct pair *pair = pair_open("jbd", "", "jbd", "password=yes");
 
-    pair_change(pair, "cell_max_v=3.6", &change);
-    assert_false(change.sent);
+    assert_false(change(pair, "cell_max_v=3.6"));
+    assert_false(pair->transaction.sent);
     assert_contains(pair->bench->notices.data, "password");
     pair_close(pair);
 }
 
 static void a_tenfold_board_takes_currents_in_its_own_steps(void **state UNUSED)
 {
-    struct pair *pair = pair_open("jbd", "tenfold=yes");
+    struct pair *pair = pair_open("jbd", "", "jbd", "tenfold=yes");
 
-    pair_change(pair, "charge_current_max_a=400", &change);
-    assert_true(change.succeeded);
-    assert_contains(pair->written.data, "register 28 = 0FA0\n");
+    assert_true(change(pair, "charge_current_max_a=400"));
+    assert_contains(pair->writes.data, "register 28 = 0FA0\n");
     pair_close(pair);
 }
 
@@ -277,22 +271,20 @@ static void each_fet_switches_without_the_other(void **state)
     struct pair *pair = *state;
 
     for (size_t i = 0; i < COUNT(steps); i++) {
-        pair_command(pair, steps[i].command);
-        assert_true(pair->bench->done_ok);
+        assert_true(pair_command(pair, steps[i].command));
         assert_int_equal(pair_sample(pair)->readings[READING_CHARGE_FET], steps[i].charge);
         assert_int_equal(pair->bench->sample.readings[READING_DISCHARGE_FET], steps[i].discharge);
     }
-    assert_string_equal(pair->written.data, "register E1 = 0001\nregister E1 = 0003\n"
-                                            "register E1 = 0002\nregister E1 = 0000\n");
+    assert_string_equal(pair->writes.data, "register E1 = 0001\nregister E1 = 0003\n"
+                                           "register E1 = 0002\nregister E1 = 0000\n");
 }
 
 static void a_fet_that_a_protection_holds_off_fails_to_come_on(void **state)
 {
     struct pair *pair = *state;
 
-    pair_set(pair, "temp1_c=-5");
-    pair_command(pair, "charge_on");
-    assert_false(pair->bench->done_ok);
+    pair_hold(pair, "temp1_c", "-5");
+    assert_false(pair_command(pair, "charge_on"));
     assert_contains(pair->bench->done_error.message, "a protection may be holding it");
 }
 
@@ -300,9 +292,8 @@ static void a_sleeping_board_is_asked_again(void **state)
 {
     struct pair *pair = *state;
 
-    pair_control(pair, "sleep");
-    pair_command(pair, "discharge_off");
-    assert_true(pair->bench->done_ok);
+    pair_press(pair, "sleep");
+    assert_true(pair_command(pair, "discharge_off"));
 }
 
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
