@@ -126,12 +126,17 @@ static bool try_header(struct csv *csv, const char *line, const struct csv_heade
 
 struct csv *csv_open(struct text *text, const struct csv_header_rule *rule, struct error *error)
 {
+    return csv_open_from(text, text_line(text, NULL), rule, error);
+}
+
+struct csv *csv_open_from(struct text *text, const char *line, const struct csv_header_rule *rule,
+                          struct error *error)
+{
     struct csv *csv = xcalloc(1, sizeof *csv);
-    const char *line;
 
     csv->text = text;
     csv->row.fields = xcalloc(CSV_COLUMNS_MAX, sizeof(char *));
-    for (int i = 0; i <= CSV_TITLE_LINES_MAX && (line = text_line(text, NULL)); i++)
+    for (int i = 0; i <= CSV_TITLE_LINES_MAX && line; i++, line = text_line(text, NULL))
         if (try_header(csv, line, rule))
             return csv;
 

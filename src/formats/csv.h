@@ -29,6 +29,10 @@ struct csv;
 /* Reads up to the header. The text stays the caller's, to be closed after csv_close(). */
 struct csv *csv_open(struct text *text, const struct csv_header_rule *rule, struct error *error);
 
+/* The same, for a caller that has taken the first line already; it is NULL if there was none. */
+struct csv *csv_open_from(struct text *text, const char *line, const struct csv_header_rule *rule,
+                          struct error *error);
+
 /* False, with the cause, if reading had stopped at a bad row. text_close() has a say too. */
 bool csv_close(struct csv *csv, struct error *error);
 

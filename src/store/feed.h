@@ -19,7 +19,7 @@ enum feed_start {
     FEED_FROM_NOW,
 };
 
-/* The store is a STORE_WRITE connection, and outlives the feed. */
+/* The store is a STORE_JOIN connection, and outlives the feed. */
 struct feed *feed_open(struct store *store, const char *name, enum feed_start start,
                        struct error *error);
 void feed_close(struct feed *feed);

@@ -176,6 +176,8 @@ static void read_history(struct gathering *state, const struct history_request *
                    DB_INT(state->device));
     bool pruned = from_ms <= pruned_ms;
 
+    if (request->from_ms >= request->to_ms)
+        return;
     if (pruned) {
         from_ms = period_floor(from_ms, shortest);
         if (period_floor(to_ms, shortest) <= pruned_ms)
@@ -187,6 +189,13 @@ static void read_history(struct gathering *state, const struct history_request *
     int level = lay_out(state->history, from_ms, to_ms, (int64_t)request->points, pruned ? 0 : RAW);
     add_sealed(state, level, from_ms, to_ms);
     add_chunks(state, SCAN_RECENT, from_ms, to_ms);
+}
+
+bool history_refuse_size(struct error *error)
+{
+    return fail(error, ERROR_LIMIT,
+                "points times channels may be at most %d; ask for fewer of either",
+                HISTORY_VALUES_MAX);
 }
 
 struct history *store_read_history(struct store *store, const struct history_request *request,
@@ -205,9 +214,7 @@ struct history *store_read_history(struct store *store, const struct history_req
         return state.history;
 
     if (state.values > HISTORY_VALUES_MAX)
-        error_set(error, ERROR_LIMIT,
-                  "points times channels may be at most %d; ask for fewer of either",
-                  HISTORY_VALUES_MAX);
+        history_refuse_size(error);
     history_free(state.history);
     return NULL;
 }

@@ -40,5 +40,8 @@ struct history *store_read_history(struct store *store, const struct history_req
                                    struct error *error);
 void history_free(struct history *history);
 
+/* Sets the error for an answer that would be past HISTORY_VALUES_MAX. Always false. */
+bool history_refuse_size(struct error *error);
+
 /* NULL if the range has nothing of the channel. */
 const struct tally *history_buckets(const struct history *history, struct channel channel);

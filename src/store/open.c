@@ -99,7 +99,7 @@ static bool make_ready(struct store *store, enum store_mode mode, struct error *
     protect_log(store, false);
     if (version == 0)
         db_script(store, new_file_settings);
-    if (mode == STORE_WRITE)
+    if (mode != STORE_READ)
         db_script(store, writer_settings);
     return db_end(store, error) &&
            (!schema_steps[version] || schema_upgrade(store, schema_steps, error));
@@ -125,7 +125,7 @@ static bool check_path(const char *path, enum store_mode mode, struct error *err
         fd = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, STORE_FILE_MODE);
         return fd >= 0 ? close(fd) == 0 : fail(error, ERROR_FAILED, "cannot create %s: %m", path);
     }
-    return access(path, mode == STORE_WRITE ? R_OK | W_OK : R_OK) == 0 ||
+    return access(path, mode == STORE_READ ? R_OK : R_OK | W_OK) == 0 ||
            fail(error, ERROR_FAILED, "cannot open %s: %m", path);
 }
 

@@ -3,10 +3,6 @@
 
 #include "store/store.h"
 
-enum {
-    STORE_FILE_MODE = 0640
-};
-
 /* As store_open(). On failure, *disk_failed tells a full or faulty disk from a bad file. */
 struct store *store_try_open(const char *path, enum store_mode mode, bool *disk_failed,
                              struct error *error);

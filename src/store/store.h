@@ -6,9 +6,14 @@
 
 struct store;
 
+enum {
+    STORE_FILE_MODE = 0640
+};
+
 enum store_mode {
     STORE_READ,
     STORE_WRITE, /* creates or migrates the file if need be */
+    STORE_JOIN,  /* writes beside the recorder, and so need not check the file again */
 };
 
 /* A damaged file, somebody else's, or one from a newer version is refused untouched. */

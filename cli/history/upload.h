@@ -1,0 +1,14 @@
+/* Sends samples to the daemon in batches; the counterpart of store/importer.h. */
+#pragma once
+
+#include "cli/client.h"
+#include "store/importer.h"
+
+struct upload;
+
+struct upload *upload_open(struct client *client);
+bool upload_add(struct upload *upload, const char *device, const struct sample *sample,
+                struct error *error);
+
+/* Sends the rest. The counts say what is stored, even on failure. */
+bool upload_close(struct upload *upload, struct import_counts *counts, struct error *error);

@@ -1,0 +1,89 @@
+#include "store/intake.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/memory.h"
+#include "core/names.h"
+#include "core/timestamp.h"
+
+enum {
+    DEVICES_AT_ONCE = 256,
+    VALUES_AT_ONCE = 4 * BLOCK_VALUES,
+};
+
+struct intake_queue {
+    char *device;
+    struct block block;
+};
+
+static size_t values_in(const struct block *block)
+{
+    return block->rows * block->column_count;
+}
+
+static bool deliver(struct intake *intake, struct intake_queue *queue, struct error *error)
+{
+    intake->values -= values_in(&queue->block);
+
+    bool ok = queue->block.rows == 0 ||
+              intake->deliver(intake->context, queue->device, &queue->block, error);
+    block_free(&queue->block);
+    return ok;
+}
+
+bool intake_finish(struct intake *intake, struct error *error)
+{
+    bool ok = true;
+
+    for (size_t i = 0; i < intake->queue_count; i++) {
+        ok = ok && deliver(intake, &intake->queues[i], error);
+        block_free(&intake->queues[i].block);
+        free(intake->queues[i].device);
+    }
+    free(intake->queues);
+    *intake = (struct intake){intake->deliver, intake->context};
+    return ok;
+}
+
+static struct intake_queue *find_queue(struct intake *intake, const char *device)
+{
+    for (size_t i = 0; i < intake->queue_count; i++)
+        if (strcmp(intake->queues[i].device, device) == 0)
+            return &intake->queues[i];
+    return NULL;
+}
+
+/* Samples of one millisecond stay together, or the later would pass for duplicates. */
+static bool is_complete(const struct block *block, int64_t next_ms)
+{
+    return block_filled_by(block->rows, block->column_count) &&
+           (next_ms != block->times[block->rows - 1] || block->rows == BLOCK_ROWS_MAX);
+}
+
+bool intake_add(struct intake *intake, const char *device, const struct sample *sample,
+                struct error *error)
+{
+    struct intake_queue *queue = find_queue(intake, device);
+
+    if (sample->time_ms < TIMESTAMP_MIN || sample->time_ms > TIMESTAMP_MAX)
+        return fail(error, ERROR_INPUT, "a sample's time is outside the years 0 to 9999");
+    if (queue && is_complete(&queue->block, sample->time_ms) && !deliver(intake, queue, error))
+        return false;
+    if (intake->values > VALUES_AT_ONCE || (!queue && intake->queue_count == DEVICES_AT_ONCE)) {
+        if (!intake_finish(intake, error))
+            return false;
+        queue = NULL;
+    }
+    if (!queue) {
+        if (!device_name_check(device, error))
+            return false;
+        intake->queues = grow_array(intake->queues, intake->queue_count, sizeof *intake->queues);
+        queue = &intake->queues[intake->queue_count++];
+        *queue = (struct intake_queue){xstrdup(device)};
+    }
+    intake->values -= values_in(&queue->block);
+    block_add_sample(&queue->block, sample);
+    intake->values += values_in(&queue->block);
+    return true;
+}
