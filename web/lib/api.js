@@ -1,0 +1,140 @@
+// Requests to the daemon, and the token that goes with them.
+
+import {saveFile} from './dom.js';
+
+const TOKEN_KEY = 'bmsd-token';
+
+export class ApiError extends Error {
+    /**
+     * @param {number} status 0 if no answer came
+     * @param {string} message
+     * @param {{changes?: Change[], violations?: Violation[]}} details
+     */
+    constructor(status, message, details = {}) {
+        super(message);
+        this.status = status;
+        this.details = details;
+    }
+}
+
+/**
+ * Narrows what a `catch` caught. Anything else is a bug, and is thrown on.
+ * @type {(error: unknown) => ApiError}
+ */
+export function apiError(error) {
+    if (error instanceof ApiError)
+        return error;
+    throw error;
+}
+
+export const savedToken = () =>
+    sessionStorage.getItem(TOKEN_KEY) ?? localStorage.getItem(TOKEN_KEY);
+
+/** @type {(token: string, remember: boolean) => void} */
+export function saveToken(token, remember) {
+    forgetToken();
+    (remember ? localStorage : sessionStorage).setItem(TOKEN_KEY, token);
+}
+
+export function forgetToken() {
+    sessionStorage.removeItem(TOKEN_KEY);
+    localStorage.removeItem(TOKEN_KEY);
+}
+
+/**
+ * "?a=1", without the keys that have no value.
+ * @type {(query: Query) => string}
+ */
+export function queryText(query) {
+    const pairs = Object.entries(query)
+        .filter(([, value]) => value != null && value !== '')
+        .map(([key, value]) => `${key}=${encodeURIComponent(String(value))}`);
+    return pairs.length ? `?${pairs.join('&').replace(/%3A|%2C/g, decodeURIComponent)}` : '';
+}
+
+/** @type {(name: string, ...rest: string[]) => string} */
+export const devicePath = (name, ...rest) =>
+    ['devices', name, ...rest].map(encodeURIComponent).join('/');
+
+/**
+ * @typedef {object} Options
+ * @property {string} [method]
+ * @property {Query} [query]
+ * @property {object} [body]
+ * @property {AbortSignal} [signal]
+ * @property {string | null} [token] in place of the saved one
+ */
+
+/** @type {<T>(step: Promise<T>) => Promise<T>} */
+const answered = step => step.catch(() => {
+    throw new ApiError(0, 'The daemon does not answer.');
+});
+
+/** @type {(path: string, options: Options) => Promise<Response>} */
+async function send(path, {method, query = {}, body, signal, token = savedToken()}) {
+    const response = await answered(fetch(`api/v1/${path}${queryText(query)}`, {
+        method,
+        signal,
+        cache: 'no-store',
+        body: body && JSON.stringify(body),
+        headers: {
+            ...token && {'Authorization': `Bearer ${token}`},
+            ...body && {'Content-Type': 'application/json'},
+        },
+    }));
+    if (response.ok)
+        return response;
+
+    // A proxy in between has its own way to say what is wrong.
+    const {error} = await response.json().catch(() => ({}));
+    throw new ApiError(response.status, error?.message ?? `The answer was HTTP ${response.status}.`,
+                       error?.details ?? {});
+}
+
+/**
+ * Rejects only with an ApiError.
+ * @type {(path: string, options?: Options) => Promise<any>}
+ */
+export async function request(path, options = {}) {
+    const response = await send(path, options);
+    return response.status === 204 ? null : answered(response.json());
+}
+
+/**
+ * A link cannot carry the token, so the file is fetched first.
+ * @type {(path: string, query: Query, fileName: string) => Promise<void>}
+ */
+export async function download(path, query, fileName) {
+    const response = await send(path, {query});
+    saveFile(fileName, await answered(response.blob()));
+}
+
+/**
+ * Reads server-sent events until the stream ends. EventSource cannot send the token.
+ *
+ * @param {string} path
+ * @param {AbortSignal} signal
+ * @param {(name: string, data: any) => void} receive
+ */
+export async function readStream(path, signal, receive) {
+    const {body} = await send(path, {signal});
+    if (!body)
+        return;
+
+    const reader = body.pipeThrough(new TextDecoderStream()).getReader();
+    let pending = '';
+    for (;;) {
+        const {done, value} = await answered(reader.read());
+        if (done)
+            return;
+
+        const messages = (pending + value).split('\n\n');
+        pending = messages.pop() ?? '';
+        for (const message of messages) {
+            const name = /(?:^|\n)event: ?([^\n]*)/.exec(message);
+            const data = /(?:^|\n)data: ?([^\n]*)/.exec(message);
+            if (name && data)
+                receive(name[1], JSON.parse(data[1]));
+        }
+    }
+}

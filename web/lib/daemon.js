@@ -1,0 +1,189 @@
+// What the page knows of the daemon, kept current by its stream.
+
+import {apiError, forgetToken, readStream, request, savedToken} from './api.js';
+import {coalesced} from './tasks.js';
+
+const SILENCE_MS = 5000; // the daemon speaks every 2 s
+const RETRY_MS = 1000;
+const RETRY_MAX_MS = 5000;
+const REDRAW_MS = 100;
+
+/** @type {Role[]} */
+const ROLES = ['none', 'viewer', 'operator', 'admin'];
+
+export const daemon = {
+    /** @type {'connecting' | 'connected' | 'lost' | 'locked'} */
+    connection: 'connecting',
+    /** When the daemon last spoke, by the browser's clock. */
+    heardAt: Date.now(),
+    /** How far the daemon's clock is ahead of the browser's. */
+    clockOffset: 0,
+    /** @type {Session} */
+    session: {role: 'none', name: null, read_only: false},
+    /** @type {Status | null} */
+    status: null,
+    /** @type {Vocabulary} */
+    vocabulary: {readings: [], lists: [], flags: []},
+    /** @type {Map<string, Device>} */
+    devices: new Map(),
+};
+
+/**
+ * When each device's last sample came, by the browser's clock.
+ * @type {Map<string, number>}
+ */
+const sampledAt = new Map();
+const bus = new EventTarget();
+let attempt = new AbortController();
+
+/** @type {(name: string, detail?: unknown) => void} */
+const emit = (name, detail) => void bus.dispatchEvent(new CustomEvent(name, {detail}));
+
+export const redraw = coalesced(REDRAW_MS, () => emit('change'));
+
+/**
+ * Listens to the stream's events by their names, and to `connected`.
+ * @type {(name: string, signal: AbortSignal, listener: (data: any) => void) => void}
+ */
+export function on(name, signal, listener) {
+    bus.addEventListener(name, event => listener(/** @type {CustomEvent} */ (event).detail),
+                         {signal});
+}
+
+/**
+ * Draws now, after every change and once a second.
+ * @type {(signal: AbortSignal, draw: () => void) => void}
+ */
+export function watch(signal, draw) {
+    draw();
+    on('change', signal, draw);
+}
+
+/** @type {(name: string, signal: AbortSignal, draw: (device: Device) => void) => void} */
+export function watchDevice(name, signal, draw) {
+    watch(signal, () => {
+        const device = daemon.devices.get(name);
+        if (device)
+            draw(device);
+    });
+}
+
+/** The time by the daemon's clock, which is the one that history goes by. */
+export const now = () => Date.now() + daemon.clockOffset;
+
+/** @type {(role: Role) => boolean} */
+export const hasRole = role => ROLES.indexOf(daemon.session.role) >= ROLES.indexOf(role);
+
+/**
+ * The one place that decides whether a device's values are live.
+ * @type {(device: Device) => Device['state'] | 'lost'}
+ */
+export const stateOf = device => daemon.connection === 'connected' ? device.state : 'lost';
+
+/** @type {(device: Device) => boolean} */
+export const isLive = device => stateOf(device) === 'online';
+
+/**
+ * Seconds since the last sample.
+ * @type {(device: Device) => number | null}
+ */
+export function ageOf(device) {
+    const time = sampledAt.get(device.name);
+    return time === undefined ? null : (Date.now() - time) / 1000;
+}
+
+/** @type {(device: Device) => void} */
+function setDevice(device) {
+    daemon.devices.set(device.name, device);
+    if (device.age_s == null)
+        sampledAt.delete(device.name);
+    else
+        sampledAt.set(device.name, Date.now() - device.age_s * 1000);
+}
+
+/** @type {(name: string, data: any) => void} */
+function receive(name, data) {
+    daemon.heardAt = Date.now();
+    if (name === 'device') {
+        setDevice(data);
+    } else if (name === 'removed') {
+        daemon.devices.delete(data.name);
+    } else if (name === 'status') {
+        daemon.status = data;
+        daemon.clockOffset = Date.parse(data.time) - Date.now();
+    } else if (name === 'sample') {
+        const device = daemon.devices.get(data.device);
+        if (device)
+            setDevice({...device, last_sample: data, age_s: 0});
+    } else if (name === 'event') {
+        const device = daemon.devices.get(data.device);
+        if (device)
+            device.alarms = device.alarms.map(alarm => alarm.id === data.id ? data : alarm);
+    }
+    if (daemon.connection !== 'connected') {
+        daemon.connection = 'connected';
+        emit('connected');
+    }
+    emit(name, data);
+    redraw();
+}
+
+/**
+ * A token that the daemon no longer knows is dropped.
+ * @type {(signal: AbortSignal) => Promise<Session>}
+ */
+async function fetchSession(signal) {
+    try {
+        return await request('session', {signal});
+    } catch (error) {
+        if (apiError(error).status !== 401 || !savedToken())
+            throw error;
+        forgetToken();
+        return request('session', {signal});
+    }
+}
+
+/** @type {(signal: AbortSignal) => Promise<void>} */
+async function follow(signal) {
+    daemon.session = await fetchSession(signal);
+    if (!hasRole('viewer')) {
+        daemon.connection = 'locked';
+        daemon.devices.clear();
+        return;
+    }
+
+    // The stream lists the devices too, but does not say when the list is complete.
+    const [vocabulary, devices] =
+        await Promise.all([request('vocabulary', {signal}), request('devices', {signal})]);
+    daemon.vocabulary = vocabulary;
+    daemon.devices.clear();
+    devices.forEach(setDevice);
+    await readStream('stream', signal, receive);
+}
+
+/** Connects, or connects anew with another token, and keeps trying for ever. */
+export async function connect(retryMs = RETRY_MS) {
+    attempt.abort();
+    const mine = attempt = new AbortController();
+    const started = Date.now();
+
+    // By the wall clock, since timers stand still while a laptop sleeps.
+    const watchdog = setInterval(() => {
+        if (Date.now() - Math.max(started, daemon.heardAt) > SILENCE_MS)
+            mine.abort();
+    }, 500);
+    await follow(mine.signal).catch(apiError).finally(() => clearInterval(watchdog));
+    if (attempt !== mine)
+        return;
+
+    redraw();
+    if (daemon.connection === 'locked' && !hasRole('viewer'))
+        return;
+
+    const delay = daemon.connection === 'connected' ? RETRY_MS : retryMs;
+    daemon.connection = 'lost';
+    setTimeout(() => attempt === mine && connect(Math.min(delay * 1.5, RETRY_MAX_MS)), delay);
+}
+
+setInterval(redraw, 1000);
+addEventListener('resize', redraw);

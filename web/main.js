@@ -1,0 +1,83 @@
+// The page's entry: picks the view that the address names, and keeps the shell around it current.
+
+import {connect, daemon, redraw, watch} from './lib/daemon.js';
+import {h, patch} from './lib/dom.js';
+import {currentRoute, deviceLink} from './lib/route.js';
+import {toasts} from './parts/dialog.js';
+import {daemonBanner, sidebar, windowTitle} from './parts/shell.js';
+import {signInForm} from './parts/sign-in.js';
+import {card, empty} from './parts/widgets.js';
+import {devicePage, findTab} from './views/device.js';
+import {eventsView} from './views/events.js';
+import {overviewView} from './views/overview.js';
+
+const CURRENT_TAB = /** @type {'a'} */ ('a[aria-current]');
+
+const aside = h('aside', 'sidebar');
+const banners = h('div', {class: 'daemon-banner', role: 'alert'});
+const main = h('main', {tabindex: -1});
+
+/**
+ * A page is built anew only when its title changes, which leaves forms as the user has them.
+ *
+ * @typedef {{title: string, build: (signal: AbortSignal) => Child}} Page
+ */
+
+/** @type {(title: string, view: (signal: AbortSignal) => Child) => Page} */
+const headed = (title, view) =>
+    ({title, build: signal => [h('header', 'heading', h('h1', '', title)), view(signal)]});
+
+const gate = () => h('div', 'gate', card('Sign in', null, signInForm()));
+
+/** @type {(route: Route) => Page} */
+function pageFor({device: name, view}) {
+    if (daemon.connection === 'locked')
+        return {title: 'Sign in', build: gate};
+    if (!daemon.status)
+        return {title: 'Connecting', build: () => empty('Connecting to the daemon…')};
+    if (name === null && view === 'overview')
+        return headed('Overview', overviewView);
+    if (name === null && view === 'events')
+        return headed('Events', signal => eventsView('', signal));
+
+    const device = daemon.devices.get(name ?? '');
+    const tab = device && findTab(device, view);
+    if (device && tab) {
+        return {title: `${device.name} · ${tab.title}`,
+                build: signal => devicePage(device.name, tab, signal)};
+    }
+    return headed('Not found', () => empty('There is no such device or view',
+                                           h('a', {href: '#/'}, 'Go to the start')));
+}
+
+let shown = {title: '', life: new AbortController()};
+
+function draw() {
+    const route = currentRoute();
+    if (daemon.status && !route.device && route.view === 'overview' && daemon.devices.size === 1) {
+        location.replace(deviceLink([...daemon.devices.keys()][0]));
+        return;
+    }
+
+    const page = pageFor(route);
+    if (page.title !== shown.title) {
+        const hadFocus = main.contains(document.activeElement);
+        shown.life.abort();
+        shown = {title: page.title, life: new AbortController()};
+        main.replaceChildren(h('div', 'stack', page.build(shown.life.signal)));
+        scrollTo(0, 0);
+        if (hadFocus)
+            (main.querySelector(CURRENT_TAB) ?? main).focus({preventScroll: true});
+    }
+    patch(aside, sidebar(route));
+    patch(banners, daemonBanner());
+    document.title = windowTitle(page.title);
+}
+
+document.body.append(
+    h('button', {class: 'button skip', onclick: () => main.focus()}, 'Skip to the content'),
+    aside, h('div', 'content', banners, main), toasts);
+addEventListener('hashchange', draw);
+addEventListener('themechange', redraw);
+watch(new AbortController().signal, draw);
+connect();

@@ -1,0 +1,132 @@
+// A bar for each cell, against the limits.
+
+import {classes, h} from '../lib/dom.js';
+import {fixed, quantity} from '../lib/format.js';
+import {queryValue, setQuery} from '../lib/route.js';
+import {describe, extremesOf, inRows, legendEntry, markSymbol, marksOf} from './series.js';
+import {card, segments} from './widgets.js';
+
+/** @typedef {import('./series.js').Limits} Limits */
+/** @typedef {import('./series.js').Extremes} Extremes */
+
+// Widths in rem, as css/live.css has them.
+const AXIS_WIDTH = 3;
+const CELL_WIDTH = 3.1;
+const SMALL_CELL_WIDTH = 2.6;
+
+const MANY_CELLS = 32;
+const ZOOM_STEP_V = 0.01;
+
+/** @type {(device: Device) => Limits} */
+const limitsOf = ({limits}) => ({min: limits.cell_min_v, max: limits.cell_max_v});
+
+/**
+ * Two lines to read the bars against, and each voltage's height from 0 to 1. The lines are the
+ * limits or, zoomed in, round voltages about the cells, which keeps the scale from trembling.
+ *
+ * @param {Extremes | null} extremes
+ * @param {Limits} limits
+ * @param {boolean} zoomed
+ */
+function scaleFor(extremes, {min, max}, zoomed) {
+    const {low, high} = extremes ?? {low: min ?? 0, high: max ?? 0};
+    const under = (Math.ceil(low / ZOOM_STEP_V) - 1) * ZOOM_STEP_V;
+    const over = (Math.floor(high / ZOOM_STEP_V) + 1) * ZOOM_STEP_V;
+    const lines = [{limit: min, near: under}, {limit: max, near: over}].map(({limit, near}) =>
+        zoomed || limit == null ? {volts: near, isLimit: false} : {volts: limit, isLimit: true});
+
+    const bottom = Math.min(low, lines[0].volts);
+    const span = Math.max(high, lines[1].volts) - bottom || 1;
+    const height = (/** @type {number} */ volts) =>
+        (0.12 + 0.84 * (volts - bottom) / span).toFixed(4);
+    return {lines, height};
+}
+
+/**
+ * @type {(device: Device, sample: Sample, zoomed: boolean) => {scale: ReturnType<typeof scaleFor>,
+ *         cells: {number: number, volts: Value, marks: import('./series.js').Mark[]}[]}}
+ */
+function measure(device, sample, zoomed) {
+    const extremes = extremesOf(sample.cells_v);
+    const cells = (sample.cells_v ?? []).map((volts, index) => {
+        const marks = marksOf(volts, index + 1, extremes, limitsOf(device));
+        if (sample.balancing?.includes(index + 1))
+            marks.push('balancing');
+        return {number: index + 1, volts, marks};
+    });
+    return {cells, scale: scaleFor(extremes, limitsOf(device), zoomed)};
+}
+
+/** @type {(device: Device, sample: Sample, zoomed: boolean, width: number) => HTMLElement} */
+function bars(device, sample, zoomed, width) {
+    const {cells, scale} = measure(device, sample, zoomed);
+    const many = cells.length > MANY_CELLS;
+    const rows = inRows(cells, (width - AXIS_WIDTH) / (many || width < 30 ? SMALL_CELL_WIDTH
+                                                                           : CELL_WIDTH));
+
+    const axis = () => h('div', {'class': 'axis', 'aria-hidden': 'true'}, scale.lines.map(line =>
+        h('span', {'class': line.isLimit && 'limit', '--height': scale.height(line.volts)},
+          fixed(line.volts, 2))));
+    const bar = (/** @type {typeof cells[0]} */ {number, volts, marks}) => {
+        const label = describe(`Cell ${number}: ${quantity(volts, 'V', 3)}`, marks);
+        return h('div', {'class': classes('cell', ...marks), 'role': 'img', 'aria-label': label,
+                         'title': label},
+            h('div', 'track', volts != null && h('div', {'--height': scale.height(volts)})),
+            h('b', '', fixed(volts, 3)),
+            h('span', '', number, marks.map(markSymbol)));
+    };
+    return h('div', {'class': classes('cells', many && 'many', rows.length > 1 && 'wrapped'),
+                     '--columns': rows[0].length},
+             rows.map(row => h('div', 'row', axis(), row.map(bar))));
+}
+
+/** @type {(device: Device, sample: Sample) => HTMLElement} */
+function legend(device, sample) {
+    const extremes = extremesOf(sample.cells_v);
+    const {min, max} = limitsOf(device);
+    const unknown = sample.cells_v?.filter(volts => volts == null).length;
+    const balancing = sample.balancing?.length;
+    const beyond = measure(device, sample, false).cells
+        .filter(({marks}) => marks.includes('beyond')).length;
+    const volts = (/** @type {Value} */ value) => h('b', '', quantity(value, 'V', 3));
+
+    return h('ul', 'legend',
+        extremes && [
+            legendEntry('highest', 'Highest ', volts(extremes.high), ` cell ${extremes.highest}`),
+            legendEntry('lowest', 'Lowest ', volts(extremes.low), ` cell ${extremes.lowest}`),
+        ],
+        balancing ? legendEntry('balancing', 'Balancing ', h('b', '', balancing)) : null,
+        beyond ? legendEntry('beyond', 'Past a limit ', h('b', '', beyond)) : null,
+        unknown ? legendEntry('unknown', 'Unknown ', h('b', '', unknown)) : null,
+        (min ?? max) != null && h('li', '', h('i', 'mark limit'), 'Limits ',
+                                  h('b', '', `${fixed(min, 2)} to ${quantity(max, 'V', 2)}`)));
+}
+
+/**
+ * `width` is the room inside the card, in rem.
+ * @type {(device: Device, sample: Sample, width: number) => Child}
+ */
+export function cellsCard(device, sample, width) {
+    const zoomed = queryValue('scale') === 'zoom';
+    const {min, max} = limitsOf(device);
+    const choice = (min ?? max) != null &&
+        segments('Scale', [['', 'Limits'], ['zoom', 'Zoom']], zoomed ? 'zoom' : '',
+                 scale => setQuery({scale}));
+
+    return sample.cells_v &&
+        card('Cells', [legend(device, sample), choice], bars(device, sample, zoomed, width));
+}
+
+/**
+ * The bars alone, small.
+ * @type {(device: Device, sample: Sample) => Child}
+ */
+export function cellStrip(device, sample) {
+    const {cells, scale} = measure(device, sample, true);
+
+    return cells.length > 0 && h('div', {'class': 'cell-strip', 'aria-hidden': 'true'},
+        cells.map(({volts, marks}) => h('div', {
+            'class': classes(...marks),
+            '--height': volts == null ? 1 : scale.height(volts),
+        })));
+}

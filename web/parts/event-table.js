@@ -1,0 +1,59 @@
+// Events as a table.
+
+import {h} from '../lib/dom.js';
+import {capitalised, dateTime, duration} from '../lib/format.js';
+import {deviceLink} from '../lib/route.js';
+import {acknowledgement} from './health.js';
+import {badge, table} from './widgets.js';
+
+const CONTEXT_MS = 120_000; // of history on each side of an event
+
+/** @type {Record<string, string>} */
+export const KINDS = {
+    alarm: 'Alarm',
+    link: 'Link',
+    params: 'Parameters',
+    command: 'Command',
+    notice: 'Notice',
+    system: 'System',
+};
+
+/**
+ * The time leads to the charts of that moment.
+ * @type {(event: LogEvent) => Child}
+ */
+function when({device, start}) {
+    const around = (/** @type {number} */ side) =>
+        new Date(Date.parse(start) + side * CONTEXT_MS).toISOString();
+
+    return device === null ? dateTime(start) : h('a', {
+        href: deviceLink(device, 'history', {from: around(-1), to: around(1)}),
+        title: 'Show the history around it',
+    }, dateTime(start));
+}
+
+/** @type {(event: LogEvent) => Child} */
+function lasted({start, end}) {
+    if (end === null)
+        return h('strong', '', 'Ongoing');
+    return end !== start && duration((Date.parse(end) - Date.parse(start)) / 1000);
+}
+
+/** @type {(events: LogEvent[], showDevice?: boolean) => HTMLElement} */
+export function eventTable(events, showDevice = false) {
+    const element = table([
+        {title: 'Time', look: 'whole', cell: when},
+        {title: 'Severity', look: 'whole',
+         cell: ({severity}) => badge(severity, capitalised(severity))},
+        {title: 'Event', look: 'wide', cell: ({device, kind, source, message}) => [
+            capitalised(message),
+            h('p', 'note', [showDevice && device, KINDS[kind], source].filter(Boolean).join(' · ')),
+        ]},
+        {title: 'Lasted', look: 'whole', cell: lasted},
+        {title: 'Acknowledged', look: 'whole end', cell: event =>
+            (event.acknowledged || event.severity !== 'info') && acknowledgement(event)},
+    ], events, ({id}) => id);
+
+    element.classList.add('events');
+    return element;
+}

@@ -1,0 +1,54 @@
+// A device's past parameter changes.
+
+import {request} from '../lib/api.js';
+import {on} from '../lib/daemon.js';
+import {h, patch} from '../lib/dom.js';
+import {capitalised, dateTime, quantity} from '../lib/format.js';
+import {latestOnly} from '../lib/tasks.js';
+import {badge, button, card, failure, table} from './widgets.js';
+
+const MOST_SHOWN = 20;
+
+/** @type {Record<string, 'ok' | Severity>} */
+const TONES = {applied: 'ok', failed: 'critical', unconfirmed: 'warning'};
+
+/** @type {(event: LogEvent) => Child} */
+const changeLines = ({details, message}) => [
+    details?.changes?.map(({name, old, new: wanted, unit}) =>
+        h('p', '', h('code', '', name), ` ${quantity(old, unit)} → `,
+          h('strong', '', quantity(wanted, unit)))),
+    details?.outcome !== 'applied' && h('p', 'note', capitalised(message)),
+];
+
+/**
+ * `restore` is given a change whose old values the user wants back.
+ * @type {(name: string, signal: AbortSignal, restore: (changes: Change[]) => void) => Child}
+ */
+export function paramLog(name, signal, restore) {
+    const content = h('div');
+    const nextRequest = latestOnly(signal);
+
+    /** @type {(events: LogEvent[]) => Child} */
+    const list = events => events.length === 0 ? h('p', 'note', 'None yet.') : table([
+        {title: 'Time', look: 'whole', cell: ({start}) => dateTime(start)},
+        {title: 'Outcome', look: 'whole', cell: ({details}) => details?.outcome &&
+            badge(TONES[details.outcome] ?? 'info', capitalised(details.outcome))},
+        {title: 'Change', look: 'wide', cell: changeLines},
+        {title: 'By', look: 'whole', cell: ({source}) => source},
+        {title: 'Undo', look: 'whole end', cell: ({details}) => details?.changes &&
+            button('Old values', () => restore(details.changes ?? []),
+                   {symbol: 'undo', look: 'small'})},
+    ], events, ({id}) => id);
+
+    function load() {
+        const mine = nextRequest();
+        request('events', {query: {device: name, kind: 'params', limit: MOST_SHOWN}, signal: mine})
+            .then(list, failure).then(result => mine.aborted || patch(content, result));
+    }
+
+    load();
+    on('connected', signal, load);
+    on('event', signal, (/** @type {LogEvent} */ {kind}) => kind === 'params' && load());
+    content.className = 'events';
+    return card('Past changes', null, content);
+}

@@ -1,0 +1,135 @@
+// What dygraphs is told to draw: lines with their bands, and limits and events behind them.
+
+import {fixed} from '../lib/format.js';
+import {themeColour} from '../lib/theme.js';
+
+/**
+ * @typedef {object} Line
+ * @property {string} label
+ * @property {Buckets} buckets
+ *
+ * @typedef {object} Plot
+ * @property {import('./range.js').Span} span
+ * @property {number[]} times
+ * @property {number} reachMs how far from its time a point still speaks for
+ * @property {Line[]} lines
+ * @property {number[]} [limits]
+ * @property {LogEvent[]} [events]
+ * @property {boolean} [dotted] for single measurements rather than a curve
+ */
+
+const PALETTE_SIZE = 8; // --line-0 and so on, in css/theme.css
+const DASHES = [null, [7, 3], [2, 2]];
+const MARKER = 5; // half the width of an event's marker, in pixels
+
+// The legend writes style attributes, which the Content-Security-Policy forbids. Ours replaces it.
+Dygraph.PLUGINS.splice(Dygraph.PLUGINS.indexOf(Dygraph.Plugins.Legend), 1);
+
+/**
+ * Once the colours are used up, they come again with dashes.
+ * @type {(index: number) => {colour: string, dash: number}}
+ */
+export const lineStyle = index => ({
+    colour: `line-${index % PALETTE_SIZE}`,
+    dash: Math.floor(index / PALETTE_SIZE) % DASHES.length,
+});
+
+/**
+ * A triangle for an alarm and a square for the rest, over the time that it lasted.
+ * @type {(canvas: CanvasRenderingContext2D, graph: Dygraph, event: LogEvent) => void}
+ */
+function drawEvent(canvas, graph, event) {
+    const area = graph.getArea();
+    const start = graph.toDomXCoord(Date.parse(event.start));
+    const end = event.end ? graph.toDomXCoord(Date.parse(event.end)) : area.x + area.w;
+
+    canvas.fillStyle = themeColour(event.severity);
+    canvas.globalAlpha = 0.08;
+    canvas.fillRect(start, area.y, end - start, area.h);
+    canvas.globalAlpha = 0.45;
+    canvas.fillRect(start - 0.5, area.y, 1, area.h);
+    canvas.globalAlpha = 1;
+    if (event.kind === 'alarm')
+        canvas.fill(new Path2D(`M${start} ${area.y}l${MARKER} ${2 * MARKER}h${-2 * MARKER}z`));
+    else
+        canvas.fillRect(start - 0.7 * MARKER, area.y, 1.4 * MARKER, 1.4 * MARKER);
+}
+
+/** @type {(canvas: CanvasRenderingContext2D, graph: Dygraph, plot: Plot) => void} */
+function drawBackground(canvas, graph, {events = [], limits = []}) {
+    const area = graph.getArea();
+
+    canvas.save();
+    for (const event of events)
+        drawEvent(canvas, graph, event);
+    canvas.strokeStyle = themeColour('critical');
+    canvas.setLineDash([5, 4]);
+    for (const limit of limits)
+        canvas.stroke(new Path2D(`M${area.x} ${graph.toDomYCoord(limit)}h${area.w}`));
+    canvas.restore();
+}
+
+/**
+ * At least ten steps of the last decimal, so that a flat line has an axis.
+ * @type {(lines: Line[], decimals: number) => [number, number]}
+ */
+function valueRange(lines, decimals) {
+    let [low, high] = [Infinity, -Infinity];
+    for (const {buckets} of lines) {
+        low = Math.min(low, ...buckets.min.map(value => value ?? Infinity));
+        high = Math.max(high, ...buckets.max.map(value => value ?? -Infinity));
+    }
+    if (low > high)
+        return [0, 1];
+
+    const half = 0.58 * Math.max(high - low, 10 ** (1 - decimals));
+    return [(low + high) / 2 - half, (low + high) / 2 + half];
+}
+
+/** @type {(plot: Plot) => unknown[][]} */
+export const plotRows = ({times, lines}) => times.map((time, row) => [
+    new Date(time),
+    ...lines.map(({buckets: {min, mean, max}}) =>
+        mean[row] == null ? null : [min[row], mean[row], max[row]]),
+]);
+
+/**
+ * `only` is the label of the one line to show, or null for all.
+ * @type {(plot: Plot, decimals: number, only: string | null) => object}
+ */
+export function plotOptions(plot, decimals, only) {
+    const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
+    const visible = plot.lines.filter(({label}) => !only || label === only);
+
+    return {
+        labels: ['Time', ...plot.lines.map(({label}) => label)],
+        series: Object.fromEntries(plot.lines.map(({label}, index) => {
+            const {colour, dash} = lineStyle(index);
+            return [label, {color: themeColour(colour), strokePattern: DASHES[dash]}];
+        })),
+        visibility: plot.lines.map(line => visible.includes(line)),
+        dateWindow: plot.span,
+        customBars: true,
+        fillAlpha: visible.length > 4 ? 0.06 : 0.22,
+        strokeWidth: visible.length > 4 ? 1.2 : 1.7,
+        drawPoints: plot.dotted ?? false,
+        pointSize: plot.dotted ? 3 : 1.5,
+        interactionModel: {},
+        axisLabelFontSize: 0.8 * rem,
+        axisLineColor: themeColour('border'),
+        gridLineColor: themeColour('border'),
+        gridLineWidth: 0.7,
+        axes: {
+            x: {pixelsPerLabel: 6 * rem, axisLabelWidth: 5 * rem},
+            y: {
+                valueRange: valueRange(visible, decimals),
+                pixelsPerLabel: 2.2 * rem,
+                axisLabelWidth: 3 * rem,
+                axisLabelFormatter: (/** @type {number} */ value) => Number(fixed(value, decimals)),
+            },
+        },
+        underlayCallback: (/** @type {CanvasRenderingContext2D} */ canvas,
+                           /** @type {unknown} */ _area, /** @type {Dygraph} */ graph) =>
+            drawBackground(canvas, graph, plot),
+    };
+}

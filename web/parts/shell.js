@@ -1,0 +1,95 @@
+// What surrounds every view: the navigation, the daemon's banners and the window's title.
+
+import {daemon, isLive, stateOf} from '../lib/daemon.js';
+import {h} from '../lib/dom.js';
+import {capitalised, duration, quantity} from '../lib/format.js';
+import {icon} from '../lib/icons.js';
+import {deviceLink} from '../lib/route.js';
+import {otherTheme, switchTheme} from '../lib/theme.js';
+import {chargeOf} from './charge.js';
+import {STATES, banner, problemsOf} from './health.js';
+import {askToSignIn, signOut} from './sign-in.js';
+import {button} from './widgets.js';
+
+/** @type {(href: string, current: boolean, ...content: Child[]) => HTMLElement} */
+export const navLink = (href, current, ...content) =>
+    h('a', {href, 'aria-current': current && 'page', 'data-key': href}, content);
+
+/** @type {(device: Device) => Severity | undefined} */
+const alarmLevel = device =>
+    problemsOf(device).map(({severity}) => severity).find(severity => severity !== 'info');
+
+/** @type {(device: Device, route: Route) => HTMLElement} */
+function deviceEntry(device, route) {
+    const {tone, symbol, text} = STATES[stateOf(device)];
+    const alarm = isLive(device) ? alarmLevel(device) : undefined;
+
+    return navLink(deviceLink(device.name), route.device === device.name,
+        h('span', {'class': `tinted ${alarm ?? tone}`, 'role': 'img', 'aria-label': alarm ?? text},
+          icon(alarm ?? symbol)),
+        h('span', 'name', device.name),
+        h('span', 'note', isLive(device) ? quantity(chargeOf(device.last_sample), '%', 0) : text));
+}
+
+function account() {
+    const {name, role} = daemon.session;
+
+    if (daemon.connection === 'locked')
+        return null;
+    if (!name)
+        return button('Sign in', () => askToSignIn(), {symbol: 'lock', look: 'plain'});
+    return button(`Sign out ${name === role ? name : `${name} (${role})`}`, signOut,
+                  {symbol: 'leave', look: 'plain'});
+}
+
+/** @type {(route: Route) => Child} */
+export function sidebar(route) {
+    const {devices, status} = daemon;
+    const isAt = (/** @type {string} */ view) => !route.device && route.view === view;
+
+    return [
+        h('a', {class: 'brand', href: '#/'}, h('img', {src: 'icon.svg', alt: ''}), 'bmsd',
+          status?.demo && h('span', {class: 'badge', title: 'The boards are emulated'}, 'Demo')),
+        h('nav', {'aria-label': 'Main'}, daemon.connection !== 'locked' && [
+            devices.size !== 1 && navLink('#/', isAt('overview'), icon('overview'), 'Overview'),
+            navLink('#/events', isAt('events'), icon('bell'), 'Events'),
+            devices.size > 0 && h('h2', '', 'Devices'),
+            [...devices.values()].map(device => deviceEntry(device, route)),
+        ]),
+        h('footer', '',
+          button(`${capitalised(otherTheme())} theme`, switchTheme,
+                 {symbol: 'theme', look: 'plain'}),
+          account(),
+          status && h('p', 'note', `Version ${status.version}`)),
+    ];
+}
+
+/** @returns {Child} */
+export function daemonBanner() {
+    if (daemon.connection === 'lost') {
+        // A screen reader would repeat the whole banner with every second.
+        const silence = h('span', {'aria-hidden': 'true'},
+                          ` Last heard ${duration((Date.now() - daemon.heardAt) / 1000)} ago.`);
+        return banner('critical', 'offline', 'Connection to the daemon lost',
+                      ['Nothing on this page is live. Reconnecting by itself.', silence]);
+    }
+
+    const store = daemon.status?.store;
+    return store && !store.ok && banner('critical', 'critical', 'Samples are not being stored',
+                                        capitalised(store.fault ?? ''));
+}
+
+/**
+ * Trouble comes first, so that it shows on a tab in the background.
+ * @type {(place: string) => string}
+ */
+export function windowTitle(place) {
+    const devices = [...daemon.devices.values()];
+    const alarmed = devices.find(device => alarmLevel(device) === 'critical');
+    const silent = devices.find(device => !isLive(device));
+    const trouble = daemon.connection === 'lost' && 'Daemon lost' ||
+        alarmed && `Alarm on ${alarmed.name}` ||
+        silent && `${silent.name} is ${silent.state}`;
+
+    return [trouble && `⚠ ${trouble}`, place, 'bmsd'].filter(Boolean).join(' · ');
+}

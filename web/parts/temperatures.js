@@ -1,0 +1,56 @@
+// Every temperature as a figure, tinted by how warm it is.
+
+import {classes, h} from '../lib/dom.js';
+import {fixed, quantity} from '../lib/format.js';
+import {describe, extremesOf, inRows, legendEntry, markSymbol, marksOf} from './series.js';
+import {card} from './widgets.js';
+
+// Widths in rem, as css/live.css has them.
+const AXIS_WIDTH = 3;
+const PROBE_WIDTH = 3.6;
+const SMALL_PROBE_WIDTH = 2.1;
+
+const MANY_PROBES = 48;
+const MILD_C = 20;
+const HOT_C = 60; // where the device has no limit of its own
+
+/**
+ * `width` is the room inside the card, in rem.
+ * @type {(device: Device, sample: Sample, width: number) => Child}
+ */
+export function temperaturesCard(device, {temps_c: temps}, width) {
+    if (!temps)
+        return null;
+
+    const extremes = extremesOf(temps);
+    const limits = {min: device.limits.temp_min_c, max: device.limits.temp_max_c};
+    const many = temps.length > MANY_PROBES;
+    const decimals = many && temps.every(value => Number.isInteger(value ?? 0)) ? 0 : 1;
+    const probes = temps.map((value, index) => {
+        const marks = marksOf(value, index + 1, extremes, limits);
+        const label = describe(`Sensor ${index + 1}: ${quantity(value, '°C', decimals)}`, marks);
+        const warmth = ((value ?? MILD_C) - MILD_C) / Math.max(1, (limits.max ?? HOT_C) - MILD_C);
+
+        return h('div', {'class': classes('probe', warmth < 0 && 'cold', ...marks), 'role': 'img',
+                         'aria-label': label, 'title': label,
+                         '--tint': Math.min(1, Math.abs(warmth)).toFixed(2)},
+            h('b', '', fixed(value, decimals), !many && value != null && '°'),
+            h('span', '', !many && index + 1, marks.map(markSymbol)));
+    });
+
+    const rows = inRows(probes, many ? (width - AXIS_WIDTH) / (SMALL_PROBE_WIDTH + decimals / 2)
+                                     : width / PROBE_WIDTH);
+    const degrees = (/** @type {Value} */ value) => h('b', '', quantity(value, '°C', decimals));
+    const legend = h('ul', 'legend',
+        extremes && [
+            legendEntry('highest', 'Warmest ', degrees(extremes.high),
+                        ` sensor ${extremes.highest}`),
+            legendEntry('lowest', 'Coolest ', degrees(extremes.low), ` sensor ${extremes.lowest}`),
+        ],
+        limits.max != null && h('li', '', 'Limit ', h('b', '', quantity(limits.max, '°C'))));
+
+    return card('Temperatures', legend,
+        h('div', {'class': classes('probes', many && 'many'), '--columns': rows[0].length},
+          rows.map((row, index) =>
+              h('div', 'row', many && h('span', 'note', index * rows[0].length + 1), row))));
+}

@@ -1,0 +1,199 @@
+// What the daemon sends, as docs/api.md describes it.
+
+type Role = 'none' | 'viewer' | 'operator' | 'admin';
+type Severity = 'info' | 'warning' | 'critical';
+
+/** A measured value: null is unknown, and undefined is never reported. */
+type Value = number | null | undefined;
+
+interface Session {
+    role: Role;
+    name: string | null;
+    read_only: boolean;
+}
+
+interface Status {
+    version: string;
+    demo: boolean;
+    time: string;
+    store: {ok: boolean, fault: string | null};
+}
+
+interface Term {
+    name: string;
+    label: string;
+    unit: string | null;
+}
+
+interface Flag {
+    name: string;
+    severity: Severity;
+    meaning: string;
+    advice: string;
+}
+
+interface Vocabulary {
+    readings: Term[];
+    lists: Term[];
+    flags: Flag[];
+    alarms?: Flag[];
+}
+
+interface Sample {
+    device: string;
+    time: string;
+    cells_v?: (number | null)[];
+    temps_c?: (number | null)[];
+    balancing?: number[] | null;
+    flags?: string[] | null;
+    [reading: string]: any;
+}
+
+interface Device {
+    name: string;
+    driver: string;
+    link: string | null;
+    medium: 'bytes' | 'can' | null;
+    state: 'online' | 'stale' | 'offline';
+    reason: string | null;
+    age_s: number | null;
+    stale_after_s: number;
+    last_sample: Sample | null;
+    identity: Record<string, string>;
+    read_only: boolean;
+    has_params: boolean;
+    has_sdo: boolean;
+    commands: {name: string, summary: string}[];
+    limits: Record<string, Value>;
+    alarms: LogEvent[];
+    notices: {name: string, severity: Severity, message: string}[];
+    counters: {
+        samples: number,
+        rejected: Record<string, number>,
+        link: Record<string, number | boolean> | null,
+    };
+}
+
+interface LogEvent {
+    id: number;
+    device: string | null;
+    kind: string;
+    severity: Severity;
+    source: string;
+    name: string;
+    message: string;
+    start: string;
+    end: string | null;
+    acknowledged: string | null;
+    acknowledged_by: string | null;
+    details: {outcome?: string, changes?: Change[]} | null;
+}
+
+interface Param {
+    name: string;
+    label: string;
+    group: string | null;
+    unit: string | null;
+    value: number | null;
+    min: number;
+    max: number;
+    step: number;
+    default: number | null;
+    read_only: boolean;
+}
+
+interface Params {
+    write_state: 'ready' | 'waiting' | 'busy' | 'unavailable';
+    reason: string | null;
+    params: Param[];
+    rules: {id: string, expression: string, why: string}[];
+}
+
+interface Change {
+    name: string;
+    unit: string | null;
+    old: number | null;
+    new: number;
+    read_back?: number | null;
+}
+
+interface Violation {
+    rule: string;
+    values: Record<string, Value>;
+    message: string;
+}
+
+interface WriteProgress {
+    device: string;
+    phase: 'reading' | 'waiting' | 'writing' | 'verifying' | 'ended';
+    message: string | null;
+    remaining_s: number | null;
+}
+
+interface Buckets {
+    min: (number | null)[];
+    mean: (number | null)[];
+    max: (number | null)[];
+}
+
+interface BucketedHistory {
+    from: string;
+    to: string;
+    bucket_ms: number;
+    time_ms: number[];
+    channels: Record<string, Buckets>;
+}
+
+interface Traffic {
+    time: string;
+    direction: 'rx' | 'tx';
+    data: string;
+    id?: number;
+    extended?: boolean;
+}
+
+interface CellAnalysis {
+    cell: number;
+    soc_pct: Value;
+    soc_sigma_pct: Value;
+    capacity_ah: Value;
+    soh_pct: Value;
+    resistance_mohm: Value;
+    load_soh_pct: Value;
+}
+
+interface Analysis {
+    state: 'live' | 'waiting' | 'off';
+    reason: string | null;
+    method: string | null;
+    model: string | null;
+    soc_pct: Value;
+    soc_sigma_pct: Value;
+    soh_pct: Value;
+    soh_sigma_pct: Value;
+    rated_ah: Value;
+    capacity_ah: Value;
+    remaining_ah: Value;
+    current_bias_a: Value;
+    mean_current_a: Value;
+    time_to_empty_s: Value;
+    time_to_full_s: Value;
+    limit: {cell: number | null, cause: string, message: string} | null;
+    cells: CellAnalysis[];
+}
+
+interface Run {
+    kind: 'charge' | 'discharge' | 'rest' | 'gap';
+    start: string;
+    end: string;
+    duration_s: number;
+    [figure: string]: any;
+}
+
+interface RunReport {
+    from: string;
+    to: string;
+    runs: Run[];
+    totals: Record<string, Value>;
+    capacity: {time: string, capacity_ah: number}[];
+}

@@ -1,0 +1,209 @@
+// Editing a board's parameters. Every judgement is the daemon's: the page asks for a dry run.
+
+import {apiError, devicePath, request} from '../lib/api.js';
+import {daemon, isLive, on, redraw, watchDevice} from '../lib/daemon.js';
+import {h, patch, saveFile} from '../lib/dom.js';
+import {capitalised, counted} from '../lib/format.js';
+import {paramFile, readParamFile} from '../lib/param-file.js';
+import {coalesced, every, latestOnly} from '../lib/tasks.js';
+import {reported, toast} from '../parts/dialog.js';
+import {ParamForm} from '../parts/param-form.js';
+import {paramLog} from '../parts/param-log.js';
+import {reviewAndWrite} from '../parts/param-write.js';
+import {obtainRole} from '../parts/sign-in.js';
+import {badge, button, callout, failure, form} from '../parts/widgets.js';
+
+/** @typedef {import('../parts/param-form.js').Verdict} Verdict */
+
+const REFRESH_MS = 2000;
+const TYPING_MS = 250;
+
+/**
+ * Rejects if the values could not even be judged.
+ * @type {(name: string, body: object, signal?: AbortSignal) => Promise<Verdict>}
+ */
+async function dryRun(name, body, signal) {
+    try {
+        const {changes} = await request(devicePath(name, 'params'),
+                                        {method: 'PATCH', query: {dry_run: 1}, body, signal});
+        return {changes, violations: []};
+    } catch (error) {
+        const {changes = [], violations} = apiError(error).details;
+        if (!violations)
+            throw error;
+        return {changes, violations};
+    }
+}
+
+/**
+ * Any other refusal as a violation, of the parameters that it names.
+ * @type {(error: unknown, names: string[]) => Verdict}
+ */
+function refusal(error, names) {
+    const {message} = apiError(error);
+    const named = names.filter(name => message.split(/\W+/).includes(name));
+    const values = Object.fromEntries(named.map(name => [name, null]));
+    return {changes: [], violations: [{rule: 'refused', message, values}]};
+}
+
+class Editor {
+    /**
+     * Null while the answer to the latest keystroke is out.
+     * @type {Verdict | null}
+     */
+    #verdict = null;
+    /**
+     * The one before it, which stays on show so that nothing flickers.
+     * @type {Verdict | null}
+     */
+    #shown = null;
+    #bar = h('div', {class: 'action-bar', hidden: true});
+    #notice = h('div');
+    #nextCheck;
+    #checkSoon = coalesced(TYPING_MS, () => this.#check());
+
+    /**
+     * @param {string} name
+     * @param {Params} board
+     * @param {AbortSignal} signal
+     */
+    constructor(name, board, signal) {
+        this.name = name;
+        this.board = board;
+        this.#nextCheck = latestOnly(signal);
+        this.fields = new ParamForm(board.params, () => this.#edited());
+
+        const restore = (/** @type {Change[]} */ changes) =>
+            this.fields.fill(changes.map(change => [change.name, change.old]));
+        this.element = form(() => this.#review(), 'stack', this.#toolbar(), this.#notice,
+                            this.fields.element, paramLog(name, signal, restore), this.#bar);
+        watchDevice(name, signal, device => this.#draw(device));
+    }
+
+    /** @param {Params} board */
+    update(board) {
+        const differs = board.params.some(({value}, at) => value !== this.board.params[at]?.value);
+        this.board = board;
+        if (differs || this.#verdict?.violations[0]?.rule === 'refused')
+            this.#checkSoon();
+        redraw();
+    }
+
+    #edited() {
+        this.#nextCheck();
+        this.#verdict = null;
+        this.#checkSoon();
+    }
+
+    async #check() {
+        const {typed} = this.fields;
+        const mine = this.#nextCheck();
+        const names = Object.keys(typed);
+        const verdict = names.length === 0 ? null
+            : await dryRun(this.name, typed, mine).catch(error => refusal(error, names));
+
+        if (!mine.aborted)
+            this.#shown = this.#verdict = verdict;
+        redraw();
+    }
+
+    async #review() {
+        if (!this.#verdict)
+            await this.#check();
+
+        const verdict = this.#verdict;
+        if (verdict?.changes.length && !verdict.violations.length && await obtainRole('operator') &&
+            await reviewAndWrite(this.name, verdict.changes, this.board))
+            this.fields.fill([]);
+    }
+
+    /** @param {File} file */
+    async #load(file) {
+        const {changes} = await dryRun(this.name, await readParamFile(file));
+        this.fields.fill(changes.map(change => [change.name, change.new]));
+        if (changes.length === 0)
+            toast('ok', `The board already holds the values of ${file.name}.`);
+    }
+
+    #fillDefaults() {
+        const differing = this.board.params.filter(param =>
+            !param.read_only && param.default !== null && param.default !== param.value);
+        this.fields.fill(differing.map(param => [param.name, param.default]));
+        if (differing.length === 0)
+            toast('ok', 'The board already holds the defaults.');
+    }
+
+    #save() {
+        if (this.board.params.every(({value}) => value === null))
+            toast('critical', 'The board’s values are not known, so there is nothing to save.');
+        else
+            saveFile(`${this.name}-params.ini`, paramFile(this.name, this.board.params));
+    }
+
+    #toolbar() {
+        const picker = h('input', {type: 'file', hidden: true, onchange: () => {
+            const [file] = picker.files ?? [];
+            if (file)
+                reported(this.#load(file));
+            picker.value = '';
+        }});
+        return h('div', 'toolbar spread',
+            h('p', 'note', 'Type the new values. Nothing is sent until you have reviewed them.'),
+            h('div', 'toolbar',
+              button('Defaults', () => this.#fillDefaults(), {symbol: 'undo'}),
+              button('Load', () => picker.click(), {symbol: 'upload'}),
+              button('Save', () => this.#save(), {symbol: 'download'}), picker));
+    }
+
+    /** @param {Device} device */
+    #draw(device) {
+        const {params, write_state: state, reason} = this.board;
+        const {changes = [], violations = []} = this.#shown ?? {};
+        const readOnly = device.read_only || daemon.session.read_only;
+        const general = violations.find(({values}) => Object.keys(values).length === 0);
+
+        this.fields.show(isLive(device) ? params : params.map(param => ({...param, value: null})),
+                         this.#shown);
+        patch(this.#notice, isLive(device) && (readOnly || state === 'unavailable') &&
+              callout('info', 'Parameters cannot be written now',
+                      capitalised(reason ?? 'The device is read-only.')));
+        this.#bar.hidden = !this.#shown;
+        patch(this.#bar,
+            h('p', {role: 'status'}, violations.length > 0
+                ? [badge('critical', counted(violations.length, 'problem')), ' ',
+                   general && capitalised(general.message)]
+                : counted(changes.length, 'change')),
+            button('Discard', () => this.fields.fill([])),
+            h('button', {class: 'button primary', disabled: readOnly || !isLive(device) ||
+                         violations.length > 0 || changes.length === 0}, 'Review…'));
+    }
+}
+
+/** @type {DeviceView} */
+export function paramsView(name, signal) {
+    const view = h('div');
+    const nextRequest = latestOnly(signal);
+    /** @type {Editor | undefined} */
+    let editor;
+
+    async function load() {
+        const mine = nextRequest();
+        try {
+            const board = await request(devicePath(name, 'params'), {signal: mine});
+            if (!editor) {
+                editor = new Editor(name, board, signal);
+                view.replaceChildren(editor.element);
+            }
+            editor.update(board);
+        } catch (error) {
+            const message = failure(error);
+            if (!editor && !mine.aborted)
+                patch(view, message);
+        }
+    }
+
+    load();
+    every(REFRESH_MS, signal, load);
+    on('write', signal, load);
+    return view;
+}
