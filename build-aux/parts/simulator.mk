@@ -9,3 +9,6 @@ library_sources += src/formats/report_json.c
 emulators += src/sim/boards/text.c
 cli_sources += cli/sim_balance.c
 check_PROGRAMS += tests/unit/test_runs tests/unit/test_sim tests/unit/test_svg_plot
+library_sources += src/history/report.c
+cli_sources += cli/report_table.c
+commands += cli/commands/report.c

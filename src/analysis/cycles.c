@@ -1,6 +1,9 @@
 #include "analysis/cycles.h"
 
 #include <math.h>
+#include <stdlib.h>
+
+#include "core/memory.h"
 
 /* A cycle is closed if its SOC comes back this near, after going at least this far. */
 #define CLOSED_SOC_PCT 2.0
@@ -15,10 +18,10 @@
 
 /*
  * Without a SOC, a discharge is a full one if its voltage falls by as much as any chemistry's does
- * from full to empty, and over nearly all the range that the discharges in the report have.
+ * from full to empty, and nearly as far as it does in the deeper of the other such discharges.
  */
 #define FULL_FALL 0.14
-#define FULL_PART_OF_RANGE 0.8
+#define FULL_PART_OF_USUAL 0.8
 #define FULL_LEAST_S 180.0
 
 struct cycle {
@@ -74,40 +77,58 @@ static void assess_efficiency(struct run_report *report)
     report->totals.energy_efficiency_pct = all.in_wh > 0 ? 100 * all.out_wh / all.in_wh : NAN;
 }
 
-static double discharge_range_v(const struct run_report *report)
+/* NaN unless the run could be a full discharge. */
+static double full_fall_v(const struct run *run)
 {
-    double highest_v = NAN, lowest_v = NAN;
+    double fall_v = run->start_v - run->end_v;
 
-    for (size_t i = 0; i < report->count; i++) {
-        if (report->runs[i].kind == RUN_DISCHARGE) {
-            highest_v = fmax(highest_v, report->runs[i].start_v);
-            lowest_v = fmin(lowest_v, report->runs[i].end_v);
-        }
-    }
-    return highest_v - lowest_v;
+    return run->kind == RUN_DISCHARGE && run->duration_s >= FULL_LEAST_S &&
+                   fall_v >= FULL_FALL * run->start_v
+               ? fall_v
+               : NAN;
 }
 
-static void assess_capacity(struct run *run, double range_v)
+static int compare_doubles(const void *a, const void *b)
 {
-    double depth_pct = run->start_soc_pct - run->end_soc_pct, fall_v = run->start_v - run->end_v;
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+/* The upper quartile, as the very deepest may be a bad reading. */
+static double usual_fall_v(const struct run_report *report)
+{
+    double *falls = xcalloc(report->count + 1, sizeof *falls);
+    size_t count = 0;
+
+    for (size_t i = 0; i < report->count; i++)
+        if (!isnan(full_fall_v(&report->runs[i])))
+            falls[count++] = full_fall_v(&report->runs[i]);
+    qsort(falls, count, sizeof *falls, compare_doubles);
+
+    double usual_v = falls[count * 3 / 4];
+    free(falls);
+    return usual_v;
+}
+
+static void assess_capacity(struct run *run, double usual_v)
+{
+    double depth_pct = run->start_soc_pct - run->end_soc_pct;
 
     run->capacity_by_soc = !isnan(depth_pct);
     if (depth_pct >= CAPACITY_DEPTH_PCT)
         run->capacity_ah = 100 * run->ah / depth_pct;
-    else if (isnan(depth_pct) && run->duration_s >= FULL_LEAST_S &&
-             fall_v >= FULL_FALL * run->start_v && fall_v >= FULL_PART_OF_RANGE * range_v)
+    else if (isnan(depth_pct) && full_fall_v(run) >= FULL_PART_OF_USUAL * usual_v)
         run->capacity_ah = run->ah;
 }
 
 void cycles_assess(struct run_report *report)
 {
     struct run_totals *totals = &report->totals;
-    double range_v = discharge_range_v(report), most_ah = NAN;
+    double usual_v = usual_fall_v(report), most_ah = NAN;
 
     assess_efficiency(report);
     for (size_t i = 0; i < report->count; i++) {
         if (report->runs[i].kind == RUN_DISCHARGE) {
-            assess_capacity(&report->runs[i], range_v);
+            assess_capacity(&report->runs[i], usual_v);
             most_ah = fmax(most_ah, report->runs[i].capacity_ah);
         }
     }

@@ -50,6 +50,7 @@ struct run_cutter {
     struct stretch interval; /* up to `latest`; only the next can show whether it is a gap */
     int64_t earlier_length;  /* of the interval before that */
     struct stretch run, pause, reversal, quiet;
+    struct sample derived;
 };
 
 bool run_settings_read(struct run_settings *settings, const struct options *options,
@@ -243,7 +244,8 @@ static void take_flow(struct run_cutter *cutter, struct stretch *interval)
     absorb(reversal, interval);
 
     enum run_kind kind = kind_of(reversal);
-    if (kind == kind_of(&cutter->run)) {
+    bool too_short = length_of(&cutter->run) < cutter->settings.min_run;
+    if (kind == kind_of(&cutter->run) || too_short) {
         absorb(&cutter->run, &cutter->pause);
         absorb(&cutter->run, reversal);
     } else if (reversal->seconds[kind] * SECOND >= (double)cutter->settings.min_run) {
@@ -355,14 +357,18 @@ struct run_cutter *run_cutter_create(const struct run_settings *settings)
     return cutter;
 }
 
-bool run_cutter_add(void *context, const struct sample *sample)
+bool run_cutter_add(struct run_cutter *cutter, const struct sample *sample)
 {
-    struct run_cutter *cutter = context;
     double *rated_ah = &cutter->report.totals.rated_ah;
 
     if (!value_known(sample->readings[READING_CURRENT_A]) ||
         (cutter->started && sample->time_ms <= cutter->latest.time_ms))
         return !cutter->overflowed;
+    if (sample->readings[READING_PACK_V] == VALUE_ABSENT) {
+        sample_copy(&cutter->derived, sample);
+        sample_derive(&cutter->derived);
+        sample = &cutter->derived;
+    }
     if (isnan(*rated_ah))
         *rated_ah = either(or_unknown(reading_of(sample, READING_DESIGN_AH)),
                            or_unknown(reading_of(sample, READING_FULL_AH)));

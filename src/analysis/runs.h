@@ -27,15 +27,15 @@ struct run_settings {
     int64_t gap;        /* a longer silence is a gap; if 0, it is judged by the samples around it */
 };
 
-/* For the tables of those who take them. Names match with '-' or '_'. */
-#define RUN_OPTIONS                                                                                \
-    {"bleed-a", "A", "the current of one balancing resistor, for the energy bled"},                \
-        {"capacity-ah", "AH", "the rated capacity, for equivalent cycles"},                        \
-        {"rest-a", "A", "the most current that counts as rest"},                                   \
-        {"min-run", "TIME", "a shorter pause or reversal does not end a run (60s)"},               \
-    {                                                                                              \
-        "gap", "TIME", "a longer silence is a gap, and is not integrated"                          \
-    }
+/* For a table of flags, with "-" to `join` words, or of a query's keys, with "_". */
+/* clang-format off */
+#define RUN_OPTIONS(join)                                                                          \
+    {"bleed" join "a", "A", "the current of one balancing resistor, for the energy bled"},         \
+    {"capacity" join "ah", "AH", "the rated capacity, for equivalent cycles"},                     \
+    {"rest" join "a", "A", "the most current that counts as rest"},                                \
+    {"min" join "run", "TIME", "a shorter pause or reversal does not end a run (60s)"},            \
+    {"gap", "TIME", "a longer silence is a gap, and is not integrated"}
+/* clang-format on */
 
 bool run_settings_read(struct run_settings *settings, const struct options *options,
                        struct error *error);
@@ -77,8 +77,8 @@ struct run_cutter;
 
 struct run_cutter *run_cutter_create(const struct run_settings *settings);
 
-/* A visitor of samples, oldest first. False once there are too many runs to go on. */
-bool run_cutter_add(void *cutter, const struct sample *sample);
+/* Samples come oldest first. False once there are too many runs to go on. */
+bool run_cutter_add(struct run_cutter *cutter, const struct sample *sample);
 
 /* Frees the cutter. The report is to be freed even on failure. */
 bool run_cutter_finish(struct run_cutter *cutter, struct run_report *report, struct error *error);

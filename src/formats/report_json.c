@@ -73,7 +73,16 @@ static json_t *with_figures(json_t *object, const struct figure *figure, const v
     return object;
 }
 
-void report_add_json(json_t *object, const struct run_report *report)
+static json_t *capacity_point(const json_t *run, bool by_soc)
+{
+    return json_pack("{s:O, s:O, s:s, s:O, s:O}", "time", json_object_get(run, "end"),
+                     "capacity_ah", json_object_get(run, "capacity_ah"), "basis",
+                     by_soc ? "soc" : "voltage", "start_v", json_object_get(run, "start_v"),
+                     "end_v", json_object_get(run, "end_v"));
+}
+
+json_t *report_json(const char *device, int64_t from_ms, int64_t to_ms,
+                    const struct run_report *report)
 {
     json_t *runs = json_array(), *capacity = json_array();
 
@@ -84,15 +93,12 @@ void report_add_json(json_t *object, const struct run_report *report)
 
         json_array_append_new(runs, with_figures(entry, run_figures, run));
         if (!isnan(run->capacity_ah))
-            json_array_append_new(
-                capacity, json_pack("{s:O, s:O, s:s}", "time", json_object_get(entry, "end"),
-                                    "capacity_ah", json_object_get(entry, "capacity_ah"), "basis",
-                                    run->capacity_by_soc ? "soc" : "voltage"));
+            json_array_append_new(capacity, capacity_point(entry, run->capacity_by_soc));
     }
-    json_object_set_new(object, "runs", runs);
-    json_object_set_new(object, "totals",
-                        with_figures(json_object(), total_figures, &report->totals));
-    json_object_set_new(object, "capacity", capacity);
+    return json_pack("{s:o, s:o, s:o, s:o, s:o, s:o}", "device", json_text_or_null(device), "from",
+                     json_time(from_ms), "to", json_time(to_ms), "runs", runs, "totals",
+                     with_figures(json_object(), total_figures, &report->totals), "capacity",
+                     capacity);
 }
 
 static void put_run(struct buffer *out, const json_t *run)

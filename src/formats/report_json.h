@@ -4,8 +4,9 @@
 #include "analysis/runs.h"
 #include "formats/json.h"
 
-/* Adds `runs`, `totals` and `capacity` to an object. */
-void report_add_json(json_t *object, const struct run_report *report);
+/* `device` may be "". */
+json_t *report_json(const char *device, int64_t from_ms, int64_t to_ms,
+                    const struct run_report *report);
 
 /* The runs of such an object, under a header. */
 void report_write_csv(struct buffer *out, const json_t *report);
