@@ -1,3 +1,10 @@
 library_sources += src/drivers/lines.c src/drivers/target.c
 drivers += src/drivers/text.c
 library_sources += src/drivers/text/columns.c src/drivers/text/field.c
+library_sources += src/drivers/rounds.c
+drivers += src/drivers/dbc.c
+library_sources += src/drivers/dbc/mapping.c src/drivers/dbc/pattern.c
+library_sources += src/formats/dbc.c src/formats/dbc/read.c src/formats/dbc/scanner.c
+emulators += src/sim/boards/dbc.c
+commands += cli/commands/dbc.c
+data_files += data/mappings/foxbms.ini

@@ -25,6 +25,11 @@ struct scale {
 bool target_parse(const char *name, struct target *target, struct error *error);
 struct channel_name target_name(struct target target);
 
+static inline bool target_equals(struct target a, struct target b)
+{
+    return a.kind == b.kind && a.id == b.id && a.number == b.number;
+}
+
 /* Whether it comes once for each cell or probe. */
 bool target_is_numbered(struct target target);
 

@@ -42,11 +42,6 @@ static bool parse_scale(const char *text, struct column *column, struct error *e
     return true;
 }
 
-static bool same_target(struct target a, struct target b)
-{
-    return a.kind == b.kind && a.id == b.id && a.number == b.number;
-}
-
 static bool add_column(struct columns *columns, struct column column, struct error *error)
 {
     bool unique = column.form != COLUMN_SKIPPED && column.target.kind != TARGET_FLAG;
@@ -55,7 +50,7 @@ static bool add_column(struct columns *columns, struct column column, struct err
         return fail(error, ERROR_LIMIT, "a line can have %d columns at most", COLUMNS_MAX);
     for (size_t i = 0; unique && i < columns->count; i++)
         if (columns->items[i].form != COLUMN_SKIPPED &&
-            same_target(columns->items[i].target, column.target))
+            target_equals(columns->items[i].target, column.target))
             return fail(error, ERROR_USAGE, "%s is listed twice", target_name(column.target).text);
     columns->items = grow_array(columns->items, columns->count, sizeof *columns->items);
     columns->items[columns->count++] = column;
