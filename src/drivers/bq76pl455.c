@@ -1,0 +1,565 @@
+/*
+ * TI's bq76PL455A, wired straight to the host: one board, or a daisy chain of them. The chips only
+ * answer, so all happens in walks up the chain, which ask each board for some of its parts:
+ *
+ *   greeting   the bottom board's settings; nothing is written to what has not answered as a chip
+ *              ... the chain is addressed ...
+ *   count      each board's settings and faults, until one is silent
+ *              ... each board is configured ...
+ *   poll       each board's settings, samples and faults, and its limits when they are wanted
+ *
+ * Polls repeat until one finds a board missing or reset, which leads to a new greeting. A read-only
+ * host leaves the writes out, and takes the chain as it is. A probe stops at the greeting.
+ */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "core/memory.h"
+#include "drivers/bq76pl455/limits.h"
+#include "drivers/bq76pl455/recording.h"
+#include "drivers/bq76pl455/setup.h"
+
+#define TIMEOUT 150               /* ms; a response takes 10, and an adapter may hold it back */
+#define WRITE_TIME 40             /* ms for the longest run of writes to leave at the lowest rate */
+#define SET_UP_PAUSE (5 * SECOND) /* between attempts that do not mend the chain */
+#define SILENCE_PAUSE (SECOND / 2) /* at least, between greetings that nobody answers */
+#define POLL_END (4 * TIMEOUT)     /* in a recording, this much silence ends a poll */
+
+enum {
+    TRIES = 3
+};
+
+enum walk {
+    WALK_GREETING,
+    WALK_COUNT,
+    WALK_POLL,
+};
+
+enum phase {
+    PHASE_RESTING, /* between walks */
+    PHASE_READY,   /* to ask, once any writes have left */
+    PHASE_ASKING,
+};
+
+enum errand {
+    ERRAND_NONE,
+    ERRAND_WRITE,
+    ERRAND_CLEAR,
+    ERRAND_CHECK_CLEARED,
+};
+
+/* All that is forgotten when the link comes up again, since another chain may be on it. */
+struct session {
+    enum phase phase;
+    int64_t deadline;
+    bool has_line;
+
+    enum walk walk;
+    int address;
+    enum bq_part part;
+    int tries_left;
+    bool answered;
+    int online; /* boards that the last count or poll has heard */
+    int64_t next_poll, next_set_up;
+
+    bool wants_limits, reads_limits; /* in the next poll, and in this one */
+    bool is_asked;                   /* for the limits, so the next poll comes at once */
+    enum errand errand;
+    struct param_set written; /* and yet to be read back */
+    struct param_set kept;    /* written for a person and read back, so restored after a reset */
+};
+
+struct monitor {
+    struct bq_chain chain;
+    struct framer framer;
+    struct buffer out;
+    struct session session;
+    struct bq_recording recording;
+    bool has_polled;
+    int64_t now;
+};
+
+static bool may_write(const struct monitor *monitor)
+{
+    return !monitor->chain.host->read_only && monitor->chain.host->mode == DRIVER_LIVE;
+}
+
+static void send_out(struct monitor *monitor, enum phase phase, int64_t wait)
+{
+    monitor->chain.host->send_bytes(monitor->chain.host, monitor->out.data, monitor->out.length);
+    buffer_clear(&monitor->out);
+    monitor->session.phase = phase;
+    monitor->session.deadline = monitor->now + wait;
+}
+
+static void go_to(struct monitor *monitor, int address, enum bq_part part)
+{
+    struct session *session = &monitor->session;
+    bool doubtful = session->walk == WALK_POLL && part == BQ_SETTINGS && address > session->online;
+
+    session->address = address;
+    session->part = part;
+    session->tries_left = doubtful ? 1 : TRIES;
+    session->phase = PHASE_READY;
+    session->deadline = monitor->now;
+}
+
+/* The writes that have been gathered go first. */
+static void begin_walk(struct monitor *monitor, enum walk walk)
+{
+    struct session *session = &monitor->session;
+
+    session->walk = walk;
+    session->reads_limits = walk == WALK_POLL && session->wants_limits;
+    if (walk == WALK_POLL)
+        session->wants_limits = session->is_asked = false;
+    bq_chain_begin_poll(&monitor->chain);
+    go_to(monitor, 0, BQ_SETTINGS);
+    if (monitor->out.length > 0)
+        send_out(monitor, PHASE_READY, WRITE_TIME);
+}
+
+static void rest(struct monitor *monitor, enum walk next, int64_t until)
+{
+    monitor->session.phase = PHASE_RESTING;
+    monitor->session.walk = next;
+    monitor->session.deadline = until;
+    monitor->session.has_line = false;
+    monitor->chain.host->release_line(monitor->chain.host);
+}
+
+static void end_errand(struct monitor *monitor, const struct error *error)
+{
+    monitor->session.errand = ERRAND_NONE;
+    monitor->chain.host->done(monitor->chain.host, &(struct outcome){.error = error});
+}
+
+static void give_up(struct monitor *monitor)
+{
+    static const struct error silence = {ERROR_UNREACHABLE, "the board did not answer"};
+
+    monitor->session.online = 0;
+    if (monitor->session.errand != ERRAND_NONE)
+        end_errand(monitor, &silence);
+    rest(monitor, WALK_GREETING,
+         monitor->now + MAX(MIN(monitor->chain.host->poll_interval, SET_UP_PAUSE), SILENCE_PAUSE));
+}
+
+static void end_greeting(struct monitor *monitor)
+{
+    struct driver_host *host = monitor->chain.host;
+    const struct bq_board *bottom = &monitor->chain.boards[0];
+    struct sample nothing;
+    char revision[8];
+
+    if (!bottom->heard[BQ_SETTINGS]) {
+        give_up(monitor);
+        return;
+    }
+    snprintf(revision, sizeof revision, "%04X", bq_register(bottom, BQ_SREV, U16_BE) & 0xffff);
+    host->identity(host, "revision", revision, 4);
+    if (host->mode == DRIVER_PROBE) {
+        sample_clear(&nothing);
+        host->sample(host, &nothing);
+        rest(monitor, WALK_GREETING, NEVER);
+        return;
+    }
+    if (may_write(monitor))
+        bq_put_addressing(&monitor->out, bottom);
+    begin_walk(monitor, WALK_COUNT);
+}
+
+static void handle_reset(struct monitor *monitor, int address)
+{
+    struct driver_host *host = monitor->chain.host;
+    struct session *session = &monitor->session;
+    size_t before = monitor->out.length;
+
+    if (!may_write(monitor)) {
+        driver_notice(host, SEVERITY_WARNING, "not_set_up",
+                      "Board %d has not been set up since its reset, and a read-only device is "
+                      "left as it is, so any board above it may be out of reach.",
+                      address + 1);
+    } else if (monitor->has_polled) {
+        bq_put_limits(&monitor->out, &session->kept);
+        driver_notice(host, SEVERITY_WARNING, "board_reset",
+                      "Board %d was reset, and is set up again. %s", address + 1,
+                      monitor->out.length > before
+                          ? "The limits that were set through bmsd are written again."
+                          : "Its limits are back to those of its EEPROM.");
+    }
+}
+
+static void end_count(struct monitor *monitor)
+{
+    struct session *session = &monitor->session;
+    struct bq_chain *chain = &monitor->chain;
+    int found = 0, reset = 0;
+
+    while (found < chain->count && chain->boards[found].heard[BQ_FAULTS])
+        found++;
+    if (found == 0) {
+        give_up(monitor);
+        return;
+    }
+    while (reset < found && !bq_was_reset(&chain->boards[reset]))
+        reset++;
+    if (reset < found)
+        handle_reset(monitor, reset);
+    if (may_write(monitor))
+        bq_put_configuration(&monitor->out, chain, found);
+    session->online = found;
+    session->next_set_up = monitor->now + SET_UP_PAUSE;
+    session->next_poll = monitor->now + chain->host->poll_interval;
+    session->wants_limits = true;
+    begin_walk(monitor, WALK_POLL);
+}
+
+static int count_heard(const struct bq_chain *chain, enum bq_part part)
+{
+    int count = 0;
+
+    for (int i = 0; i < chain->count; i++)
+        count += chain->boards[i].heard[part];
+    return count;
+}
+
+/* After a write, only the word of every board will do. */
+static void report_limits(struct monitor *monitor)
+{
+    struct session *session = &monitor->session;
+    struct bq_chain *chain = &monitor->chain;
+    struct param_set held, none;
+
+    param_set_clear(&none);
+    bool is_read_back = param_set_difference(&session->written, &none) != 0;
+    if (count_heard(chain, BQ_LIMITS) < (is_read_back ? chain->count : MAX(session->online, 1))) {
+        session->wants_limits = true;
+        return;
+    }
+    if (session->is_asked || session->errand == ERRAND_WRITE)
+        return; /* that came during this poll, whose values may be from before it */
+
+    bq_limits_read(chain, &held);
+    for (size_t i = 0; i < bq_limit_table.count; i++) {
+        if (session->written.values[i] != PARAM_NONE &&
+            held.values[i] == session->written.values[i])
+            session->kept.values[i] = held.values[i];
+        if (held.values[i] == PARAM_NONE ||
+            (session->kept.values[i] != PARAM_NONE && held.values[i] != session->kept.values[i]))
+            driver_notice(chain->host, SEVERITY_WARNING, "limits_differ",
+                          "The boards do not all hold the same %s, or not the one that was set. "
+                          "Set it again.",
+                          bq_limit_table.params[i].name);
+    }
+    session->written = none;
+    chain->host->params(chain->host, &held);
+}
+
+static void check_cleared(struct monitor *monitor)
+{
+    const struct bq_chain *chain = &monitor->chain;
+    struct error error;
+    bool cleared = true;
+
+    for (int i = 0; cleared && i < chain->count; i++) {
+        if (!chain->boards[i].heard[BQ_FAULTS])
+            cleared = fail(&error, ERROR_UNREACHABLE, "board %d did not answer", i + 1);
+        else if (bq_has_fault(&chain->boards[i]))
+            cleared = fail(&error, ERROR_MISMATCH,
+                           "board %d still has a fault: its cause has not gone", i + 1);
+    }
+    end_errand(monitor, cleared ? NULL : &error);
+}
+
+static void end_poll(struct monitor *monitor)
+{
+    struct session *session = &monitor->session;
+    struct bq_chain *chain = &monitor->chain;
+    bool sound = true;
+
+    session->online = count_heard(chain, BQ_SETTINGS);
+    if (session->online == 0) {
+        give_up(monitor);
+        return;
+    }
+    monitor->has_polled = true;
+    if (session->reads_limits)
+        report_limits(monitor);
+    bq_chain_publish(chain);
+    if (session->errand == ERRAND_CHECK_CLEARED)
+        check_cleared(monitor);
+
+    for (int i = 0; i < chain->count; i++)
+        sound &= chain->boards[i].heard[BQ_SETTINGS] &&
+                 (!may_write(monitor) || bq_is_configured(chain, i));
+    if (sound)
+        session->next_set_up = 0;
+    if (sound || monitor->now < session->next_set_up)
+        rest(monitor, WALK_POLL, session->next_poll);
+    else
+        rest(monitor, WALK_GREETING, monitor->now);
+}
+
+/* The part that this walk asks a board for next, or BQ_PART_COUNT. */
+static enum bq_part next_part(const struct session *session)
+{
+    if (session->walk == WALK_GREETING || (session->part == BQ_SETTINGS && !session->answered))
+        return BQ_PART_COUNT;
+    if (session->walk == WALK_COUNT)
+        return session->part == BQ_SETTINGS ? BQ_FAULTS : BQ_PART_COUNT;
+    return session->part == BQ_FAULTS && !session->reads_limits ? BQ_PART_COUNT : session->part + 1;
+}
+
+static void move_on(struct monitor *monitor)
+{
+    const struct session *session = &monitor->session;
+    enum bq_part part = next_part(session);
+    int above = session->address + 1;
+
+    if (part != BQ_PART_COUNT)
+        go_to(monitor, session->address, part);
+    else if (session->walk == WALK_GREETING)
+        end_greeting(monitor);
+    else if (session->walk == WALK_COUNT ? session->answered && above < BQ_BOARDS_MAX
+                                         : above < monitor->chain.count)
+        go_to(monitor, above, BQ_SETTINGS);
+    else if (session->walk == WALK_COUNT)
+        end_count(monitor);
+    else
+        end_poll(monitor);
+}
+
+static void take_frame(void *state, struct span frame)
+{
+    struct monitor *monitor = state;
+    struct session *session = &monitor->session;
+    struct driver_host *host = monitor->chain.host;
+    struct bq_command command;
+
+    if (host->mode == DRIVER_OFFLINE) {
+        bq_recording_take(&monitor->recording, frame);
+    } else if (bq_command_parse(frame, &command)) {
+        host->reject(host, REJECT_ECHO);
+    } else if (session->phase != PHASE_ASKING || session->answered) {
+        host->reject(host, REJECT_UNEXPECTED);
+    } else if (bq_chain_take(&monitor->chain, session->address, session->part,
+                             bq_response_data(frame))) {
+        session->answered = true;
+        session->deadline = monitor->now;
+    }
+}
+
+static void ask(struct monitor *monitor)
+{
+    struct session *session = &monitor->session;
+    const struct bq_block *block = &bq_blocks[session->part];
+
+    framer_flush(&monitor->framer); /* nothing from before the request can be its response */
+    if (session->part == BQ_SAMPLES)
+        bq_put_sample(&monitor->out, session->address);
+    else
+        bq_put_read(&monitor->out, session->address, block->first, block->size);
+    session->answered = false;
+    session->tries_left--;
+    send_out(monitor, PHASE_ASKING, TIMEOUT);
+}
+
+static void end_asking(struct monitor *monitor)
+{
+    struct session *session = &monitor->session;
+    bool is_past_top = session->walk == WALK_COUNT && session->address >= monitor->chain.count;
+
+    framer_flush(&monitor->framer); /* the response may lie behind what looked like a frame */
+    if (!session->answered && !is_past_top)
+        monitor->chain.host->reject(monitor->chain.host, REJECT_TIMEOUT);
+    if (!session->answered && session->tries_left > 0)
+        session->phase = PHASE_READY;
+    else
+        move_on(monitor);
+}
+
+/* An errand's writes wait for a chain that is set up, and a poll follows to show their effect. */
+static void end_rest(struct monitor *monitor)
+{
+    struct session *session = &monitor->session;
+
+    if (session->walk == WALK_POLL) {
+        session->next_poll = monitor->now + MAX(monitor->chain.host->poll_interval, 1);
+        if (session->errand == ERRAND_WRITE)
+            bq_put_limits(&monitor->out, &session->written);
+        if (session->errand == ERRAND_CLEAR) {
+            bq_put_fault_clearing(&monitor->out);
+            session->errand = ERRAND_CHECK_CLEARED;
+        }
+    }
+    begin_walk(monitor, session->walk);
+    if (session->walk == WALK_POLL && session->errand == ERRAND_WRITE)
+        end_errand(monitor, NULL);
+}
+
+static bool is_in_a_hurry(const struct session *session)
+{
+    return session->phase == PHASE_RESTING && session->walk == WALK_POLL &&
+           (session->errand != ERRAND_NONE || session->is_asked);
+}
+
+static void finish(void *state)
+{
+    struct monitor *monitor = state;
+
+    framer_flush(&monitor->framer);
+    bq_recording_end_poll(&monitor->recording);
+}
+
+static int64_t tick(void *state, int64_t now)
+{
+    struct monitor *monitor = state;
+    struct session *session = &monitor->session;
+    struct driver_host *host = monitor->chain.host;
+
+    monitor->now = now;
+    if (host->mode == DRIVER_OFFLINE && now >= session->deadline) {
+        finish(monitor);
+        session->deadline = NEVER;
+    }
+    while (now >= session->deadline || is_in_a_hurry(session)) {
+        if (!session->has_line && !(session->has_line = host->claim_line(host)))
+            return NEVER;
+        if (session->phase == PHASE_RESTING)
+            end_rest(monitor);
+        else if (session->phase == PHASE_READY)
+            ask(monitor);
+        else
+            end_asking(monitor);
+    }
+    return session->deadline;
+}
+
+static void receive_bytes(void *state, const uint8_t *bytes, size_t size, int64_t now)
+{
+    struct monitor *monitor = state;
+
+    monitor->now = now;
+    if (monitor->chain.host->mode == DRIVER_OFFLINE)
+        monitor->session.deadline = now + POLL_END;
+    framer_feed(&monitor->framer, bytes, size);
+}
+
+static void restart(void *state, int64_t now)
+{
+    struct monitor *monitor = state;
+    struct session *session = &monitor->session;
+
+    if (session->has_line)
+        monitor->chain.host->release_line(monitor->chain.host);
+    *session = (struct session){.deadline = now};
+    param_set_clear(&session->written);
+    param_set_clear(&session->kept);
+    monitor->recording = (struct bq_recording){&monitor->chain};
+    framer_clear(&monitor->framer);
+    bq_chain_begin_poll(&monitor->chain);
+}
+
+static const struct param_table *param_table(const void *state UNUSED)
+{
+    return &bq_limit_table;
+}
+
+static void read_params(void *state, int64_t now UNUSED)
+{
+    struct monitor *monitor = state;
+
+    monitor->session.wants_limits = monitor->session.is_asked = true;
+}
+
+static enum write_gate write_gate(const void *state, struct error *reason)
+{
+    const struct monitor *monitor = state;
+
+    if (monitor->session.online == monitor->chain.count && monitor->chain.count > 0)
+        return GATE_OPEN;
+    error_set(reason, ERROR_UNREACHABLE,
+              "only %d of %d boards answer, and all have to get the same limits",
+              monitor->session.online, MAX(monitor->chain.count, 1));
+    return GATE_SHUT;
+}
+
+static void write_params(void *state, const struct param_set *set, param_mask changed,
+                         int64_t now UNUSED)
+{
+    struct monitor *monitor = state;
+
+    for (size_t i = 0; i < bq_limit_table.count; i++)
+        monitor->session.written.values[i] = changed & PARAM_BIT(i) ? set->values[i] : PARAM_NONE;
+    monitor->session.errand = ERRAND_WRITE;
+}
+
+static void run_command(void *state, size_t index UNUSED, int64_t now UNUSED)
+{
+    struct monitor *monitor = state;
+
+    monitor->session.errand = ERRAND_CLEAR;
+}
+
+static void destroy(void *state)
+{
+    struct monitor *monitor = state;
+
+    buffer_free(&monitor->out);
+    free(monitor);
+}
+
+static void *create(const struct options *options, struct driver_host *host, struct error *error)
+{
+    struct monitor *monitor = xcalloc(1, sizeof *monitor);
+
+    monitor->chain.host = host;
+    monitor->framer = (struct framer){host, bq_scan, take_frame, monitor};
+    if (bq_chain_configure(&monitor->chain, options, error))
+        return monitor;
+    destroy(monitor);
+    return NULL;
+}
+
+static const struct option_spec options[] = {
+    {"boards", "N", "in the chain, so that one which is dead from the start is missed"},
+    {"board_cells", "LIST", "cells on each board: one number, or one for each from the bottom"},
+    {"aux", "N", "auxiliary inputs in use on each board, from AUX0 (8)"},
+    {"thermistors", "N", "how many of those, from AUX0, have an NTC to ground (0)"},
+    {"ntc_ohm", "OHMS", "their resistance at 25 °C (10000)"},
+    {"ntc_beta", "KELVINS", "their B value (3435)"},
+    {"pullup_ohm", "OHMS", "the resistor from each to the supply (10000)"},
+    {"pullup_v", "VOLTS", "that supply (5.3)"},
+    {0},
+};
+
+static const struct driver_command commands[] = {
+    {"clear_faults", "Clears the latched faults. This releases the fault line, and whatever it "
+                     "holds open."},
+    {0},
+};
+
+const struct driver bq76pl455_driver = {
+    .name = "bq76pl455",
+    .summary = "TI's bq76PL455A monitor, alone or in a chain, wired to the host",
+    .readings = "cells, auxiliary inputs, thermistors, die temperature, balancing, faults",
+    .checked_against = "documents: TI's data sheet and application note, with their example frames",
+    .medium = MEDIUM_BYTES,
+    .rates = {250000},
+    .poll_interval = SECOND,
+    .options = options,
+    .commands = commands,
+    .create = create,
+    .destroy = destroy,
+    .restart = restart,
+    .receive_bytes = receive_bytes,
+    .tick = tick,
+    .finish = finish,
+    .param_table = param_table,
+    .read_params = read_params,
+    .write_gate = write_gate,
+    .write_params = write_params,
+    .writes_one_by_one = true,
+    .run_command = run_command,
+};
