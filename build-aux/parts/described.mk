@@ -14,3 +14,18 @@ library_sources += src/drivers/bq76pl455/chain.c src/drivers/bq76pl455/frame.c
 library_sources += src/drivers/bq76pl455/limits.c src/drivers/bq76pl455/recording.c
 library_sources += src/drivers/bq76pl455/setup.c
 emulators += src/sim/boards/fsull.c src/sim/boards/bq76pl455.c
+
+test_support += tests/unit/described.c
+check_PROGRAMS += tests/unit/test_text_driver tests/unit/test_fsull tests/unit/test_bq76pl455
+check_PROGRAMS += tests/unit/test_dbc tests/unit/test_dbc_driver
+
+# The guide's example is built as the guide says, with a list of its own, so that it cannot drift.
+check_PROGRAMS += tests/unit/test_guide
+nodist_tests_unit_test_guide_SOURCES = generated/acme.c generated/guide_drivers.c
+tests_unit_test_guide_SOURCES = tests/unit/test_guide.c
+
+generated/acme.c: docs/adding-a-board.md
+	$(AM_V_GEN)$(MKDIR_P) generated && sed -e '1,/^```c$$/d' -e '/^```$$/,$$d' $< >$@
+
+generated/guide_drivers.c: build-aux/registry
+	$(generate) $< drivers/driver.h driver acme.c >$@.new && mv $@.new $@

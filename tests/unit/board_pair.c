@@ -49,7 +49,11 @@ struct pair *pair_join(struct bench *bench, const char *emulator, const char *bo
         .send_frame = on_frame,
         .written = on_written,
     };
-    assert_ok(pair->host.pack = pack_create(&pair->emulator->pack, &options, &error), error);
+
+    struct pack_spec spec = pair->emulator->pack;
+    if (pair->emulator->choose_pack)
+        assert_ok(pair->emulator->choose_pack(&options, &spec, &error), error);
+    assert_ok(pair->host.pack = pack_create(&spec, &options, &error), error);
     assert_ok(pair->board = pair->emulator->create(&options, &pair->host, &error), error);
     options_free(&options);
     pair->bench = bench;
@@ -98,7 +102,7 @@ static void run_board(struct pair *pair)
 
     if (pair->echoes)
         buffer_append(&pair->bytes, buffer_text(&bench->sent), bench->sent.length);
-    if (bench->sent.length > 0)
+    if (bench->sent.length > 0 && emulator->receive_bytes)
         emulator->receive_bytes(pair->board, (const uint8_t *)bench->sent.data, bench->sent.length,
                                 bench->now);
     for (size_t i = 0; i < bench->frame_count; i++)

@@ -391,7 +391,7 @@ const struct emulator bq76pl455_emulator = {
     .name = "bq76pl455",
     .medium = MEDIUM_BYTES,
     .rate = 250000,
-    .pack = {"nca", INPUTS, THERMISTORS, .capacity_ah = 3, .current_a = 1.5, .bleed_a = 0.05},
+    .pack = {"nca", .capacity_ah = 3, .current_a = 1.5, .bleed_a = 0.05},
     .options = options,
     .controls = controls,
     .choose_pack = choose_pack,
