@@ -18,5 +18,23 @@ cli_sources += cli/history/archive.c cli/history/new_file.c cli/history/progress
 commands += cli/commands/history.c cli/commands/export.c cli/commands/import.c \
 	cli/commands/backup.c
 
+extension_sources = src/store/extension.c $(store_reader) src/core/buffer.c src/core/channel.c \
+	src/core/decimal.c src/core/error.c src/core/flags.c src/core/memory.c src/core/names.c \
+	src/core/readings.c src/core/sample.c src/core/timestamp.c src/core/units.c src/core/utf8.c
+extensiondir = $(pkglibdir)
+extension_DATA = bmsd.so
+EXTRA_DIST += src/store/extension.c
+CLEANFILES += bmsd.so
+
+# It is loaded by programs that have no sanitizer's runtime. The objects stand for their headers.
+bmsd.so: src/store/extension.c $(store_reader:.c=.o) src/core/readings.o src/core/flags.o
+	$(AM_V_CCLD)$(CC) $(AM_CPPFLAGS) $(CPPFLAGS) $(AM_CFLAGS) -DSTORE_EXTENSION \
+		$(filter-out -fsanitize% --coverage,$(CFLAGS) $(LDFLAGS)) \
+		-shared -fPIC -fvisibility=hidden -Wl,-z,defs -o $@ $(extension_sources:%=$(srcdir)/%) -lm
+
 test_support += tests/unit/store_support.c
-check_PROGRAMS += tests/unit/test_recorder
+check_PROGRAMS += tests/unit/test_chunk tests/unit/test_history tests/unit/test_recorder \
+	tests/unit/test_retention tests/unit/test_sample_reader tests/unit/test_schema \
+	tests/unit/test_store_faults
+tests_unit_test_store_faults_SOURCES = tests/unit/test_store_faults.c tests/unit/faulty_disk.c
+EXTRA_DIST += tests/data/history-v1.db

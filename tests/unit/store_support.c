@@ -3,6 +3,7 @@
 #include <sqlite3.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "formats/sample_json.h"
 
@@ -213,4 +214,11 @@ int64_t run_sql(const char *path, const char *sql)
         fail_msg("%s: %s", sql, sqlite3_errmsg(db));
     sqlite3_close(db);
     return result;
+}
+
+void wait_for_sql(const char *path, const char *sql)
+{
+    for (int64_t deadline = monotonic_ms() + MINUTE; run_sql(path, sql) == 0; usleep(2000))
+        if (monotonic_ms() > deadline)
+            fail_msg("gave up waiting for %s", sql);
 }

@@ -42,3 +42,6 @@ int64_t count_seconds(const char *path, const char *device);
 
 /* Runs SQL on a connection of its own, and returns the first integer of the last row. */
 int64_t run_sql(const char *path, const char *sql);
+
+/* Waits until that integer is not 0. */
+void wait_for_sql(const char *path, const char *sql);

@@ -1,0 +1,183 @@
+/* What retention deletes, and what no wrong clock can make it delete. */
+#include "tests/unit/store_support.h"
+
+#include <sys/stat.h>
+
+#include "store/append.h"
+#include "store/catalog.h"
+#include "store/feed.h"
+#include "store/history.h"
+#include "store/retention.h"
+
+#define KEEP_FOR (30 * DAY)
+
+/* A daemon's run, on clocks that the test moves. */
+struct run {
+    struct store *store;
+    struct retention retention;
+    int64_t now, present_ms;
+};
+
+static void finish(struct run *run)
+{
+    struct error error;
+
+    assert_ok(db_end(run->store, &error), error);
+}
+
+static void boot(struct run *run, const char *name, int64_t present_ms)
+{
+    store_close(run->store);
+    *run = (struct run){must_open(scratch_path(name), STORE_WRITE), .present_ms = present_ms};
+    retention_start(&run->retention, run->store, run->now, present_ms);
+    finish(run);
+}
+
+static void take_sample(struct run *run)
+{
+    struct block block = {0};
+    struct sample sample;
+
+    make_sample(&sample, 0);
+    sample.time_ms = run->present_ms;
+    block_add_sample(&block, &sample);
+    db_begin(run->store, DB_WRITE);
+    append_recent(run->store, catalog_device(run->store, "pack"), &block);
+    finish(run);
+    block_free(&block);
+}
+
+static void step_clock(struct run *run, int64_t present_ms)
+{
+    db_begin(run->store, DB_WRITE);
+    retention_note_step(&run->retention, run->store, present_ms - run->present_ms, run->now,
+                        present_ms);
+    finish(run);
+    run->present_ms = present_ms;
+}
+
+static int64_t deleted_after(struct run *run, int64_t duration)
+{
+    run->now += duration;
+    run->present_ms += duration;
+    db_begin(run->store, DB_WRITE);
+
+    struct retention_outcome outcome =
+        retention_apply(&run->retention, run->store, KEEP_FOR, 0, run->now, run->present_ms);
+    finish(run);
+    return outcome.samples;
+}
+
+static void age_counts_while_the_daemon_is_stopped(void **state UNUSED)
+{
+    struct run run = {0};
+
+    boot(&run, "age.db", START_MS);
+    take_sample(&run);
+    assert_int_equal(deleted_after(&run, 29 * DAY), 0);
+    take_sample(&run);
+    boot(&run, "age.db", START_MS + 31 * DAY);
+    assert_int_equal(deleted_after(&run, 0), 1);
+    assert_int_equal(deleted_after(&run, 29 * DAY), 1);
+    store_close(run.store);
+}
+
+static void samples_from_1970_get_their_full_time(void **state UNUSED)
+{
+    struct run run = {0};
+
+    boot(&run, "1970.db", 0);
+    take_sample(&run);
+    assert_int_equal(deleted_after(&run, MINUTE), 0);
+    step_clock(&run, START_MS);
+    assert_int_equal(deleted_after(&run, MINUTE), 0);
+
+    boot(&run, "1970.db", 0); /* and this time it stops before the clock is set */
+    take_sample(&run);
+    boot(&run, "1970.db", START_MS + HOUR);
+    assert_int_equal(deleted_after(&run, 0), 0);
+    assert_int_equal(deleted_after(&run, 29 * DAY), 0);
+    assert_int_equal(deleted_after(&run, 2 * DAY), 2);
+    store_close(run.store);
+}
+
+static void samples_from_a_clock_that_was_behind_get_theirs(void **state UNUSED)
+{
+    struct run run = {0};
+
+    boot(&run, "behind.db", START_MS);
+    take_sample(&run);
+    step_clock(&run, START_MS + 100 * DAY);
+    boot(&run, "behind.db", START_MS + 101 * DAY);
+    assert_int_equal(deleted_after(&run, 0), 0);
+    assert_int_equal(deleted_after(&run, KEEP_FOR), 1);
+    store_close(run.store);
+}
+
+static void a_clock_far_ahead_deletes_nothing(void **state UNUSED)
+{
+    const int64_t far_ms = START_MS + 20000 * DAY;
+    struct run run = {0};
+
+    boot(&run, "ahead.db", START_MS);
+    take_sample(&run);
+    boot(&run, "ahead.db", START_MS + DAY);
+    assert_int_equal(deleted_after(&run, 0), 0);
+    step_clock(&run, far_ms);
+    assert_int_equal(deleted_after(&run, HOUR), 0);
+    boot(&run, "ahead.db", far_ms);
+    assert_int_equal(deleted_after(&run, HOUR), 0);
+    assert_int_equal(deleted_after(&run, KEEP_FOR), 1);
+    store_close(run.store);
+}
+
+static void size_takes_the_oldest_and_leaves_summaries(void **state UNUSED)
+{
+    const char *path = scratch_path("size.db");
+    struct history_request request = {"pack", START_MS + 1, START_MS + MINUTE, 100};
+    struct stat status;
+    struct error error;
+
+    import_seconds(path, "pack", 0, 60000);
+    must_close(must_record(path, NULL));
+    assert_int_equal(count_seconds(path, "pack"), 60000);
+    assert_int_equal(stat(path, &status), 0);
+
+    struct recorder_settings settings = {MINUTE, .max_size = status.st_size * 2 / 3};
+    struct store *store = must_open(path, STORE_JOIN);
+    feed_close(feed_open(store, "idle", FEED_FROM_OLDEST, &error));
+
+    struct recorder *recorder = must_record(path, &settings);
+    wait_for_sql(path, "SELECT count(*) FROM events WHERE name = 'retention_unsent'");
+    assert_in_range(run_sql(path, "SELECT sum(samples) FROM chunks"), 20000, 50000);
+    assert_int_equal(run_sql(path, "SELECT max(number + samples) FROM chunks"), 60000);
+
+    struct history *history = store_read_history(store, &request, &error);
+    assert_true(history->count == 1 && history->bucket_ms == 15 * MINUTE);
+    assert_int_equal(history_buckets(history, (struct channel){READING_PACK_V})->count, 900);
+    history_free(history);
+    store_close(store);
+    must_close(recorder);
+    assert_int_equal(stat(path, &status), 0);
+    assert_true(status.st_size <= settings.max_size);
+
+    settings.max_size = 1000;
+    recorder = must_record(path, &settings);
+    wait_for_sql(path, "SELECT count(*) FROM events WHERE name = 'retention_too_large'");
+    must_close(recorder);
+    assert_int_equal(run_sql(path, "SELECT sum(count) FROM summaries WHERE channel = 'pack_v'"),
+                     3 * 60000);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(age_counts_while_the_daemon_is_stopped),
+        cmocka_unit_test(samples_from_1970_get_their_full_time),
+        cmocka_unit_test(samples_from_a_clock_that_was_behind_get_theirs),
+        cmocka_unit_test(a_clock_far_ahead_deletes_nothing),
+        cmocka_unit_test(size_takes_the_oldest_and_leaves_summaries),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
