@@ -1,4 +1,4 @@
-bin_PROGRAMS = bmsctl
+bin_PROGRAMS = bmsd bmsctl
 noinst_LIBRARIES = libbmsd.a
 check_LIBRARIES = libtest.a
 check_PROGRAMS =
@@ -24,10 +24,13 @@ drivers =
 emulators =
 data_files =
 daemon_sources =
+routes =
+exporters =
 web_files =
 cli_sources =
 commands =
 test_support =
+benchmarks =
 
 include build-aux/parts/base.mk
 include build-aux/parts/store.mk
@@ -45,6 +48,10 @@ include build-aux/parts/fuzz.mk
 
 libbmsd_a_SOURCES = $(library_sources) $(drivers) $(emulators)
 nodist_libbmsd_a_SOURCES = generated/drivers.c generated/emulators.c generated/data.c
+
+bmsd_SOURCES = $(daemon_sources) $(routes) $(exporters)
+nodist_bmsd_SOURCES = generated/routes.c generated/exporters.c generated/web.c
+bmsd_LDADD = $(library) $(DAEMON_LIBS) $(MOSQUITTO_LIBS)
 
 bmsctl_SOURCES = $(cli_sources) $(commands)
 nodist_bmsctl_SOURCES = generated/commands.c
@@ -69,3 +76,18 @@ generated/commands.c: build-aux/registry Makefile
 
 generated/data.c: build-aux/embed Makefile $(data_files)
 	$(generate) $< data $(data_files:%=$(srcdir)/%) >$@.new && mv $@.new $@
+
+generated/routes.c: build-aux/registry Makefile
+	$(generate) $< daemon/http/router.h 'route[]' $(routes) >$@.new && mv $@.new $@
+
+generated/exporters.c: build-aux/registry Makefile
+	$(generate) $< daemon/export/exporter.h exporter $(exporters) >$@.new && mv $@.new $@
+
+generated/web.c: build-aux/embed Makefile $(web_files)
+	$(generate) $< web $(web_files:%=$(srcdir)/%) $(DYGRAPHS)/dygraph.min.js \
+		$(DYGRAPHS)/dygraph.min.css >$@.new && mv $@.new $@
+
+# One after the other, even under make -j: they measure time.
+.PHONY: bench
+bench: all
+	for benchmark in $(benchmarks); do $(MAKE) $(AM_MAKEFLAGS) $$benchmark || exit; done

@@ -12,6 +12,7 @@ struct resource {
 };
 
 extern const struct resource data_resources[];
+extern const struct resource web_resources[]; /* in the daemon only */
 
 const struct resource *resource_find(const struct resource *table, const char *path);
 

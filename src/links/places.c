@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "core/memory.h"
@@ -70,4 +71,19 @@ bool socket_is_served(const char *path)
 bool socket_is_forbidden(const char *path)
 {
     return knock(path) == EACCES;
+}
+
+bool make_folders_for(const char *path, struct error *error)
+{
+    char *folder = xstrdup(path);
+    bool ok = true;
+
+    for (char *slash = folder; ok && *slash && (slash = strchr(slash + 1, '/'));) {
+        *slash = '\0';
+        ok = access(folder, F_OK) == 0 || mkdir(folder, 0750) == 0 || errno == EEXIST ||
+             fail(error, ERROR_FAILED, "cannot make the folder %s: %m", folder);
+        *slash = '/';
+    }
+    free(folder);
+    return ok;
 }

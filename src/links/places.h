@@ -4,6 +4,8 @@
 #include <stdbool.h>
 #include <sys/un.h>
 
+#include "core/error.h"
+
 #define SYSTEM_SOCKET "/run/bmsd/bmsd.sock"
 
 /* The socket of a daemon that a user runs by hand, to be freed. NULL if the user has no home. */
@@ -18,3 +20,6 @@ bool socket_address(const char *path, struct sockaddr_un *address);
 /* Whether something listens there now: a daemon that was killed leaves its socket behind. */
 bool socket_is_served(const char *path);
 bool socket_is_forbidden(const char *path);
+
+/* Makes those folders above a file that are not there yet. */
+bool make_folders_for(const char *path, struct error *error);

@@ -1,0 +1,111 @@
+/* bmsctl token: makes, lists and revokes the tokens that give access over TCP. */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "cli/client.h"
+#include "cli/table.h"
+#include "core/memory.h"
+#include "core/names.h"
+#include "formats/json.h"
+
+static const char synopsis[] = "create NAME [--role ROLE] | list | revoke NAME";
+
+static json_t *create_token(struct client *client, const struct invocation *call,
+                            struct error *error)
+{
+    json_t *body = json_pack("{so so}", "name", json_text_or_null(call->args[1]), "role",
+                             json_text_or_null(options_text(&call->flags, "role", "viewer")));
+    json_t *token =
+        client_call(client, &(struct client_request){"POST", "/tokens", .json = body}, error);
+
+    if (token && !call->json) {
+        puts(json_text(token, "token"));
+        fprintf(stderr, "This %s token cannot be shown again.\n", json_text(token, "role"));
+    }
+    json_decref(body);
+    return token;
+}
+
+static json_t *list_tokens(struct client *client, const struct invocation *call,
+                           struct error *error)
+{
+    json_t *tokens = client_get(client, "/tokens", error);
+    struct table table = {.columns = 3};
+    const json_t *token;
+    size_t i;
+
+    if (!tokens || call->json)
+        return tokens;
+    table_add_heading(&table, "NAME ROLE CREATED");
+    json_array_foreach (tokens, i, token) {
+        table_add(&table, "%s", json_text(token, "name"));
+        table_add(&table, "%s", json_text(token, "role"));
+        table_add(&table, "%.19sZ", json_text(token, "created"));
+    }
+    table_print(&table);
+    return tokens;
+}
+
+static json_t *revoke_token(struct client *client, const struct invocation *call,
+                            struct error *error)
+{
+    if (!device_name_check(call->args[1], error)) {
+        error_set(error, ERROR_NOT_FOUND, "there is no token of that name");
+        return NULL;
+    }
+
+    char *path = xasprintf("/tokens/%s", call->args[1]);
+    json_t *answer = client_call(client, &(struct client_request){"DELETE", path}, error);
+    if (answer && !call->json)
+        printf("Revoked %s.\n", call->args[1]);
+    free(path);
+    return answer;
+}
+
+static const struct action {
+    const char *name;
+    int arg_count;
+    json_t *(*run)(struct client *client, const struct invocation *call, struct error *error);
+} actions[] = {{"create", 2, create_token}, {"list", 1, list_tokens}, {"revoke", 2, revoke_token}};
+
+static bool run(const struct invocation *call, struct error *error)
+{
+    const struct action *action = actions;
+
+    while (action < actions + COUNT(actions) && !name_equals(action->name, call->args[0]))
+        action++;
+    if (action == actions + COUNT(actions) || action->arg_count != call->arg_count)
+        return fail(error, ERROR_USAGE, "usage: bmsctl token %s", synopsis);
+
+    struct client *client = client_open(call, error);
+    json_t *answer = client ? action->run(client, call, error) : NULL;
+    bool ok = answer;
+
+    if (ok && call->json)
+        json_print(answer);
+    json_decref(answer);
+    client_close(client);
+    return ok;
+}
+
+static const struct option_spec flags[] = {
+    {"role", "ROLE", "viewer (the default), operator or admin"},
+    {0},
+};
+
+const struct command token_command = {
+    .name = "token",
+    .group = GROUP_ADMIN,
+    .summary = "make, list and revoke tokens for the page and the API",
+    .synopsis = synopsis,
+    .min_args = 1,
+    .max_args = 2,
+    .flags = flags,
+    .help = "A viewer reads. An operator also changes parameters, runs commands and acknowledges\n"
+            "events. An admin also has raw access, imports, backups and tokens.\n"
+            "\n"
+            "  bmsctl token create laptop --role operator > laptop.token\n"
+            "  bmsctl --url http://pi.local:8418 --token-file laptop.token status\n"
+            "  bmsctl token revoke laptop\n",
+    .run = run,
+};

@@ -1,0 +1,73 @@
+#include "cli/table.h"
+
+#include <math.h>
+#include <stdarg.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/memory.h"
+#include "core/utf8.h"
+
+enum {
+    CELL_MAX = 1024
+};
+
+void table_add(struct table *table, const char *format, ...)
+{
+    char raw[CELL_MAX], clean[CELL_MAX];
+    va_list args;
+
+    va_start(args, format);
+    vsnprintf(raw, sizeof raw, format, args);
+    va_end(args);
+    utf8_copy(clean, raw);
+    table->cells = grow_array(table->cells, table->count, sizeof *table->cells);
+    table->cells[table->count++] = xstrdup(clean);
+}
+
+void table_add_number(struct table *table, double number, int decimals)
+{
+    if (isnan(number))
+        table_add(table, "-");
+    else
+        table_add(table, "%.*f", decimals, number);
+}
+
+void table_add_heading(struct table *table, const char *words)
+{
+    for (size_t length; *words; words += length + (words[length] == ' ')) {
+        length = strcspn(words, " ");
+        table_add(table, "%.*s", (int)length, words);
+    }
+}
+
+static int width_of(const char *text)
+{
+    int width = 0;
+
+    for (; *text; text++)
+        width += (*text & 0xc0) != 0x80;
+    return width;
+}
+
+void table_print(struct table *table)
+{
+    int *widths = xcalloc(table->columns, sizeof *widths);
+
+    for (size_t i = 0; i < table->count; i++)
+        widths[i % table->columns] = MAX(widths[i % table->columns], width_of(table->cells[i]));
+    for (size_t i = 0; i < table->count; i++) {
+        size_t column = i % table->columns;
+        bool last = column == table->columns - 1, right = table->right >> column & 1;
+        int padding = widths[column] - width_of(table->cells[i]);
+
+        printf("%*s%s%*s%s", right ? padding : 0, "", table->cells[i], right || last ? 0 : padding,
+               "", last ? "\n" : "  ");
+        free(table->cells[i]);
+    }
+    free(widths);
+    free(table->cells);
+    *table = (struct table){0};
+}

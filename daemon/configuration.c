@@ -1,0 +1,249 @@
+#include "daemon/configuration.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "core/clock.h"
+#include "core/memory.h"
+#include "core/names.h"
+#include "daemon/device_flag.h"
+#include "daemon/export/exporter.h"
+#include "daemon/http/listener.h"
+#include "links/places.h"
+
+#define DEFAULT_FILE SYSCONFDIR "/bmsd/bmsd.conf"
+#define DEFAULT_LISTEN "127.0.0.1:8418"
+
+const struct option_spec daemon_flags[] = {
+    {"config", "FILE", "in place of " DEFAULT_FILE, 'c'},
+    {"device", "DRIVER:LINK", "a board, with any ,KEY=VALUE after it; may be repeated"},
+    {"db", "FILE", "the database"},
+    {"listen", "HOST:PORT", "for the page and the API, or off; " DEFAULT_LISTEN " by default"},
+    {"socket", "PATH", "for bmsctl"},
+    {"demo", NULL, "serve two emulated boards"},
+    {"check-config", NULL, "check the configuration, and stop"},
+    {"version", NULL, "print the version"},
+    {"help", NULL, "print this help", 'h'},
+    {0},
+};
+
+static const struct option_spec daemon_keys[] = {
+    {"db"},
+    {"listen"},
+    {"socket"},
+    {"commit_interval"},
+    {"keep_for"},
+    {"max_size"},
+    {"read_only"},
+    {"public_read"},
+    {"hosts"},
+    {"tls_cert"},
+    {"tls_key"},
+    {"alarm_program"},
+    {"alarm_program_timeout"},
+    {0},
+};
+
+bool section_is_device(const struct ini_section *section)
+{
+    return name_equals(section->kind, "device");
+}
+
+const struct options *config_section(const struct config *config, const char *kind)
+{
+    for (size_t i = 0; i < config->file.count; i++)
+        if (name_equals(config->file.sections[i].kind, kind))
+            return &config->file.sections[i].options;
+    return NULL;
+}
+
+static bool check_heading(const struct ini_section *section, struct error *error)
+{
+    struct spelling spelling = {.typed = section->kind};
+    bool known = name_equals(section->kind, "daemon");
+
+    if (section_is_device(section))
+        return section->name[0] ? device_name_check(section->name, error)
+                                : fail(error, ERROR_USAGE, "give it a name, as in [device pack]");
+    if (section->kind[0] == '\0')
+        return fail(error, ERROR_USAGE, "a key needs a heading above it, such as [daemon]");
+
+    spelling_offer(&spelling, "daemon");
+    spelling_offer(&spelling, "device");
+    for (const struct exporter *const *exporter = all_exporters; *exporter; exporter++) {
+        known = known || name_equals(section->kind, (*exporter)->section);
+        spelling_offer(&spelling, (*exporter)->section);
+    }
+    if (!known) {
+        spelling_report(&spelling, "section", error);
+        return false;
+    }
+    return !section->name[0] || fail(error, ERROR_USAGE, "[%s] takes no name", section->kind);
+}
+
+static bool check_sections(const struct ini_file *file, struct error *error)
+{
+    size_t devices = 0;
+
+    for (size_t i = 0; i < file->count; i++) {
+        const struct ini_section *section = &file->sections[i];
+
+        if (!check_heading(section, error))
+            return fail_in(error, "%s", section->origin);
+        if (section_is_device(section) && ++devices > DEVICES_MAX)
+            return fail(error, ERROR_LIMIT, "%s: more than %d devices", section->origin,
+                        DEVICES_MAX);
+        for (const struct ini_section *other = file->sections; other < section; other++)
+            if (name_equals(other->name, section->name) && name_equals(other->kind, section->kind))
+                return fail(error, ERROR_USAGE, "%s: this section is already at %s",
+                            section->origin, other->origin);
+    }
+    return true;
+}
+
+/* Somebody who names devices on the command line does not mean the system's service. */
+static bool read_file(struct config *config, const struct options *flags, struct error *error)
+{
+    const char *path = options_text(flags, "config", NULL);
+    bool by_hand = options_text(flags, "device", NULL) || options_text(flags, "demo", NULL);
+
+    if (!path && !by_hand && access(DEFAULT_FILE, F_OK) == 0)
+        path = DEFAULT_FILE;
+    if (!path)
+        return true;
+    config->path = xstrdup(path);
+    return ini_file_load(&config->file, path, error) && check_sections(&config->file, error);
+}
+
+/* A file in the folder that systemd has made for a service, or NULL if this is not one. */
+static char *service_path(const char *variable, const char *file)
+{
+    const char *folder = getenv(variable);
+
+    return folder ? xasprintf("%s/%s", folder, file) : NULL;
+}
+
+static char *given_path(const struct options *flags, const struct options *keys, const char *name)
+{
+    char *path = options_path(flags, name);
+
+    return path ? path : options_path(keys, name);
+}
+
+static bool read_places(struct config *config, const struct options *flags,
+                        const struct options *keys, struct error *error)
+{
+    const char *file = options_text(flags, "demo", NULL) ? "demo.db" : "bmsd.db";
+    const char *listen =
+        options_text(flags, "listen", options_text(keys, "listen", DEFAULT_LISTEN));
+
+    config->listen = name_equals(listen, "off") ? NULL : xstrdup(listen);
+    config->db = given_path(flags, keys, "db");
+    if (!config->db)
+        config->db = service_path("STATE_DIRECTORY", file);
+    if (!config->db)
+        config->db = user_database_path(file);
+
+    config->socket = given_path(flags, keys, "socket");
+    if (!config->socket)
+        config->socket = service_path("RUNTIME_DIRECTORY", "bmsd.sock");
+    if (!config->socket)
+        config->socket = user_socket_path();
+
+    struct listen_address address;
+    if (config->listen && !listen_address_parse(listen, &address, error))
+        return options_blame(options_text(flags, "listen", NULL) ? flags : keys, "listen", error);
+    return (config->db && config->socket) ||
+           fail(error, ERROR_USAGE, "HOME is not set, so give both --db and --socket");
+}
+
+static bool read_tls(struct config *config, const struct options *keys, struct error *error)
+{
+    const char *const names[] = {"tls_cert", "tls_key"};
+    char **const paths[] = {&config->tls_cert, &config->tls_key};
+
+    for (size_t i = 0; i < COUNT(names); i++) {
+        *paths[i] = options_path(keys, names[i]);
+        if (!*paths[i])
+            continue;
+        if (!options_text(keys, names[1 - i], NULL))
+            error_set(error, ERROR_USAGE, "needs %s too", names[1 - i]);
+        else if (access(*paths[i], R_OK) < 0)
+            error_set(error, ERROR_USAGE, "cannot read %s: %m", *paths[i]);
+        else
+            continue;
+        return options_blame(keys, names[i], error);
+    }
+    return true;
+}
+
+bool config_program(const struct options *options, const char *key, char **path,
+                    struct error *error)
+{
+    *path = options_path(options, key);
+    if (!*path || access(*path, X_OK) == 0)
+        return true;
+    error_set(error, ERROR_USAGE, "cannot run %s: %m (it takes a path, with no arguments)", *path);
+    return options_blame(options, key, error);
+}
+
+static bool read_daemon(struct config *config, const struct options *flags, struct error *error)
+{
+    static const struct options none;
+    const struct options *keys = config_section(config, "daemon");
+    struct recorder_settings *recorder = &config->recorder;
+
+    if (!keys)
+        keys = &none;
+    config->hosts = xstrdup(options_text(keys, "hosts", ""));
+    config->alarm_program_timeout = 30 * SECOND;
+    recorder->commit_interval = 10 * SECOND;
+
+    return options_check(keys, (const struct option_spec *[]){daemon_keys, NULL}, error) &&
+           read_places(config, flags, keys, error) && read_tls(config, keys, error) &&
+           options_switch(keys, "read_only", &config->read_only, error) &&
+           options_switch(keys, "public_read", &config->public_read, error) &&
+           options_duration(keys, "commit_interval", 10, HOUR, &recorder->commit_interval, error) &&
+           options_duration(keys, "keep_for", 0, 36500 * DAY, &recorder->keep_for, error) &&
+           options_size(keys, "max_size", &recorder->max_size, error) &&
+           config_program(keys, "alarm_program", &config->alarm_program, error) &&
+           options_duration(keys, "alarm_program_timeout", 10, HOUR, &config->alarm_program_timeout,
+                            error);
+}
+
+struct options *config_add_device(struct config *config, const char *name, const char *origin)
+{
+    struct ini_file *file = &config->file;
+
+    for (size_t i = 0; i < file->count; i++) {
+        struct ini_section *section = &file->sections[i];
+
+        if (section_is_device(section) && name_equals(section->name, name)) {
+            options_free(&section->options);
+            return &section->options;
+        }
+    }
+    file->sections = grow_array(file->sections, file->count, sizeof *file->sections);
+    file->sections[file->count] = (struct ini_section){
+        .kind = xstrdup("device"), .name = xstrdup(name), .origin = xstrdup(origin)};
+    return &file->sections[file->count++].options;
+}
+
+bool config_load(struct config *config, const struct options *flags, struct error *error)
+{
+    *config = (struct config){0};
+    return read_file(config, flags, error) && read_daemon(config, flags, error) &&
+           device_flags_add(config, flags, error) && exporters_check(config, error);
+}
+
+void config_free(struct config *config)
+{
+    char *texts[] = {config->path,     config->db,      config->socket, config->listen,
+                     config->tls_cert, config->tls_key, config->hosts,  config->alarm_program};
+
+    for (size_t i = 0; i < COUNT(texts); i++)
+        free(texts[i]);
+    ini_file_free(&config->file);
+    *config = (struct config){0};
+}

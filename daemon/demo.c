@@ -1,0 +1,101 @@
+#include "daemon/demo.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/clock.h"
+#include "core/memory.h"
+#include "daemon/device.h"
+#include "daemon/log.h"
+#include "sim/rig.h"
+
+enum {
+    BUTTON_DELAY = 3 * SECOND /* long enough to see what a real board would ask for */
+};
+
+struct pair {
+    const char *key, *value;
+};
+
+static const struct exhibit {
+    const char *name, *driver;
+    struct pair rig[4], device[4];
+} exhibits[] = {
+    {"pack", "autobms", {{"soc_pct", "55"}, {"current_a", "1.5"}}, {{"capacity_ah", "3"}}},
+    {"rack", "alhacena", {{"soc_pct", "80"}, {"current_a", "-37.5"}}, {{"capacity_ah", "75"}}},
+};
+
+struct demo {
+    struct observer observer;
+    struct rig *rigs[COUNT(exhibits)];
+    struct timer finger;
+};
+
+static void add_pairs(struct options *options, const struct pair *pair)
+{
+    for (; pair->key; pair++)
+        options_add(options, pair->key, pair->value, "--demo");
+}
+
+static void press_button(void *context, int64_t now UNUSED)
+{
+    struct demo *demo = context;
+    struct error error;
+
+    log_line(SEVERITY_INFO, "%s: %s", exhibits[0].name,
+             rig_control(demo->rigs[0], "button2", &error) ? "The demo presses button 2 for you"
+                                                           : error.message);
+}
+
+static void on_write(struct observer *observer, const struct device *device,
+                     const struct write_progress *progress)
+{
+    struct demo *demo = (struct demo *)observer;
+
+    if (strcmp(device->name, exhibits[0].name) == 0)
+        timer_set(&demo->finger, progress->remaining > 0 ? monotonic_ms() + BUTTON_DELAY : NEVER);
+}
+
+struct demo *demo_open(struct daemon *daemon, struct error *error)
+{
+    struct demo *demo = xcalloc(1, sizeof *demo);
+
+    demo->observer.write = on_write;
+    observers_add(&daemon->observers, &demo->observer);
+    timer_open(&demo->finger, daemon->loop, press_button, demo);
+    for (size_t i = 0; i < COUNT(exhibits); i++) {
+        struct options options = {0};
+
+        add_pairs(&options, exhibits[i].rig);
+        demo->rigs[i] = rig_open(daemon->loop, exhibits[i].driver, &options, NULL, NULL, error);
+        options_free(&options);
+        if (!demo->rigs[i]) {
+            demo_close(demo);
+            return NULL;
+        }
+    }
+    return demo;
+}
+
+void demo_close(struct demo *demo)
+{
+    if (!demo)
+        return;
+    for (size_t i = 0; i < COUNT(exhibits); i++)
+        rig_close(demo->rigs[i]);
+    timer_close(&demo->finger);
+    observers_remove(&demo->observer);
+    free(demo);
+}
+
+void demo_add_devices(const struct demo *demo, struct config *config)
+{
+    for (size_t i = 0; i < COUNT(exhibits); i++) {
+        struct options *options = config_add_device(config, exhibits[i].name, "--demo");
+
+        add_pairs(options, (struct pair[]){{"driver", exhibits[i].driver},
+                                           {"link", rig_address(demo->rigs[i])},
+                                           {0}});
+        add_pairs(options, exhibits[i].device);
+    }
+}

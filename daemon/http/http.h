@@ -1,0 +1,106 @@
+/*
+ * What a route is written against. Its handler runs on the event loop, and either answers at once,
+ * or hands the request to a worker thread, or leaves it waiting for something to happen.
+ */
+#pragma once
+
+#include <jansson.h>
+
+#include "core/buffer.h"
+#include "daemon/daemon.h"
+#include "daemon/device.h"
+
+#define API "/api/v1"
+
+enum {
+    REQUEST_BODY_MAX = 64 * 1024
+};
+
+struct request {
+    struct daemon *daemon;
+    const struct route *route;
+    char *name, *item;    /* what stands for the first and the second {...} of the route's path */
+    struct options query; /* checked against the route's keys */
+    struct buffer input;  /* the body that came with it */
+    const char *input_type;
+    enum role role;
+    char token_name[DEVICE_NAME_MAX]; /* "" without a token */
+
+    /* The answer, which is 200 and JSON unless these are changed. */
+    unsigned status;
+    const char *type; /* not copied */
+    char *filename;   /* makes it a download; it is freed, and must need no quoting */
+    struct buffer body;
+
+    /* For the handler: `release` is called on the loop when the request is done with. */
+    void *context;
+    void (*release)(void *context);
+};
+
+/* On false, the error is the answer. */
+typedef bool request_handler(struct request *request, struct error *error);
+
+/* Tables of these end with {0}. They route requests, and they are the paths of openapi.json. */
+struct route {
+    const char *method;
+    const char *path; /* API "/devices/{name}/history" */
+    enum role role;   /* the least */
+    request_handler *handle;
+    const char *summary;
+    const struct option_spec *query; /* any other key is refused; may be NULL */
+    /* A schema of daemon/http/schemas.json ("Device", "Device[]") or media types ("text/csv");
+     * several with spaces between. */
+    const char *takes, *gives;
+    size_t body_max;         /* 0 for REQUEST_BODY_MAX */
+    const char *viewer_with; /* a switch in the query that makes it harmless, or NULL */
+};
+
+/* The device that the path names. For the loop only: a reload may free it. */
+struct device *request_device(const struct request *request, struct error *error);
+
+/* The members of a body that is a flat JSON object, as text. An empty body has none. */
+bool request_values(const struct request *request, struct options *values, struct error *error);
+
+/* Who asks, for the event log: "token laptop", "user pi". For the loop only. */
+const char *request_asker(struct request *request);
+
+/* Appends to the body and releases `json`. Always true. */
+bool reply_json(struct request *request, json_t *json);
+
+/* Replaces the body with an error. Takes `details`, which may be NULL. */
+void reply_error(struct request *request, const struct error *error, json_t *details);
+
+/*
+ * Has `work` finish the request on another thread. It may use the request, and of the daemon only
+ * what daemon.h allows. Always true, so a handler ends with `return request_offload(...)`.
+ */
+bool request_offload(struct request *request, request_handler *work);
+
+/* For workers: a connection for reading, which is closed with the request. */
+struct store *request_store(struct request *request, struct error *error);
+
+/*
+ * For workers with a long answer: call it as the body grows. Once there is enough it is sent, and
+ * this blocks while the client is behind. False if the client has gone, so the work can stop. A
+ * failure after something has been sent cuts the connection, so that the client can tell.
+ */
+bool reply_flush(struct request *request);
+
+/* For workers with a long computation: whether the client has gone. */
+bool request_abandoned(struct request *request);
+
+/*
+ * Leaves the request unanswered until request_resume() or request_offload(). If the client goes
+ * first, `abandon` is called instead, after which the request must not be used. Always true.
+ */
+bool request_wait(struct request *request, void (*abandon)(struct request *request));
+void request_resume(struct request *request);
+
+/* Makes the answer one without an end, to which request_push() adds. Always true. */
+bool request_stream(struct request *request);
+
+/* False if it has cut the client off, for falling more than `backlog_max` bytes behind. */
+bool request_push(struct request *request, const struct buffer *bytes, size_t backlog_max);
+
+/* Ends a stream. `release` follows later, from the loop. */
+void request_hang_up(struct request *request);

@@ -1,0 +1,255 @@
+#include "daemon/http/listener.h"
+
+#include <errno.h>
+#include <microhttpd.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "core/buffer.h"
+#include "core/clock.h"
+#include "core/memory.h"
+#include "daemon/http/server.h"
+#include "links/places.h"
+
+enum {
+    PORT_MAX = 65535,
+    PEM_FILE_MAX = 1 << 20,
+    LOOPBACK_NET = 127,
+};
+
+bool listen_address_parse(const char *text, struct listen_address *address, struct error *error)
+{
+    const char *colon = strrchr(text, ':'), *port = colon ? colon + 1 : text;
+    const char *host = colon ? text : "127.0.0.1";
+    size_t host_length = colon ? (size_t)(colon - text) : strlen(host), digits = strlen(port);
+
+    if (host_length >= 2 && host[0] == '[' && host[host_length - 1] == ']') {
+        host++;
+        host_length -= 2;
+    }
+    if (host_length == 0 || host_length >= sizeof address->host || digits == 0 ||
+        digits >= sizeof address->port || strspn(port, "0123456789") != digits ||
+        strtol(port, NULL, 10) > PORT_MAX)
+        return fail(error, ERROR_USAGE, "\"%s\" is not HOST:PORT, such as 127.0.0.1:8418", text);
+    snprintf(address->host, sizeof address->host, "%.*s", (int)host_length, host);
+    memcpy(address->port, port, digits + 1);
+    return true;
+}
+
+void listener_run(struct listener *listener)
+{
+    MHD_UNSIGNED_LONG_LONG timeout;
+
+    if (!listener->http)
+        return;
+    MHD_run(listener->http);
+
+    /* A timer that fires early does no harm, and most turns would only move it on. */
+    if (MHD_get_timeout(listener->http, &timeout) == MHD_YES)
+        timer_set(&listener->timer,
+                  MIN(listener->timer.deadline, monotonic_ms() + (int64_t)timeout));
+}
+
+static int on_ready(sd_event_source *source UNUSED, int fd UNUSED, uint32_t events UNUSED,
+                    void *listener)
+{
+    listener_run(listener);
+    return 0;
+}
+
+static int on_soon(sd_event_source *source UNUSED, void *listener)
+{
+    listener_run(listener);
+    return 0;
+}
+
+void listener_wake(struct listener *listener)
+{
+    sd_event_source_set_enabled(listener->soon, SD_EVENT_ONESHOT);
+}
+
+static void on_timeout(void *listener, int64_t now UNUSED)
+{
+    listener_run(listener);
+}
+
+/* Takes the socket. `cert` and `key` are PEM text, or NULL. */
+static bool start(struct listener *listener, int fd, char *cert, char *key, struct error *error)
+{
+    sd_event *loop = listener->server->daemon->loop;
+    struct MHD_OptionItem options[] = {
+        {MHD_OPTION_LISTEN_SOCKET, fd, NULL},
+        {MHD_OPTION_CONNECTION_LIMIT, CONNECTIONS_MAX, NULL},
+        {MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS_MAX, NULL},
+        {MHD_OPTION_CONNECTION_MEMORY_LIMIT, HEADERS_MAX, NULL},
+        {cert ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, cert},
+        {MHD_OPTION_HTTPS_MEM_KEY, 0, key},
+        {MHD_OPTION_HTTPS_PRIORITIES, 0, (char[]){"NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"}},
+        {MHD_OPTION_END, 0, NULL},
+    };
+
+    listener->http =
+        MHD_start_daemon(MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME | (cert ? MHD_USE_TLS : 0), 0,
+                         NULL, NULL, server_on_request, listener, MHD_OPTION_NOTIFY_COMPLETED,
+                         server_on_completed, NULL, MHD_OPTION_ARRAY, options, MHD_OPTION_END);
+    if (!listener->http)
+        return fail(error, ERROR_FAILED, "%s",
+                    cert ? "cannot start TLS: are tls_cert and tls_key a matching pair, in PEM?"
+                         : "cannot start the HTTP server");
+
+    int epoll_fd = MHD_get_daemon_info(listener->http, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd;
+    timer_open(&listener->timer, loop, on_timeout, listener);
+    return (sd_event_add_io(loop, &listener->source, epoll_fd, EPOLLIN, on_ready, listener) >= 0 &&
+            sd_event_add_defer(loop, &listener->soon, on_soon, listener) >= 0) ||
+           fail(error, ERROR_FAILED, "cannot watch the HTTP server");
+}
+
+/* -1 with errno on failure. */
+static int listen_on(const struct sockaddr *address, socklen_t size)
+{
+    int fd = socket(address->sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+
+    if (fd < 0)
+        return -1;
+    setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
+    if (bind(fd, address, size) == 0 && listen(fd, SOMAXCONN) == 0)
+        return fd;
+
+    int cause = errno;
+    close(fd);
+    errno = cause;
+    return -1;
+}
+
+static void describe_port(struct listener *listener, int fd, bool secure)
+{
+    union {
+        struct sockaddr any;
+        struct sockaddr_in four;
+        struct sockaddr_in6 six;
+    } bound = {0};
+    socklen_t size = sizeof bound;
+    struct listen_address text = {0};
+
+    getsockname(fd, &bound.any, &size);
+    getnameinfo(&bound.any, size, text.host, sizeof text.host, text.port, sizeof text.port,
+                NI_NUMERICHOST | NI_NUMERICSERV);
+
+    bool six = bound.any.sa_family == AF_INET6;
+    listener->loopback = six ? IN6_IS_ADDR_LOOPBACK(&bound.six.sin6_addr)
+                             : ntohl(bound.four.sin_addr.s_addr) >> 24 == LOOPBACK_NET;
+    if (six ? IN6_IS_ADDR_UNSPECIFIED(&bound.six.sin6_addr) : bound.four.sin_addr.s_addr == 0) {
+        gethostname(text.host, sizeof text.host - 1);
+        six = false;
+    }
+    listener->url = xasprintf("http%s://%s%s%s:%s/", secure ? "s" : "", six ? "[" : "", text.host,
+                              six ? "]" : "", text.port);
+}
+
+static int open_port(const char *text, struct error *error)
+{
+    struct listen_address address;
+    struct addrinfo *found;
+
+    if (!listen_address_parse(text, &address, error))
+        return -1;
+
+    int cause = getaddrinfo(address.host, address.port,
+                            &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &found);
+    if (cause != 0) {
+        error_set(error, ERROR_FAILED, "cannot listen on %s: %s", text, gai_strerror(cause));
+        return -1;
+    }
+
+    int fd = listen_on(found->ai_addr, found->ai_addrlen);
+    if (fd < 0)
+        error_set(error, ERROR_FAILED, "cannot listen on %s: %m%s", text,
+                  errno == EADDRINUSE ? "; is bmsd running already? --listen picks another" : "");
+    freeaddrinfo(found);
+    return fd;
+}
+
+static bool read_pem(const char *path, struct buffer *pem, struct error *error)
+{
+    struct text *text = text_open(path, PEM_FILE_MAX, error);
+
+    if (!text)
+        return false;
+    buffer_putc(pem, '\n');
+    for (const char *line; (line = text_line(text, NULL));)
+        buffer_printf(pem, "%s\n", line);
+    return text_close(text, error);
+}
+
+bool listener_open_tcp(struct listener *listener, struct server *server,
+                       const struct config *config, struct error *error)
+{
+    struct buffer cert = {0}, key = {0};
+    int fd = -1;
+
+    listener->server = server;
+    if (!config->tls_cert ||
+        (read_pem(config->tls_cert, &cert, error) && read_pem(config->tls_key, &key, error)))
+        fd = open_port(config->listen, error);
+    if (fd >= 0)
+        describe_port(listener, fd, config->tls_cert);
+
+    bool ok = fd >= 0 && start(listener, fd, cert.data, key.data, error);
+    buffer_free(&cert);
+    buffer_free(&key);
+    return ok;
+}
+
+/* A daemon that was killed leaves its socket behind. Anything else there is not ours to remove. */
+static bool clear_place(const char *path, struct error *error)
+{
+    struct stat file;
+
+    if (lstat(path, &file) < 0)
+        return make_folders_for(path, error);
+    if (!S_ISSOCK(file.st_mode))
+        return fail(error, ERROR_FAILED, "%s is there already, and is not a socket", path);
+    if (socket_is_served(path) || socket_is_forbidden(path))
+        return fail(error, ERROR_FAILED, "another bmsd is serving %s; --socket picks another",
+                    path);
+    unlink(path);
+    return true;
+}
+
+bool listener_open_unix(struct listener *listener, struct server *server, const char *path,
+                        struct error *error)
+{
+    struct sockaddr_un address;
+
+    listener->server = server;
+    if (!socket_address(path, &address))
+        return fail(error, ERROR_USAGE, "%s is too long for a socket: the most is %zu bytes", path,
+                    sizeof address.sun_path - 1);
+    if (!clear_place(path, error))
+        return false;
+
+    /* Its permissions are its access control, so it is never more open than this for a moment. */
+    mode_t mask = umask(0117);
+    int fd = listen_on((struct sockaddr *)&address, sizeof address);
+    umask(mask);
+    if (fd < 0)
+        return fail(error, ERROR_FAILED, "cannot listen on %s: %m", path);
+    listener->socket_path = xstrdup(path);
+    return start(listener, fd, NULL, NULL, error);
+}
+
+void listener_close(struct listener *listener)
+{
+    sd_event_source_disable_unref(listener->source);
+    sd_event_source_disable_unref(listener->soon);
+    timer_close(&listener->timer);
+    if (listener->http)
+        MHD_stop_daemon(listener->http);
+    if (listener->socket_path)
+        unlink(listener->socket_path);
+    free(listener->socket_path);
+    free(listener->url);
+    *listener = (struct listener){0};
+}

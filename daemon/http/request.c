@@ -1,0 +1,68 @@
+/* What handlers ask of a request, and the JSON that they answer with. */
+#include <stdlib.h>
+
+#include "core/utf8.h"
+#include "daemon/http/exchange.h"
+#include "formats/http_status.h"
+#include "formats/json.h"
+
+struct device *request_device(const struct request *request, struct error *error)
+{
+    const struct daemon *daemon = request->daemon;
+    struct device *device = daemon_find_device(daemon, request->name);
+    struct spelling spelling = {.typed = request->name};
+
+    if (device)
+        return device;
+    for (size_t i = 0; i < daemon->device_count; i++)
+        spelling_offer(&spelling, daemon->devices[i]->name);
+    spelling_report(&spelling, "device", error);
+    error->kind = ERROR_NOT_FOUND;
+    return NULL;
+}
+
+bool request_values(const struct request *request, struct options *values, struct error *error)
+{
+    if (request->input.length == 0)
+        return true;
+
+    json_t *json = json_parse(request->input.data, request->input.length, error);
+    bool ok = json && json_to_options(json, values, error);
+    json_decref(json);
+    return ok;
+}
+
+bool reply_json(struct request *request, json_t *json)
+{
+    json_write(&request->body, json);
+    buffer_putc(&request->body, '\n');
+    json_decref(json);
+    return true;
+}
+
+static void reply_failure(struct request *request, struct http_status status, const char *message,
+                          json_t *details)
+{
+    char clean[ERROR_MESSAGE_MAX];
+
+    utf8_copy(clean, message);
+    request->status = status.number;
+    request->type = "application/json";
+    free(request->filename);
+    request->filename = NULL;
+    buffer_clear(&request->body);
+    reply_json(request, json_pack("{s{ss ss so}}", "error", "code", status.code, "message", clean,
+                                  "details", details ? details : json_object()));
+}
+
+void reply_error(struct request *request, const struct error *error, json_t *details)
+{
+    reply_failure(request, http_status_of(error->kind), error->message, details);
+}
+
+bool exchange_refuse(struct exchange *exchange, unsigned status, const char *code,
+                     const char *message)
+{
+    reply_failure(&exchange->request, (struct http_status){status, code}, message, NULL);
+    return false;
+}

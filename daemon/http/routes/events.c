@@ -1,0 +1,225 @@
+/* Reading the event log, and acknowledging what is in it. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/clock.h"
+#include "core/memory.h"
+#include "core/timestamp.h"
+#include "core/utf8.h"
+#include "daemon/alarm_watch.h"
+#include "daemon/http/http.h"
+#include "formats/event_text.h"
+#include "formats/json.h"
+
+enum {
+    LIMIT_USUAL = 100,
+    LIMIT_MAX = 1000000,
+    ACK_PAGE = 100, /* what is put at a time, well within the recorder's queue */
+};
+
+enum format {
+    FORMAT_JSON,
+    FORMAT_CSV,
+};
+
+static const struct event_filter everything = {.from_ms = TIMESTAMP_MIN, .to_ms = TIMESTAMP_MAX};
+
+static bool parse_id(const char *text, int64_t *id, struct error *error)
+{
+    char *end;
+
+    *id = strtoll(text, &end, 10);
+    return (*id > 0 && *end == '\0') ||
+           fail(error, ERROR_USAGE, "\"%s\" is not an event's id, which is a number", text);
+}
+
+static bool read_kinds(const struct options *query, unsigned *kinds, struct error *error)
+{
+    char *list = xstrdup(options_text(query, "kind", "")), *rest = list;
+    bool ok = true;
+
+    for (const char *name; ok && (name = strtok_r(rest, ", ", &rest));) {
+        struct options one = {0};
+        int kind = 0;
+
+        options_add(&one, "kind", name, NULL);
+        ok = options_choice(&one, "kind", event_kind_names, &kind, error);
+        *kinds |= 1U << kind;
+        options_free(&one);
+    }
+    free(list);
+    return ok;
+}
+
+static bool read_filter(const struct options *query, struct event_filter *filter,
+                        struct error *error)
+{
+    const char *before = options_text(query, "before", NULL);
+    int severity = SEVERITY_INFO, limit = LIMIT_USUAL;
+    int64_t present = wall_ms();
+
+    *filter = everything;
+    filter->device = options_text(query, "device", NULL);
+    bool ok = read_kinds(query, &filter->kinds, error) &&
+              options_choice(query, "severity", severity_names, &severity, error) &&
+              options_time(query, "from", present, &filter->from_ms, error) &&
+              options_time(query, "to", present, &filter->to_ms, error) &&
+              options_switch(query, "active", &filter->active, error) &&
+              options_switch(query, "unacknowledged", &filter->unacknowledged, error) &&
+              options_integer(query, "limit", 1, LIMIT_MAX, &limit, error) &&
+              (!before || parse_id(before, &filter->before_id, error));
+    filter->severity = (enum severity)severity;
+    filter->limit = (size_t)limit;
+    return ok;
+}
+
+/* So that an event which has been announced is there to be read. On a failing disk it is not. */
+static struct store *current_store(struct request *request, struct error *error)
+{
+    recorder_flush(request->daemon->recorder, error);
+    return request_store(request, error);
+}
+
+struct listing {
+    struct request *request;
+    int format;
+    size_t count;
+};
+
+static bool list_event(void *context, const struct event *event)
+{
+    struct listing *listing = context;
+    struct buffer *out = &listing->request->body;
+
+    if (listing->format == FORMAT_CSV) {
+        event_write_csv(out, event);
+    } else {
+        json_t *json = event_json(event);
+
+        buffer_puts(out, listing->count++ > 0 ? "," : "");
+        json_write(out, json);
+        json_decref(json);
+    }
+    return reply_flush(listing->request);
+}
+
+static bool read_events(struct request *request, struct error *error)
+{
+    static const char *const formats[] = {"json", "csv", NULL};
+    struct listing listing = {.request = request};
+    struct event_filter filter;
+    struct store *store;
+
+    if (!read_filter(&request->query, &filter, error) ||
+        !options_choice(&request->query, "format", formats, &listing.format, error) ||
+        !(store = current_store(request, error)))
+        return false;
+    if (listing.format == FORMAT_CSV) {
+        request->type = "text/csv; charset=utf-8";
+        request->filename = xstrdup("events.csv");
+    }
+    buffer_puts(&request->body, listing.format == FORMAT_CSV ? event_csv_header : "[");
+    if (!store_read_events(store, &filter, list_event, &listing, error))
+        return false;
+    buffer_puts(&request->body, listing.format == FORMAT_CSV ? "" : "]\n");
+    return true;
+}
+
+static bool list_events(struct request *request, struct error *error UNUSED)
+{
+    return request_offload(request, read_events);
+}
+
+/* Open alarms are acknowledged on the loop, which holds them. The rest no longer change. */
+struct acknowledgement {
+    struct daemon *daemon;
+    struct event_filter filter;
+    char by[64];
+    int64_t time_ms;
+    size_t seen, changed;
+};
+
+static bool acknowledge_stored(void *context, const struct event *stored)
+{
+    struct acknowledgement *ack = context;
+    struct event event = *stored;
+
+    ack->seen++;
+    ack->filter.before_id = event.id;
+    if (event.acknowledged_ms != NOT_YET || event.end_ms == NOT_YET)
+        return true;
+    event.acknowledged_ms = ack->time_ms;
+    utf8_copy(event.acknowledged_by, ack->by);
+    recorder_put_event(ack->daemon->recorder, &event);
+    if (ack->changed++ < LIMIT_USUAL)
+        event_log_post(ack->daemon, &event);
+    return true;
+}
+
+static bool acknowledge_rest(struct request *request, struct error *error)
+{
+    struct acknowledgement *ack = request->context;
+    struct store *store = current_store(request, error);
+
+    do {
+        struct event_filter page = ack->filter;
+
+        ack->seen = 0;
+        if (!store || !store_read_events(store, &page, acknowledge_stored, ack, error) ||
+            !recorder_flush(ack->daemon->recorder, error))
+            return false;
+    } while (ack->seen == ACK_PAGE && !request_abandoned(request));
+
+    if (ack->filter.id != 0 && ack->seen == 0)
+        return fail(error, ERROR_NOT_FOUND, "there is no event %lld", (long long)ack->filter.id);
+    return reply_json(request, json_pack("{sI}", "acknowledged", (json_int_t)ack->changed));
+}
+
+static bool acknowledge(struct request *request, struct error *error)
+{
+    struct daemon *daemon = request->daemon;
+    struct acknowledgement *ack = xcalloc(1, sizeof *ack);
+    const char *device = options_text(&request->query, "device", NULL);
+
+    request->context = ack;
+    request->release = free;
+    *ack = (struct acknowledgement){daemon, everything, .time_ms = daemon_time(daemon)};
+    ack->filter.device = device;
+    ack->filter.unacknowledged = !request->name;
+    ack->filter.limit = ACK_PAGE;
+    utf8_copy(ack->by, request_asker(request));
+    if (request->name && !parse_id(request->name, &ack->filter.id, error))
+        return false;
+
+    for (size_t i = 0; i < daemon->device_count; i++)
+        if (!device || strcmp(device, daemon->devices[i]->name) == 0)
+            ack->changed +=
+                alarm_watch_acknowledge(daemon->devices[i]->alarms, ack->filter.id, ack->by);
+    return request_offload(request, acknowledge_rest);
+}
+
+static const struct option_spec list_keys[] = {
+    {"device", "NAME", "only this device's"},
+    {"kind", "KIND", "alarm, link, params, command, notice or system; several with commas"},
+    {"severity", "LEVEL", "the least: info, warning or critical"},
+    {"from", "TIME", "ISO 8601, or relative as in -2h"},
+    {"to", "TIME", "likewise"},
+    {"active", NULL, "only those that have not ended"},
+    {"unacknowledged", NULL, "only those that nobody has acknowledged"},
+    {"limit", "N", "the most to give; 100 by default"},
+    {"before", "ID", "only older ones, for paging"},
+    {"format", "FORMAT", "json or csv"},
+    {0},
+};
+
+static const struct option_spec ack_keys[] = {{"device", "NAME", "only this device's"}, {0}};
+
+const struct route events_routes[] = {
+    {"GET", API "/events", ROLE_VIEWER, list_events, "The event log, newest first", list_keys,
+     .gives = "Event[] text/csv"},
+    {"POST", API "/events/ack", ROLE_OPERATOR, acknowledge, "Acknowledge all events", ack_keys,
+     .gives = "Acknowledged"},
+    {"POST", API "/events/{id}/ack", ROLE_OPERATOR, acknowledge, "Acknowledge one event",
+     .gives = "Acknowledged"},
+    {0},
+};

@@ -1,0 +1,125 @@
+/* An administrator's ways past the drivers and the validator. */
+#include "core/can_id.h"
+#include "core/hex.h"
+#include "core/utf8.h"
+#include "daemon/http/job_reply.h"
+#include "daemon/http/stream.h"
+
+static bool read_body(const struct request *request, const struct option_spec *keys,
+                      struct options *values, struct error *error)
+{
+    return request_values(request, values, error) &&
+           options_check(values, (const struct option_spec *[]){keys, NULL}, error) &&
+           (options_text(values, keys[0].name, NULL) ||
+            fail(error, ERROR_USAGE, "the body needs \"%s\"", keys[0].name));
+}
+
+static bool read_data(const struct options *values, uint8_t *data, size_t size_max, size_t *size,
+                      struct error *error)
+{
+    const char *hex = options_text(values, "data", "");
+
+    *size = hex_take_bytes(&hex, ' ', data, size_max);
+    return *hex == '\0' ||
+           fail(error, ERROR_USAGE, "data: expected up to %zu bytes, in hexadecimal", size_max);
+}
+
+static bool transfer_sdo(struct request *request, struct error *error)
+{
+    static const struct option_spec keys[] = {{"index"}, {"sub"}, {"data"}, {0}};
+    struct board *board = request_board(request, error);
+    struct options values = {0};
+    uint8_t data[SDO_DATA_MAX];
+    size_t size = 0;
+    int index = 0, sub = 0;
+
+    bool ok = board && read_body(request, keys, &values, error) &&
+              options_integer(&values, "index", 0, UINT16_MAX, &index, error) &&
+              options_integer(&values, "sub", 0, UINT8_MAX, &sub, error) &&
+              read_data(&values, data, sizeof data, &size, error) &&
+              (size > 0 || !options_text(&values, "data", NULL) ||
+               fail(error, ERROR_USAGE, "data: a write needs at least one byte"));
+    options_free(&values);
+    if (!ok)
+        return false;
+
+    struct sdo_request sdo = {(uint16_t)index, (uint8_t)sub, size > 0 ? data : NULL, size};
+    struct asker asker = job_reply_asker(request);
+    return job_reply_wait(request, job_sdo(board, &asker, &sdo, error));
+}
+
+static bool read_frame(const struct request *request, struct can_message *frame,
+                       struct error *error)
+{
+    static const struct option_spec keys[] = {{"id"}, {"extended"}, {"data"}, {0}};
+    struct options values = {0};
+    size_t size = 0;
+    int id = 0;
+
+    bool ok =
+        read_body(request, keys, &values, error) &&
+        options_switch(&values, "extended", &frame->extended, error) &&
+        options_integer(&values, "id", 0,
+                        frame->extended ? CAN_EXTENDED_ID_MAX : CAN_STANDARD_ID_MAX, &id, error) &&
+        read_data(&values, frame->data, CAN_CLASSIC_DATA_MAX, &size, error);
+    frame->id = (uint32_t)id;
+    frame->length = (uint8_t)size;
+    options_free(&values);
+    return ok;
+}
+
+static void record_frame(struct request *request, const struct device *device,
+                         const struct can_message *frame)
+{
+    struct event event = event_make(device->name, EVENT_COMMAND, SEVERITY_WARNING, "can_send",
+                                    daemon_time(request->daemon));
+    char data[2 * CAN_DATA_MAX + 1];
+
+    hex_put_bytes(data, frame->data, frame->length);
+    utf8_copy(event.source, request_asker(request));
+    event_describe(&event, "Unvalidated CAN frame %0*X#%s", can_id_digits(frame),
+                   (unsigned)frame->id, data);
+    event_log_add(request->daemon, &event);
+}
+
+static bool send_frame(struct request *request, struct error *error)
+{
+    struct board *board = request_board(request, error);
+    struct can_message frame = {0};
+
+    if (!board)
+        return false;
+    if (board->driver->medium != MEDIUM_CAN)
+        return fail(error, ERROR_USAGE, "%s is not on a CAN bus", board->device->name);
+    if (!read_frame(request, &frame, error) || !job_may_write(board, error))
+        return false;
+
+    /* A frame reaches every node on the bus, whichever device it is sent through. */
+    for (size_t i = 0; i < request->daemon->device_count; i++) {
+        const struct board *other = request->daemon->devices[i]->board;
+
+        if (other && other->line == board->line && !job_may_write(other, error))
+            return fail_in(error, "the bus is shared");
+    }
+    if (!board_send_frame(board, &frame))
+        return fail(error, ERROR_UNREACHABLE, "the link did not take the frame");
+    record_frame(request, board->device, &frame);
+    return reply_json(request, json_pack("{sb}", "sent", true));
+}
+
+static bool tap_traffic(struct request *request, struct error *error)
+{
+    struct board *board = request_board(request, error);
+
+    return board && stream_tap(request, board->device, error);
+}
+
+const struct route raw_routes[] = {
+    {"POST", API "/devices/{name}/sdo", ROLE_ADMIN, transfer_sdo,
+     "Read or write a CANopen object, bypassing validation", NULL, "Sdo", "Sdo"},
+    {"POST", API "/devices/{name}/can", ROLE_ADMIN, send_frame,
+     "Send a CAN frame, bypassing validation", NULL, "CanFrame", "CanResult"},
+    {"GET", API "/devices/{name}/traffic", ROLE_ADMIN, tap_traffic, "The device's raw traffic",
+     .gives = "text/event-stream"},
+    {0},
+};

@@ -1,0 +1,159 @@
+#include "daemon/http/server.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/memory.h"
+#include "daemon/http/access.h"
+#include "daemon/http/router.h"
+#include "daemon/http/stream.h"
+
+enum {
+    WORKERS_MAX = 8,
+    EXCESS_MAX = 4 << 20, /* of a body past its limit, before the connection is simply closed */
+    CLOSING_TURNS = 3,    /* to resume a connection, queue its answer, and send that */
+};
+
+static bool refuse(struct exchange *exchange, const struct error *error)
+{
+    reply_error(&exchange->request, error, NULL);
+    return false;
+}
+
+static enum MHD_Result add_query(void *query, enum MHD_ValueKind kind UNUSED, const char *key,
+                                 const char *value)
+{
+    if (key[0] != '\0')
+        options_add(query, key, value ? value : "yes", NULL);
+    return MHD_YES;
+}
+
+/* A mistyped key is refused and not ignored: it may be the dry_run of a change. */
+static bool check_query(struct exchange *exchange)
+{
+    static const struct option_spec none[] = {{0}};
+    struct request *request = &exchange->request;
+    const struct option_spec *keys[] = {request->route->query ? request->route->query : none, NULL};
+    struct error error;
+
+    return request->route == &page_route || options_check(&request->query, keys, &error) ||
+           refuse(exchange, &error);
+}
+
+static bool body_fits(struct exchange *exchange, unsigned long long size)
+{
+    const struct route *route = exchange->request.route;
+    size_t limit = route->body_max ? route->body_max : REQUEST_BODY_MAX;
+    struct error error;
+
+    if (size <= limit)
+        return true;
+    error_set(&error, ERROR_LIMIT, "the body is larger than %zu bytes", limit);
+    return refuse(exchange, &error);
+}
+
+/* All that can be refused from the headers alone. On false, the answer says why. */
+static bool admit(struct exchange *exchange, const char *method, const char *path)
+{
+    const char *length = exchange_header(exchange, MHD_HTTP_HEADER_CONTENT_LENGTH);
+    const char *type = exchange_header(exchange, MHD_HTTP_HEADER_CONTENT_TYPE);
+
+    exchange->request.input_type = type ? type : "";
+    MHD_get_connection_values(exchange->connection, MHD_GET_ARGUMENT_KIND, add_query,
+                              &exchange->request.query);
+    return access_check_site(exchange, path) && router_find(exchange, method, path) &&
+           access_check_role(exchange) && check_query(exchange) &&
+           body_fits(exchange, length ? strtoull(length, NULL, 10) : 0);
+}
+
+enum MHD_Result server_on_request(void *listener, struct MHD_Connection *connection,
+                                  const char *path, const char *method, const char *version UNUSED,
+                                  const char *upload, size_t *upload_size, void **context)
+{
+    struct exchange *exchange = *context;
+
+    if (!exchange) {
+        *context = exchange = exchange_open(listener, connection);
+        if (admit(exchange, method, path))
+            return MHD_YES;
+        exchange->state = EXCHANGE_ANSWERED;
+        return exchange_respond(exchange);
+    }
+
+    /* A body of no stated length that grows too long cannot be answered until it has ended. */
+    if (*upload_size > 0) {
+        struct buffer *input = &exchange->request.input;
+
+        exchange->received += *upload_size;
+        if (exchange->state == EXCHANGE_RECEIVING && body_fits(exchange, exchange->received))
+            buffer_append(input, upload, *upload_size);
+        else
+            exchange->state = EXCHANGE_ANSWERED;
+        *upload_size = 0;
+        return exchange->received > input->length + EXCESS_MAX ? MHD_NO : MHD_YES;
+    }
+
+    if (exchange->state == EXCHANGE_RECEIVING && !exchange->gone)
+        exchange_handle(exchange);
+    return exchange_respond(exchange);
+}
+
+void server_on_completed(void *unused UNUSED, struct MHD_Connection *connection UNUSED,
+                         void **context, enum MHD_RequestTerminationCode code UNUSED)
+{
+    if (*context)
+        exchange_close(*context);
+    *context = NULL;
+}
+
+struct server *server_open(struct daemon *daemon, struct error *error)
+{
+    struct server *server = xcalloc(1, sizeof *server);
+    const struct config *config = &daemon->config;
+
+    server->daemon = daemon;
+    server->stream = stream_open(daemon);
+    pool_open(&server->workers, daemon->mailbox, WORKERS_MAX);
+    if (listener_open_unix(&server->local, server, config->socket, error) &&
+        (!config->listen || listener_open_tcp(&server->tcp, server, config, error)))
+        return server;
+    server_close(server);
+    return NULL;
+}
+
+void server_close(struct server *server)
+{
+    struct exchange *exchange;
+
+    for (int turn = 0; turn < CLOSING_TURNS; turn++) {
+        listener_run(&server->local);
+        listener_run(&server->tcp);
+    }
+    LIST_FOREACH (exchange, &server->exchanges, list)
+        exchange_cut(exchange);
+    pool_close(&server->workers);
+    listener_close(&server->local);
+    listener_close(&server->tcp);
+    stream_close(server->stream);
+    free(server);
+}
+
+const char *server_url(const struct server *server)
+{
+    return server->tcp.url;
+}
+
+struct server_counters server_counters(const struct server *server)
+{
+    return stream_counters(server->stream);
+}
+
+void server_review_access(struct server *server)
+{
+    struct exchange *exchange;
+
+    LIST_FOREACH (exchange, &server->exchanges, list)
+        if (exchange->connection && exchange->state != EXCHANGE_ANSWERED &&
+            !access_still_holds(exchange))
+            exchange_cut(exchange);
+}

@@ -1,0 +1,69 @@
+#include "daemon/pool.h"
+
+static void start_waiting(struct pool *pool);
+
+static void finish(void *context)
+{
+    struct task *task = context;
+    struct pool *pool = task->pool;
+
+    pthread_join(task->thread, NULL);
+    pool->running--;
+    task->done(task->context);
+    start_waiting(pool);
+}
+
+static void *run(void *context)
+{
+    struct task *task = context;
+
+    task->work(task->context);
+    mailbox_post(task->pool->mailbox, finish, task);
+    return NULL;
+}
+
+static struct task *take_next(struct pool *pool)
+{
+    struct task *task = STAILQ_FIRST(&pool->queue);
+
+    STAILQ_REMOVE_HEAD(&pool->queue, queue);
+    pool->waiting--;
+    return task;
+}
+
+static void start_waiting(struct pool *pool)
+{
+    while (pool->waiting > 0 && pool->running < pool->thread_max) {
+        struct task *task = take_next(pool);
+
+        if (pthread_create(&task->thread, NULL, run, task) == 0)
+            pool->running++;
+        else
+            mailbox_post(pool->mailbox, task->done, task->context);
+    }
+}
+
+void pool_open(struct pool *pool, struct mailbox *mailbox, size_t thread_max)
+{
+    *pool = (struct pool){.mailbox = mailbox, .thread_max = thread_max};
+    STAILQ_INIT(&pool->queue);
+}
+
+void pool_close(struct pool *pool)
+{
+    while (pool->waiting > 0) {
+        struct task *task = take_next(pool);
+
+        task->done(task->context);
+    }
+    while (pool->running > 0)
+        mailbox_wait(pool->mailbox);
+}
+
+void pool_submit(struct pool *pool, struct task *task)
+{
+    task->pool = pool;
+    STAILQ_INSERT_TAIL(&pool->queue, task, queue);
+    pool->waiting++;
+    start_waiting(pool);
+}

@@ -1,0 +1,159 @@
+#include "daemon/tokens.h"
+
+#include <sodium.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/hex.h"
+#include "core/memory.h"
+#include "core/timestamp.h"
+#include "core/utf8.h"
+#include "daemon/daemon.h"
+#include "formats/json.h"
+
+/* The prefix lets people and secret scanners know one when they see it. */
+#define PREFIX "bmsd_"
+
+enum {
+    SECRET_BYTES = 32
+};
+
+const char *const role_names[] = {"none", "viewer", "operator", "admin", NULL};
+
+static const char state_key[] = "tokens";
+
+/* A secret of 256 random bits cannot be guessed, so a slow password hash would add nothing. */
+static void hash_secret(const char *secret, unsigned char hash[TOKEN_HASH_SIZE])
+{
+    crypto_generichash(hash, TOKEN_HASH_SIZE, (const unsigned char *)secret, strlen(secret), NULL,
+                       0);
+}
+
+static struct token *append(struct tokens *tokens)
+{
+    tokens->items = xreallocarray(tokens->items, tokens->count + 1, sizeof *tokens->items);
+    return &tokens->items[tokens->count++];
+}
+
+json_t *token_json(const struct token *token)
+{
+    return json_pack("{ss ss so}", "name", token->name, "role", role_names[token->role], "created",
+                     json_time(token->created_ms));
+}
+
+static void save(struct daemon *daemon)
+{
+    json_t *list = json_array();
+    struct buffer text = {0};
+
+    for (size_t i = 0; i < daemon->tokens.count; i++) {
+        const struct token *token = &daemon->tokens.items[i];
+        char hash[2 * TOKEN_HASH_SIZE + 1];
+
+        if (!token->lasting)
+            continue;
+        json_t *json = token_json(token);
+        hex_put_bytes(hash, token->hash, sizeof token->hash);
+        json_object_set_new(json, "blake2b", json_string(hash));
+        json_array_append_new(list, json);
+    }
+    json_write(&text, list);
+    recorder_put_state(daemon->recorder, "", state_key, text.data);
+    buffer_free(&text);
+    json_decref(list);
+}
+
+static bool restore(struct token *token, const json_t *json)
+{
+    const char *hash = json_text(json, "blake2b");
+
+    *token = (struct token){.lasting = true};
+    utf8_copy(token->name, json_text(json, "name"));
+    for (enum role role = ROLE_VIEWER; role <= ROLE_ADMIN; role++)
+        if (strcmp(json_text(json, "role"), role_names[role]) == 0)
+            token->role = role;
+    return timestamp_parse(json_text(json, "created"), &token->created_ms) &&
+           hex_take_bytes(&hash, '\0', token->hash, sizeof token->hash) == sizeof token->hash;
+}
+
+bool tokens_open(struct daemon *daemon, struct error *error)
+{
+    if (sodium_init() < 0)
+        return fail(error, ERROR_FAILED, "cannot start libsodium");
+
+    char *text = daemon_recall(daemon, "", state_key);
+    json_t *list = text ? json_parse(text, strlen(text), error) : NULL, *json;
+    bool ok = !text || json_is_array(list);
+    size_t i;
+
+    json_array_foreach (list, i, json)
+        ok = restore(append(&daemon->tokens), json) && ok;
+    json_decref(list);
+    free(text);
+    return ok || fail(error, ERROR_INPUT, "%s: its list of tokens is damaged", daemon->db_path);
+}
+
+void tokens_close(struct tokens *tokens)
+{
+    free(tokens->items);
+    *tokens = (struct tokens){0};
+}
+
+static struct token *find_name(const struct tokens *tokens, const char *name)
+{
+    for (size_t i = 0; i < tokens->count; i++)
+        if (name_equals(tokens->items[i].name, name))
+            return &tokens->items[i];
+    return NULL;
+}
+
+bool tokens_create(struct daemon *daemon, const char *name, enum role role, bool lasting,
+                   struct token_secret *secret, struct error *error)
+{
+    unsigned char random[SECRET_BYTES];
+
+    if (!device_name_check(name, error))
+        return fail(error, ERROR_USAGE,
+                    "a token's name is up to %d of A-Z, a-z, 0-9, '_', '-' and '.'",
+                    DEVICE_NAME_MAX - 1);
+    if (find_name(&daemon->tokens, name))
+        return fail(error, ERROR_USAGE, "there is a token named %s already", name);
+    if (daemon->tokens.count >= TOKENS_MAX)
+        return fail(error, ERROR_LIMIT, "there can be at most %d tokens", TOKENS_MAX);
+
+    randombytes_buf(random, sizeof random);
+    *secret = (struct token_secret){PREFIX};
+    sodium_bin2base64(secret->text + strlen(PREFIX), sizeof secret->text - strlen(PREFIX), random,
+                      sizeof random, sodium_base64_VARIANT_URLSAFE_NO_PADDING);
+
+    struct token *token = append(&daemon->tokens);
+    *token = (struct token){.role = role, .created_ms = daemon_time(daemon), .lasting = lasting};
+    utf8_copy(token->name, name);
+    hash_secret(secret->text, token->hash);
+    save(daemon);
+    return true;
+}
+
+bool tokens_revoke(struct daemon *daemon, const char *name, struct error *error)
+{
+    struct tokens *tokens = &daemon->tokens;
+    struct token *token = find_name(tokens, name);
+
+    if (!token)
+        return fail(error, ERROR_NOT_FOUND, "there is no token of that name");
+    tokens->count--;
+    memmove(token, token + 1, (size_t)(tokens->items + tokens->count - token) * sizeof *token);
+    save(daemon);
+    return true;
+}
+
+const struct token *tokens_find(const struct tokens *tokens, const char *secret)
+{
+    unsigned char hash[TOKEN_HASH_SIZE];
+
+    hash_secret(secret, hash);
+    for (size_t i = 0; i < tokens->count; i++)
+        if (sodium_memcmp(tokens->items[i].hash, hash, sizeof hash) == 0)
+            return &tokens->items[i];
+    return NULL;
+}

@@ -1,0 +1,55 @@
+/* Who may do what over TCP. Only a hash of each token is kept, in memory and in the database. */
+#pragma once
+
+#include <jansson.h>
+
+#include "core/error.h"
+#include "core/names.h"
+
+struct daemon;
+
+enum role {
+    ROLE_NONE,
+    ROLE_VIEWER,
+    ROLE_OPERATOR,
+    ROLE_ADMIN,
+};
+
+/* Then NULL. */
+extern const char *const role_names[];
+
+enum {
+    TOKENS_MAX = 256,
+    TOKEN_HASH_SIZE = 32,
+};
+
+struct token {
+    char name[DEVICE_NAME_MAX];
+    enum role role;
+    int64_t created_ms;
+    bool lasting; /* the demo's does not outlive it */
+    unsigned char hash[TOKEN_HASH_SIZE];
+};
+
+struct tokens {
+    struct token *items;
+    size_t count;
+};
+
+struct token_secret {
+    char text[64];
+};
+
+bool tokens_open(struct daemon *daemon, struct error *error);
+void tokens_close(struct tokens *tokens);
+
+/* This is the only time that the secret can be had. */
+bool tokens_create(struct daemon *daemon, const char *name, enum role role, bool lasting,
+                   struct token_secret *secret, struct error *error);
+bool tokens_revoke(struct daemon *daemon, const char *name, struct error *error);
+
+/* The token that has a secret, or NULL. */
+const struct token *tokens_find(const struct tokens *tokens, const char *secret);
+
+/* Without its hash. */
+json_t *token_json(const struct token *token);
