@@ -231,6 +231,12 @@ static void take_rest(struct run_cutter *cutter, struct stretch *interval)
     }
 }
 
+/* Whether current has flowed its way for long enough to make it a run. */
+static bool has_lasted(const struct run_cutter *cutter, const struct stretch *stretch)
+{
+    return stretch->seconds[kind_of(stretch)] * SECOND >= (double)cutter->settings.min_run;
+}
+
 static void take_flow(struct run_cutter *cutter, struct stretch *interval)
 {
     struct stretch *reversal = &cutter->reversal;
@@ -243,12 +249,10 @@ static void take_flow(struct run_cutter *cutter, struct stretch *interval)
     absorb(length_of(reversal) == 0 ? &cutter->pause : reversal, &cutter->quiet);
     absorb(reversal, interval);
 
-    enum run_kind kind = kind_of(reversal);
-    bool too_short = length_of(&cutter->run) < cutter->settings.min_run;
-    if (kind == kind_of(&cutter->run) || too_short) {
+    if (kind_of(reversal) == kind_of(&cutter->run) || !has_lasted(cutter, &cutter->run)) {
         absorb(&cutter->run, &cutter->pause);
         absorb(&cutter->run, reversal);
-    } else if (reversal->seconds[kind] * SECOND >= (double)cutter->settings.min_run) {
+    } else if (has_lasted(cutter, reversal)) {
         emit(cutter, &cutter->run);
         emit(cutter, &cutter->pause);
         absorb(&cutter->run, reversal);

@@ -128,6 +128,15 @@ static void a_drive_with_stops_and_braking_is_one_discharge(UNUSED void **state)
     assert_near(history.report.totals.discharged_ah, 20 * 1200 / 3600.0);
 }
 
+static void braking_at_the_start_is_part_of_the_drive(UNUSED void **state)
+{
+    begin("");
+    flow(0, 49, HOUR);
+    flow(5, 50, 30 * SECOND);
+    flow(-30, 48, 10 * MINUTE);
+    assert_string_equal(finish(), "rd");
+}
+
 static void a_gap_is_not_integrated(UNUSED void **state)
 {
     begin("");
@@ -238,6 +247,7 @@ int main(void)
         cmocka_unit_test(gives_the_figures_of_a_cycle),
         cmocka_unit_test(counts_what_is_bled),
         cmocka_unit_test(a_drive_with_stops_and_braking_is_one_discharge),
+        cmocka_unit_test(braking_at_the_start_is_part_of_the_drive),
         cmocka_unit_test(a_gap_is_not_integrated),
         cmocka_unit_test(slow_logging_is_no_gap_unless_the_user_says_so),
         cmocka_unit_test(only_deep_discharges_tell_capacity),
