@@ -16,6 +16,7 @@ web_files += \
 	web/lib/route.js \
 	web/lib/tasks.js \
 	web/lib/theme.js \
+	web/lib/warmth.js \
 	web/main.js \
 	web/parts/cells.js \
 	web/parts/charge.js \
@@ -23,6 +24,7 @@ web_files += \
 	web/parts/dialog.js \
 	web/parts/event-table.js \
 	web/parts/health.js \
+	web/parts/panels.js \
 	web/parts/param-form.js \
 	web/parts/param-log.js \
 	web/parts/param-write.js \

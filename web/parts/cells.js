@@ -1,7 +1,7 @@
 // A bar for each cell, against the limits.
 
 import {classes, h} from '../lib/dom.js';
-import {fixed, quantity} from '../lib/format.js';
+import {counted, fixed, quantity} from '../lib/format.js';
 import {queryValue, setQuery} from '../lib/route.js';
 import {describe, extremesOf, inRows, legendEntry, markSymbol, marksOf} from './series.js';
 import {card, segments} from './widgets.js';
@@ -89,15 +89,16 @@ function legend(device, sample) {
     const beyond = measure(device, sample, false).cells
         .filter(({marks}) => marks.includes('beyond')).length;
     const volts = (/** @type {Value} */ value) => h('b', '', quantity(value, 'V', 3));
+    const count = (/** @type {number} */ cells) => h('b', '', counted(cells, 'cell'));
 
     return h('ul', 'legend',
         extremes && [
             legendEntry('highest', 'Highest ', volts(extremes.high), ` cell ${extremes.highest}`),
             legendEntry('lowest', 'Lowest ', volts(extremes.low), ` cell ${extremes.lowest}`),
         ],
-        balancing ? legendEntry('balancing', 'Balancing ', h('b', '', balancing)) : null,
-        beyond ? legendEntry('beyond', 'Past a limit ', h('b', '', beyond)) : null,
-        unknown ? legendEntry('unknown', 'Unknown ', h('b', '', unknown)) : null,
+        balancing ? legendEntry('balancing', 'Balancing ', count(balancing)) : null,
+        beyond ? legendEntry('beyond', 'Past a limit ', count(beyond)) : null,
+        unknown ? legendEntry('unknown', 'Unknown ', count(unknown)) : null,
         (min ?? max) != null && h('li', '', h('i', 'mark limit'), 'Limits ',
                                   h('b', '', `${fixed(min, 2)} to ${quantity(max, 'V', 2)}`)));
 }

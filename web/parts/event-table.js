@@ -1,12 +1,16 @@
-// Events as a table.
+// Events as a table, and keeping the latest of them on show.
 
-import {h} from '../lib/dom.js';
+import {request} from '../lib/api.js';
+import {on} from '../lib/daemon.js';
+import {h, patch} from '../lib/dom.js';
 import {capitalised, dateTime, duration} from '../lib/format.js';
 import {deviceLink} from '../lib/route.js';
+import {coalesced, latestOnly} from '../lib/tasks.js';
 import {acknowledgement} from './health.js';
-import {badge, table} from './widgets.js';
+import {badge, failure, table} from './widgets.js';
 
 const CONTEXT_MS = 120_000; // of history on each side of an event
+const BURST_MS = 300;
 
 /** @type {Record<string, string>} */
 export const KINDS = {
@@ -56,4 +60,23 @@ export function eventTable(events, showDevice = false) {
 
     element.classList.add('events');
     return element;
+}
+
+/** @type {(query: Query, signal: AbortSignal, draw: (events: LogEvent[]) => Child) => Child} */
+export function latestEvents(query, signal, draw) {
+    const content = h('div', 'events');
+    const nextRequest = latestOnly(signal);
+
+    async function load() {
+        const mine = nextRequest();
+        const result = await request('events', {query, signal: mine}).then(
+            events => events.length > 0 ? draw(events) : h('p', 'note', 'None yet.'), failure);
+        if (!mine.aborted)
+            patch(content, result);
+    }
+
+    load();
+    on('connected', signal, load);
+    on('event', signal, coalesced(BURST_MS, load));
+    return content;
 }

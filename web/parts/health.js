@@ -62,7 +62,7 @@ export function stateBanner(device) {
  * @type {(device: Device) => Problem[]}
  */
 export function problemsOf(device) {
-    const {flags, alarms = []} = daemon.vocabulary;
+    const {flags, alarms} = daemon.vocabulary;
     const explain = (/** @type {string} */ name) =>
         [...flags, ...alarms].find(flag => flag.name === name);
     const raised = (isLive(device) && device.last_sample?.flags || [])

@@ -1,11 +1,9 @@
 // A device's past parameter changes.
 
-import {request} from '../lib/api.js';
-import {on} from '../lib/daemon.js';
-import {h, patch} from '../lib/dom.js';
+import {h} from '../lib/dom.js';
 import {capitalised, dateTime, quantity} from '../lib/format.js';
-import {latestOnly} from '../lib/tasks.js';
-import {badge, button, card, failure, table} from './widgets.js';
+import {latestEvents} from './event-table.js';
+import {badge, button, card, table} from './widgets.js';
 
 const MOST_SHOWN = 20;
 
@@ -25,11 +23,8 @@ const changeLines = ({details, message}) => [
  * @type {(name: string, signal: AbortSignal, restore: (changes: Change[]) => void) => Child}
  */
 export function paramLog(name, signal, restore) {
-    const content = h('div');
-    const nextRequest = latestOnly(signal);
-
     /** @type {(events: LogEvent[]) => Child} */
-    const list = events => events.length === 0 ? h('p', 'note', 'None yet.') : table([
+    const list = events => table([
         {title: 'Time', look: 'whole', cell: ({start}) => dateTime(start)},
         {title: 'Outcome', look: 'whole', cell: ({details}) => details?.outcome &&
             badge(TONES[details.outcome] ?? 'info', capitalised(details.outcome))},
@@ -40,15 +35,6 @@ export function paramLog(name, signal, restore) {
                    {symbol: 'undo', look: 'small'})},
     ], events, ({id}) => id);
 
-    function load() {
-        const mine = nextRequest();
-        request('events', {query: {device: name, kind: 'params', limit: MOST_SHOWN}, signal: mine})
-            .then(list, failure).then(result => mine.aborted || patch(content, result));
-    }
-
-    load();
-    on('connected', signal, load);
-    on('event', signal, (/** @type {LogEvent} */ {kind}) => kind === 'params' && load());
-    content.className = 'events';
-    return card('Past changes', null, content);
+    return card('Past changes', null,
+                latestEvents({device: name, kind: 'params', limit: MOST_SHOWN}, signal, list));
 }

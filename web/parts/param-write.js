@@ -11,7 +11,13 @@ import {button, callout, table} from './widgets.js';
 
 const WAIT_S = 60;
 
-const PHASES = {reading: 'Read', waiting: 'Wait', writing: 'Write', verifying: 'Read back'};
+/** @type {Record<string, {step: string, doing: string}>} */
+const PHASES = {
+    reading: {step: 'Read', doing: 'Reading what the board holds…'},
+    waiting: {step: 'Wait', doing: 'Waiting for the board…'},
+    writing: {step: 'Write', doing: 'Writing…'},
+    verifying: {step: 'Read back', doing: 'Reading the values back…'},
+};
 
 /** @type {(change: Change) => Child} */
 function readBack({new: wanted, read_back: found, unit}) {
@@ -52,12 +58,12 @@ function progressView({phase, message}, deadline) {
     const at = Object.keys(PHASES).indexOf(phase);
 
     return [
-        h('ol', 'steps', Object.values(PHASES).map((text, index) =>
+        h('ol', 'steps', Object.values(PHASES).map(({step}, index) =>
             h('li', {'class': index < at && 'done', 'aria-current': index === at && 'step'},
-              text))),
+              step))),
         h('div', 'waiting',
           phase === 'waiting' && countdown(Math.max(0, (deadline - Date.now()) / 1000)),
-          h('strong', {role: 'status'}, capitalised(message ?? ''))),
+          h('strong', {role: 'status'}, capitalised(message ?? PHASES[phase].doing))),
     ];
 }
 

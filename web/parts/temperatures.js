@@ -10,9 +10,16 @@ const AXIS_WIDTH = 3;
 const PROBE_WIDTH = 3.6;
 const SMALL_PROBE_WIDTH = 2.1;
 
+const FEW_PROBES = 4;
 const MANY_PROBES = 48;
-const MILD_C = 20;
+const MILD_C = 25;
 const HOT_C = 60; // where the device has no limit of its own
+
+/**
+ * Whether the card can share its row with others.
+ * @type {(sample: Sample) => boolean}
+ */
+export const hasFewProbes = ({temps_c: temps = []}) => temps.length <= FEW_PROBES;
 
 /**
  * `width` is the room inside the card, in rem.
@@ -42,7 +49,7 @@ export function temperaturesCard(device, {temps_c: temps}, width) {
                                      : width / PROBE_WIDTH);
     const degrees = (/** @type {Value} */ value) => h('b', '', quantity(value, '°C', decimals));
     const legend = h('ul', 'legend',
-        extremes && [
+        extremes && temps.length > FEW_PROBES && [
             legendEntry('highest', 'Warmest ', degrees(extremes.high),
                         ` sensor ${extremes.highest}`),
             legendEntry('lowest', 'Coolest ', degrees(extremes.low), ` sensor ${extremes.lowest}`),

@@ -1,11 +1,13 @@
 // The last minutes of a few readings, as lines small enough for a tile.
 
-import {devicePath, request} from '../lib/api.js';
-import {daemon, now, on, redraw} from '../lib/daemon.js';
+import {apiError, devicePath, request} from '../lib/api.js';
+import {closeUp} from '../lib/buckets.js';
+import {daemon, on, redraw} from '../lib/daemon.js';
 import {svg} from '../lib/dom.js';
+import {SENSOR_CHANNELS} from '../lib/warmth.js';
 
 const SPAN_MS = 5 * 60_000;
-const STEP_MS = 1000;
+const STEP_MS = 2000;
 const [WIDTH, HEIGHT] = [300, 40];
 
 /** @typedef {{time: number, value: number}} Point */
@@ -30,9 +32,9 @@ function sparkline(points, gapMs, leastSpan) {
     const values = points.map(({value}) => value);
     const [low, high] = [Math.min(...values), Math.max(...values)];
     const span = Math.max(high - low, leastSpan);
-    const start = points[0]?.time;
+    const [start, end] = [points[0]?.time, points[points.length - 1]?.time];
     const x = (/** @type {Point} */ {time}) =>
-        (WIDTH * (time - start) / Math.max(now() - start, STEP_MS)).toFixed(1);
+        (WIDTH * (time - start) / (end - start || 1)).toFixed(1);
     const y = (/** @type {Point} */ {value}) =>
         (HEIGHT * (0.45 - 0.75 * (value - (low + high) / 2) / span)).toFixed(1);
 
@@ -57,34 +59,40 @@ function sparkline(points, gapMs, leastSpan) {
 export function followTrends(name, readings, signal) {
     /** @type {Record<string, Point[]>} */
     const trends = Object.fromEntries(readings.map(reading => [reading, []]));
+    const staleMs = () => (daemon.devices.get(name)?.stale_after_s ?? 0) * 1000;
 
-    on('sample', signal, (/** @type {Sample} */ sample) => {
+    on('sample', signal, ({device}) => {
+        const sample = device === name && daemon.devices.get(name)?.last_sample;
+        if (!sample)
+            return;
+
         const time = Date.parse(sample.time);
-        for (const reading of sample.device === name ? readings : []) {
+        for (const reading of readings) {
             const points = trends[reading].filter(point =>
                 point.time > time - SPAN_MS && point.time <= time);
-            if (sample[reading] != null && time - (points.at(-1)?.time ?? 0) > STEP_MS / 2)
+            if (sample[reading] != null && time - (points.at(-1)?.time ?? 0) > STEP_MS / 4)
                 points.push({time, value: sample[reading]});
             trends[reading] = points;
         }
     });
 
-    const query = {from: `-${SPAN_MS / 1000}s`, channels: readings.join(), points: WIDTH};
-    request(devicePath(name, 'history'), {query, signal}).then(
-        (/** @type {BucketedHistory} */ {time_ms: times, channels}) => {
-            for (const reading of readings) {
-                const until = trends[reading][0]?.time ?? Infinity;
-                trends[reading].unshift(...times.flatMap((time, index) => {
-                    const value = channels[reading]?.mean[index];
-                    return value == null || time >= until ? [] : {time, value};
-                }));
-            }
-            redraw();
-        },
-        () => null); // without history, the lines start now
+    /** @param {BucketedHistory} history */
+    function prepend(history) {
+        const {times, channels} = closeUp(history, staleMs());
+        for (const reading of readings) {
+            const until = trends[reading][0]?.time ?? Infinity;
+            trends[reading].unshift(...times.flatMap((time, row) => {
+                const value = channels[reading]?.mean[row];
+                return value == null || time >= until ? [] : {time, value};
+            }));
+        }
+        redraw();
+    }
 
-    return (reading, leastSpan) => {
-        const staleMs = (daemon.devices.get(name)?.stale_after_s ?? 0) * 1000;
-        return sparkline(trends[reading], staleMs + 2 * STEP_MS, leastSpan);
-    };
+    // Without history, the lines just start now.
+    const query = {from: `-${SPAN_MS / 1000}s`, points: SPAN_MS / STEP_MS,
+                   channels: [...readings, ...SENSOR_CHANNELS].join()};
+    request(devicePath(name, 'history'), {query, signal}).then(prepend, apiError);
+
+    return (reading, leastSpan) => sparkline(trends[reading], staleMs() + 2 * STEP_MS, leastSpan);
 }

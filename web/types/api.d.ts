@@ -36,7 +36,7 @@ interface Vocabulary {
     readings: Term[];
     lists: Term[];
     flags: Flag[];
-    alarms?: Flag[];
+    alarms: Flag[];
 }
 
 interface Sample {

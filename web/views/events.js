@@ -12,6 +12,7 @@ import {obtainRole} from '../parts/sign-in.js';
 import {button, empty, failure, field} from '../parts/widgets.js';
 
 const PAGE = 100;
+const MOST = 1_000_000; // that the daemon gives in one answer
 
 /** @type {(label: string, key: string, choices: string[][], signal: AbortSignal) => HTMLElement} */
 function filter(label, key, choices, signal) {
@@ -115,7 +116,7 @@ export function eventsView(name, signal) {
         return draw();
     });
 
-    const save = () => reported(download('events', {...chosen(name), format: 'csv', limit: 10_000},
+    const save = () => reported(download('events', {...chosen(name), format: 'csv', limit: MOST},
                                          `${name || 'bmsd'}-events.csv`));
     return h('div', 'stack',
         h('div', 'toolbar spread', h('div', 'toolbar', filters(name, signal)),

@@ -11,7 +11,7 @@ import {chargeGauge, flow} from '../parts/charge.js';
 import {confirmed, reported, toast} from '../parts/dialog.js';
 import {problemCallout, problemsOf} from '../parts/health.js';
 import {obtainRole} from '../parts/sign-in.js';
-import {temperaturesCard} from '../parts/temperatures.js';
+import {hasFewProbes, temperaturesCard} from '../parts/temperatures.js';
 import {followTrends} from '../parts/trend.js';
 import {button, card, empty, facts, tile} from '../parts/widgets.js';
 
@@ -23,19 +23,19 @@ const between = (low, high, unit, decimals) => low == null || high == null ? ''
 
 /**
  * @type {{reading: string, label: string, unit: string, decimals: number, leastSpan: number,
- *         note: (sample: Sample) => Child}[]}
+ *         note?: (sample: Sample) => Child}[]}
  */
 const TILES = [
     {reading: 'pack_v', label: 'Voltage', unit: 'V', decimals: 2, leastSpan: 0.2,
      note: ({cells_v: cells}) => cells && counted(cells.length, 'cell')},
     {reading: 'current_a', label: 'Current', unit: 'A', decimals: 2, leastSpan: 1,
      note: ({current_a: amps}) => amps ? `${amps > 0 ? 'into' : 'out of'} the battery` : ''},
-    {reading: 'power_w', label: 'Power', unit: 'W', decimals: 1, leastSpan: 20,
-     note: () => ''},
+    {reading: 'power_w', label: 'Power', unit: 'W', decimals: 1, leastSpan: 20},
     {reading: 'cell_spread_mv', label: 'Cell spread', unit: 'mV', decimals: 0, leastSpan: 10,
      note: sample => between(sample.lowest_cell_v, sample.highest_cell_v, 'V', 3)},
     {reading: 'highest_temp_c', label: 'Temperature', unit: '°C', decimals: 1, leastSpan: 2,
-     note: sample => between(sample.lowest_temp_c, sample.highest_temp_c, '°C', 1)},
+     note: sample => sample.temps_c?.length !== 1 &&
+         between(sample.lowest_temp_c, sample.highest_temp_c, '°C', 1)},
 ];
 
 /** What the top of the view has shown already. */
@@ -99,7 +99,7 @@ function boardCard(device) {
     const commands = device.read_only ? [] : device.commands;
 
     return identity.length + commands.length > 0 && card('Board', null,
-        facts(identity.map(([name, value]) => [words(name), value])),
+        identity.length > 0 && facts(identity.map(([name, value]) => [words(name), value])),
         commands.map(command => h('div', 'command',
             button(words(command.name), () => runCommand(device, command)),
             h('p', 'note', words(command.summary)))));
@@ -136,15 +136,18 @@ export function liveView(name, signal) {
         const tiles = TILES.filter(({reading}) => reading in sample).map(each => {
             const value = sample[each.reading];
             return tile(each.label, fixed(value, fitting(value, each.decimals)), each.unit,
-                        each.note(sample), trend(each.reading, each.leastSpan));
+                        each.note?.(sample), trend(each.reading, each.leastSpan));
         });
+        const temperatures = temperaturesCard(device, sample, cardWidth(view));
+
         patch(values,
             !isLive(device) && h('p', 'old-note',
                 `Not live. These are the last values, from ${shortTime(sample.time)}.`),
             h('div', 'summary', chargeCard(device, sample), tiles),
             cellsCard(device, sample, cardWidth(view)),
-            temperaturesCard(device, sample, cardWidth(view)),
-            h('div', 'columns', otherReadings(sample), boardCard(device)));
+            !hasFewProbes(sample) && temperatures,
+            h('div', 'columns', hasFewProbes(sample) && temperatures, otherReadings(sample),
+              boardCard(device)));
     });
     return view;
 }

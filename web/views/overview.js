@@ -6,8 +6,11 @@ import {capitalised, fitting, quantity} from '../lib/format.js';
 import {deviceLink} from '../lib/route.js';
 import {cellStrip} from '../parts/cells.js';
 import {chargeGauge, flow} from '../parts/charge.js';
+import {eventTable, latestEvents} from '../parts/event-table.js';
 import {alarmBadge, problemsOf, stateBadge} from '../parts/health.js';
-import {callout, empty, facts} from '../parts/widgets.js';
+import {callout, card, empty, facts} from '../parts/widgets.js';
+
+const LATEST = 6;
 
 /** @type {[label: string, reading: string, unit: string, decimals: number][]} */
 const FIGURES = [
@@ -39,11 +42,13 @@ function deviceCard(device) {
 
 /** @type {(signal: AbortSignal) => HTMLElement} */
 export function overviewView(signal) {
-    const view = h('div', 'devices');
+    const devices = h('div', 'devices');
 
-    watch(signal, () => patch(view, daemon.devices.size > 0
+    watch(signal, () => patch(devices, daemon.devices.size > 0
         ? [...daemon.devices.values()].map(deviceCard)
         : empty('No devices yet', 'Add one to the configuration. ', h('code', '', 'bmsctl probe'),
                 ' finds its driver and prints the lines to paste.')));
-    return view;
+    return h('div', 'stack', devices,
+        card('Latest events', h('a', {href: '#/events'}, 'All events'),
+             latestEvents({limit: LATEST}, signal, events => eventTable(events, true))));
 }

@@ -20,7 +20,10 @@ const TYPING_MS = 250;
 
 /**
  * Rejects if the values could not even be judged.
- * @type {(name: string, body: object, signal?: AbortSignal) => Promise<Verdict>}
+ * @param {string} name
+ * @param {object} body
+ * @param {AbortSignal} [signal]
+ * @returns {Promise<Verdict>}
  */
 async function dryRun(name, body, signal) {
     try {
@@ -158,7 +161,7 @@ class Editor {
     /** @param {Device} device */
     #draw(device) {
         const {params, write_state: state, reason} = this.board;
-        const {changes = [], violations = []} = this.#shown ?? {};
+        const {changes, violations} = this.#shown ?? {changes: [], violations: []};
         const readOnly = device.read_only || daemon.session.read_only;
         const general = violations.find(({values}) => Object.keys(values).length === 0);
 
@@ -185,9 +188,12 @@ export function paramsView(name, signal) {
     const nextRequest = latestOnly(signal);
     /** @type {Editor | undefined} */
     let editor;
+    let loading = false; // a slow board is given its time
 
     async function load() {
         const mine = nextRequest();
+
+        loading = true;
         try {
             const board = await request(devicePath(name, 'params'), {signal: mine});
             if (!editor) {
@@ -200,10 +206,11 @@ export function paramsView(name, signal) {
             if (!editor && !mine.aborted)
                 patch(view, message);
         }
+        loading = mine.aborted;
     }
 
     load();
-    every(REFRESH_MS, signal, load);
+    every(REFRESH_MS, signal, () => loading || load());
     on('write', signal, load);
     return view;
 }
