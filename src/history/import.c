@@ -20,7 +20,8 @@ static bool add_all(const struct import_source *source, struct sample_reader *re
                       named, source->device);
             return text_blame(source->text, error);
         }
-        if (!source->add(source->context, source->device ? source->device : named, sample, error))
+        const char *device = source->device ? source->device : named[0] ? named : first;
+        if (!source->add(source->context, device, sample, error))
             return false;
     }
     return true;

@@ -16,7 +16,7 @@ struct import_source {
     struct sample_reader_settings settings;
     /* Where every sample goes, so the file must not have several; or NULL for the file's own. */
     const char *device;
-    /* `device` is "" if neither the file nor the caller names one. */
+    /* `device` is "" if the caller names none, and no line has yet. */
     bool (*add)(void *context, const char *device, const struct sample *sample,
                 struct error *error);
     void *context;

@@ -15,6 +15,7 @@ struct import_counts {
         conflicts; /* those added beside a stored sample of their time, from which they differ */
 };
 
+/* The store is the importer's from the first sample on, and is used from another thread. */
 struct importer *importer_open(struct store *store);
 
 bool importer_add(struct importer *importer, const char *device, const struct sample *sample,

@@ -12,37 +12,58 @@ enum {
     VALUES_AT_ONCE = 4 * BLOCK_VALUES,
 };
 
-struct intake_queue {
-    char *device;
-    struct block block;
-};
-
 static size_t values_in(const struct block *block)
 {
     return block->rows * block->column_count;
 }
 
+static void *deliver_leaving(void *context)
+{
+    struct intake *intake = context;
+
+    intake->failed = !intake->deliver(intake->context, intake->leaving.device,
+                                      &intake->leaving.block, &intake->error);
+    return NULL;
+}
+
+static bool await_delivery(struct intake *intake, struct error *error)
+{
+    if (intake->running)
+        pthread_join(intake->thread, NULL);
+    intake->running = false;
+    block_free(&intake->leaving.block);
+    if (intake->failed)
+        *error = intake->error;
+    return !intake->failed;
+}
+
+/* Leaves the queue empty, even on failure. */
 static bool deliver(struct intake *intake, struct intake_queue *queue, struct error *error)
 {
-    intake->values -= values_in(&queue->block);
+    bool ok = await_delivery(intake, error);
 
-    bool ok = queue->block.rows == 0 ||
-              intake->deliver(intake->context, queue->device, &queue->block, error);
-    block_free(&queue->block);
+    intake->values -= values_in(&queue->block);
+    intake->leaving = *queue;
+    queue->block = (struct block){0};
+    if (ok && intake->leaving.block.rows > 0) {
+        intake->running = pthread_create(&intake->thread, NULL, deliver_leaving, intake) == 0;
+        if (!intake->running)
+            deliver_leaving(intake);
+    }
     return ok;
 }
 
 bool intake_finish(struct intake *intake, struct error *error)
 {
-    bool ok = true;
+    for (size_t i = 0; i < intake->queue_count; i++)
+        deliver(intake, &intake->queues[i], error);
 
-    for (size_t i = 0; i < intake->queue_count; i++) {
-        ok = ok && deliver(intake, &intake->queues[i], error);
-        block_free(&intake->queues[i].block);
+    bool ok = await_delivery(intake, error);
+    for (size_t i = 0; i < intake->queue_count; i++)
         free(intake->queues[i].device);
-    }
     free(intake->queues);
-    *intake = (struct intake){intake->deliver, intake->context};
+    intake->queues = NULL;
+    intake->queue_count = 0;
     return ok;
 }
 

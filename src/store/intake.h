@@ -1,8 +1,18 @@
-/* Gathers the samples of an import into a block for each device, in bounded memory. */
+/*
+ * Gathers the samples of an import into a block for each device, in bounded memory. A full block is
+ * delivered on another thread while the next is being read, so a failure shows one block later.
+ */
 #pragma once
+
+#include <pthread.h>
 
 #include "core/error.h"
 #include "store/block.h"
+
+struct intake_queue {
+    char *device;
+    struct block block;
+};
 
 /* Start with the first two, and zeros. */
 struct intake {
@@ -13,6 +23,11 @@ struct intake {
     struct intake_queue *queues;
     size_t queue_count;
     size_t values; /* in all their blocks */
+
+    struct intake_queue leaving; /* the thread's own, as are `failed` and `error`, while it runs */
+    pthread_t thread;
+    bool running, failed;
+    struct error error;
 };
 
 bool intake_add(struct intake *intake, const char *device, const struct sample *sample,
