@@ -17,6 +17,7 @@ cli_sources += cli/history/archive.c cli/history/new_file.c cli/history/progress
 	cli/history/upload.c
 commands += cli/commands/history.c cli/commands/export.c cli/commands/import.c \
 	cli/commands/backup.c
+routes += daemon/http/routes/history.c
 
 extension_sources = src/store/extension.c $(store_reader) src/core/buffer.c src/core/channel.c \
 	src/core/decimal.c src/core/error.c src/core/flags.c src/core/memory.c src/core/names.c \
@@ -38,3 +39,12 @@ check_PROGRAMS += tests/unit/test_chunk tests/unit/test_history tests/unit/test_
 	tests/unit/test_store_faults
 tests_unit_test_store_faults_SOURCES = tests/unit/test_store_faults.c tests/unit/faulty_disk.c
 EXTRA_DIST += tests/data/history-v1.db
+
+EXTRA_PROGRAMS += tests/bench/record_live
+tests_bench_record_live_LDADD = $(library)
+CLEANFILES += tests/bench/record_live
+
+benchmarks += bench-store
+.PHONY: bench-store
+bench-store: all tests/bench/record_live
+	BMSD_BUILD=$(abs_builddir) /usr/bin/python3 $(srcdir)/tests/bench/store.py $(BENCH_FLAGS)

@@ -1,0 +1,214 @@
+/* Stored samples: their history, their export and import, and a copy of the whole database. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "core/clock.h"
+#include "core/memory.h"
+#include "daemon/http/http.h"
+#include "history/buckets.h"
+#include "history/export.h"
+#include "history/import.h"
+
+enum {
+    BACKUP_PIECE = 256 * 1024
+};
+
+/* A configured device may have no samples yet, and one with samples need not be configured. */
+static bool offload_for_device(struct request *request, request_handler *work, struct error *error)
+{
+    const struct device *device = daemon_find_device(request->daemon, request->name);
+
+    if (device) {
+        request->context = xstrdup(device->name);
+        request->release = free;
+    } else if (!device_name_check(request->name, error)) {
+        error->kind = ERROR_NOT_FOUND;
+        return false;
+    }
+    return request_offload(request, work);
+}
+
+static const char *device_of(const struct request *request)
+{
+    return request->context ? request->context : request->name;
+}
+
+/* With the very latest samples in it. While the disk fails, what it holds is still served. */
+static struct store *current_store(struct request *request, struct error *error)
+{
+    recorder_flush(request->daemon->recorder, error);
+
+    struct store *store = request_store(request, error);
+    bool is_known = store && (!request->name || request->context ||
+                              history_check_device(store, request->name, error));
+    return is_known ? store : NULL;
+}
+
+static bool write_history(struct request *request, struct error *error)
+{
+    struct store *store = current_store(request, error);
+
+    if (!store ||
+        !history_write_json(&request->body, store, device_of(request), &request->query, error))
+        return false;
+    buffer_putc(&request->body, '\n');
+    return true;
+}
+
+static bool get_history(struct request *request, struct error *error)
+{
+    return offload_for_device(request, write_history, error);
+}
+
+static bool write_export(struct request *request, struct error *error)
+{
+    struct store *store = current_store(request, error);
+    bool count_only = false;
+
+    if (!store || !options_switch(&request->query, "count", &count_only, error))
+        return false;
+
+    struct exporting *exporting = export_open(store, device_of(request), &request->query, error);
+    if (!exporting)
+        return false;
+    if (count_only) {
+        reply_json(request, json_pack("{s:I}", "samples", (json_int_t)export_count(exporting)));
+        return export_close(exporting, error);
+    }
+
+    enum export_format format = export_format(exporting);
+    request->type = format == EXPORT_CSV ? "text/csv; charset=utf-8" : "application/x-ndjson";
+    request->filename = xasprintf("%s.%s", device_of(request), export_format_names[format]);
+    while (export_next(exporting, &request->body) && reply_flush(request))
+        continue;
+    return export_close(exporting, error);
+}
+
+static bool get_export(struct request *request, struct error *error)
+{
+    return offload_for_device(request, write_export, error);
+}
+
+static bool add_sample(void *importer, const char *device, const struct sample *sample,
+                       struct error *error)
+{
+    return importer_add(importer, device, sample, error);
+}
+
+static bool read_samples(struct request *request, struct error *error)
+{
+    struct import_source source = {
+        .settings.start_ms = wall_ms(), .device = device_of(request), .add = add_sample};
+    struct import_report report = {0};
+    struct error later;
+    struct store *store;
+
+    if (!date_order_option(&request->query, &source.settings.date_order, error) ||
+        !options_time(&request->query, "start", wall_ms(), &source.settings.start_ms, error) ||
+        !recorder_flush(request->daemon->recorder, error) ||
+        !(store = store_open(request->daemon->db_path, STORE_JOIN, error)))
+        return false;
+    source.text = text_from_memory("the body", request->input.data, request->input.length);
+    source.context = importer_open(store);
+
+    bool ok = import_read(&source, &report, error);
+    ok = importer_close(source.context, &report.counts, ok ? error : &later) && ok;
+    store_close(store);
+    if (ok)
+        reply_json(request, import_report_json(&report));
+    buffer_free(&report.ignored);
+    return ok;
+}
+
+static bool post_samples(struct request *request, struct error *error)
+{
+    const struct device *device = daemon_find_device(request->daemon, request->name);
+
+    if (request->daemon->config.read_only || (device && device->read_only))
+        return fail(error, ERROR_FORBIDDEN, "%s is read-only, so it takes no imports",
+                    device ? device->name : "the daemon");
+    return offload_for_device(request, read_samples, error);
+}
+
+static bool send_file(struct request *request, int fd, struct error *error)
+{
+    ssize_t size;
+
+    request->type = "application/vnd.sqlite3";
+    request->filename = xstrdup("bmsd.db");
+    do {
+        size = TEMP_FAILURE_RETRY(
+            read(fd, buffer_reserve(&request->body, BACKUP_PIECE), BACKUP_PIECE));
+        buffer_commit(&request->body, (size_t)MAX(size, 0));
+    } while (size > 0 && reply_flush(request));
+    return size >= 0 || fail(error, ERROR_FAILED, "cannot read the copy: %m");
+}
+
+/* The copy is made first, so that a slow client does not hold a snapshot open. */
+static bool write_backup(struct request *request, struct error *error)
+{
+    struct store *store = current_store(request, error);
+
+    if (!store)
+        return false;
+
+    char *path = xasprintf("%s.backup-XXXXXX", request->daemon->db_path);
+    int fd = mkostemp(path, O_CLOEXEC);
+    bool ok = fd >= 0 ? store_backup(store, path, error)
+                      : fail(error, ERROR_FAILED, "cannot create %s: %m", path);
+    if (fd >= 0) {
+        unlink(path);
+        ok = ok && send_file(request, fd, error);
+        close(fd);
+    }
+    free(path);
+    return ok;
+}
+
+static bool get_backup(struct request *request, struct error *error UNUSED)
+{
+    return request_offload(request, write_backup);
+}
+
+#define KEY_CHANNELS                                                                               \
+    {                                                                                              \
+        "channels", "NAME,...", "channels, or whole lists such as cells_v; all by default"         \
+    }
+
+static const struct option_spec history_keys[] = {
+    {"from", "TIME", "ISO 8601, relative as in -2h, or first; -1h by default"},
+    {"to", "TIME", "likewise, or last; now by default. It is left out"},
+    KEY_CHANNELS,
+    {"points", "N", "the most buckets; 500 by default"},
+    {"samples", "N", "if the range has no more samples than this, each is a bucket"},
+    {0},
+};
+
+static const struct option_spec export_keys[] = {
+    {"from", "TIME", "ISO 8601, or relative as in -2h; the first sample by default"},
+    {"to", "TIME", "likewise; after the last sample by default. It is left out"},
+    KEY_CHANNELS,
+    {"format", "FORMAT", "csv or jsonl"},
+    {"count", NULL, "only say how many samples there are"},
+    {0},
+};
+
+static const struct option_spec import_keys[] = {
+    FLAG_DATE_ORDER,
+    {"start", "TIME", "where a time_s column counts from; now by default"},
+    {0},
+};
+
+const struct route history_routes[] = {
+    {"GET", API "/devices/{name}/history", ROLE_VIEWER, get_history,
+     "Minimum, mean and maximum per bucket", history_keys, .gives = "History"},
+    {"GET", API "/devices/{name}/export", ROLE_VIEWER, get_export, "Every sample in a range",
+     export_keys, .gives = "text/csv application/x-ndjson"},
+    {"POST", API "/devices/{name}/samples", ROLE_ADMIN, post_samples, "Import samples", import_keys,
+     "text/csv application/x-ndjson", "Imported", IMPORT_BODY_MAX},
+    {"GET", API "/backup", ROLE_ADMIN, get_backup, "A copy of the database",
+     .gives = "application/vnd.sqlite3"},
+    {0},
+};

@@ -1,0 +1,239 @@
+"""history, export, import and backup, on a file and through the daemon; and the file under SQL."""
+import csv
+import io
+import json
+import os
+import pty
+import random
+import re
+import shutil
+import subprocess
+import sys
+from datetime import datetime
+
+import pytest
+
+from chunk_reader import read_samples
+from harness import BUILD, SOURCE, bmsctl, run, shared, wait_for
+
+START_MS = 1767225600000
+SPIKE_AT = 7777
+
+
+def stamp(second):
+    return f"2026-01-01T{second // 3600:02}:{second // 60 % 60:02}:{second % 60:02}.000Z"
+
+
+@pytest.fixture(scope="module")
+def samples():
+    """Three hours with a gap, a spike, unknowns, and a cell that is added on the way."""
+    noise = random.Random(1)
+    made = [{"device": "old", "time": stamp(second),
+             "cells_v": [noise.randint(36990, 37010) / 1e4 for _ in range(2 + (second > 9000))],
+             "temps_c": [None if second % 50 == 0 else -1.5], "balancing": [2] * (second % 2),
+             "current_a": noise.randint(-2000, 2000) / 1e3, "flags": []}
+            for second in range(10800)]
+    made[SPIKE_AT]["cells_v"][0] = 4.5
+    made[SPIKE_AT]["flags"] = ["cell_over_voltage", "open_wire"]
+    return made[:3600] + made[5400:]
+
+
+@pytest.fixture(scope="module")
+def source(samples, tmp_path_factory):
+    path = tmp_path_factory.mktemp("history") / "source.jsonl"
+    path.write_text("".join(json.dumps(sample) + "\n" for sample in samples))
+    return path
+
+
+@pytest.fixture(scope="module")
+def db(source):
+    bmsctl("import", "--db", source.with_suffix(".db"), source)
+    return source.with_suffix(".db")
+
+
+@pytest.fixture(scope="module")
+def daemon(module_bench, source):
+    board = module_bench.sim("jbd")
+    daemon = module_bench.daemon({"pack": board.device(poll_interval="50ms")})
+    daemon.ctl("import", source)
+    return daemon
+
+
+@pytest.fixture(params=["file", "daemon"])
+def ctl(request):
+    if request.param == "file":
+        place = ("--db", request.getfixturevalue("db"))
+    else:
+        place = ("--socket", request.getfixturevalue("daemon").socket)
+    return lambda name, *words, **options: bmsctl(name, *place, "-d", "old", *words, **options)
+
+
+def lines_of(done):
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def rows_of(done):
+    return list(csv.DictReader(io.StringIO(done.stdout)))
+
+
+def test_both_formats_round_trip_and_a_second_import_changes_nothing(ctl, samples, tmp_path):
+    assert lines_of(ctl("export", "--format", "jsonl")) == samples
+    ctl("export", "--output", tmp_path / "all.csv")
+    bmsctl("import", "--db", tmp_path / "new.db", "-d", "old", tmp_path / "all.csv")
+    assert lines_of(bmsctl("export", "--db", tmp_path / "new.db", "--json")) == samples
+    again = json.loads(ctl("import", "--json", tmp_path / "all.csv").stdout)
+    assert (again["added"], again["duplicates"]) == (0, len(samples))
+
+
+def test_export_takes_a_range_and_channels(ctl, samples):
+    flags = ("--from", stamp(1), "--to", stamp(3), "--channels", "cell2_v,temps_c,pack_v")
+    cells = samples[2]["cells_v"]
+    assert lines_of(ctl("export", "--json", *flags))[1:] == [
+        {"device": "old", "time": stamp(2), "cell2_v": cells[1], "temps_c": [-1.5],
+         "pack_v": round(sum(cells), 4)}]
+    assert list(rows_of(ctl("export", *flags))[0]) == ["time", "cell2_v", "temp1_c", "pack_v"]
+
+
+def test_history_keeps_the_spike_and_shows_the_gap(ctl):
+    history = json.loads(ctl("history", "--json", "--points", 6, "--channels", "cells_v").stdout)
+    assert history["time_ms"] == [START_MS + n * 1800000 for n in range(6)]
+    assert history["channels"]["cell1_v"]["max"] == [3.701, 3.701, None, 3.701, 4.5, 3.701]
+    assert history["channels"]["cell3_v"]["min"] == [None] * 5 + [3.699]
+    assert "3.699/3.7004/4.5" in ctl("history", "--points", 6).stdout
+
+
+def test_history_shows_few_samples_singly(ctl, samples):
+    rows = rows_of(ctl("history", "--to", stamp(100), "--format", "csv"))
+    assert [float(row["cell2_v"]) for row in rows] == [s["cells_v"][1] for s in samples[:100]]
+
+
+@pytest.mark.parametrize("words, status, message", [
+    (("history", "--channels", "curent_a"), 2, "current_a"),
+    (("history", "--points", "0"), 2, "points"),
+    (("export", "--from", "2026-02-01", "--to", "2026-01-01"), 2, "before it starts"),
+    (("export", "--from", "soon"), 2, "not a time"),
+    (("export", "-d", "olt"), 1, '"old"'),
+    (("import", "missing.csv"), 1, "cannot open missing.csv"),
+])
+def test_mistakes_are_named(ctl, words, status, message):
+    assert message in ctl(*words, status=status).stderr
+
+
+def test_a_bad_row_keeps_what_came_before(tmp_path):
+    text = "time,pack_v\n2026-01-03,13\n2026-01-01,12\n2026-01-02,twelve\n"
+    done = bmsctl("import", "--db", tmp_path / "a.db", "-", input=text, status=1)
+    assert ":4: pack_v" in done.stderr and "adding 2 samples" in done.stderr
+    bmsctl("import", "--db", tmp_path / "a.db", "-", input=text.replace("twelve", "14"))
+    rows = rows_of(bmsctl("export", "--db", tmp_path / "a.db"))
+    assert [row["pack_v"] for row in rows] == ["12", "14", "13"]
+
+
+def test_a_real_log_comes_back_as_it_was(tmp_path):
+    log = shared("data/cells/pack/leaf_6s_discharge_1c.csv")
+    assert "ref_soc_pct" in bmsctl("import", "--db", tmp_path / "a.db", log).stderr
+    assert "Added 0" in bmsctl("import", "--db", tmp_path / "a.db", log).stdout
+    stored = rows_of(bmsctl("export", "--db", tmp_path / "a.db"))
+    given = list(csv.DictReader(log.read_text().splitlines()))
+    for name in ("cell1_v", "cell6_v", "temp3_c", "current_a"):
+        assert [float(row[name]) for row in stored] == [float(row[name]) for row in given]
+
+
+def test_traffic_goes_through_a_driver(tmp_path):
+    log = tmp_path / "bus.log"
+    frames = ("351#1402740E740ECC01", "355#1A006400", "356#021300004A01")
+    log.write_text("".join(f"({1767225600 + n}.000000) can0 {frame}\n"
+                           for n in range(3) for frame in frames))
+    decoded = lines_of(bmsctl("decode", "--driver", "pylontech-can", "-d", "pack", log))
+    bmsctl("import", "--db", tmp_path / "a.db", "--driver", "pylontech-can", log)
+    assert decoded and lines_of(bmsctl("export", "--db", tmp_path / "a.db", "--json")) == decoded
+
+
+def test_a_terminal_gets_a_progress_bar(ctl, source):
+    for words in (("export",), ("import", source)):
+        ours, theirs = pty.openpty()
+        command = ctl(*words).args
+        subprocess.run(command, stdout=subprocess.DEVNULL, stderr=theirs, check=True)
+        assert re.search(rb"\[[#-]+\] +\d+%", os.read(ours, 4096))
+        os.close(ours)
+        os.close(theirs)
+
+
+def test_backup_is_whole_and_replaces_nothing_unasked(ctl, samples, tmp_path):
+    copy = tmp_path / "copy.db"
+    ctl("backup", copy)
+    assert "--force" in ctl("backup", copy, status=1).stderr
+    assert "is a database" in ctl("export", "--output", copy, status=2).stderr
+    ctl("backup", "--force", copy)
+    assert os.listdir(tmp_path) == ["copy.db"] and copy.stat().st_mode & 0o137 == 0
+    assert run("sqlite3", copy, "PRAGMA integrity_check").stdout == "ok\n"
+    assert lines_of(bmsctl("export", "--db", copy, "-d", "old", "--json")) == samples
+
+
+def test_live_samples_are_there_at_once_and_survive_stops(daemon):
+    live = daemon.wait_sample("pack")
+    assert live in lines_of(daemon.ctl("export", "--json"))
+    assert max(filter(None, daemon.get("/devices/PACK/history")["channels"]["cell1_v"]["max"])) > 2
+    assert "in use" in daemon.ctl("backup", "--force", daemon.db, status=1).stderr
+    daemon.kill()
+    daemon.start()
+    last = daemon.wait_sample("pack")
+    daemon.stop()
+    stored = lines_of(bmsctl("export", "--db", daemon.db, "-d", "pack", "--json"))
+    daemon.start()
+    assert live in stored and last in stored
+
+
+def test_a_read_only_daemon_takes_no_import(bench):
+    daemon = bench.daemon(read_only="yes")
+    answer = daemon.request("POST", "/devices/old/samples", "time,pack_v\n2026-01-01,12\n")
+    assert answer.status == 403 and daemon.sql("SELECT * FROM devices") == []
+
+
+def test_old_samples_go_and_their_summaries_stay(bench, tmp_path):
+    text = "time,pack_v\n2020-01-01T00:01Z,12\n2020-01-01T00:02Z,14\n"
+    bmsctl("import", "--db", tmp_path / "a.db", "-", input=text)
+    daemon = bench.daemon(db=tmp_path / "a.db", keep_for="30d")
+    wait_for(lambda: daemon.sql("SELECT 1 FROM events WHERE name = 'retention'"), "retention")
+    assert rows_of(daemon.ctl("export", "-d", "pack")) == []
+    assert daemon.ctl_json("history", "-d", "pack")["channels"] == {
+        "pack_v": {"min": [12], "mean": [13], "max": [14]}}
+
+
+def manual_code(language):
+    text = (SOURCE / "docs" / "storage.md").read_text()
+    return re.findall(rf"```{language}\n(.*?)```", text, re.S)
+
+
+def test_sql_sees_summaries_and_samples(db, samples):
+    def ask(*statements):
+        return json.loads(run("sqlite3", "-json", db, *statements).stdout or "[]")
+
+    load = f".load {BUILD}/bmsd.so"
+    assert ask("SELECT time, count, max FROM summaries WHERE channel = 'cell1_v' AND max > 4"
+               " AND period_s = 900") == [
+        {"time": "2026-01-01T02:00:00Z", "count": 900, "max": 4.5}]
+    assert ask(load, "SELECT count(*) AS n FROM samples") == [{"n": len(samples)}]
+    assert ask(load, "SELECT time, flags, cell3_v FROM samples WHERE device = 'old' AND cell1_v > 4"
+               f" AND time >= '2026-01-01T02' AND time_ms <= {START_MS + SPIKE_AT * 1000}") == [
+        {"time": stamp(SPIKE_AT), "flags": '["cell_over_voltage","open_wire"]', "cell3_v": None}]
+    for example in manual_code("sql"):
+        ask(load, example)
+
+
+def test_the_manual_is_enough_to_write_a_reader(db, tmp_path):
+    stored = shutil.copy(SOURCE / "tests" / "data" / "history-v1.db", tmp_path)
+    for path, device in ((stored, "pack"), (db, "old")):
+        exported = rows_of(bmsctl("export", "--db", path))
+        for row, read in zip(exported, read_samples(path, device), strict=True):
+            numbers = {name: float(text) for name, text in row.items()
+                       if text and name.endswith(("_v", "_c", "_a", "_w", "_mv"))}
+            assert numbers == {name: read[name] for name in numbers}
+            assert row["flags"].split() == [name[6:] for name in read if name.startswith("flags:")]
+            assert datetime.fromisoformat(row["time"]).timestamp() == read["time_ms"] / 1000
+
+
+def test_the_pandas_recipes_run(daemon, tmp_path):
+    daemon.ctl("backup", tmp_path / "bmsd.db")
+    daemon.ctl("export", "--output", tmp_path / "pack.csv")
+    recipes = "\n".join(manual_code("python")).replace("/usr/lib/bmsd/bmsd", f"{BUILD}/bmsd.so")
+    run(sys.executable, "-c", recipes + "\nassert len(table) and len(cells)", cwd=tmp_path)
