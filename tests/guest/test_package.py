@@ -1,0 +1,151 @@
+"""The Debian package under real systemd. The tests share one guest, and run in this order.
+
+    /usr/bin/python3 -m pytest tests/guest/test_package.py --package="$(scripts/package)"
+"""
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import images
+from machine import Machine
+
+CONFIGURATION = """
+[device pack]
+driver = autobms
+link = /dev/serial/by-id/usb-QEMU_QEMU_USB_SERIAL_pack-if00-port0
+[device rack]
+driver = alhacena
+link = can:vcan0
+"""
+EXPOSURE_MAX = 2.0
+
+
+def make_upgrade(package, work):
+    """The same package under a higher version."""
+    tree = work / "upgrade"
+    images.run("dpkg-deb", "--raw-extract", package, tree)
+    control = tree / "DEBIAN/control"
+    control.write_text(re.sub(r"(?m)^Version: .*", r"\g<0>+1", control.read_text()))
+    images.run("dpkg-deb", "--root-owner-group", "--build", tree, work / "upgrade.deb")
+    return work / "upgrade.deb"
+
+
+@pytest.fixture(scope="module")
+def system(request, tmp_path_factory):
+    if not request.config.getoption("package"):
+        pytest.skip("needs --package=FILE, root and some minutes")
+    package = Path(request.config.getoption("package"))
+    work = tmp_path_factory.mktemp("system")
+    depends = images.run("dpkg-deb", "--field", package, "Depends")
+    disk = images.debian_disk(dependency.split()[0] for dependency in depends.split(","))
+    initrd = images.make_initramfs(work, images.DISK_MODULES,
+                                   files=[package, make_upgrade(package, work)])
+    with Machine(work, initrd, disk) as machine:
+        machine.run(f"dpkg --install /files/{package.name}")
+        yield machine
+
+
+def service(system, name):
+    return system.run(f"systemctl show --value --property {name} bmsd").strip()
+
+
+def wait_until_online(system, name):
+    system.wait_for(f"bmsctl -d {name} get pack_v")
+
+
+def stored(system, channel):
+    """The values of a channel of the serial board, as the database has them."""
+    lines = system.run("bmsctl -d pack export --from -1d --format jsonl").splitlines()
+    return [json.loads(line)["cells_v"][channel - 1] for line in lines]
+
+
+def leave_mark(system, autobms, volts):
+    """Has the board report a value for a while, which the database has to keep."""
+    autobms.control(f"set cell1_v {volts}")
+    system.wait_for("bmsctl -d pack get cell1_v", lambda output: float(output) == volts)
+    autobms.control("unset cell1_v")
+
+
+def test_the_service_is_ready_under_its_own_user(system):
+    assert (service(system, "Type"), service(system, "SubState")) == ("notify", "running")
+    assert service(system, "UnitFileState") == "enabled"
+    assert system.run(f"stat -c %U:%G /proc/{service(system, 'MainPID')}") == "bmsd:bmsd\n"
+    assert system.run("stat -c '%a %U:%G' /run/bmsd/bmsd.sock") == "660 bmsd:bmsd\n"
+    system.run("systemd-analyze verify --man=no bmsd.service")
+
+
+def test_the_sandbox_is_tight(system):
+    verdict = system.run("systemd-analyze security bmsd").splitlines()[-1]
+    print(verdict)
+    assert float(re.search(r"bmsd.service: (\d+\.\d)", verdict)[1]) <= EXPOSURE_MAX
+
+
+def test_it_reads_links_that_appear_after_it_has_started(system, autobms):
+    lines = shlex.join(CONFIGURATION.splitlines())
+    system.run(f"printf '%s\\n' {lines} >>/etc/bmsd/bmsd.conf && systemctl reload bmsd")
+    system.plug("pack", autobms.tcp_port)
+    system.run("ip link add vcan0 type vcan && ip link set vcan0 up")
+    system.run("systemd-run bmsctl sim alhacena --link can:vcan0")
+    wait_until_online(system, "pack")
+    wait_until_online(system, "rack")
+
+
+def test_only_its_group_may_change_parameters(system):
+    system.run("useradd --groups bmsd member && useradd stranger")
+    status, output = system.attempt("runuser -u stranger -- bmsctl -d rack set cell_max_v=4.0")
+    assert status == 1 and "join the group bmsd" in output
+    status, output = system.attempt(
+        "runuser -u stranger -- bmsctl --url http://127.0.0.1:8418 -d rack set cell_max_v=4.0")
+    assert status == 1 and "token" in output
+    assert system.run("bmsctl -d rack get cell_max_v") == "4.2\n"
+
+    system.run("runuser -u member -- bmsctl -d rack set cell_max_v=4.1")
+    assert system.run("bmsctl -d rack get cell_max_v") == "4.1\n"
+    assert "member" in system.run("bmsctl events")
+
+
+def test_a_reload_keeps_the_process_and_its_data(system, autobms):
+    pid = service(system, "MainPID")
+    leave_mark(system, autobms, 3.511)
+    system.run("systemctl reload bmsd")
+
+    system.run("echo 'nodd = 1' >>/etc/bmsd/bmsd.conf")
+    assert system.attempt("systemctl reload bmsd")[0] != 0
+    system.wait_for("journalctl -u bmsd | grep 'bmsd.conf:.*nodd'")
+    system.run("sed -i '$d' /etc/bmsd/bmsd.conf")
+
+    assert service(system, "MainPID") == pid
+    assert 3.511 in stored(system, 1)
+
+
+def test_an_upgrade_restarts_it_and_keeps_its_data(system, autobms):
+    pid = service(system, "MainPID")
+    leave_mark(system, autobms, 3.522)
+    system.run("dpkg --install /files/upgrade.deb")
+    wait_until_online(system, "pack")
+    assert service(system, "MainPID") != pid
+    assert {3.511, 3.522} <= set(stored(system, 1))
+
+
+def test_the_watchdog_restarts_it_when_it_hangs(system):
+    assert service(system, "NRestarts") == "0"
+    system.run(f"kill -STOP {service(system, 'MainPID')}")
+    system.wait_for("journalctl -u bmsd | grep 'Watchdog timeout'")
+    wait_until_online(system, "pack")
+    assert service(system, "NRestarts") == "1"
+
+
+def test_it_starts_at_boot_with_its_data(system, autobms):
+    leave_mark(system, autobms, 3.533)
+    system.reboot()
+    wait_until_online(system, "pack")
+    assert {3.511, 3.522, 3.533} <= set(stored(system, 1))
+
+
+def test_a_purge_stops_it_and_leaves_the_history(system):
+    system.run("dpkg --purge bmsd")
+    assert service(system, "ActiveState") == "inactive"
+    system.run("test ! -e /etc/bmsd && test -s /var/lib/bmsd/bmsd.db")
