@@ -5,6 +5,7 @@
 #include "cli/target.h"
 #include "core/channel.h"
 #include "core/names.h"
+#include "core/utf8.h"
 #include "formats/json.h"
 
 static void put_scalar(struct buffer *out, const json_t *value)
@@ -150,7 +151,7 @@ static bool pick(const struct target *target, json_t *values, const char *typed,
 {
     struct spelling spelling = {.typed = typed};
     struct channel channel;
-    const char *name;
+    const char *name, *completed = NULL;
     json_t *value;
 
     json_object_foreach (values, name, value) {
@@ -159,9 +160,15 @@ static bool pick(const struct target *target, json_t *values, const char *typed,
             return true;
         }
         spelling_offer(&spelling, name);
+        if (!completed && strncasecmp(name, typed, strlen(typed)) == 0)
+            completed = name;
     }
     if (channel_find(typed, &channel))
         return pick_channel(target, values, channel, picked, error);
+
+    /* "soc" is as many edits from "time" as from "soc_pct". */
+    if (completed)
+        utf8_copy(spelling.nearest, completed);
     spelling_report(&spelling, "reading or parameter", error);
     return false;
 }
