@@ -91,3 +91,8 @@ generated/web.c: build-aux/embed Makefile $(web_files)
 .PHONY: bench
 bench: all
 	for benchmark in $(benchmarks); do $(MAKE) $(AM_MAKEFLAGS) $$benchmark || exit; done
+
+# For scripts/lint.
+.PHONY: print-flags
+print-flags:
+	@printf "%s\n" -std=c11 $(subst -I$(srcdir),-I$(abs_srcdir),$(AM_CPPFLAGS))

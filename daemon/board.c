@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/can_id.h"
 #include "core/memory.h"
 #include "daemon/alarm_watch.h"
 #include "daemon/daemon.h"
@@ -285,12 +286,8 @@ void board_receive_bytes(struct board *board, const uint8_t *bytes, size_t size)
 
 void board_receive_frame(struct board *board, const struct can_message *frame)
 {
-    bool wanted = board->pattern_count == 0;
-
     show(board, (struct traffic){.frame = frame});
-    for (size_t i = 0; i < board->pattern_count && !wanted; i++)
-        wanted = can_pattern_matches(&board->patterns[i], frame);
-    if (!wanted)
+    if (!can_patterns_pass(board->patterns, board->pattern_count, frame))
         return;
 
     int64_t now = monotonic_ms();

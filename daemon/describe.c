@@ -81,7 +81,7 @@ static json_t *notices_json(const struct notices *notices)
 static void put_source(json_t *json, const struct device *device)
 {
     const struct board *board = device->board;
-    const char *medium = !board ? NULL : board->driver->medium == MEDIUM_CAN ? "can" : "bytes";
+    const char *medium = board ? medium_name(board->driver->medium) : NULL;
 
     put(json, "driver", json_string(board ? board->driver->name : BANK_DRIVER));
     put(json, "link", json_text_or_null(board ? board->settings.address : NULL));

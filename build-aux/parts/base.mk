@@ -9,3 +9,4 @@ routes += daemon/http/routes/about.c daemon/http/routes/devices.c daemon/http/ro
 web_files += daemon/http/schemas.json
 cli_sources += cli/table.c
 commands += cli/commands/status.c cli/commands/events.c cli/commands/ack.c cli/commands/token.c
+check_PROGRAMS += tests/unit/test_alarm tests/unit/test_bank tests/unit/test_core

@@ -284,7 +284,7 @@ class Daemon(Process):
     def token(self, role, name=None):
         return self.request("POST", "/tokens", {"name": name or role, "role": role}).json["token"]
 
-    def _prepare(self, path, tcp, token, headers):
+    def prepare(self, path, tcp, token, headers):
         connection = (http.client.HTTPConnection("127.0.0.1", self.port, timeout=PATIENCE)
                       if tcp or token else UnixConnection(self.socket))
         headers = {**({"Authorization": f"Bearer {token}"} if token else {}), **(headers or {})}
@@ -293,7 +293,7 @@ class Daemon(Process):
     def request(self, method, path, body=None, tcp=False, token=None, headers=None):
         """Over the Unix socket unless `tcp` or a token is given. A path is below /api/v1
         unless it starts with two slashes, as "//metrics" does."""
-        connection, path, headers = self._prepare(path, tcp, token, headers)
+        connection, path, headers = self.prepare(path, tcp, token, headers)
         try:
             raw = json.dumps(body) if isinstance(body, (dict, list)) else body
             connection.request(method, path, raw, headers)
@@ -307,7 +307,7 @@ class Daemon(Process):
         return answer.json
 
     def stream(self, path="/stream", tcp=False, token=None):
-        return Stream(*self._prepare(path, tcp, token, None))
+        return Stream(*self.prepare(path, tcp, token, None))
 
     def wait_device(self, name, test):
         """The device, as soon as it passes a test of its state, alarms, limits or notices."""

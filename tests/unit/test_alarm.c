@@ -1,0 +1,187 @@
+#include "tests/unit/support.h"
+
+#include "analysis/alarm.h"
+#include "analysis/current_sign.h"
+#include "tests/unit/driver_bench.h"
+
+static struct alarms alarms;
+static struct sample sample;
+
+static bool configure(const char *keys, struct error *error)
+{
+    struct options options = options_of(keys);
+    bool ok = alarms_configure(&alarms, &options, error);
+
+    options_free(&options);
+    sample_clear(&sample);
+    for (size_t i = 0; i < 4; i++)
+        list_put(&sample.lists[LIST_CELLS_V], i, 37000);
+    return ok;
+}
+
+static void set_up(const char *keys)
+{
+    struct error error;
+
+    assert_ok(configure(keys, &error), error);
+}
+
+static bool raised_at(enum alarm_id id, int64_t now)
+{
+    alarms_take_sample(&alarms, &sample, now);
+    alarms_tick(&alarms, now);
+    return alarms.items[id].raised;
+}
+
+static bool cell_high_at(int32_t volts, int64_t now)
+{
+    sample.lists[LIST_CELLS_V].values[2] = volts;
+    return raised_at(ALARM_CELL_HIGH, now);
+}
+
+static void test_delay_and_hysteresis(void **state UNUSED)
+{
+    char message[100];
+
+    set_up("alarm_cell_max_v=4.2;alarm_delay=1s;alarm_cell_hysteresis_v=50mV");
+    assert_false(cell_high_at(42000, 0));
+    assert_false(cell_high_at(43000, 100));
+    assert_false(cell_high_at(41900, 900));
+    assert_false(cell_high_at(44000, 1000));
+    assert_int_equal(alarms_tick(&alarms, 1000), 2000);
+    assert_false(cell_high_at(43100, 1999));
+    assert_true(cell_high_at(43100, 2000));
+
+    alarm_describe(ALARM_CELL_HIGH, &alarms.items[ALARM_CELL_HIGH], message, sizeof message);
+    assert_string_equal(message, "Cell 3 is at 4.31 V, above 4.2 V");
+    assert_int_equal(alarms.items[ALARM_CELL_HIGH].worst.value, 44000);
+    assert_true(cell_high_at(41501, 3000));
+    assert_false(cell_high_at(41500, 4000));
+}
+
+static void test_unknown_neither_raises_nor_clears(void **state UNUSED)
+{
+    set_up("alarm_cell_max_v=4.2;alarm_cell_min_v=3;alarm_delay=0");
+    assert_false(cell_high_at(VALUE_UNKNOWN, 0));
+    assert_false(alarms.items[ALARM_CELL_LOW].raised);
+    assert_true(cell_high_at(43000, 1));
+    assert_true(cell_high_at(VALUE_UNKNOWN, 2));
+    assert_false(cell_high_at(37000, 3));
+}
+
+static void test_zero_degrees_count(void **state UNUSED)
+{
+    set_up("alarm_temp_min_c=1;alarm_delay=0");
+    list_put(&sample.lists[LIST_TEMPS_C], 1, 20000);
+    assert_false(raised_at(ALARM_TEMP_LOW, 0));
+    sample.lists[LIST_TEMPS_C].values[0] = 0;
+    assert_true(raised_at(ALARM_TEMP_LOW, 1));
+    assert_int_equal(alarms.items[ALARM_TEMP_LOW].latest.cell, 1);
+}
+
+static void test_where_limits_come_from(void **state UNUSED)
+{
+    static const struct param params[] = {{"cell_max_v"},           {"cell_min_v"},
+                                          {"temp_max_c"},           {"temp_min_c"},
+                                          {"charge_current_max_a"}, {"discharge_current_max_a"}};
+    const struct param_table table = {params, COUNT(params)};
+    const struct param_set set = {{MICRO(3.6), MICRO(2), MICRO(40), MICRO(0), 0, MICRO(-100)}};
+
+    set_up("alarm_preset=LFP;alarm_temp_max_c=50;alarm_temp_min_c=off");
+    alarms_take_params(&alarms, &table, &set);
+    assert_int_equal(alarms.items[ALARM_CELL_HIGH].limit, 36000);
+    assert_int_equal(alarms.items[ALARM_CELL_LOW].limit, 25000);
+    assert_int_equal(alarms.items[ALARM_TEMP_HIGH].limit, 50000);
+    assert_false(value_known(alarms.items[ALARM_TEMP_LOW].limit));
+    assert_false(value_known(alarms.items[ALARM_CHARGE_CURRENT_HIGH].limit));
+    assert_int_equal(alarms.items[ALARM_DISCHARGE_CURRENT_HIGH].limit, 100000);
+}
+
+static void test_each_direction_of_current(void **state UNUSED)
+{
+    set_up("alarm_charge_current_max_a=5;alarm_discharge_current_max_a=10;alarm_delay=0");
+    sample.readings[READING_CURRENT_A] = -7000;
+    assert_false(raised_at(ALARM_CHARGE_CURRENT_HIGH, 0));
+    assert_false(raised_at(ALARM_DISCHARGE_CURRENT_HIGH, 0));
+    sample.readings[READING_CURRENT_A] = -10001;
+    assert_true(raised_at(ALARM_DISCHARGE_CURRENT_HIGH, 1));
+    sample.readings[READING_CURRENT_A] = 7000;
+    assert_true(raised_at(ALARM_CHARGE_CURRENT_HIGH, 2));
+    assert_false(raised_at(ALARM_DISCHARGE_CURRENT_HIGH, 2));
+}
+
+static void test_formula_student(void **state UNUSED)
+{
+    set_up("alarm_preset=formula-student;alarm_cell_max_v=4.1");
+    assert_true(alarms.latch);
+    list_put(&sample.lists[LIST_TEMPS_C], 0, 60001);
+    assert_false(cell_high_at(41500, 0));
+    assert_true(cell_high_at(41500, 500));
+    assert_false(raised_at(ALARM_TEMP_HIGH, 999));
+    assert_true(raised_at(ALARM_TEMP_HIGH, 1000));
+
+    assert_true(alarms.items[ALARM_TEMP_COVERAGE_LOW].raised);
+    list_put(&sample.lists[LIST_TEMPS_C], 3, 25000);
+    assert_false(raised_at(ALARM_TEMP_COVERAGE_LOW, 1100));
+}
+
+static void test_resumed_alarm_keeps_its_limit_until_the_board_gives_one(void **state UNUSED)
+{
+    set_up("");
+    alarm_resume(&alarms.items[ALARM_CELL_HIGH], (struct alarm_reading){43000, 3}, 42000, 0);
+    assert_true(cell_high_at(42500, 1));
+    assert_false(cell_high_at(40000, 2));
+    assert_false(cell_high_at(45000, 10000));
+}
+
+static void test_bad_settings(void **state UNUSED)
+{
+    struct error error;
+
+    assert_false(configure("alarm_preset=lfp;alarm_cell_min_v=3.7", &error));
+    assert_contains(error.message, "cell_min_v has to be below cell_max_v");
+    assert_false(configure("alarm_preset=lpf", &error));
+    assert_contains(error.message, "lfp");
+    assert_false(configure("alarm_cell_max_v=4.2 A", &error));
+    assert_contains(error.message, "alarm_cell_max_v");
+}
+
+static bool suspects(int32_t current, int32_t soc_step, int32_t jump)
+{
+    struct current_sign sign = {0};
+    bool suspect = false;
+
+    sample_clear(&sample);
+    sample.readings[READING_CURRENT_A] = current;
+    for (int i = 0; i < 100; i++) {
+        sample.readings[READING_SOC_PCT] = 50000 + i * soc_step + (i > 50 ? jump : 0);
+        suspect |= current_sign_is_suspect(&sign, &sample, i * SECOND);
+    }
+    return suspect;
+}
+
+static void test_current_sign(void **state UNUSED)
+{
+    assert_true(suspects(5000, -100, 0));
+    assert_true(suspects(-5000, 100, 0));
+    assert_false(suspects(5000, 100, 0));
+    assert_false(suspects(5000, 100, -20000));
+    assert_false(suspects(50, -100, 0));
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(test_delay_and_hysteresis),
+        cmocka_unit_test(test_unknown_neither_raises_nor_clears),
+        cmocka_unit_test(test_zero_degrees_count),
+        cmocka_unit_test(test_where_limits_come_from),
+        cmocka_unit_test(test_each_direction_of_current),
+        cmocka_unit_test(test_formula_student),
+        cmocka_unit_test(test_resumed_alarm_keeps_its_limit_until_the_board_gives_one),
+        cmocka_unit_test(test_bad_settings),
+        cmocka_unit_test(test_current_sign),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

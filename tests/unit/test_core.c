@@ -1,0 +1,147 @@
+#include "tests/unit/support.h"
+
+#include <string.h>
+#include <time.h>
+
+#include "core/channel.h"
+#include "core/clock.h"
+#include "core/decimal.h"
+#include "core/random.h"
+#include "core/timestamp.h"
+#include "core/units.h"
+#include "core/utf8.h"
+#include "formats/sample_json.h"
+
+static void test_decimals_round_trip(void **state UNUSED)
+{
+    struct random random = {1};
+
+    assert_string_equal(decimal_text(37010, 4).text, "3.701");
+    assert_string_equal(decimal_text(-5, 3).text, "-0.005");
+    assert_string_equal(decimal_text(0, 3).text, "0");
+    for (int i = 0; i < 10000; i++) {
+        int64_t value = random_between(&random, -999999999999, 999999999999), back;
+        int decimals = (int)random_between(&random, 0, 6);
+
+        assert_int_equal(decimal_parse(decimal_text(value, decimals).text, decimals, &back, NULL),
+                         DECIMAL_EXACT);
+        assert_true(back == value);
+    }
+}
+
+static void test_quantities_as_people_type_them(void **state UNUSED)
+{
+    static const char *const good[] = {"4.15", "4,15", "4150mV", "4.15 V", " +4.150v", "415e-2"};
+    static const char *const bad[] = {"", "V", "4.15 A", "4.1.5", "nan", "1e99", "4.1500001"};
+    struct error error;
+    int64_t value;
+
+    for (size_t i = 0; i < COUNT(good); i++) {
+        assert_ok(quantity_parse(good[i], "V", 6, &value, &error), error);
+        assert_int_equal(value, 4150000);
+    }
+    for (size_t i = 0; i < COUNT(bad); i++)
+        assert_false(quantity_parse(bad[i], "V", 6, &value, &error));
+    assert_ok(duration_parse("1.5 min", &value, &error), error);
+    assert_int_equal(value, 90000);
+    assert_ok(size_parse("2 MiB", &value, &error), error);
+    assert_int_equal(value, 2 << 20);
+}
+
+static void test_calendar_agrees_with_the_c_library(void **state UNUSED)
+{
+    struct random random = {2};
+
+    for (int i = 0; i < 10000; i++) {
+        time_t seconds = (time_t)random_between(&random, INT32_MIN, INT32_MAX);
+        int64_t time_ms = seconds * SECOND + 7, back;
+        char expected[32];
+        struct tm parts;
+
+        strftime(expected, sizeof expected, "%Y-%m-%dT%H:%M:%S.007Z", gmtime_r(&seconds, &parts));
+        assert_string_equal(timestamp_text(time_ms).text, expected);
+        assert_true(timestamp_parse(expected, &back));
+        assert_true(back == time_ms);
+    }
+}
+
+static void test_times_as_people_type_them(void **state UNUSED)
+{
+    struct error error;
+    int64_t time_ms;
+
+    assert_true(timestamp_parse("2100-03-01 00:30+01:00", &time_ms));
+    assert_string_equal(timestamp_text(time_ms).text, "2100-02-28T23:30:00.000Z");
+    assert_false(timestamp_parse("2026-02-29", &time_ms));
+    assert_ok(timestamp_parse_bound("-2h", DAY, &time_ms, &error), error);
+    assert_int_equal(time_ms, 22 * HOUR);
+    assert_false(timestamp_parse_bound("soon", DAY, &time_ms, &error));
+    assert_contains(error.message, "soon");
+}
+
+static void test_text_stays_printable(void **state UNUSED)
+{
+    char out[16], small[4];
+
+    utf8_copy(out, "a\x1b[2J\n\xff\xc2\x9b\xc2\xb0");
+    assert_null(strpbrk(out, "\x1b\n\xff\x9b"));
+    assert_contains(out, "\xc2\xb0");
+    utf8_copy(small, "ab\xc2\xb0");
+    assert_string_equal(small, "ab");
+}
+
+static void test_channel_names_round_trip(void **state UNUSED)
+{
+    static struct sample sample;
+    static struct channel channels[CHANNEL_MAX];
+    struct channel found;
+    struct error error;
+
+    for (size_t i = 0; i < LIST_COUNT; i++)
+        sample.lists[i].count = LIST_MAX;
+    assert_int_equal(sample_channels(&sample, channels), CHANNEL_MAX);
+    for (size_t i = 0; i < CHANNEL_MAX; i++) {
+        assert_true(channel_find(channel_name(channels[i]).text, &found));
+        assert_memory_equal(&found, &channels[i], sizeof found);
+    }
+    assert_false(channel_find("cell513_v", &found));
+    assert_false(channel_parse("curent_a", &found, &error));
+    assert_contains(error.message, "current_a");
+}
+
+static void test_nothing_is_derived_from_an_unknown_cell(void **state UNUSED)
+{
+    static struct sample sample;
+    struct buffer json = {0};
+
+    sample_clear(&sample);
+    sample.time_ms = 0;
+    list_put(&sample.lists[LIST_CELLS_V], 0, 37010);
+    list_put(&sample.lists[LIST_CELLS_V], 2, 37530);
+    sample.readings[READING_CURRENT_A] = 1250;
+    set_put(&sample.balancing, 2, true);
+    sample_invert_current(&sample);
+    sample_derive(&sample);
+    sample_write_json(&json, "pack", &sample);
+    assert_string_equal(json.data,
+                        "{\"device\":\"pack\",\"time\":\"1970-01-01T00:00:00.000Z\","
+                        "\"cells_v\":[3.701,null,3.753],\"balancing\":[3],\"pack_v\":null,"
+                        "\"current_a\":-1.25,\"power_w\":null,\"lowest_cell_v\":3.701,"
+                        "\"highest_cell_v\":3.753,\"cell_spread_mv\":52}");
+    buffer_free(&json);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(test_decimals_round_trip),
+        cmocka_unit_test(test_quantities_as_people_type_them),
+        cmocka_unit_test(test_calendar_agrees_with_the_c_library),
+        cmocka_unit_test(test_times_as_people_type_them),
+        cmocka_unit_test(test_text_stays_printable),
+        cmocka_unit_test(test_channel_names_round_trip),
+        cmocka_unit_test(test_nothing_is_derived_from_an_unknown_cell),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
