@@ -77,7 +77,7 @@ export const form = (submit, look, ...content) =>
 
 /**
  * Names and values.
- * @type {(pairs: [string, Child][]) => HTMLElement}
+ * @type {(pairs: [Child, Child][]) => HTMLElement}
  */
 export const facts = pairs =>
     h('dl', 'facts', pairs.map(([name, value]) =>

@@ -63,6 +63,7 @@ interface Device {
     read_only: boolean;
     has_params: boolean;
     has_sdo: boolean;
+    packs?: {name: string}[];
     commands: {name: string, summary: string}[];
     limits: Record<string, Value>;
     alarms: LogEvent[];

@@ -5,11 +5,11 @@ import {daemon, isLive, redraw, watchDevice} from '../lib/daemon.js';
 import {h, patch} from '../lib/dom.js';
 import {UNKNOWN, counted, duration, fitting, fixed, quantity, shortTime, words}
     from '../lib/format.js';
-import {watchQuery} from '../lib/route.js';
+import {deviceLink, watchQuery} from '../lib/route.js';
 import {cellsCard} from '../parts/cells.js';
 import {chargeGauge, flow} from '../parts/charge.js';
 import {confirmed, reported, toast} from '../parts/dialog.js';
-import {problemCallout, problemsOf} from '../parts/health.js';
+import {problemCallout, problemsOf, stateBadge} from '../parts/health.js';
 import {obtainRole} from '../parts/sign-in.js';
 import {hasFewProbes, temperaturesCard} from '../parts/temperatures.js';
 import {followTrends} from '../parts/trend.js';
@@ -106,6 +106,14 @@ function boardCard(device) {
 }
 
 /**
+ * Of a bank.
+ * @type {(device: Device) => Child}
+ */
+const packsCard = ({packs}) => packs && card('Packs', null,
+    facts(packs.flatMap(({name}) => daemon.devices.get(name) ?? []).map(pack =>
+        [h('a', {href: deviceLink(pack.name)}, pack.name), stateBadge(pack)])));
+
+/**
  * The room inside a card of the view, in rem.
  * @type {(view: HTMLElement) => number}
  */
@@ -147,7 +155,7 @@ export function liveView(name, signal) {
             cellsCard(device, sample, cardWidth(view)),
             !hasFewProbes(sample) && temperatures,
             h('div', 'columns', hasFewProbes(sample) && temperatures, otherReadings(sample),
-              boardCard(device)));
+              boardCard(device), packsCard(device)));
     });
     return view;
 }

@@ -1,7 +1,7 @@
 // Editing a board's parameters. Every judgement is the daemon's: the page asks for a dry run.
 
 import {apiError, devicePath, request} from '../lib/api.js';
-import {daemon, isLive, on, redraw, watchDevice} from '../lib/daemon.js';
+import {isLive, on, redraw, watchDevice} from '../lib/daemon.js';
 import {h, patch, saveFile} from '../lib/dom.js';
 import {capitalised, counted} from '../lib/format.js';
 import {paramFile, readParamFile} from '../lib/param-file.js';
@@ -51,17 +51,13 @@ function refusal(error, names) {
 
 class Editor {
     /**
-     * Null while the answer to the latest keystroke is out.
+     * Null while no field is filled in.
      * @type {Verdict | null}
      */
     #verdict = null;
-    /**
-     * The one before it, which stays on show so that nothing flickers.
-     * @type {Verdict | null}
-     */
-    #shown = null;
     #bar = h('div', {class: 'action-bar', hidden: true});
     #notice = h('div');
+    #reviewing = false;
     #nextCheck;
     #checkSoon = coalesced(TYPING_MS, () => this.#check());
 
@@ -74,12 +70,13 @@ class Editor {
         this.name = name;
         this.board = board;
         this.#nextCheck = latestOnly(signal);
-        this.fields = new ParamForm(board.params, () => this.#edited());
+        this.fields = new ParamForm(board.params, this.#checkSoon);
 
         const restore = (/** @type {Change[]} */ changes) =>
             this.fields.fill(changes.map(change => [change.name, change.old]));
         this.element = form(() => this.#review(), 'stack', this.#toolbar(), this.#notice,
-                            this.fields.element, paramLog(name, signal, restore), this.#bar);
+                            this.fields.element, paramLog(name, signal, restore), this.#bar,
+                            h('button', {hidden: true})); // so that Enter submits
         watchDevice(name, signal, device => this.#draw(device));
     }
 
@@ -92,32 +89,40 @@ class Editor {
         redraw();
     }
 
-    #edited() {
-        this.#nextCheck();
-        this.#verdict = null;
-        this.#checkSoon();
+    /** @param {AbortSignal} [signal] */
+    async #judge(signal) {
+        const {typed} = this.fields;
+        const names = Object.keys(typed);
+        return names.length === 0 ? null
+            : dryRun(this.name, typed, signal).catch(error => refusal(error, names));
     }
 
     async #check() {
-        const {typed} = this.fields;
         const mine = this.#nextCheck();
-        const names = Object.keys(typed);
-        const verdict = names.length === 0 ? null
-            : await dryRun(this.name, typed, mine).catch(error => refusal(error, names));
+        const verdict = await this.#judge(mine);
 
         if (!mine.aborted)
-            this.#shown = this.#verdict = verdict;
+            this.#verdict = verdict;
         redraw();
     }
 
+    /** Asks anew, since the verdict on show may be a keystroke behind. */
     async #review() {
-        if (!this.#verdict)
-            await this.#check();
+        if (this.#reviewing)
+            return;
+        this.#reviewing = true;
 
-        const verdict = this.#verdict;
-        if (verdict?.changes.length && !verdict.violations.length && await obtainRole('operator') &&
+        const verdict = await this.#judge();
+        if (verdict && this.#allows(verdict) && await obtainRole('operator') &&
             await reviewAndWrite(this.name, verdict.changes, this.board))
             this.fields.fill([]);
+        this.#reviewing = false;
+    }
+
+    /** @param {Verdict} verdict */
+    #allows({changes, violations}) {
+        return changes.length > 0 && violations.length === 0 &&
+            this.board.write_state !== 'unavailable';
     }
 
     /** @param {File} file */
@@ -161,24 +166,24 @@ class Editor {
     /** @param {Device} device */
     #draw(device) {
         const {params, write_state: state, reason} = this.board;
-        const {changes, violations} = this.#shown ?? {changes: [], violations: []};
-        const readOnly = device.read_only || daemon.session.read_only;
+        const {changes, violations} = this.#verdict ?? {changes: [], violations: []};
         const general = violations.find(({values}) => Object.keys(values).length === 0);
 
         this.fields.show(isLive(device) ? params : params.map(param => ({...param, value: null})),
-                         this.#shown);
-        patch(this.#notice, isLive(device) && (readOnly || state === 'unavailable') &&
+                         this.#verdict);
+        patch(this.#notice, isLive(device) && state === 'unavailable' &&
               callout('info', 'Parameters cannot be written now',
-                      capitalised(reason ?? 'The device is read-only.')));
-        this.#bar.hidden = !this.#shown;
+                      capitalised(reason ?? '')));
+        this.#bar.hidden = !this.#verdict;
         patch(this.#bar,
             h('p', {role: 'status'}, violations.length > 0
                 ? [badge('critical', counted(violations.length, 'problem')), ' ',
                    general && capitalised(general.message)]
                 : counted(changes.length, 'change')),
             button('Discard', () => this.fields.fill([])),
-            h('button', {class: 'button primary', disabled: readOnly || !isLive(device) ||
-                         violations.length > 0 || changes.length === 0}, 'Review…'));
+            button('Review…', () => this.#review(),
+                   {look: 'primary',
+                    disabled: !isLive(device) || !this.#allows({changes, violations})}));
     }
 }
 
