@@ -29,3 +29,8 @@ generated/acme.c: docs/adding-a-board.md
 
 generated/guide_drivers.c: build-aux/registry
 	$(generate) $< drivers/driver.h driver acme.c >$@.new && mv $@.new $@
+
+benchmarks += bench-decode
+.PHONY: bench-decode
+bench-decode: bmsctl
+	/usr/bin/python3 $(srcdir)/tests/bench/decode.py ./bmsctl "$${BMSD_SHARED:-$(srcdir)/../shared}"

@@ -94,15 +94,18 @@ static void publish(struct fsull *bms, int64_t now, bool ending)
 }
 
 /* Others use these identifiers too, but do not count through the positions as a module does. */
-static void recognise(struct fsull *bms, const struct fsull_report *report, int64_t now)
+static void recognise(struct fsull *bms, const struct fsull_report *report)
 {
+    struct sample nothing;
     struct streak *streak =
         &bms->session.streaks[fsull_pack_module(&bms->pack, report->id) - bms->pack.modules];
 
     streak->length = report->position == streak->next ? streak->length + 1 : 1;
     streak->next = report->position + 1;
-    if (streak->length == FSULL_CELLS)
-        publish(bms, now, false);
+    if (streak->length == FSULL_CELLS) {
+        sample_clear(&nothing); /* the modules heard so far need not be the whole pack */
+        bms->pack.host->sample(bms->pack.host, &nothing);
+    }
 }
 
 static bool read_frame(const struct can_message *frame, struct fsull_report *report)
@@ -124,7 +127,7 @@ static void take_report(struct fsull *bms, const struct fsull_report *report, in
     struct session *session = &bms->session;
     struct driver_host *host = bms->pack.host;
     const struct heard *place = fsull_pack_place(&bms->pack, report);
-    bool waiting = !session->has_had_round && host->mode != DRIVER_PROBE;
+    bool waiting = !session->has_had_round;
 
     if (waiting && place && place->expires != 0)
         publish(bms, now, false);
@@ -134,9 +137,7 @@ static void take_report(struct fsull *bms, const struct fsull_report *report, in
     if (waiting && fsull_pack_is_whole(&bms->pack))
         session->has_had_round = true;
 
-    if (host->mode == DRIVER_PROBE)
-        recognise(bms, report, now);
-    else if (session->has_had_round)
+    if (session->has_had_round)
         round_news(&session->round, host, now);
     else
         session->round.due = session->first_frame + timeout_of(bms);
@@ -153,6 +154,10 @@ static void receive_frame(void *state, const struct can_message *frame, int64_t 
     if (frame->length < FRAME_SIZE || !read_frame(frame, &report)) {
         bms->pack.host->reject(bms->pack.host,
                                frame->length < FRAME_SIZE ? REJECT_LENGTH : REJECT_FORMAT);
+        return;
+    }
+    if (bms->pack.host->mode == DRIVER_PROBE) {
+        recognise(bms, &report);
         return;
     }
     if (session->has_had_round && session->round.due == NEVER &&
