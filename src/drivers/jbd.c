@@ -261,7 +261,7 @@ static void end_errand(void *state, enum reply_status status, struct span data)
 static const struct poll_step steps[] = {
     {JBD_STATUS},
     {JBD_CELLS},
-    {JBD_LEAVE_FACTORY_MODE},
+    {JBD_LEAVE_FACTORY_MODE, .unusual = true},
     {JBD_NAME, .rare = true},
     {JBD_TRIP_COUNTS, .rare = true},
 };

@@ -162,6 +162,8 @@ bool poller_accept_part(struct poller *poller, int command, bool starts_anew)
         return false;
     if (is_offline(poller) && starts_anew && (index == 0 || poller->steps[index].heard))
         publish(poller);
+    if (is_offline(poller))
+        poller->next_poll = poller->now + REPLY_TIME_MAX;
     poller->steps[index].heard = true;
     return true;
 }
@@ -170,6 +172,16 @@ void poller_complete(struct poller *poller, int command)
 {
     if (poller_asked(poller) == command)
         end_request(poller, REPLY_GIVEN, (struct span){0});
+}
+
+static bool has_whole_poll(const struct poller *poller)
+{
+    const struct poll_step *steps = poller->protocol->steps;
+
+    for (size_t i = 0; i < poller->protocol->step_count; i++)
+        if (!poller->steps[i].heard && !steps[i].rare && !steps[i].unusual)
+            return false;
+    return true;
 }
 
 bool poller_deliver(struct poller *poller, int command, struct span data)
@@ -186,6 +198,8 @@ bool poller_deliver(struct poller *poller, int command, struct span data)
     }
     if (!is_offline(poller))
         end_request(poller, REPLY_GIVEN, data);
+    else if (has_whole_poll(poller))
+        publish(poller);
     return true;
 }
 
@@ -289,12 +303,24 @@ static void time_out(struct poller *poller)
     }
 }
 
+/* A sample takes the time at which it is given out, so part of a poll must not wait for long. */
+static int64_t follow_recording(struct poller *poller)
+{
+    if (poller->now >= poller->next_poll) {
+        publish(poller);
+        poller->next_poll = NEVER;
+    }
+    return poller->next_poll;
+}
+
 int64_t poller_tick(void *state, int64_t now)
 {
     struct poller *poller = state;
 
     poller->now = now;
-    while (!is_offline(poller)) {
+    if (is_offline(poller))
+        return follow_recording(poller);
+    for (;;) {
         if (poller->phase == POLLER_IDLE) {
             if (!choose_request(poller))
                 return poller->next_poll;
@@ -311,7 +337,6 @@ int64_t poller_tick(void *state, int64_t now)
             time_out(poller);
         }
     }
-    return NEVER;
 }
 
 void poller_receive(void *state, const uint8_t *bytes, size_t size, int64_t now)

@@ -21,7 +21,8 @@ enum {
 /* A poll ends at once, and is tried less and less often, if its first step goes unanswered. */
 struct poll_step {
     int command;
-    bool rare; /* such as a name: asked for every few minutes */
+    bool rare;    /* such as a name: asked for every few minutes */
+    bool unusual; /* encode() mostly declines it */
 };
 
 struct request {

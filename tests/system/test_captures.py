@@ -159,7 +159,7 @@ def test_decode(record, sides):
 
 
 class RecordedBoard:
-    """A pseudo-terminal that answers as a record did, and is silent on all other requests."""
+    """A pseudo-terminal that answers as a record did."""
 
     def __init__(self, record):
         self.record = record
@@ -174,12 +174,17 @@ class RecordedBoard:
         """Hosts differ in what they put after the command of an ASCII frame."""
         return request[:9] if request.startswith(b"~") else request
 
+    def unrecorded(self, request):
+        """A JBD refuses a register that it lacks, and others are silent."""
+        return f"dd{request[2]:02x}8000ff8077" if self.record["driver"] == "jbd" else ""
+
     def answer(self):
         request = os.read(self.master, 4096)
         if "frames" in self.record:
             os.write(self.master, b"\r" * request.count(b"\r"))
         else:
-            os.write(self.master, bytes.fromhex(self.replies.get(self.question(request), "")))
+            reply = self.replies.get(self.question(request)) or self.unrecorded(request)
+            os.write(self.master, bytes.fromhex(reply))
 
     def broadcast(self):
         if "frames" in self.record:

@@ -6,7 +6,7 @@ import pytest
 from harness import bmsctl, wait_for
 
 DRIVERS = ["jbd", "daly", "jk", "pylontech", "seplos", "pace", "pylontech-can", "vedirect"]
-QUICK = {"poll_interval": "100ms"}
+QUICK = {"poll_interval": "100ms", "stale_after": "1min"}
 
 
 class Rack:
@@ -14,7 +14,7 @@ class Rack:
 
     def __init__(self, bench, **device_keys):
         self.sims = {name: bench.sim(name, interval="100ms", noise=0, speed=0) for name in DRIVERS}
-        self.daemon = bench.daemon({name: sim.device(**QUICK, **device_keys)
+        self.daemon = bench.daemon({name: sim.device(**QUICK | device_keys)
                                     for name, sim in self.sims.items()})
 
     def control(self, line):
@@ -34,7 +34,7 @@ def has(**readings):
 
 
 def test_readings_alarms_and_nothing_written(bench):
-    rack = Rack(bench, stale_after="1min", invert_current="yes")
+    rack = Rack(bench, invert_current="yes")
     rack.control("fault noise on")
     rack.control("fault echo on")
     rack.control("set current_a -12.5")
@@ -105,6 +105,26 @@ def test_packs_share_a_line_and_a_dead_one_stops_no_other(bench):
             assert device["last_sample"] is None
         else:
             assert device["last_sample"]["current_a"] == int(device["name"][-1])
+
+
+def test_boards_that_are_set_up_otherwise(bench):
+    cases = {
+        "reversed": ("daly", {"reversed": "yes"}, {"invert_current": "yes"}, {"current_a": 5}),
+        "all-packs": ("pylontech", {}, {"pack": 1}, {"current_a": 5}),
+        "starter": ("vedirect", {"aux": "starter"}, {}, {"aux_v": [12.65]}),
+        "midpoint": ("vedirect", {"aux": "midpoint", "cells": 2}, {}, {"midpoint_v": 3.3}),
+        "new": ("vedirect", {"synchronised": "no"}, {}, {"soc_pct": None, "current_a": 5}),
+    }
+    devices = {}
+    for name, (driver, board, device, _) in cases.items():
+        sim = bench.sim(driver, interval="100ms", noise=0, current_a=5, **board)
+        sim.control("set cell1_v 3.3")
+        devices[name] = sim.device(**QUICK, **device)
+    daemon = bench.daemon(devices)
+
+    for name, (*_, readings) in cases.items():
+        sample = daemon.wait_sample(name)
+        assert {key: sample[key] for key in readings} == readings, name
 
 
 def test_keep_alive_is_sent_only_when_asked_for_and_allowed(bench):

@@ -113,6 +113,15 @@ def test_jbd_cells_are_not_carried_over_to_the_next_poll():
     assert [sample["cells_v"] for sample in samples] == [[3.3] * 4, [None] * 4]
 
 
+def test_a_recorded_poll_keeps_its_own_time():
+    status, cells = jbd_status().hex(), jbd(4, words(*[3300] * 4)).hex()
+    log = "# bmsd byte log\n" + "".join(
+        f"({1767268800 + seconds}.000000) rx {frame}\n"
+        for seconds, frame in zip([0, 1, 60, 3600, 3601], [status, cells, status, status, cells]))
+    times = [sample["time"][11:19] for sample in Decoded("jbd", log.encode()).samples]
+    assert times == ["12:00:01", "12:01:05", "13:00:01"]
+
+
 def test_daly_cells_are_placed_by_number():
     counts = daly(0x94, bytes([8, 1]))
     first, second, third = (daly_cells(1, 3301, 3302, 3303), daly_cells(2, 3304, 3305, 3306),
