@@ -265,7 +265,7 @@ static bool search_serial_line(struct search *search)
 static void ask_on_bus(struct search *search, const struct pass *pass)
 {
     for (int node = 1; node <= SESSION_NODE_MAX; node++) {
-        char number[sizeof "127"];
+        char number[sizeof "-2147483648"];
 
         snprintf(number, sizeof number, "%d", node);
         if (search->session.nodes[node])
