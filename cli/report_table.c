@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "cli/table.h"
 #include "core/clock.h"
 #include "core/timestamp.h"
 #include "formats/json.h"
@@ -11,17 +12,17 @@
 /* One that no run has a figure for is left out. */
 static const struct column {
     const char *title, *name;
-    int width, decimals;
+    int decimals;
 } columns[] = {
-    {"mean A", "mean_current_a", 8, 2},
-    {"mean V", "mean_v", 7, 2},
-    {"Ah", "ah", 8, 3},
-    {"Wh", "wh", 9, 2},
-    {"sigma mV", "sigma_mv", 8, 1},
-    {"bled Ah", "bled_ah", 7, 3},
-    {"bled Wh", "bled_wh", 7, 2},
-    {"Ah eff %", "coulombic_efficiency_pct", 8, 1},
-    {"Wh eff %", "energy_efficiency_pct", 8, 1},
+    {"mean A", "mean_current_a", 2},
+    {"mean V", "mean_v", 2},
+    {"Ah", "ah", 3},
+    {"Wh", "wh", 2},
+    {"sigma mV", "sigma_mv", 1},
+    {"bled Ah", "bled_ah", 3},
+    {"bled Wh", "bled_wh", 2},
+    {"Ah eff %", "coulombic_efficiency_pct", 1},
+    {"Wh eff %", "energy_efficiency_pct", 1},
 };
 
 struct clock_text {
@@ -67,41 +68,36 @@ static bool any_has(const json_t *runs, const char *name)
     return false;
 }
 
-static void print_figure(const struct column *column, double value)
+static void add_figure(struct table *table, double value, int decimals)
 {
-    if (isnan(value))
-        printf(" %*s", column->width, "-");
-    else if (fabs(value) < 0.5 * pow(10, -column->decimals))
-        printf(" %*.*f", column->width, column->decimals, 0.0); /* and not -0.00 */
-    else
-        printf(" %*.*f", column->width, column->decimals, value);
+    bool rounds_to_zero = fabs(value) < 0.5 * pow(10, -decimals);
+
+    table_add_number(table, rounds_to_zero ? 0 : value, decimals); /* and never -0.00 */
 }
 
 static void print_runs(const json_t *report, bool elapsed)
 {
     const json_t *runs = json_object_get(report, "runs"), *run;
-    int time_width = elapsed ? 10 : 19;
+    struct table table = {.right = ~0U << 2};
     bool shown[COUNT(columns)];
     size_t i;
 
-    printf("%-*s %-9s %9s", time_width, elapsed ? "start" : "start (UTC)", "run", "duration");
+    table_add(&table, elapsed ? "start" : "start (UTC)");
+    table_add_heading(&table, "run duration");
     for (size_t j = 0; j < COUNT(columns); j++)
         if ((shown[j] = any_has(runs, columns[j].name)))
-            printf(" %*s", columns[j].width, columns[j].title);
-    putchar('\n');
+            table_add(&table, "%s", columns[j].title);
+    table.columns = table.count;
 
     json_array_foreach (runs, i, run) {
-        const char *kind = json_text(run, "kind");
-
-        printf("%-*s %-9.*s %9s", time_width,
-               time_text(report, time_of(run, "start"), elapsed).text,
-               (int)strspn(kind, "abcdefghijklmnopqrstuvwxyz"), kind,
-               duration_text(json_double(run, "duration_s")).text);
+        table_add(&table, "%s", time_text(report, time_of(run, "start"), elapsed).text);
+        table_add(&table, "%s", json_text(run, "kind"));
+        table_add(&table, "%s", duration_text(json_double(run, "duration_s")).text);
         for (size_t j = 0; j < COUNT(columns); j++)
             if (shown[j])
-                print_figure(&columns[j], json_double(run, columns[j].name));
-        putchar('\n');
+                add_figure(&table, json_double(run, columns[j].name), columns[j].decimals);
     }
+    table_print(&table);
 }
 
 static void print_amounts(const char *title, const json_t *totals, const char *ah, const char *wh)

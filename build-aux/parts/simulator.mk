@@ -12,3 +12,4 @@ check_PROGRAMS += tests/unit/test_runs tests/unit/test_sim tests/unit/test_svg_p
 library_sources += src/history/report.c
 cli_sources += cli/report_table.c
 commands += cli/commands/report.c
+routes += daemon/http/routes/report.c
