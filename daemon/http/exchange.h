@@ -20,7 +20,7 @@ struct exchange {
     struct listener *listener;
     struct MHD_Connection *connection; /* NULL once it has closed */
     enum exchange_state state;
-    size_t received; /* of the body */
+    size_t discarded; /* of a body that was refused */
     bool suspended;
     bool cut; /* its worker failed part of the way through */
     atomic_bool gone;

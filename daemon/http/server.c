@@ -10,8 +10,8 @@
 
 enum {
     WORKERS_MAX = 8,
-    EXCESS_MAX = 4 << 20, /* of a body past its limit, before the connection is simply closed */
-    CLOSING_TURNS = 3,    /* to resume a connection, queue its answer, and send that */
+    DISCARD_MAX = 16 << 20, /* of a refused body, before the connection is simply closed */
+    CLOSING_TURNS = 3,      /* to resume a connection, queue its answer, and send that */
 };
 
 static bool refuse(struct exchange *exchange, const struct error *error)
@@ -53,17 +53,46 @@ static bool body_fits(struct exchange *exchange, unsigned long long size)
 }
 
 /* All that can be refused from the headers alone. On false, the answer says why. */
-static bool admit(struct exchange *exchange, const char *method, const char *path)
+static bool admit(struct exchange *exchange, const char *method, const char *path,
+                  unsigned long long body_size)
 {
-    const char *length = exchange_header(exchange, MHD_HTTP_HEADER_CONTENT_LENGTH);
     const char *type = exchange_header(exchange, MHD_HTTP_HEADER_CONTENT_TYPE);
 
     exchange->request.input_type = type ? type : "";
     MHD_get_connection_values(exchange->connection, MHD_GET_ARGUMENT_KIND, add_query,
                               &exchange->request.query);
     return access_check_site(exchange, path) && router_find(exchange, method, path) &&
-           access_check_role(exchange) && check_query(exchange) &&
-           body_fits(exchange, length ? strtoull(length, NULL, 10) : 0);
+           access_check_role(exchange) && check_query(exchange) && body_fits(exchange, body_size);
+}
+
+/*
+ * To answer before the body has come is to close the connection, which a client that is still
+ * sending sees in place of the answer. So a refusal waits for a body of any ordinary size.
+ */
+static enum MHD_Result take_headers(struct exchange *exchange, const char *method, const char *path)
+{
+    const char *length = exchange_header(exchange, MHD_HTTP_HEADER_CONTENT_LENGTH);
+    unsigned long long body_size = length ? strtoull(length, NULL, 10) : 0;
+
+    if (admit(exchange, method, path, body_size))
+        return MHD_YES;
+    exchange->state = EXCHANGE_ANSWERED;
+    if (body_size > DISCARD_MAX || exchange_header(exchange, MHD_HTTP_HEADER_EXPECT))
+        return exchange_respond(exchange);
+    return MHD_YES;
+}
+
+static enum MHD_Result take_upload(struct exchange *exchange, const char *bytes, size_t size)
+{
+    struct buffer *input = &exchange->request.input;
+
+    if (exchange->state == EXCHANGE_RECEIVING && body_fits(exchange, input->length + size)) {
+        buffer_append(input, bytes, size);
+        return MHD_YES;
+    }
+    exchange->state = EXCHANGE_ANSWERED;
+    exchange->discarded += size;
+    return exchange->discarded > DISCARD_MAX ? MHD_NO : MHD_YES;
 }
 
 enum MHD_Result server_on_request(void *listener, struct MHD_Connection *connection,
@@ -71,28 +100,15 @@ enum MHD_Result server_on_request(void *listener, struct MHD_Connection *connect
                                   const char *upload, size_t *upload_size, void **context)
 {
     struct exchange *exchange = *context;
+    size_t size = *upload_size;
 
+    *upload_size = 0;
     if (!exchange) {
-        *context = exchange = exchange_open(listener, connection);
-        if (admit(exchange, method, path))
-            return MHD_YES;
-        exchange->state = EXCHANGE_ANSWERED;
-        return exchange_respond(exchange);
+        *context = exchange_open(listener, connection);
+        return take_headers(*context, method, path);
     }
-
-    /* A body of no stated length that grows too long cannot be answered until it has ended. */
-    if (*upload_size > 0) {
-        struct buffer *input = &exchange->request.input;
-
-        exchange->received += *upload_size;
-        if (exchange->state == EXCHANGE_RECEIVING && body_fits(exchange, exchange->received))
-            buffer_append(input, upload, *upload_size);
-        else
-            exchange->state = EXCHANGE_ANSWERED;
-        *upload_size = 0;
-        return exchange->received > input->length + EXCESS_MAX ? MHD_NO : MHD_YES;
-    }
-
+    if (size > 0)
+        return take_upload(exchange, upload, size);
     if (exchange->state == EXCHANGE_RECEIVING && !exchange->gone)
         exchange_handle(exchange);
     return exchange_respond(exchange);
