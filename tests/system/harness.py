@@ -122,8 +122,9 @@ class Process:
     def stop(self, status=0):
         """Ends it with SIGTERM. A crash or a sanitizer's finding shows here."""
         if self.process.returncode is None:
-            self.process.terminate()
+            # In this order: a late SIGCONT cancels the stop that LeakSanitizer waits for at exit.
             self.process.send_signal(signal.SIGCONT)
+            self.process.terminate()
             ended = self.finish()
             assert status in (None, ended), f"exit {ended}:\n" + "\n".join(self.log.seen[-60:])
 
