@@ -10,3 +10,31 @@ web_files += daemon/http/schemas.json
 cli_sources += cli/table.c
 commands += cli/commands/status.c cli/commands/events.c cli/commands/ack.c cli/commands/token.c
 check_PROGRAMS += tests/unit/test_alarm tests/unit/test_bank tests/unit/test_core
+
+man_sources = docs/man/bmsctl.1.scd docs/man/bmsd.8.scd
+if HAVE_SCDOC
+man_MANS = docs/man/bmsctl.1 docs/man/bmsd.8
+CLEANFILES += $(man_MANS)
+endif
+
+docs/man/%: docs/man/%.scd
+	$(AM_V_GEN)$(MKDIR_P) docs/man && $(SCDOC) <$< >$@.new && mv $@.new $@
+
+in_tree = $(wildcard $(addprefix $(srcdir)/,$1))
+boardsdocdir = $(docdir)/boards
+imagesdocdir = $(docdir)/images
+examplesdir = $(pkgdatadir)/examples
+mappingsdir = $(pkgdatadir)/mappings
+modelsdir = $(pkgdatadir)/models
+profilesdir = $(pkgdatadir)/profiles
+dist_doc_DATA = $(call in_tree,docs/*.md)
+dist_boardsdoc_DATA = $(call in_tree,docs/boards/*.md)
+dist_imagesdoc_DATA = $(call in_tree,docs/images/*)
+dist_examples_DATA = $(call in_tree,data/examples/*)
+dist_mappings_DATA = $(call in_tree,data/mappings/*)
+dist_models_DATA = $(call in_tree,data/models/*)
+dist_profiles_DATA = $(call in_tree,data/profiles/*)
+EXTRA_DIST += $(man_sources) $(web_files) data/bmsd.conf scripts pytest.ini \
+	$(call in_tree,$(foreach top,src cli daemon tests,$(top)/*.h $(top)/*/*.h $(top)/*/*/*.h)) \
+	$(call in_tree,tests/*/*.py web/types/*.ts) tests/guest/agent tests/guest/init \
+	web/.eslintrc.json web/tsconfig.json .clang-format .clang-tidy .flake8

@@ -1,0 +1,132 @@
+bmsctl(1)
+
+# NAME
+
+bmsctl - watch and configure the batteries that bmsd monitors
+
+# SYNOPSIS
+
+*bmsctl* [_FLAG_...] _COMMAND_ [_ARGUMENT_...]
+
+# DESCRIPTION
+
+*bmsctl* talks to *bmsd*(8): the user's own if one is running, or else the system's. Members of the
+group *bmsd* may use the system's. *bmsctl* _COMMAND_ *--help* gives each command's flags, with
+examples.
+
+Values may be typed as 4.15, 4,15, 4150mV or "4.15 V", and names in any letter case. Times are
+ISO 8601, in UTC unless they have an offset, or relative, as in -2h.
+
+# OPTIONS
+
+*-d*, *--device* _NAME_
+	The device, if there are several.
+
+*--json*
+	Print JSON.
+
+*--socket* _PATH_, *--url* _URL_
+	Where the daemon is.
+
+*--token-file* _FILE_, *--ca-file* _FILE_
+	For *--url*: a file that holds a token, and the certificate to trust.
+
+*--version*, *-h*, *--help*
+	Print the version, or help.
+
+# COMMANDS
+
+## Watch and change
+
+*status*
+	A line for each device: state, age, volts, amps, SOC, errors and alarms.
+
+*get* [_NAME_... | *--params*]
+	Readings and parameters. A single name prints the bare value.
+
+*set* [_NAME_=_VALUE_...] [*--file* _FILE_] [*--defaults*] [*--undo*] [*--dry-run*] [*--wait* _TIME_]
+	Show the difference, validate, write and read back. It asks first only on a terminal.
+
+*command* [_NAME_]
+	Run one of a board's actions, or list them.
+
+*monitor* [*--count* _N_]
+	Full-screen on a terminal; otherwise a line for each sample.
+
+## History
+
+With *--db* _FILE_, all but *events* and *ack* need no daemon.
+
+*events*, *ack* _ID_...
+	List alarms, link changes and parameter changes; acknowledge them.
+
+*history* [*--from* _TIME_] [*--to* _TIME_] [*--channels* _NAME_,...]
+	The minimum, mean and maximum of each channel over time.
+
+*export*, *import* _FILE_
+	Every sample, as CSV or JSON Lines. *import* also takes recorded traffic.
+
+*backup* _FILE_
+	Copy the database, safely even while the daemon runs.
+
+*report* [_FILE_]
+	Runs of charge and discharge, with their Ah, Wh and efficiency.
+
+## Get connected
+
+Only *record* needs the daemon.
+
+*ports*, *probe* _LINK_, *drivers* [_DRIVER_]
+	What is plugged in, which driver fits it, and what each driver supports.
+
+*record* _FILE_, *decode* *--driver* _DRIVER_ _FILE_
+	Save a device's raw traffic; turn it into samples.
+
+*check* *--driver* _DRIVER_ [_NAME_=_VALUE_...]
+	Validate parameters on top of the defaults.
+
+*profile* _FILE_, *dbc* _FILE_
+	Draft a CANopen profile from an EDS file; list or decode the signals of a DBC file.
+
+## Models and emulators
+
+*analyse*
+	The host's estimates for a device, and which cell limits the pack.
+
+*fit* *--output* _MODEL_, *estimate* *--model* _MODEL_ _FILE_
+	Build a cell model from test logs; estimate SOC and SOH for each row of a log.
+
+*sim* _DRIVER_, *sim balance*
+	Emulate a board; compare balancing policies.
+
+## Administration
+
+*token* *create* _NAME_ [*--role* _ROLE_] | *list* | *revoke* _NAME_
+	Tokens for the page and the API.
+
+*sdo* *read* _OBJECT_ | *write* _OBJECT_ _VALUE_, *can* *send* _ID_#_DATA_ | *dump*
+	Raw access to a CAN device. Writes bypass validation, and are recorded.
+
+# EXIT STATUS
+
+0 done, 1 failed, 2 usage, 3 refused by validation, 4 daemon or board unreachable.
+
+# ENVIRONMENT
+
+*BMSD_SOCKET*, *BMSD_URL*, *BMSD_TOKEN_FILE*, *BMSD_CA_FILE*
+	Stand in for the flags of those names.
+
+*NO_COLOR*
+	Turns the monitor's colours off.
+
+# EXAMPLES
+
+```
+bmsctl probe /dev/ttyUSB0
+bmsctl -d pack set cell_max_v=4.15
+bmsctl export --from -2h > drive.csv
+```
+
+# SEE ALSO
+
+*bmsd*(8), and the manual in _/usr/share/doc/bmsd_.
