@@ -115,11 +115,13 @@ export async function download(path, query, fileName) {
  * @param {string} path
  * @param {AbortSignal} signal
  * @param {(name: string, data: any) => void} receive
+ * @param {() => void} [opened]
  */
-export async function readStream(path, signal, receive) {
+export async function readStream(path, signal, receive, opened) {
     const {body} = await send(path, {signal});
     if (!body)
         return;
+    opened?.();
 
     const reader = body.pipeThrough(new TextDecoderStream()).getReader();
     let pending = '';

@@ -43,7 +43,7 @@ const emit = (name, detail) => void bus.dispatchEvent(new CustomEvent(name, {det
 export const redraw = coalesced(REDRAW_MS, () => emit('change'));
 
 /**
- * Listens to the stream's events by their names, and to `connected`.
+ * Listens to the stream's events by their names. Before `connected`, some may have been missed.
  * @type {(name: string, signal: AbortSignal, listener: (data: any) => void) => void}
  */
 export function on(name, signal, listener) {
@@ -122,10 +122,6 @@ function receive(name, data) {
         if (device)
             device.alarms = device.alarms.map(alarm => alarm.id === data.id ? data : alarm);
     }
-    if (daemon.connection !== 'connected') {
-        daemon.connection = 'connected';
-        emit('connected');
-    }
     emit(name, data);
     redraw();
 }
@@ -160,7 +156,10 @@ async function follow(signal) {
     daemon.vocabulary = vocabulary;
     daemon.devices.clear();
     devices.forEach(setDevice);
-    await readStream('stream', signal, receive);
+    await readStream('stream', signal, receive, () => {
+        daemon.connection = 'connected';
+        emit('connected');
+    });
 }
 
 /** Connects, or connects anew with another token, and keeps trying for ever. */

@@ -71,8 +71,12 @@ export function shortTime(time) {
 /** @type {(count: number, noun: string) => string} */
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? '' : 's'}`;
 
-/** @type {(text: string) => string} */
-export const capitalised = text => text.charAt(0).toUpperCase() + text.slice(1);
+/**
+ * The name of a program, a parameter or a file keeps its spelling.
+ * @type {(text: string) => string}
+ */
+export const capitalised = text =>
+    /^(bms|\S*[_/.]\w)/.test(text) ? text : text.charAt(0).toUpperCase() + text.slice(1);
 
 /**
  * "serial_number" as "Serial number".

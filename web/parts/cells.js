@@ -10,9 +10,9 @@ import {card, segments} from './widgets.js';
 /** @typedef {import('./series.js').Extremes} Extremes */
 
 // Widths in rem, as css/live.css has them.
-const AXIS_WIDTH = 3;
-const CELL_WIDTH = 3.1;
-const SMALL_CELL_WIDTH = 2.6;
+const AXIS_WIDTH = 2.5;
+const CELL_WIDTHS = {few: 3.1, many: 2.65, narrow: 2.4};
+const NARROW_WIDTH = 30;
 
 const MANY_CELLS = 32;
 const ZOOM_STEP_V = 0.01;
@@ -60,9 +60,9 @@ function measure(device, sample, zoomed) {
 /** @type {(device: Device, sample: Sample, zoomed: boolean, width: number) => HTMLElement} */
 function bars(device, sample, zoomed, width) {
     const {cells, scale} = measure(device, sample, zoomed);
-    const many = cells.length > MANY_CELLS;
-    const rows = inRows(cells, (width - AXIS_WIDTH) / (many || width < 30 ? SMALL_CELL_WIDTH
-                                                                           : CELL_WIDTH));
+    const amount = cells.length > MANY_CELLS ? 'many' : 'few';
+    const size = width < NARROW_WIDTH ? 'narrow' : amount;
+    const rows = inRows(cells, (width - AXIS_WIDTH) / CELL_WIDTHS[size]);
 
     const axis = () => h('div', {'class': 'axis', 'aria-hidden': 'true'}, scale.lines.map(line =>
         h('span', {'class': line.isLimit && 'limit', '--height': scale.height(line.volts)},
@@ -75,7 +75,7 @@ function bars(device, sample, zoomed, width) {
             h('b', '', fixed(volts, 3)),
             h('span', '', number, marks.map(markSymbol)));
     };
-    return h('div', {'class': classes('cells', many && 'many', rows.length > 1 && 'wrapped'),
+    return h('div', {'class': classes('cells', amount, size, rows.length > 1 && 'wrapped'),
                      '--columns': rows[0].length},
              rows.map(row => h('div', 'row', axis(), row.map(bar))));
 }

@@ -124,7 +124,7 @@ export class Chart {
      * @type {(line: Plot['lines'][0], index: number, plot: Plot) => HTMLElement}
      */
     #entry({label, buckets}, index, plot) {
-        const {colour, dash} = lineStyle(index);
+        const {colour, dash} = lineStyle(plot, index);
         const isolate = () => {
             this.#only = this.#only === label ? null : label;
             this.#draw();

@@ -97,13 +97,7 @@ export class ParamForm {
             fields.input.setAttribute('aria-invalid', String(broken.length > 0));
             patch(fields.held, quantity(value, unit));
             patch(fields.problems, told.map(({message}) =>
-                h('p', 'tinted critical', icon('critical'), asSentence(message, name))));
+                h('p', 'tinted critical', icon('critical'), capitalised(message))));
         }
     }
 }
-
-/**
- * A parameter's name keeps its spelling.
- * @type {(message: string, name: string) => string}
- */
-const asSentence = (message, name) => message.startsWith(name) ? message : capitalised(message);

@@ -15,11 +15,13 @@ import {themeColour} from '../lib/theme.js';
  * @property {Line[]} lines
  * @property {number[]} [limits]
  * @property {LogEvent[]} [events]
+ * @property {number} [firstColour] of the palette
  * @property {boolean} [dotted] for single measurements rather than a curve
  */
 
 const PALETTE_SIZE = 8; // --line-0 and so on, in css/theme.css
 const DASHES = [null, [7, 3], [2, 2]];
+const MOST_TICKS = 8;
 const MARKER = 5; // half the width of an event's marker, in pixels
 
 // The legend writes style attributes, which the Content-Security-Policy forbids. Ours replaces it.
@@ -27,10 +29,10 @@ Dygraph.PLUGINS.splice(Dygraph.PLUGINS.indexOf(Dygraph.Plugins.Legend), 1);
 
 /**
  * Once the colours are used up, they come again with dashes.
- * @type {(index: number) => {colour: string, dash: number}}
+ * @type {(plot: Plot, index: number) => {colour: string, dash: number}}
  */
-export const lineStyle = index => ({
-    colour: `line-${index % PALETTE_SIZE}`,
+export const lineStyle = ({firstColour = 0}, index) => ({
+    colour: `line-${(firstColour + index) % PALETTE_SIZE}`,
     dash: Math.floor(index / PALETTE_SIZE) % DASHES.length,
 });
 
@@ -43,10 +45,10 @@ function drawEvent(canvas, graph, event) {
     const start = graph.toDomXCoord(Date.parse(event.start));
     const end = event.end ? graph.toDomXCoord(Date.parse(event.end)) : area.x + area.w;
 
-    canvas.fillStyle = themeColour(event.severity);
+    canvas.fillStyle = themeColour(event.severity === 'info' ? 'muted' : event.severity);
     canvas.globalAlpha = 0.08;
     canvas.fillRect(start, area.y, end - start, area.h);
-    canvas.globalAlpha = 0.45;
+    canvas.globalAlpha = 0.35;
     canvas.fillRect(start - 0.5, area.y, 1, area.h);
     canvas.globalAlpha = 1;
     if (event.kind === 'alarm')
@@ -100,11 +102,13 @@ export const plotRows = ({times, lines}) => times.map((time, row) => [
 export function plotOptions(plot, decimals, only) {
     const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
     const visible = plot.lines.filter(({label}) => !only || label === only);
+    const [low, high] = valueRange(visible, decimals);
+    const axisDecimals = Math.max(0, Math.ceil(-Math.log10((high - low) / MOST_TICKS)));
 
     return {
         labels: ['Time', ...plot.lines.map(({label}) => label)],
         series: Object.fromEntries(plot.lines.map(({label}, index) => {
-            const {colour, dash} = lineStyle(index);
+            const {colour, dash} = lineStyle(plot, index);
             return [label, {color: themeColour(colour), strokePattern: DASHES[dash]}];
         })),
         visibility: plot.lines.map(line => visible.includes(line)),
@@ -122,10 +126,10 @@ export function plotOptions(plot, decimals, only) {
         axes: {
             x: {pixelsPerLabel: 6 * rem, axisLabelWidth: 5 * rem},
             y: {
-                valueRange: valueRange(visible, decimals),
-                pixelsPerLabel: 2.2 * rem,
+                valueRange: [low, high],
+                pixelsPerLabel: 1.8 * rem,
                 axisLabelWidth: 3 * rem,
-                axisLabelFormatter: (/** @type {number} */ value) => Number(fixed(value, decimals)),
+                axisLabelFormatter: (/** @type {number} */ value) => fixed(value, axisDecimals),
             },
         },
         underlayCallback: (/** @type {CanvasRenderingContext2D} */ canvas,

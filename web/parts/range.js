@@ -84,7 +84,7 @@ export function moveRange(standard, fromBy, toBy) {
  * @type {(standard: string, signal: AbortSignal) => Child}
  */
 export function rangePicker(standard, signal) {
-    const picker = h('div', 'toolbar');
+    const picker = h('div', 'range');
 
     watchQuery(signal, () => {
         const {from, to} = rangeQuery(standard);

@@ -1,7 +1,7 @@
 // Signing in with a token, and out again.
 
 import {ApiError, forgetToken, request, saveToken} from '../lib/api.js';
-import {connect, daemon, hasRole} from '../lib/daemon.js';
+import {connect, daemon, hasRole, on} from '../lib/daemon.js';
 import {h} from '../lib/dom.js';
 import {openDialog} from './dialog.js';
 import {button, failure, field, form, textInput} from './widgets.js';
@@ -16,7 +16,12 @@ async function signIn(token, remember) {
 
     daemon.session = await request('session', {token});
     saveToken(token, remember);
+
+    // What the user does next is reported on the stream, so that has to be open first.
+    const waiting = new AbortController();
     connect();
+    await new Promise(resolve => on('connected', waiting.signal, resolve));
+    waiting.abort();
 }
 
 export function signOut() {

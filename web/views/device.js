@@ -1,6 +1,6 @@
 // The frame of a device's views: its name, its state and the tabs.
 
-import {stateOf, watchDevice} from '../lib/daemon.js';
+import {watchDevice} from '../lib/daemon.js';
 import {h, patch} from '../lib/dom.js';
 import {deviceLink} from '../lib/route.js';
 import {alarmBadge, stateBadge, stateBanner} from '../parts/health.js';
@@ -39,7 +39,6 @@ export function devicePage(name, tab, signal) {
     const state = h('div', 'state-banner');
 
     watchDevice(name, signal, device => {
-        heading.dataset.state = stateOf(device);
         patch(heading, h('h1', '', name),
               h('span', {role: 'status'}, stateBadge(device), alarmBadge(device)),
               h('p', 'note', device.driver, device.link && ` on ${device.link}`));

@@ -11,7 +11,7 @@ import {Chart} from '../parts/chart.js';
 import {reported} from '../parts/dialog.js';
 import {eventTable} from '../parts/event-table.js';
 import {PANELS, historyQuery, isLong, linesOf} from '../parts/panels.js';
-import {moveRange, rangePicker, rangeQuery} from '../parts/range.js';
+import {moveRange, rangePicker, rangeQuery, showSpan} from '../parts/range.js';
 import {button, card, empty, failure, form, textInput} from '../parts/widgets.js';
 
 const STANDARD_RANGE = '-15m';
@@ -42,6 +42,13 @@ function fetchRange(name, signal) {
         request(devicePath(name, 'history'), {query, signal}),
         request('events', {query: {...range, device: name, limit: MOST_MARKERS}, signal}),
     ]);
+}
+
+/** @type {(name: string) => Promise<void>} */
+async function showAll(name) {
+    const query = {from: 'first', to: 'last', channels: 'pack_v', points: 1};
+    const {from, to} = await request(devicePath(name, 'history'), {query});
+    showSpan([Date.parse(from), Date.parse(to)]);
 }
 
 /** @type {(name: string, signal: AbortSignal) => Chart[]} */
@@ -78,12 +85,13 @@ export function historyView(name, signal) {
         const span = [Date.parse(history.from), Date.parse(history.to)];
 
         PANELS.forEach((panel, index) => charts[index].show({
-            ...rows, span, events,
+            ...rows, span, events, firstColour: panel.list ? 0 : index,
             lines: linesOf(panel, channels, device?.last_sample),
             limits: panel.limits?.flatMap(limit => device?.limits[limit] ?? []),
         }));
         patch(above, rows.times.length === 0 &&
-              empty('No samples in this range', 'Zoom out, or choose another range.'));
+              empty('No samples in this range',
+                    button('Show all there is', () => reported(showAll(name)))));
         patch(below,
             rows.times.length > 0 && h('p', 'note',
                 `Lines are means over ${duration(Math.max(1, history.bucket_ms / 1000))}, and `,
@@ -133,7 +141,7 @@ export function historyView(name, signal) {
                                          {...rangeQuery(STANDARD_RANGE), format: 'csv'},
                                          `${name}-history.csv`));
     return h('div', 'stack',
-             h('div', 'toolbar spread', rangePicker(STANDARD_RANGE, signal),
+             h('div', 'toolbar', rangePicker(STANDARD_RANGE, signal),
                button('CSV', save, {symbol: 'download'})),
              above, grid, below);
 }

@@ -3,7 +3,7 @@
 import {devicePath, request} from '../lib/api.js';
 import {daemon, isLive, redraw, watchDevice} from '../lib/daemon.js';
 import {h, patch} from '../lib/dom.js';
-import {UNKNOWN, counted, duration, fitting, fixed, quantity, shortTime, words}
+import {UNKNOWN, capitalised, counted, duration, fitting, fixed, quantity, shortTime, words}
     from '../lib/format.js';
 import {deviceLink, watchQuery} from '../lib/route.js';
 import {cellsCard} from '../parts/cells.js';
@@ -18,8 +18,8 @@ import {button, card, empty, facts, tile} from '../parts/widgets.js';
 const CARD_PADDING = 2.2; // rem, both sides
 
 /** @type {(low: Value, high: Value, unit: string, decimals: number) => string} */
-const between = (low, high, unit, decimals) => low == null || high == null ? ''
-    : `${fixed(low, decimals)} to ${quantity(high, unit, decimals)}`;
+const between = (low, high, unit, decimals) => fixed(low, decimals) === fixed(high, decimals)
+    ? '' : `${fixed(low, decimals)} to ${quantity(high, unit, decimals)}`;
 
 /**
  * @type {{reading: string, label: string, unit: string, decimals: number, leastSpan: number,
@@ -34,8 +34,7 @@ const TILES = [
     {reading: 'cell_spread_mv', label: 'Cell spread', unit: 'mV', decimals: 0, leastSpan: 10,
      note: sample => between(sample.lowest_cell_v, sample.highest_cell_v, 'V', 3)},
     {reading: 'highest_temp_c', label: 'Temperature', unit: '°C', decimals: 1, leastSpan: 2,
-     note: sample => sample.temps_c?.length !== 1 &&
-         between(sample.lowest_temp_c, sample.highest_temp_c, '°C', 1)},
+     note: sample => between(sample.lowest_temp_c, sample.highest_temp_c, '°C', 1)},
 ];
 
 /** What the top of the view has shown already. */
@@ -44,8 +43,11 @@ const SHOWN = new Set([
     'est_soc_sigma_pct', 'lowest_cell_v', 'highest_cell_v', 'lowest_temp_c', 'cells_v', 'temps_c',
 ]);
 
-/** @type {(device: Device, sample: Sample) => HTMLElement} */
+/** @type {(device: Device, sample: Sample) => Child} */
 function chargeCard(device, sample) {
+    if (!('soc_pct' in sample || 'est_soc_pct' in sample || 'current_a' in sample))
+        return null;
+
     const sigma = sample.est_soc_sigma_pct;
     /** @type {[string, Value, string][]} */
     const figures = [
@@ -53,10 +55,12 @@ function chargeCard(device, sample) {
         ['Host SOC', sample.est_soc_pct, sigma == null ? '' : ` ±${fixed(sigma, 1)}`],
         ['Host SOH', sample.est_soh_pct, ''],
     ];
+    const list = facts(figures.filter(([, value]) => value !== undefined).map(
+        ([label, value, margin]) =>
+            [label, value == null ? UNKNOWN : `${fixed(value, 1)}${margin}\u00a0%`]));
 
-    return h('div', 'card charge', chargeGauge(device), h('div', '', flow(device),
-        facts(figures.filter(([, value]) => value !== undefined).map(([label, value, margin]) =>
-            [label, value == null ? UNKNOWN : `${fixed(value, 1)}${margin}\u00a0%`]))));
+    return h('div', {'class': 'card charge', 'data-key': 'charge'},
+             chargeGauge(device), h('div', '', flow(device), list));
 }
 
 /** @type {(value: Value | boolean, unit: string | null) => string} */
@@ -87,7 +91,7 @@ function otherReadings(sample) {
 /** @type {(device: Device, command: Device['commands'][0]) => Promise<void>} */
 async function runCommand(device, {name, summary}) {
     if (await obtainRole('operator') &&
-        await confirmed(`Send “${name}” to ${device.name}?`, words(summary), 'Send')) {
+        await confirmed(`Send “${name}” to ${device.name}?`, capitalised(summary), 'Send')) {
         await reported(request(devicePath(device.name, 'commands', name), {method: 'POST'})
             .then(() => toast('ok', `“${name}” was sent to ${device.name}.`)));
     }
@@ -102,7 +106,7 @@ function boardCard(device) {
         identity.length > 0 && facts(identity.map(([name, value]) => [words(name), value])),
         commands.map(command => h('div', 'command',
             button(words(command.name), () => runCommand(device, command)),
-            h('p', 'note', words(command.summary)))));
+            h('p', 'note', capitalised(command.summary)))));
 }
 
 /**

@@ -27,8 +27,7 @@ function deviceCard(device) {
     const [worst] = problemsOf(device);
     const reason = stateOf(device) !== 'lost' && device.reason;
 
-    return h('a', {'class': 'card device', 'href': deviceLink(device.name), 'data-key': device.name,
-                   'data-state': stateOf(device)},
+    return h('a', {'class': 'card device', 'href': deviceLink(device.name), 'data-key': device.name},
         h('header', '', h('h2', '', device.name), h('span', 'note', device.driver),
           alarmBadge(device), stateBadge(device)),
         h('div', classes('stack', !isLive(device) && 'old'),
@@ -36,8 +35,8 @@ function deviceCard(device) {
             facts(FIGURES.map(([label, reading, unit, decimals]) =>
                 [label, quantity(sample?.[reading], unit, fitting(sample?.[reading], decimals))]))),
           sample && cellStrip(device, sample)),
-        reason && callout('warning', capitalised(reason)),
-        worst && callout(worst.severity, capitalised(worst.message)));
+        worst ? callout(worst.severity, capitalised(worst.message))
+              : reason && callout('warning', capitalised(reason)));
 }
 
 /** @type {(signal: AbortSignal) => HTMLElement} */

@@ -153,7 +153,7 @@ export function runsView(name, signal) {
     const save = () => reported(download(devicePath(name, 'report'),
                                          {...reportQuery(), format: 'csv'}, `${name}-runs.csv`));
     return h('div', 'stack',
-             h('div', 'toolbar spread', rangePicker(STANDARD_RANGE, signal),
+             h('div', 'toolbar', rangePicker(STANDARD_RANGE, signal),
                button('CSV', save, {symbol: 'download'})),
              optionsForm(signal), results);
 }
