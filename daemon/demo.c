@@ -21,8 +21,14 @@ static const struct exhibit {
     const char *name, *driver;
     struct pair rig[4], device[4];
 } exhibits[] = {
-    {"pack", "autobms", {{"soc_pct", "55"}, {"current_a", "1.5"}}, {{"capacity_ah", "3"}}},
-    {"rack", "alhacena", {{"soc_pct", "80"}, {"current_a", "-37.5"}}, {{"capacity_ah", "75"}}},
+    {"pack",
+     "autobms",
+     {{"soc_pct", "55"}, {"current_a", "1.5"}},
+     {{"capacity_ah", "3"}, {"model", "nca"}}},
+    {"rack",
+     "alhacena",
+     {{"soc_pct", "80"}, {"current_a", "-37.5"}},
+     {{"capacity_ah", "75"}, {"model", "nmc"}}},
 };
 
 struct demo {

@@ -18,3 +18,6 @@ void estimation_start(struct estimation *estimation);
 
 /* Adds the estimates to the sample, before it is stored or shown. */
 void estimation_take_sample(struct estimation *estimation, struct sample *sample, int64_t now);
+
+/* The answer of the analysis route, for any device. */
+json_t *estimation_json(const struct device *device);

@@ -27,8 +27,9 @@ static const struct column {
     double per_unit; /* from the circuit's unit to the file's */
     double min, max;
     int digits;
+    bool optional;
 } columns[] = {
-    {"ocv_v", offsetof(struct circuit, ocv_v), 1, 0.1, 1000, 5},
+    {"ocv_v", offsetof(struct circuit, ocv_v), 1, OCV_MIN_V, 1000, 5},
     {"hysteresis_mv", offsetof(struct circuit, hysteresis_v), 1000, 0, 1e5, 3},
     {"r0_mohm", offsetof(struct circuit, r0_ohm), 1000, 0, 1e7, 4},
     {"r1_mohm", offsetof(struct circuit, r_ohm[0]), 1000, 0, 1e7, 4},
@@ -36,6 +37,9 @@ static const struct column {
     {"r2_mohm", offsetof(struct circuit, r_ohm[1]), 1000, 0, 1e7, 4},
     {"tau2_s", offsetof(struct circuit, tau_s[1]), 1, 0.001, 1e6, 4},
     {"error_mv", offsetof(struct circuit, error_v), 1000, 0, 1e5, 3},
+    {"knee0_a", offsetof(struct circuit, knee_a[0]), 1, 0, 1e9, 4, .optional = true},
+    {"knee1_a", offsetof(struct circuit, knee_a[1]), 1, 0, 1e9, 4, .optional = true},
+    {"knee2_a", offsetof(struct circuit, knee_a[2]), 1, 0, 1e9, 4, .optional = true},
 };
 
 static double *field(struct circuit *row, const struct column *column)
@@ -66,10 +70,12 @@ static bool read_row(struct circuit *row, const struct option_entry *entry, stru
     row->soc = number / 100;
 
     for (const struct column *column = columns; column < columns + COUNT(columns); column++) {
+        if (column->optional && !*rest)
+            break;
         if (!parse_number(rest, &number, &rest) || (*rest && !isblank((unsigned char)*rest)))
             return fail(error, ERROR_INPUT,
-                        "%s is missing or not a number; a row has %zu, with blanks between",
-                        column->name, COUNT(columns));
+                        "%s is missing or not a number; put blanks between the numbers",
+                        column->name);
         if (number < column->min || number > column->max)
             return fail(error, ERROR_INPUT, "%s is %g, outside %g to %g", column->name, number,
                         column->min, column->max);

@@ -1,0 +1,16 @@
+/* The host's estimates for a device. */
+#include "daemon/estimation.h"
+#include "daemon/http/http.h"
+
+static bool get_analysis(struct request *request, struct error *error)
+{
+    const struct device *device = request_device(request, error);
+
+    return device && reply_json(request, estimation_json(device));
+}
+
+const struct route analysis_routes[] = {
+    {"GET", API "/devices/{name}/analysis", ROLE_VIEWER, get_analysis,
+     "The host's SOC and SOH, cell by cell, and which cell limits the pack", .gives = "Analysis"},
+    {0},
+};

@@ -1,0 +1,73 @@
+"""Scores `bmsctl estimate` against laboratory data. It is never shown the reference column."""
+import bisect
+import functools
+import math
+import typing
+
+from harness import bmsctl, shared
+
+SETTLING_S = 600
+WRONG_BY = 20
+BIAS_C = 0.005
+SOH_TARGET = 3.0
+NOMINAL_AH = {"nca": 2.9, "lfp": 2.5}
+NASA_AH = 2.0
+
+
+class Group(typing.NamedTuple):
+    model: str
+    pattern: str
+    target: float
+
+    def files(self):
+        return sorted(shared(f"data/cells/{self.model}").glob(self.pattern))
+
+
+GROUPS = [Group("nca", "eval_*_25c.csv", 1.0), Group("nca", "eval_*_0c.csv", 2.5),
+          Group("lfp", "eval_*.csv", 5.0)]
+
+
+@functools.lru_cache(maxsize=2)
+def read(path, columns=5):
+    return [tuple(map(float, line.split(",")[:columns]))
+            for line in path.read_text().splitlines()[1:]]
+
+
+def rms(values):
+    return math.sqrt(sum(value * value for value in values) / len(values))
+
+
+def estimate(rows, column, *flags, bias_a=0.0):
+    text = "time_s,current_a,voltage_v,temp_c\n" + "".join(
+        f"{row[0]},{row[1] + bias_a:.4f},{row[2]},{row[3]}\n" for row in rows)
+    header, *lines = bmsctl("estimate", *flags, "-", input=text).stdout.splitlines()
+    assert len(lines) == len(rows)
+    index = header.split(",").index(column)
+    return [float(line.split(",")[index]) for line in lines]
+
+
+def soc_error(model, path, entry, signs=((-1, -1), (-1, 1), (1, -1), (1, 1))):
+    """The worst RMSE over the signs of the wrong start and of the bias, for a file that is
+    entered where its SOC first falls to `entry`. A start above 100 becomes one below."""
+    rows = read(path)
+    rows = rows[next(i for i, row in enumerate(rows) if row[4] <= entry):]
+    start = rows[0][4]
+    errors = []
+    for wrong, bias in {(wrong if start + WRONG_BY <= 100 else -1, bias) for wrong, bias in signs}:
+        socs = estimate(rows, "est_soc_pct", "--model", model, "--initial-soc",
+                        f"{start + wrong * WRONG_BY:.2f}",
+                        bias_a=bias * BIAS_C * NOMINAL_AH[path.parent.name])
+        errors.append(rms([soc - row[4] for soc, row in zip(socs, rows)
+                           if row[0] - rows[0][0] > SETTLING_S]))
+    return max(errors)
+
+
+def soh_errors(method, model="nca"):
+    """At the end of each of the NASA cell's discharges after the tenth, in points."""
+    rows = read(shared("data/cells/ageing/nasa_b0005_life.csv"))
+    times = [row[0] for row in rows]
+    sohs = estimate(rows, "est_soh_pct", "--model", model, "--capacity-ah", NASA_AH,
+                    "--method", method)
+    return [sohs[bisect.bisect_right(times, end_s) - 1] - 100 * capacity_ah / NASA_AH
+            for _, _, end_s, capacity_ah
+            in read(shared("data/cells/ageing/nasa_b0005_capacity.csv"), 4)[10:]]
