@@ -11,8 +11,8 @@ library_sources += $(store_reader) src/store/append.c src/store/batch.c src/stor
 	src/store/feed.c src/store/history.c src/store/importer.c src/store/intake.c src/store/open.c src/store/recorder.c src/store/retention.c \
 	src/store/tally.c src/store/writer.c
 
-library_sources += src/history/buckets.c src/history/export.c src/history/import.c \
-	src/history/request.c
+library_sources += src/history/buckets.c src/history/columns.c src/history/export.c \
+	src/history/import.c src/history/request.c
 cli_sources += cli/history/archive.c cli/history/new_file.c cli/history/progress.c \
 	cli/history/upload.c
 commands += cli/commands/history.c cli/commands/export.c cli/commands/import.c \

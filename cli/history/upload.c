@@ -4,14 +4,8 @@
 
 #include "cli/history/archive.h"
 #include "core/memory.h"
-#include "formats/sample_table.h"
-#include "history/import.h"
+#include "history/columns.h"
 #include "store/intake.h"
-
-enum {
-    /* The daemon takes twice as much, which leaves room to finish a millisecond. */
-    BODY_BYTES = IMPORT_BODY_MAX / 2
-};
 
 struct upload {
     struct client *client;
@@ -30,7 +24,7 @@ static bool post(struct upload *upload, const char *device, const struct buffer 
     char *path = xasprintf("/devices/%s/samples", device);
     json_t *answer = client_call(
         upload->client,
-        &(struct client_request){"POST", path, .body = body, "text/csv", ARCHIVE_WAIT}, error);
+        &(struct client_request){"POST", path, .body = body, COLUMNS_TYPE, ARCHIVE_WAIT}, error);
 
     free(path);
     if (!answer)
@@ -42,42 +36,18 @@ static bool post(struct upload *upload, const char *device, const struct buffer 
     return true;
 }
 
-static void lay_out(const struct block *block, struct sample_table *table)
-{
-    struct sample shape;
-
-    sample_clear(&shape);
-    set_put(&shape.flags, 0, false); /* so that even an empty sample has a column */
-    for (size_t i = 0; i < block->column_count; i++)
-        sample_put_field(&shape, block->columns[i].field, 0);
-    sample_table_add_all(table, &shape);
-    table->names_absent = true;
-}
-
-/* CSV is the quicker of the formats to read back. */
+/* A block takes several requests only if many channels have appeared late in it. */
 static bool send_block(void *context, const char *device, struct block *block, struct error *error)
 {
-    struct sample_table table = {0};
+    size_t rows_at_once = COLUMNS_VALUES_MAX / MAX(block->column_count, 1);
     struct buffer body = {0};
-    struct sample sample;
     bool ok = true;
 
-    block_sort(block);
-    lay_out(block, &table);
-    for (size_t row = 0; ok && row < block->rows; row++) {
-        if (body.length == 0)
-            sample_table_write_header(&body, &table);
-        block_get_sample(block, row, &sample);
-        sample_table_write_row(&body, &table, &sample);
-
-        bool same_time_follows = row + 1 < block->rows && block->times[row + 1] == sample.time_ms;
-        size_t enough = same_time_follows ? BODY_BYTES + BODY_BYTES / 2 : BODY_BYTES;
-        if (row + 1 == block->rows || body.length >= enough) {
-            ok = post(context, device, &body, error);
-            buffer_clear(&body);
-        }
+    for (size_t row = 0; ok && row < block->rows; row += rows_at_once) {
+        buffer_clear(&body);
+        columns_write(&body, block, row, MIN(row + rows_at_once, block->rows));
+        ok = post(context, device, &body, error);
     }
-    sample_table_free(&table);
     buffer_free(&body);
     return ok;
 }

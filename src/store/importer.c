@@ -111,6 +111,12 @@ bool importer_add(struct importer *importer, const char *device, const struct sa
     return intake_add(&importer->intake, device, sample, error);
 }
 
+bool importer_add_block(struct importer *importer, const char *device, struct block *block,
+                        struct error *error)
+{
+    return write_block(importer, device, block, error);
+}
+
 bool importer_close(struct importer *importer, struct import_counts *counts, struct error *error)
 {
     struct store *store = importer->store;

@@ -6,6 +6,7 @@
 
 #include "store/store.h"
 
+struct block;
 struct importer;
 
 struct import_counts {
@@ -20,6 +21,10 @@ struct importer *importer_open(struct store *store);
 
 bool importer_add(struct importer *importer, const char *device, const struct sample *sample,
                   struct error *error);
+
+/* In place of importer_add(), for a caller that has a block of rows. It may be changed. */
+bool importer_add_block(struct importer *importer, const char *device, struct block *block,
+                        struct error *error);
 
 /* Makes all that was added durable. The counts say what is stored, even on failure. */
 bool importer_close(struct importer *importer, struct import_counts *counts, struct error *error);

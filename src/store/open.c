@@ -175,6 +175,9 @@ bool store_backup(struct store *store, const char *path, struct error *error)
     db_check(copy, sqlite3_backup_finish(backup));
     db_check(copy, stepped);
 
+    /* Without a log it is one file, which any SQLite reads even on a read-only medium. */
+    db_script(copy, "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = DELETE");
+
     bool ok = db_end(copy, error);
     store_close(copy);
     return ok;

@@ -1,5 +1,7 @@
 #include "store/retention.h"
 
+#include <stdlib.h>
+
 #include "core/decimal.h"
 #include "store/append.h"
 #include "store/events.h"
@@ -10,6 +12,7 @@
 /* After a longer stop than this, a wrong clock is as likely an explanation. */
 #define STOP_BELIEVED (366 * DAY)
 
+#define STEP_MIN (2 * SECOND)
 #define CLOCK_KEY "retention_clock"
 
 enum {
@@ -26,6 +29,7 @@ void retention_start(struct retention *retention, struct store *store, int64_t n
 
     *retention = (struct retention){
         .offset_ms = MAX(believed ? present_ms : saved_ms, 0) - now,
+        .wall_offset_ms = present_ms - now,
         .steady_since = now,
         .earlier_chunk = db_integer(store, 0, "SELECT max(id) FROM chunks"),
     };
@@ -35,6 +39,7 @@ void retention_note_step(struct retention *retention, struct store *store, int64
                          int64_t now, int64_t present_ms)
 {
     retention->steady_since = now;
+    retention->wall_offset_ms = present_ms - now;
     if (step_ms <= 0)
         return;
     seal_recent(store, INT64_MAX);
@@ -46,6 +51,9 @@ void retention_note_step(struct retention *retention, struct store *store, int64
 static int64_t read_clock(struct retention *retention, int64_t keep_for, int64_t now,
                           int64_t present_ms)
 {
+    if (llabs(present_ms - now - retention->wall_offset_ms) > STEP_MIN)
+        retention->steady_since = now; /* the daemon may not have noticed this step yet */
+    retention->wall_offset_ms = present_ms - now;
     if (now - retention->steady_since >= keep_for)
         retention->offset_ms = present_ms - now;
     return MIN(now + retention->offset_ms, present_ms);
@@ -58,16 +66,19 @@ static int64_t size_in_use(struct store *store)
            db_integer(store, 0, "PRAGMA page_size");
 }
 
-/* Deletes the oldest chunk if it is dated before a time. */
-static bool delete_oldest(struct store *store, int64_t before_ms, struct retention_outcome *outcome)
+/* Deletes the oldest chunk if it is dated before a time. One from the future moves `pruned_ms` no
+ * further than the present, or all history until then would be coarse. */
+static bool delete_oldest(struct store *store, int64_t before_ms, int64_t present_ms,
+                          struct retention_outcome *outcome)
 {
     sqlite3_stmt *query = db_query(
         store,
-        "SELECT id, device, samples, last_ms, (SELECT max(min(samples, chunks.number + samples -"
+        "SELECT id, device, samples, min(last_ms, ?), "
+        "(SELECT max(min(samples, chunks.number + samples -"
         "   ifnull((SELECT number FROM feeds WHERE name = feed.name AND device = chunks.device), 0)"
         "  )) FROM feeds AS feed WHERE feed.device = 0) "
         "FROM chunks WHERE dated_ms < ? ORDER BY dated_ms LIMIT 1",
-        DB_INT(before_ms));
+        DB_INT(present_ms >= CLOCK_SET_MS ? present_ms : INT64_MAX), DB_INT(before_ms));
 
     if (!db_row(store, query))
         return false;
@@ -109,7 +120,7 @@ struct retention_outcome retention_apply(struct retention *retention, struct sto
     for (; deleted < CHUNKS_AT_ONCE; deleted++) {
         bool too_large = max_size > 0 && size_in_use(store) > max_size;
 
-        if (!delete_oldest(store, too_large ? INT64_MAX : oldest_kept_ms, &outcome)) {
+        if (!delete_oldest(store, too_large ? INT64_MAX : oldest_kept_ms, present_ms, &outcome)) {
             outcome.too_large = too_large;
             break;
         }

@@ -8,9 +8,10 @@
  * Start with retention_start().
  */
 struct retention {
-    int64_t offset_ms;     /* that clock, less the monotonic one */
-    int64_t steady_since;  /* the start, or the latest step */
-    int64_t earlier_chunk; /* the id of the last chunk from before the start */
+    int64_t offset_ms;      /* that clock, less the monotonic one */
+    int64_t wall_offset_ms; /* the same for the wall clock, when last seen */
+    int64_t steady_since;   /* the start, or the latest step */
+    int64_t earlier_chunk;  /* the id of the last chunk from before the start */
 };
 
 struct retention_outcome {

@@ -165,7 +165,8 @@ def test_backup_is_whole_and_replaces_nothing_unasked(ctl, samples, tmp_path):
     assert "is a database" in ctl("export", "--output", copy, status=2).stderr
     ctl("backup", "--force", copy)
     assert os.listdir(tmp_path) == ["copy.db"] and copy.stat().st_mode & 0o137 == 0
-    assert run("sqlite3", copy, "PRAGMA integrity_check").stdout == "ok\n"
+    assert run("sqlite3", copy, "PRAGMA integrity_check", "PRAGMA journal_mode").stdout.split() == [
+        "ok", "delete"]
     assert lines_of(bmsctl("export", "--db", copy, "-d", "old", "--json")) == samples
 
 
@@ -181,6 +182,16 @@ def test_live_samples_are_there_at_once_and_survive_stops(daemon):
     stored = lines_of(bmsctl("export", "--db", daemon.db, "-d", "pack", "--json"))
     daemon.start()
     assert live in stored and last in stored
+
+
+def test_the_api_takes_text_and_refuses_bad_columns(daemon):
+    text = "time;pack_v;note\n31.01.2026 12:00;12,5;x\n"
+    assert daemon.request("POST", "/devices/posted/samples", text).json == {
+        "added": 1, "duplicates": 0, "conflicts": 0, "ignored": "note"}
+    assert daemon.request("GET", "/devices/posted/export").text.endswith("00.000Z,12.5\n")
+    for body in (b"", b"\x02\x00", b"\x01\x00\x03odd\x00", b"\x01\x00\x06pack_v"):
+        assert daemon.request("POST", "/devices/posted/samples", body, headers={
+            "Content-Type": "application/x-bmsd-columns"}).status == 400
 
 
 def test_a_read_only_daemon_takes_no_import(bench):

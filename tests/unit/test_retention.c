@@ -131,6 +131,19 @@ static void a_clock_far_ahead_deletes_nothing(void **state UNUSED)
     store_close(run.store);
 }
 
+static void nor_does_a_step_that_nobody_reports(void **state UNUSED)
+{
+    struct run run = {0};
+
+    boot(&run, "unreported.db", START_MS);
+    assert_int_equal(deleted_after(&run, 2 * KEEP_FOR), 0);
+    take_sample(&run);
+    run.present_ms += 1000 * DAY;
+    assert_int_equal(deleted_after(&run, MINUTE), 0);
+    assert_int_equal(deleted_after(&run, KEEP_FOR), 1);
+    store_close(run.store);
+}
+
 static void size_takes_the_oldest_and_leaves_summaries(void **state UNUSED)
 {
     const char *path = scratch_path("size.db");
@@ -176,6 +189,7 @@ int main(void)
         cmocka_unit_test(samples_from_1970_get_their_full_time),
         cmocka_unit_test(samples_from_a_clock_that_was_behind_get_theirs),
         cmocka_unit_test(a_clock_far_ahead_deletes_nothing),
+        cmocka_unit_test(nor_does_a_step_that_nobody_reports),
         cmocka_unit_test(size_takes_the_oldest_and_leaves_summaries),
     };
 

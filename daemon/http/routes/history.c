@@ -2,12 +2,14 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "core/clock.h"
 #include "core/memory.h"
 #include "daemon/http/http.h"
 #include "history/buckets.h"
+#include "history/columns.h"
 #include "history/export.h"
 #include "history/import.h"
 
@@ -97,24 +99,46 @@ static bool add_sample(void *importer, const char *device, const struct sample *
     return importer_add(importer, device, sample, error);
 }
 
+static bool import_text(struct request *request, struct importer *importer,
+                        struct import_report *report, struct error *error)
+{
+    struct import_source source = {.settings.start_ms = wall_ms(),
+                                   .device = device_of(request),
+                                   .add = add_sample,
+                                   .context = importer};
+
+    if (!date_order_option(&request->query, &source.settings.date_order, error) ||
+        !options_time(&request->query, "start", wall_ms(), &source.settings.start_ms, error))
+        return false;
+    source.text = text_from_memory("the body", request->input.data, request->input.length);
+    return import_read(&source, report, error);
+}
+
+static bool import_columns(struct request *request, struct importer *importer, struct error *error)
+{
+    struct block block = {0};
+    bool ok = columns_read(buffer_text(&request->input), request->input.length, &block, error) &&
+              importer_add_block(importer, device_of(request), &block, error);
+
+    block_free(&block);
+    return ok;
+}
+
 static bool read_samples(struct request *request, struct error *error)
 {
-    struct import_source source = {
-        .settings.start_ms = wall_ms(), .device = device_of(request), .add = add_sample};
     struct import_report report = {0};
     struct error later;
     struct store *store;
 
-    if (!date_order_option(&request->query, &source.settings.date_order, error) ||
-        !options_time(&request->query, "start", wall_ms(), &source.settings.start_ms, error) ||
-        !recorder_flush(request->daemon->recorder, error) ||
+    if (!recorder_flush(request->daemon->recorder, error) ||
         !(store = store_open(request->daemon->db_path, STORE_JOIN, error)))
         return false;
-    source.text = text_from_memory("the body", request->input.data, request->input.length);
-    source.context = importer_open(store);
 
-    bool ok = import_read(&source, &report, error);
-    ok = importer_close(source.context, &report.counts, ok ? error : &later) && ok;
+    struct importer *importer = importer_open(store);
+    bool ok = request->input_type && strcmp(request->input_type, COLUMNS_TYPE) == 0
+                  ? import_columns(request, importer, error)
+                  : import_text(request, importer, &report, error);
+    ok = importer_close(importer, &report.counts, ok ? error : &later) && ok;
     store_close(store);
     if (ok)
         reply_json(request, import_report_json(&report));
