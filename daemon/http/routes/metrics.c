@@ -1,0 +1,87 @@
+/* /metrics, for Prometheus: the devices, and the daemon's own health. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "config.h"
+#include "core/clock.h"
+#include "daemon/export/device_metrics.h"
+#include "daemon/http/http.h"
+#include "daemon/http/server.h"
+
+/* The second field of statm; 0 if it cannot be read. */
+static int64_t resident_pages(void)
+{
+    FILE *file = fopen("/proc/self/statm", "re");
+    char line[128];
+    const char *field = file && fgets(line, sizeof line, file) ? strchr(line, ' ') : NULL;
+
+    if (file)
+        fclose(file);
+    return field ? strtoll(field, NULL, 10) : 0;
+}
+
+static void put_process(struct exposition *page, const struct daemon *daemon)
+{
+    int64_t pages = resident_pages();
+    struct timespec cpu;
+
+    exposition_family(page, "bmsd_build_info", "The version of bmsd");
+    exposition_value(page, LABELS("version", PACKAGE_VERSION), 1, 0);
+    exposition_single(page, "process_start_time_seconds", "When the daemon started",
+                      (daemon->started + daemon->clock_offset) / SECOND, 0);
+    if (clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &cpu) == 0)
+        exposition_single(page, "process_cpu_seconds_total", "User and system time",
+                          cpu.tv_sec * SECOND + cpu.tv_nsec / 1000000, 3);
+    if (pages > 0)
+        exposition_single(page, "process_resident_memory_bytes", "Resident memory",
+                          pages * sysconf(_SC_PAGESIZE), 0);
+}
+
+static void put_store(struct exposition *page, struct recorder *recorder)
+{
+    struct recorder_health health;
+
+    recorder_health(recorder, &health);
+    exposition_single(page, "bmsd_store_up", "Whether samples can be stored", !health.failing, 0);
+    exposition_single(page, "bmsd_store_size_bytes", "Size of the database", health.file_size, 0);
+    exposition_single(page, "bmsd_store_written_samples_total", "Samples stored",
+                      health.samples_stored, 0);
+    exposition_single(page, "bmsd_store_waiting_samples", "Samples not yet on disk",
+                      health.samples_waiting, 0);
+    exposition_single(page, "bmsd_store_dropped_samples_total", "Samples lost to a disk fault",
+                      health.samples_dropped, 0);
+    exposition_single(page, "bmsd_store_dropped_events_total", "Events lost to a disk fault",
+                      health.events_dropped, 0);
+}
+
+static void put_stream(struct exposition *page, const struct server *server)
+{
+    struct server_counters counters = server_counters(server);
+
+    exposition_single(page, "bmsd_stream_clients", "Clients of the live stream",
+                      counters.stream_clients, 0);
+    exposition_single(page, "bmsd_stream_dropped_clients_total", "Clients cut off for being slow",
+                      counters.stream_clients_dropped, 0);
+}
+
+static bool get_metrics(struct request *request, struct error *error UNUSED)
+{
+    const struct daemon *daemon = request->daemon;
+    struct exposition page = {&request->body};
+
+    request->type = EXPOSITION_TYPE;
+    device_metrics_write(&page, daemon);
+    put_process(&page, daemon);
+    put_store(&page, daemon->recorder);
+    put_stream(&page, daemon->server);
+    return true;
+}
+
+const struct route metrics_routes[] = {
+    {"GET", "/metrics", ROLE_VIEWER, get_metrics, "Readings and health, for Prometheus",
+     .gives = "text/plain"},
+    {0},
+};
