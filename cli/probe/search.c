@@ -126,6 +126,16 @@ static void tell_progress(const struct search *search, const char *doing, const 
     search->request->progress(search->request->context, text);
 }
 
+/* An emulator on a pseudo-terminal is heard at any rate, even one that its board never uses. */
+static int rate_found(const struct search *search, const struct driver *driver)
+{
+    const struct session *session = &search->session;
+    bool by_chance = !rate_is_fixed(search) && !runs_at(driver, session->rate) &&
+                     strstr(session->address, "/dev/pts/");
+
+    return by_chance ? driver->rates[0] : session->rate;
+}
+
 /* Reports the trials that have matched, and ends them all. */
 static bool conclude(struct search *search, const struct options *options)
 {
@@ -134,8 +144,8 @@ static bool conclude(struct search *search, const struct options *options)
 
     for (size_t i = 0; i < session->trial_count && !matched; i++) {
         const struct trial *trial = session->trials[i];
-        struct finding finding = {trial->driver, session->rate, options, &trial->identity,
-                                  &trial->sample};
+        struct finding finding = {trial->driver, rate_found(search, trial->driver), options,
+                                  &trial->identity, &trial->sample};
 
         matched = trial->matched;
         if (matched)

@@ -69,6 +69,10 @@ def test_a_board_is_found_despite(probes, case, expected):
     assert expected <= set(outcome(probes, case))
 
 
+def test_a_rate_that_only_an_emulator_takes_is_not_advised(probes):
+    assert outcome(probes, "vedirect")[-1].startswith("link = ")
+
+
 def test_each_node_with_a_heartbeat_is_found(probes):
     boards = json.loads("\n".join(outcome(probes, "two nodes")))
     assert [(board["driver"], board["config"]["node"]) for board in boards] == [
