@@ -1,6 +1,7 @@
 """Headless Chromium on the daemon's page, driven as a user drives it."""
 import os
 import pathlib
+import re
 import shutil
 import tempfile
 import time
@@ -129,9 +130,10 @@ class Page:
         self.see(".sidebar", "Sign out")
 
     def complaints(self):
-        """Exceptions, policy violations and missing files. A refusal by the API is none."""
+        """Exceptions, policy violations and missing files; not refusals or a stopped daemon."""
         return [entry["message"] for entry in self.driver.get_log("browser")
-                if not (entry["source"] == "network" and "/api/v1/" in entry["message"])]
+                if entry["source"] != "network"
+                or not re.search("/api/v1/|ERR_CONNECTION", entry["message"])]
 
     def reset(self):
         self.script("if (location.host) { localStorage.clear(); sessionStorage.clear(); }")
@@ -153,4 +155,4 @@ def page(chromium):
     yield chromium
     complaints = chromium.complaints()
     chromium.reset()
-    assert complaints == []
+    assert not complaints, "\n".join(complaints)

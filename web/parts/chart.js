@@ -101,8 +101,8 @@ export class Chart {
 
         const near = (plot.events ?? []).filter(({start}) =>
             Math.abs(graph.toDomXCoord(Date.parse(start)) - x) <= EVENT_REACH_PX);
-        patch(this.#readout, time !== null &&
-              [dateTime(time), ...near.map(({message}) => message)].join(' · '));
+        patch(this.#readout, time !== null && (plot.notes?.[rowAt(plot, time)] ??
+              [dateTime(time), ...near.map(({message}) => message)].join(' · ')));
         patch(this.#legend, plot.lines.map((line, index) => this.#entry(line, index, plot)));
     }
 

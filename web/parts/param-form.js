@@ -44,7 +44,7 @@ export class ParamForm {
         const about = [`${min} to ${quantity(max, unit)}`,
                        standard !== null && `default ${standard}`];
         const row = h('div', 'param',
-            h('div', '', h('label', {for: input.id, title: name}, label),
+            h('div', '', h('label', {for: input.id}, label, ' ', h('code', 'note', name)),
               h('p', {class: 'note', id: `about-${name}`, title: `In steps of ${step}`},
                 about.filter(Boolean).join(', '))),
             held,

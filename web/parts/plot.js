@@ -13,6 +13,7 @@ import {themeColour} from '../lib/theme.js';
  * @property {number[]} times
  * @property {number} reachMs how far from its time a point still speaks for
  * @property {Line[]} lines
+ * @property {string[]} [notes] on each of the times
  * @property {number[]} [limits]
  * @property {LogEvent[]} [events]
  * @property {number} [firstColour] of the palette

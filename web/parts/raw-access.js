@@ -58,9 +58,9 @@ const showing = (result, action) => async () => {
 
 /** @type {(name: string) => HTMLElement} */
 export function sdoCard(name) {
-    const index = textInput({name: 'index', placeholder: '6060', size: 7});
-    const sub = textInput({name: 'sub', value: '0', size: 5});
-    const data = textInput({name: 'data', placeholder: '2A 00 00 00'});
+    const index = textInput({name: 'index', placeholder: '6060', size: 5});
+    const sub = textInput({name: 'sub', value: '0', size: 4});
+    const data = textInput({name: 'data', placeholder: '2A 00 00 00', size: 12});
     const result = h('div', {role: 'status'});
 
     const object = () => ({index: hexNumber(index, 'The index', 0xFFFF),
@@ -88,7 +88,7 @@ export function sdoCard(name) {
 
 /** @type {(name: string) => HTMLElement} */
 export function canCard(name) {
-    const id = textInput({name: 'id', placeholder: '601', size: 9});
+    const id = textInput({name: 'id', placeholder: '601', size: 8});
     const data = textInput({name: 'frame', placeholder: '40 60 60 00 00 00 00 00', size: 23});
     const extended = h('input', {type: 'checkbox'});
     const result = h('div', {role: 'status'});

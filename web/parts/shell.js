@@ -38,8 +38,8 @@ function account() {
         return null;
     if (!name)
         return button('Sign in', () => askToSignIn(), {symbol: 'lock', look: 'plain'});
-    return button(`Sign out ${name === role ? name : `${name} (${role})`}`, signOut,
-                  {symbol: 'leave', look: 'plain'});
+    return [button('Sign out', signOut, {symbol: 'leave', look: 'plain'}),
+            h('p', 'note', `${name} (${role})`)];
 }
 
 /** @type {(route: Route) => Child} */
@@ -48,7 +48,7 @@ export function sidebar(route) {
     const isAt = (/** @type {string} */ view) => !route.device && route.view === view;
 
     return [
-        h('a', {class: 'brand', href: '#/'}, h('img', {src: 'icon.svg', alt: ''}), 'bmsd',
+        h('a', {class: 'brand', href: '#/'}, 'bmsd',
           status?.demo && h('span', {class: 'badge', title: 'The boards are emulated'}, 'Demo')),
         h('nav', {'aria-label': 'Main'}, daemon.connection !== 'locked' && [
             devices.size !== 1 && navLink('#/', isAt('overview'), icon('overview'), 'Overview'),

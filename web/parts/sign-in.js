@@ -3,7 +3,7 @@
 import {ApiError, forgetToken, request, saveToken} from '../lib/api.js';
 import {connect, daemon, hasRole, on} from '../lib/daemon.js';
 import {h} from '../lib/dom.js';
-import {openDialog} from './dialog.js';
+import {openDialog, toast} from './dialog.js';
 import {button, failure, field, form, textInput} from './widgets.js';
 
 /**
@@ -65,5 +65,7 @@ export function askToSignIn(title = 'Sign in') {
 export async function obtainRole(role) {
     if (!hasRole(role))
         await askToSignIn(`Sign in as an ${role}`);
+    if (!hasRole(role) && daemon.session.name)
+        toast('critical', `That needs the role ${role}, and yours is ${daemon.session.role}.`);
     return hasRole(role);
 }

@@ -196,5 +196,11 @@ interface RunReport {
     to: string;
     runs: Run[];
     totals: Record<string, Value>;
-    capacity: {time: string, capacity_ah: number}[];
+    capacity: {
+        time: string,
+        capacity_ah: number,
+        basis: 'soc' | 'voltage',
+        start_v: Value,
+        end_v: Value,
+    }[];
 }

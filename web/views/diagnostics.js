@@ -2,8 +2,9 @@
 
 import {devicePath} from '../lib/api.js';
 import {hasRole, watchDevice} from '../lib/daemon.js';
-import {h} from '../lib/dom.js';
+import {h, patch} from '../lib/dom.js';
 import {words} from '../lib/format.js';
+import {latestOnly} from '../lib/tasks.js';
 import {polled} from '../parts/polled.js';
 import {canCard, sdoCard} from '../parts/raw-access.js';
 import {obtainRole} from '../parts/sign-in.js';
@@ -60,11 +61,15 @@ export function diagnosticsView(name, signal) {
     const invitation = callout('info', 'Live traffic and raw access are for administrators', null,
                                button('Sign in', () => obtainRole('admin'), {symbol: 'lock'}));
     const tools = h('div', 'stack');
+    const nextLife = latestOnly(signal);
 
     watchDevice(name, signal, device => {
-        if (!tools.hasChildNodes())
-            tools.append(h('div', 'stack', adminTools(device, signal)));
-        tools.hidden = !device.medium || !hasRole('admin');
+        const offered = device.medium !== null && hasRole('admin');
+        if (offered !== tools.hasChildNodes()) {
+            const life = nextLife(); // signing out also ends the traffic stream
+            tools.replaceChildren();
+            patch(tools, offered && adminTools(device, life));
+        }
         invitation.hidden = !device.medium || hasRole('admin');
     });
     return h('div', 'stack', polled(devicePath(name), REFRESH_MS, signal, counters),

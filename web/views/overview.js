@@ -27,7 +27,8 @@ function deviceCard(device) {
     const [worst] = problemsOf(device);
     const reason = stateOf(device) !== 'lost' && device.reason;
 
-    return h('a', {'class': 'card device', 'href': deviceLink(device.name), 'data-key': device.name},
+    return h('a', {'class': 'card device', 'href': deviceLink(device.name),
+                   'data-key': device.name},
         h('header', '', h('h2', '', device.name), h('span', 'note', device.driver),
           alarmBadge(device), stateBadge(device)),
         h('div', classes('stack', !isLive(device) && 'old'),

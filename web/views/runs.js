@@ -64,7 +64,7 @@ const summary = totals => h('div', 'tiles',
              : `${quantity(totals.coulombic_efficiency_pct, '%', 1)} of the charge`),
     tile('Equivalent cycles', figure(totals.equivalent_cycles, 2), '',
          totals.rated_ah == null ? 'needs the rated capacity'
-                                 : `of ${quantity(totals.rated_ah, 'Ah')}`),
+                                 : `of ${figure(totals.rated_ah, 2)} Ah`),
     tile('Bled by balancing', figure(totals.bled_wh, 2), 'Wh',
          totals.bled_ah == null ? 'needs the bleed current' : quantity(totals.bled_ah, 'Ah', 3)));
 
@@ -99,9 +99,12 @@ function capacityPlot(points) {
     const times = points.map(({time}) => Date.parse(time));
     const values = points.map(point => point.capacity_ah);
     const margin = Math.max((times[times.length - 1] - times[0]) / 30, 60_000);
+    const notes = points.map(({time, basis, start_v: from, end_v: to}) =>
+        `${dateTime(time)} · ${basis === 'soc' ? 'from the fall in SOC'
+            : `delivered from ${fixed(from, 2)} to ${quantity(to, 'V', 2)}`}`);
 
     return {times, span: [times[0] - margin, times[times.length - 1] + margin], reachMs: Infinity,
-            dotted: true,
+            dotted: true, notes,
             lines: [{label: 'Capacity', buckets: {min: values, mean: values, max: values}}]};
 }
 
