@@ -28,7 +28,7 @@ struct cycler cycler_make(const struct battery *battery, double current_a, bool 
 
 struct drive cycler_drive(const struct cycler *cycler)
 {
-    size_t step = (size_t)fmod(cycler->phase_s / LOAD_STEP_S, (double)COUNT(load_steps));
+    size_t step = (size_t)(cycler->phase_s / LOAD_STEP_S) % COUNT(load_steps);
 
     if (cycler->phase == CYCLER_CHARGE)
         return (struct drive){cycler->current_a, cycler->ceiling_v};

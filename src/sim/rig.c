@@ -279,12 +279,15 @@ static bool assemble(struct rig *rig, sd_event *loop, const struct options *opti
 struct rig *rig_open(sd_event *loop, const char *emulator, const struct options *options,
                      rig_listener *listener, void *context, struct error *error)
 {
-    struct rig *rig = xcalloc(1, sizeof *rig);
+    const struct emulator *found = emulator_find(emulator, error);
+    if (!found)
+        return NULL;
 
+    struct rig *rig = xcalloc(1, sizeof *rig);
+    rig->emulator = found;
     rig->listener = listener;
     rig->context = context;
-    rig->emulator = emulator_find(emulator, error);
-    if (rig->emulator && assemble(rig, loop, options, error))
+    if (assemble(rig, loop, options, error))
         return rig;
     rig_close(rig);
     return NULL;
