@@ -25,6 +25,7 @@ struct port {
     void *context;
     char *address;
     enum medium medium;
+    int bus_rate;
     bool lossless;
 
     struct line *line;
@@ -47,11 +48,17 @@ const char *port_address(const struct port *port)
     return port->address;
 }
 
+/* At another bit rate than the bus's, an adapter neither hears nor is heard. */
+static bool is_on_bus(const struct port *port)
+{
+    return port->adapter.open && (port->bus_rate == 0 || port->adapter.bitrate == port->bus_rate);
+}
+
 bool port_is_ready(const struct port *port)
 {
     if (port->link)
         return port->link_is_up && port->held.length == 0;
-    return line_is_ready(port->line) && (port->medium == MEDIUM_BYTES || port->adapter.open);
+    return line_is_ready(port->line) && (port->medium == MEDIUM_BYTES || is_on_bus(port));
 }
 
 /* A reader that has stalled is not to find a backlog, and take it for live. */
@@ -88,7 +95,7 @@ void port_send_frame(struct port *port, const struct can_message *frame)
     if (port->link) {
         if (port->held.length > 0 || !link_send_frame(port->link, frame))
             hold(port, frame, sizeof *frame);
-    } else if (port->adapter.open) {
+    } else if (is_on_bus(port)) {
         slcan_adapter_report(frame, &port->text);
         send_adapter_text(port);
     }
@@ -145,7 +152,7 @@ static void on_adapter_bytes(void *context, const uint8_t *bytes, size_t size)
     struct can_message frame;
 
     for (size_t i = 0; i < size; i++)
-        if (slcan_adapter_take(&port->adapter, bytes[i], &port->text, &frame))
+        if (slcan_adapter_take(&port->adapter, bytes[i], &port->text, &frame) && is_on_bus(port))
             on_frame(port, &frame);
     send_adapter_text(port);
     on_ready(port);
@@ -269,6 +276,7 @@ struct port *port_open(sd_event *loop, const struct port_settings *settings,
     port->handler = handler;
     port->context = context;
     port->medium = settings->medium;
+    port->bus_rate = settings->bus_rate;
     port->lossless = settings->lossless;
     timer_open(&port->retry, loop, on_retry, port);
     if (plug_in(port, loop, settings, error))

@@ -13,6 +13,7 @@ struct port_settings {
     const char *link;
     enum medium medium;
     int rate;      /* bit/s, on a real link */
+    int bus_rate;  /* the only one at which our own SLCAN adapter works; 0 for any */
     bool lossless; /* hold back what cannot be sent yet, where a real board would lose it */
 };
 

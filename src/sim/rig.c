@@ -24,7 +24,7 @@ static const char *const place_keys[] = {"node", "address"};
 
 const struct option_spec rig_options[] = {
     {"link", "LINK", "a serial port, a CAN link, tcp://HOST:PORT, or a path for a symlink"},
-    {"rate", "BIT/S", "of a real serial port or CAN bus"},
+    {"rate", "BIT/S", "of a real link; or the only one that the emulated SLCAN adapter hears"},
     {"interval", "TIME", "between the frames of a board that talks unasked"},
     {"fault", "NAME", "a fault that is on from the start"},
     {0},
@@ -271,6 +271,8 @@ static bool assemble(struct rig *rig, sd_event *loop, const struct options *opti
     if (!options_check(options, keys, error) ||
         !options_integer(options, "rate", 1, INT32_MAX, &settings.rate, error))
         return false;
+    if (options_text(options, "rate", NULL))
+        settings.bus_rate = settings.rate;
     rig->replaying = settings.lossless;
     rig->port = port_open(loop, &settings, &handler, rig, error);
     return rig->port && add_boards(rig, loop, options, error);

@@ -1,11 +1,13 @@
 /*
  * Commands end in CR, and are answered with CR or, if refused, BEL. A frame is a letter, 3 or 8 hex
- * digits of identifier, a length code and the data. Any bit rate is taken to be the bus's.
+ * digits of identifier, a length code and the data.
  */
 #include "sim/slcan_adapter.h"
 
 #include <ctype.h>
 #include <string.h>
+
+#include "core/macros.h"
 
 enum {
     CLASSIC_DATA_MAX = 8,
@@ -15,6 +17,8 @@ enum {
 
 static const char accepted[] = "\r", refused[] = "\a";
 static const uint8_t length_of_code[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 12, 16, 20, 24, 32, 48, 64};
+static const int bitrate_of_code[] = {10000,  20000,  50000,  100000,  125000,
+                                      250000, 500000, 800000, 1000000, 83333};
 
 static bool read_hex(const char *text, size_t digits, uint32_t *value)
 {
@@ -53,8 +57,10 @@ static bool read_frame(const char *text, size_t length, struct can_message *fram
 }
 
 /* Does a command that is not a frame, and returns the answer. */
-static const char *configure(struct slcan_adapter *adapter, char letter)
+static const char *configure(struct slcan_adapter *adapter, size_t length)
 {
+    char letter = adapter->command[0];
+    size_t code = letter == 'S' && length == 2 ? (size_t)(adapter->command[1] - '0') : SIZE_MAX;
     bool was_open = adapter->open;
 
     switch (letter) {
@@ -70,6 +76,10 @@ static const char *configure(struct slcan_adapter *adapter, char letter)
         return was_open ? accepted : refused;
     case 'S':
     case 's':
+        if (was_open)
+            return refused;
+        adapter->bitrate = code < COUNT(bitrate_of_code) ? bitrate_of_code[code] : 0;
+        return accepted;
     case 'Y':
     case 'M':
     case 'm':
@@ -92,7 +102,7 @@ static bool run_command(struct slcan_adapter *adapter, size_t length, struct buf
     bool fits = length > 0 && length <= SLCAN_COMMAND_MAX && command[0] != '\0';
 
     if (fits && !strchr("tTdDbB", command[0])) {
-        buffer_puts(answer, configure(adapter, command[0]));
+        buffer_puts(answer, configure(adapter, length));
         return false;
     }
     if (!fits || !adapter->open || adapter->listen_only || !read_frame(command, length, frame)) {

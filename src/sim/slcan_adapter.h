@@ -14,6 +14,7 @@ enum {
 struct slcan_adapter {
     bool open;
     bool listen_only;
+    int bitrate;   /* 0 unless the host has chosen one of the standard rates */
     size_t length; /* past SLCAN_COMMAND_MAX if the command is too long */
     char command[SLCAN_COMMAND_MAX];
 };

@@ -63,6 +63,16 @@ def test_an_echo_returns_what_was_sent(bench):
         assert wire.readline() == b"anybody?\n"
 
 
+def test_a_can_board_is_heard_only_at_its_bit_rate(bench):
+    sim = bench.sim("alhacena", rate=500000)
+    ask = b"t60184000100000000000\r"
+
+    with open(os.open(sim.link.removeprefix("slcan:"), os.O_RDWR | os.O_NOCTTY), "rb") as wire:
+        os.write(wire.fileno(), b"S5\rO\r" + ask + b"C\rS6\rO\r" + ask)
+        expected = b"\r\rz\r" + b"\r\r\rz\r" + b"t581"
+        assert wire.read(len(expected)) == expected
+
+
 def test_a_replay_waits_for_its_reader_and_loses_no_row(bench, tmp_path):
     log, link = tmp_path / "log.csv", tmp_path / "port"
     log.write_text("current_a;cell1_v\n" + "".join(f"1,5;3,{n:03}\n" for n in range(300)))
