@@ -10,6 +10,8 @@ routes += daemon/http/routes/analysis.c
 cli_sources += cli/analysis_text.c cli/fit/review.c cli/fit/tests.c
 commands += cli/commands/analyse.c cli/commands/estimate.c cli/commands/fit.c
 
+check_PROGRAMS += tests/unit/test_cell_model tests/unit/test_estimator
+
 benchmarks += bench-estimation
 .PHONY: bench-estimation
 bench-estimation: bmsctl

@@ -19,6 +19,7 @@
 #define CHARGING_SHARE 0.02
 
 #define OUTLIER_SIGMAS 3.0
+#define FURTHER_SOC 0.0005
 #define AS_GOOD 1.05
 
 void capacity_init(struct capacity *capacity, double rated_ah)
@@ -42,7 +43,8 @@ void capacity_doubt(struct capacity *capacity, double doubt_ah)
     capacity->doubt_ah += doubt_ah;
 }
 
-static void measure(struct capacity *capacity)
+/* A result replaces an earlier one for the same span if it is surer, or if it goes `further`. */
+static void measure(struct capacity *capacity, bool further)
 {
     const struct mark *from = &capacity->from, *to = &capacity->to;
     double span = to->anchor.soc - from->anchor.soc, rated_ah = capacity->rated_ah;
@@ -71,10 +73,7 @@ static void measure(struct capacity *capacity)
 
     double gain = variance / (variance + noise);
     struct capacity_estimate next = {capacity->before.ah + gain * surprise_ah, sqrt(gain * noise)};
-    bool first = capacity->now.sigma_ah == capacity->before.sigma_ah;
-
-    /* Days at the same anchor add doubt about the charge, and must not undo what it showed. */
-    if (first || next.sigma_ah <= capacity->now.sigma_ah)
+    if (further || next.sigma_ah <= capacity->now.sigma_ah)
         capacity->now = next;
 }
 
@@ -83,15 +82,18 @@ void capacity_anchor(struct capacity *capacity, struct anchor anchor)
     struct mark *to = &capacity->to;
     double moved = fabs(capacity->charge_ah - to->charge_ah) / capacity->now.ah;
     double doubt = (capacity->doubt_ah - to->doubt_ah) / capacity->now.ah;
+    double from_soc = capacity->from.anchor.soc;
+    bool further = fabs(anchor.soc - from_soc) > fabs(to->anchor.soc - from_soc) + FURTHER_SOC;
 
     if (to->anchor.sigma == 0 || moved > SPAN_MIN || doubt > SAME_PLACE_DOUBT) {
         capacity->from = *to;
         capacity->before = capacity->now;
+        further = true;
     } else if (anchor.sigma > AS_GOOD * to->anchor.sigma + doubt) {
         return;
     }
     *to = (struct mark){anchor, capacity->charge_ah, capacity->doubt_ah};
-    measure(capacity);
+    measure(capacity, further);
 }
 
 bool capacity_is_measured(const struct capacity *capacity)

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#define LOST_TRACK_SOC 0.02
 #define DISAGREEMENT_SIGMAS 3.0
 
 void cell_estimator_free(struct cell_estimator *cell)
@@ -90,6 +91,6 @@ void cell_estimator_skip(struct cell_estimator *cell, const struct cell_model *m
         kalman_bank_set(&cell->bank, &cell->filter, hysteresis_doubt);
     } else {
         cell->filter.hysteresis *= 1 - hysteresis_doubt / 2;
-        cell->wants_guess = true;
+        cell->wants_guess |= doubt > LOST_TRACK_SOC;
     }
 }

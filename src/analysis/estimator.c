@@ -106,7 +106,7 @@ static void update_cell(const struct estimator_settings *settings, struct cell_e
             start = anchor_guess(settings->model, &measurement);
             /* The filter is about to weigh this same voltage for itself. */
             if (settings->method == METHOD_EKF)
-                start.sigma = SOC_SIGMA_MAX;
+                start.sigma = fmin(2 * start.sigma, SOC_SIGMA_MAX);
         }
         cell_estimator_start(cell, settings->method, settings->model->capacity_ah, start);
         measurement.seconds = 0;

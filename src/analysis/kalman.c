@@ -12,12 +12,12 @@
 /* Standard deviations. Currents are in multiples of the capacity (C). */
 #define BIAS_SIGMA_C 0.005
 #define GAIN_SIGMA 0.03
-#define RESISTANCE_SIGMA 0.15
+#define RESISTANCE_SIGMA 0.1
 #define COUNT_SIGMA 0.005 /* of the SOC, once a whole discharge has been counted */
 #define UNSEEN_LOAD_C 0.8 /* what may have flowed before the filter was watching */
 #define OCV_ERRORS 1.5    /* times the model's error_v: new data strays more than the fitted */
 #define PAIR_SHARE 0.25   /* of a pair's voltage */
-#define NOISE_V 0.003
+#define NOISE_V 0.005
 #define NOISE_SHARE 0.05 /* of the voltage across R0 and R1 */
 #define FOREIGN_V 0.02   /* between the model and another cell of its kind */
 
@@ -37,7 +37,7 @@
 
 /* Small surprises are mostly the model's own, and say little about which filter is right. */
 #define SMALL_SURPRISE_SIGMAS 2.0
-#define SMALL_SURPRISE_WORTH 0.15
+#define SMALL_SURPRISE_WORTH 0.1
 
 enum {
     N = KALMAN_STATES

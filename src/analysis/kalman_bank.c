@@ -6,7 +6,7 @@
 #include "analysis/numbers.h"
 #include "core/memory.h"
 
-#define MEMBER_SIGMA 0.03
+#define MEMBER_SIGMA 0.04
 #define WEIGHT_MIN 1e-9
 #define SAME_SOC_SIGMAS 0.3
 #define SAME_HYSTERESIS 0.1
