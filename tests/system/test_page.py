@@ -9,8 +9,9 @@ import pytest
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.keys import Keys
 
-from browser import chromium, page  # noqa: F401
 from harness import free_port
+
+pytest_plugins = ["browser"]
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 
@@ -127,6 +128,14 @@ def test_a_large_pack_shows_every_value(page, rig, width):
         '.cell, .probe')].filter(each => each.scrollWidth > each.clientWidth).length""") == 0
 
 
+def test_unknown_is_never_zero(page, bench):
+    board = bench.sim("fsull", firmware="published", modules=1)
+    page.open(bench.daemon({"car": board.device()}))
+    page.see(".legend", "Unknown 12 cells")
+    assert set(page.texts(".cell b")) == {"–"}
+    assert page.see(".tile", "Voltage").startswith("Voltage –")
+
+
 def test_an_alarm_is_explained_logged_and_acknowledged(page, rig):
     page.open(rig, "/device/pack/live")
     rig.boards["pack"].control("set charge_too_cold on")
@@ -184,6 +193,11 @@ def test_history_has_gaps_zooms_and_downloads(page, rig):
     rows = list(csv.DictReader(io.StringIO(page.download("CSV", "rack-history.csv").read_text())))
     assert 0 < len(rows) < len(ages)
     assert {row["current_a"] for row in rows} == {"-7.25"}
+
+    page.open(rig, "/device/rack/history?from=-5y&to=-4y")
+    page.click("Show all there is")
+    page.find("[aria-label^='Chart of Cells']").send_keys(Keys.ARROW_RIGHT)
+    page.see(".lines", "Cell 1 3.")
 
     page.open(rig, "/device/rack/history?from=nonsense")
     page.see(".callout.critical", "nonsense")

@@ -2,7 +2,7 @@
 import pytest
 from selenium.webdriver.common.keys import Keys
 
-from browser import chromium, page  # noqa: F401
+pytest_plugins = ["browser"]
 
 
 @pytest.fixture

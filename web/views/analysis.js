@@ -32,7 +32,8 @@ function summary(analysis, sample) {
         tile('Remaining', fixed(remaining, fitting(remaining, 2)), 'Ah', capacity == null
             ? `of ${quantity(analysis.rated_ah, 'Ah')} rated`
             : `of ${quantity(capacity, 'Ah', fitting(capacity, 2))} measured`),
-        tile(analysis.time_to_full_s == null ? 'Time to empty' : 'Time to full', duration(time), '',
+        tile(analysis.time_to_full_s == null ? 'Time to empty' : 'Time to full',
+             duration(time && Math.ceil(time / 60) * 60), '',
              time == null ? 'no steady current'
                           : `at ${quantity(analysis.mean_current_a, 'A', 2)}`));
 }

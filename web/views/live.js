@@ -132,6 +132,7 @@ export function liveView(name, signal) {
     const values = h('div', 'stack');
     const view = h('div', 'stack', problems, values);
     const trend = followTrends(name, TILES.map(({reading}) => reading), signal);
+    let drawn = '';
 
     watchQuery(signal, redraw);
     watchDevice(name, signal, device => {
@@ -144,6 +145,13 @@ export function liveView(name, signal) {
                                 'Diagnostics shows whether anything arrives on its link.'));
             return;
         }
+
+        // Hundreds of values are not worth drawing anew for each sample of another device.
+        const occasion = [sample.time, isLive(device), location.hash,
+                          Math.floor(Date.now() / 1000)].join();
+        if (occasion === drawn)
+            return;
+        drawn = occasion;
 
         const tiles = TILES.filter(({reading}) => reading in sample).map(each => {
             const value = sample[each.reading];
