@@ -9,7 +9,7 @@ import time
 
 import images
 
-PATIENCE = 120  # seconds; without KVM, a guest on a busy host is very slow
+PATIENCE = 300  # seconds; without KVM, a guest on a busy host is very slow
 
 
 class Machine:

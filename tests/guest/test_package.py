@@ -56,10 +56,10 @@ def wait_until_online(system, name):
     system.wait_for(f"bmsctl -d {name} get pack_v")
 
 
-def stored(system, channel):
-    """The values of a channel of the serial board, as the database has them."""
+def marks(system):
+    """The values of the serial board's first cell, as the database has them."""
     lines = system.run("bmsctl -d pack export --from -1d --format jsonl").splitlines()
-    return [json.loads(line)["cells_v"][channel - 1] for line in lines]
+    return {json.loads(line)["cells_v"][0] for line in lines}
 
 
 def leave_mark(system, autobms, volts):
@@ -118,7 +118,7 @@ def test_a_reload_keeps_the_process_and_its_data(system, autobms):
     system.run("sed -i '$d' /etc/bmsd/bmsd.conf")
 
     assert service(system, "MainPID") == pid
-    assert 3.511 in stored(system, 1)
+    assert 3.511 in marks(system)
 
 
 def test_an_upgrade_restarts_it_and_keeps_its_data(system, autobms):
@@ -127,7 +127,7 @@ def test_an_upgrade_restarts_it_and_keeps_its_data(system, autobms):
     system.run("dpkg --install /files/upgrade.deb")
     wait_until_online(system, "pack")
     assert service(system, "MainPID") != pid
-    assert {3.511, 3.522} <= set(stored(system, 1))
+    assert {3.511, 3.522} <= marks(system)
 
 
 def test_the_watchdog_restarts_it_when_it_hangs(system):
@@ -142,7 +142,7 @@ def test_it_starts_at_boot_with_its_data(system, autobms):
     leave_mark(system, autobms, 3.533)
     system.reboot()
     wait_until_online(system, "pack")
-    assert {3.511, 3.522, 3.533} <= set(stored(system, 1))
+    assert {3.511, 3.522, 3.533} <= marks(system)
 
 
 def test_a_purge_stops_it_and_leaves_the_history(system):
