@@ -215,7 +215,7 @@ json_t *estimation_json(const struct device *device)
     if (!estimation)
         return analysis_json_absent(device->name, NULL,
                                     "There are no estimates without a cell model: give the device "
-                                    "model = nca, lfp or lead-acid, and its capacity_ah");
+                                    "model = nca, nmc, lfp or lead-acid, and its capacity_ah");
 
     const struct estimator *estimator = &estimation->estimator;
     if (!device_live_sample(device))

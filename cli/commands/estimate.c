@@ -216,7 +216,7 @@ static bool run_command(const struct invocation *call, struct error *error)
     struct cell_model model;
 
     if (!flag_given(call, "model"))
-        return fail(error, ERROR_USAGE, "give --model: nca, lfp, lead-acid, or a model file");
+        return fail(error, ERROR_USAGE, "give --model: nca, lfp, nmc, lead-acid, or a model file");
     if (!model_file_open(&model, &call->flags, "model", error))
         return false;
 

@@ -15,7 +15,6 @@
 #define EMPTY_SOC 0.03
 #define END_SIGMA_MAX 0.015
 
-#define SIGMA_MIN 0.005
 #define UNRESTED_ERROR_V 0.02
 
 static double rest_voltage(const struct cell_model *model, double soc, double hysteresis,
@@ -34,18 +33,18 @@ static struct anchor look_up(const struct cell_model *model, double voltage_v, d
     double low = cell_model_soc(model, voltage_v - error_v, hysteresis, temp_c);
     double high = cell_model_soc(model, voltage_v + error_v, hysteresis, temp_c);
 
-    return (struct anchor){soc, hypot(SIGMA_MIN, fmax(soc - low, high - soc))};
+    return (struct anchor){soc, hypot(SOC_SIGMA_MIN, fmax(soc - low, high - soc))};
 }
 
 static bool is_full(const struct cell_model *model, const struct cell_reading *reading,
-                    double pull_v, struct anchor *anchor)
+                    double pull_v, double hysteresis, struct anchor *anchor)
 {
     double rested_v = reading->voltage_v - fmax(pull_v, 0);
 
     if (fabs(reading->current_a) > FULL_C * model->capacity_ah ||
-        rested_v < rest_voltage(model, FULL_SOC, 0, reading->temp_c))
+        rested_v < rest_voltage(model, FULL_SOC, hysteresis, reading->temp_c))
         return false;
-    *anchor = look_up(model, rested_v, REST_ERROR_V, 0, reading->temp_c);
+    *anchor = look_up(model, rested_v, REST_ERROR_V, hysteresis, reading->temp_c);
     return anchor->sigma < END_SIGMA_MAX;
 }
 
@@ -82,7 +81,8 @@ bool anchor_find(struct anchor_watch *watch, const struct cell_model *model, dou
 
     if (isnan(reading->voltage_v))
         return false;
-    if (is_full(model, reading, pull_v, anchor) || is_empty(model, reading, anchor))
+    if (is_full(model, reading, pull_v, fmax(hysteresis, 0), anchor) ||
+        is_empty(model, reading, anchor))
         return true;
     if (watch->rested_s < REST_S)
         return false;

@@ -5,6 +5,9 @@
 
 #include "analysis/cell_model.h"
 
+/* No voltage tells an SOC better than this. */
+#define SOC_SIGMA_MIN 0.005
+
 struct anchor {
     double soc;
     double sigma;

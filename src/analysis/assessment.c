@@ -19,6 +19,12 @@ static double soc_of(const struct cell_estimator *cell)
     return clamp(cell->filter.x[KALMAN_SOC], 0, 1);
 }
 
+/* At the steep ends of the curve the filter is surer than "full" and "empty" are defined. */
+static double sigma_of(const struct cell_estimator *cell)
+{
+    return fmax(kalman_sigma(&cell->filter, KALMAN_SOC), SOC_SIGMA_MIN);
+}
+
 static double remaining_ah(const struct cell_estimator *cell)
 {
     return soc_of(cell) * cell->capacity.now.ah;
@@ -62,8 +68,7 @@ struct pack_assessment assess_pack(const struct estimator *estimator)
     double current_a = estimator->mean_current_a, flowing_a = FLOWING_C * rated_ah;
     return (struct pack_assessment){
         .soc = soc,
-        .soc_sigma = linear(kalman_sigma(&emptiest->filter, KALMAN_SOC),
-                            kalman_sigma(&fullest->filter, KALMAN_SOC), soc),
+        .soc_sigma = linear(sigma_of(emptiest), sigma_of(fullest), soc),
         .soh = weakest->capacity.now.ah / rated_ah,
         .soh_sigma = weakest->capacity.now.sigma_ah / rated_ah,
         .measured = capacity_is_measured(&weakest->capacity),
@@ -99,7 +104,7 @@ struct cell_assessment assess_cell(const struct estimator *estimator, size_t cel
     double capacity_ah = capacity_is_measured(&it->capacity) ? it->capacity.now.ah : NAN;
     return (struct cell_assessment){
         .soc = soc_of(it),
-        .soc_sigma = kalman_sigma(&it->filter, KALMAN_SOC),
+        .soc_sigma = sigma_of(it),
         .capacity_ah = capacity_ah,
         .soh = capacity_ah / it->capacity.rated_ah,
         .resistance_ohm = resistance_ohm(&it->resistance),

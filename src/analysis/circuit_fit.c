@@ -440,8 +440,6 @@ bool circuit_fit(struct cell_model *model, const struct fit_input *input, struct
     if (ok) {
         make_guess(&fit);
         minimise(&fit);
-        for (size_t i = 0; i < model->table_count; i++)
-            model_table_make_rising(&model->tables[i]);
         measure_errors(&fit);
     }
     cell_model_free(&fit.slow);

@@ -18,8 +18,12 @@
 #define OCV_ERRORS 1.5    /* times the model's error_v: new data strays more than the fitted */
 #define PAIR_SHARE 0.25   /* of a pair's voltage */
 #define NOISE_V 0.005
-#define NOISE_SHARE 0.05 /* of the voltage across R0 and R1 */
-#define FOREIGN_V 0.02   /* between the model and another cell of its kind */
+#define NOISE_SHARE 0.05  /* of the voltage across R0 and R1 */
+#define CHARGED_SHARE 0.3 /* of the hysteresis, after a charge: dynamic tests are discharges */
+
+/* Between the model and another cell of its kind. */
+#define FOREIGN_V 0.02
+#define FOREIGN_SOC 0.01
 
 /* The time, or the change in SOC, after which each error is a new one. */
 #define BIAS_MEMORY_S (24 * SECONDS_PER_HOUR)
@@ -133,7 +137,8 @@ static struct circuit predict(struct kalman *filter, const struct cell_model *mo
     filter->hysteresis = hysteresis_after(model, filter->hysteresis, change);
 
     struct circuit circuit = cell_model_at(model, x[KALMAN_SOC], reading->temp_c);
-    double ocv_error_v = OCV_ERRORS * circuit.error_v;
+    double charged_v = circuit.hysteresis_v * (1 + filter->hysteresis) / 2;
+    double ocv_error_v = hypot(OCV_ERRORS * circuit.error_v, CHARGED_SHARE * charged_v);
 
     predict_pairs(filter, &circuit, capacity_ah, current_a, seconds);
     relax(filter, KALMAN_BIAS_A, 0, BIAS_SIGMA_C * capacity_ah, seconds / BIAS_MEMORY_S);
@@ -205,7 +210,7 @@ static double observe(struct kalman *filter, const struct cell_model *model,
                      (r0_v + r1_v + r2_v);
     double surprise_v = error_v - (x[KALMAN_OCV_V] + x[KALMAN_RC1_V] + x[KALMAN_RC2_V]);
     double allowed = square(FOREIGN_V) + square(filter->ocv_error_v) +
-                     square(h[KALMAN_SOC] * kalman_sigma(filter, KALMAN_SOC)) +
+                     square(h[KALMAN_SOC] * (kalman_sigma(filter, KALMAN_SOC) + FOREIGN_SOC)) +
                      square(PAIR_SHARE * (fabs(r0_v) + fabs(r1_v) + fabs(r2_v)));
     double fresh = -expm1(-reading->seconds / NOISE_MEMORY_S);
 

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "analysis/anchor.h"
 #include "analysis/numbers.h"
 #include "core/memory.h"
 
@@ -117,10 +118,12 @@ void kalman_bank_update(struct kalman_bank *bank, const struct cell_model *model
         bank->members[i].weight *= exp(evidence[i] - best);
     thin(bank);
 
-    if (is_lost(bank)) {
+    if (!isnan(reading->voltage_v) && is_lost(bank)) {
         struct kalman mean = kalman_bank_mean(bank);
+        struct anchor guess = anchor_guess(model, reading);
 
-        kalman_lose_sight(&mean, SOC_SIGMA_MAX);
+        kalman_lose_sight(&mean, 0);
+        kalman_reset(&mean, KALMAN_SOC, guess.soc, fmin(guess.sigma, SOC_SIGMA_MAX));
         kalman_bank_set(bank, &mean, 0);
     }
 }

@@ -163,6 +163,25 @@ static bool fill_table(struct model_table *table, const struct cell_model *model
     return true;
 }
 
+/*
+ * fill_table() took only a first R0 off the slow tests, and so counted the voltages of the pairs as
+ * hysteresis. The discharge side, which the dynamic tests have checked, stays where it is.
+ */
+static void narrow_hysteresis(struct model_table *table, const struct cell_model *model,
+                              const struct fit_input *input)
+{
+    double current_a = -best_leg(input, model, -1, table->temp_c).current_a;
+
+    for (struct circuit *row = table->rows; row < table->rows + table->count; row++) {
+        double pairs_v = circuit_drop(row, 1, current_a) + circuit_drop(row, 2, current_a);
+        double cut_v = clamp(pairs_v, 0, row->hysteresis_v);
+
+        row->hysteresis_v -= cut_v;
+        row->ocv_v -= cut_v;
+    }
+    model_table_make_rising(table);
+}
+
 bool model_fit(struct cell_model *model, const struct fit_input *input, struct error *error)
 {
     *model = (struct cell_model){.capacity_ah = input->capacity_ah,
@@ -182,7 +201,13 @@ bool model_fit(struct cell_model *model, const struct fit_input *input, struct e
     for (size_t i = 0; i < model->table_count; i++)
         if (!fill_table(&model->tables[i], model, input, error))
             return false;
-    return input->dynamic_count == 0 || circuit_fit(model, input, error);
+    if (input->dynamic_count == 0)
+        return true;
+    if (!circuit_fit(model, input, error))
+        return false;
+    for (size_t i = 0; i < model->table_count; i++)
+        narrow_hysteresis(&model->tables[i], model, input);
+    return true;
 }
 
 struct cell_state test_start(const struct cell_model *model, const struct cell_test *test,

@@ -1,4 +1,4 @@
-/* A cell model from laboratory tests. docs/estimation.md describes the method. */
+/* A cell model from laboratory tests. docs/fitting.md describes the method. */
 #pragma once
 
 #include "analysis/cell_model.h"

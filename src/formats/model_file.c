@@ -240,6 +240,7 @@ void model_file_write(const struct cell_model *model, struct buffer *out)
 {
     buffer_puts(out, "# A cell model for bmsd. With the current I positive when charging,\n"
                      "# V = ocv + h * hysteresis + I * r0 + the voltages of two RC pairs.\n"
+                     "# Each resistor's voltage grows more slowly past its knee.\n"
                      "\n[cell]\n");
     write_text(out, "name", model->name);
     write_text(out, "source", model->source);

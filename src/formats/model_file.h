@@ -1,4 +1,4 @@
-/* Cell models as INI files that people can read and edit. docs/estimation.md has the format. */
+/* Cell models as INI files that people can read and edit. docs/fitting.md has the format. */
 #pragma once
 
 #include "analysis/cell_model.h"

@@ -26,6 +26,13 @@ def test_soc_targets(group):
             assert accuracy.soc_error(group.model, path, entry, [signs]) <= group.target, path
 
 
+@pytest.mark.parametrize("name", ["charge_25c", "discharge_25c", "charge_m5c", "discharge_m5c"])
+def test_a_slow_lfp_cycle_is_followed_from_end_to_end(name):
+    rows = accuracy.read(shared(f"data/cells/lfp/ocv_c30_{name}.csv"))
+    socs = accuracy.estimate(rows, "est_soc_pct", "--model", "lfp")
+    assert max(abs(soc - row[4]) for soc, row in zip(socs, rows)) < 6
+
+
 @pytest.mark.parametrize("method", ["ekf", "counting"])
 def test_soh_target(method):
     errors = accuracy.soh_errors(method)

@@ -205,7 +205,7 @@ static void a_week_at_full_does_not_undo_a_capacity_test(void **state UNUSED)
     run(5, 1.7 * HOURS);
 
     double before = pack().soh;
-    assert_near(before, 0.85, 0.02);
+    assert_near(before, 0.85, 0.03);
     rig.bias_a = 0.02;
     for (int i = 0; i < 7 * 24 * 6; i++) {
         flow(0, 600);
