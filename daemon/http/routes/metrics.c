@@ -8,6 +8,7 @@
 #include "config.h"
 #include "core/clock.h"
 #include "daemon/export/device_metrics.h"
+#include "daemon/export/health.h"
 #include "daemon/http/http.h"
 #include "daemon/http/server.h"
 
@@ -67,6 +68,31 @@ static void put_stream(struct exposition *page, const struct server *server)
                       counters.stream_clients_dropped, 0);
 }
 
+static void put_fault(struct exposition *page, const char *name, const struct error *fault)
+{
+    exposition_family(page, name, "Why it is failing");
+    if (fault->message[0] != '\0')
+        exposition_value(page, LABELS("error", fault->message), 1, 0);
+}
+
+static void put_mqtt(struct exposition *page, const struct daemon *daemon)
+{
+    struct export_health health;
+
+    if (!mqtt_health(daemon, &health))
+        return;
+    exposition_single(page, "bmsd_mqtt_up", "Whether the broker is connected", health.up, 0);
+    put_fault(page, "bmsd_mqtt_error_info", &health.fault);
+    exposition_single(page, "bmsd_mqtt_failures_total", "Connections refused or lost",
+                      health.failures, 0);
+    exposition_single(page, "bmsd_mqtt_sent_messages_total", "Messages that the broker has taken",
+                      health.sent, 0);
+    exposition_single(page, "bmsd_mqtt_waiting_messages", "Messages in the queue", health.waiting,
+                      0);
+    exposition_single(page, "bmsd_mqtt_dropped_messages_total",
+                      "Messages that the broker was too slow for, or away for", health.dropped, 0);
+}
+
 static bool get_metrics(struct request *request, struct error *error UNUSED)
 {
     const struct daemon *daemon = request->daemon;
@@ -77,6 +103,7 @@ static bool get_metrics(struct request *request, struct error *error UNUSED)
     put_process(&page, daemon);
     put_store(&page, daemon->recorder);
     put_stream(&page, daemon->server);
+    put_mqtt(&page, daemon);
     return true;
 }
 
