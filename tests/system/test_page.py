@@ -18,7 +18,7 @@ HOSTILE = "<img src=x onerror=alert(1)>"
 
 @pytest.fixture(scope="module")
 def rig(module_bench):
-    """A daemon with three boards, which tests leave as they found them."""
+    """A daemon with three boards, for the tests that do not stop it or silence them."""
     boards = {
         "pack": module_bench.sim("autobms", "--interval", "200ms"),
         "rack": module_bench.sim("alhacena"),
@@ -36,7 +36,7 @@ def rig(module_bench):
 def lone(bench):
     """A daemon with one board, at an address that survives a restart."""
     board = bench.sim("autobms", "--interval", "100ms")
-    daemon = bench.daemon({"pack": board.device(stale_after="1s")},
+    daemon = bench.daemon({"pack": board.device(stale_after="1s", offline_after="10m")},
                           listen=f"127.0.0.1:{free_port()}")
     daemon.board = board
     return daemon
@@ -64,7 +64,7 @@ def test_a_cell_changes_and_silence_shows(page, lone):
     page.see(cell(3) + ".lowest", "3.456")
     lone.board.control("set cell3_v 4.011")
     page.see(cell(3) + ".highest", "4.011")
-    assert page.texts(".old") == []
+    page.miss(".old")
 
     lone.board.control("fault silence on")
     page.see(".state-banner", "Stale: no data for")

@@ -40,8 +40,9 @@ export function signInForm(close) {
         token.select();
     });
     return form(submit, 'stack',
-        h('p', 'note', 'Paste an access token. An administrator makes one with ',
-          h('code', '', 'bmsctl token'), '.'),
+        h('p', 'note', daemon.status?.demo
+            ? 'Paste the token that the demo printed when it started.'
+            : ['Paste a token. They are made with ', h('code', '', 'bmsctl token'), '.']),
         field('Token', token),
         h('label', 'check', remember, 'Stay signed in on this browser'),
         problem,

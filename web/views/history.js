@@ -15,6 +15,7 @@ import {moveRange, rangePicker, rangeQuery, showSpan} from '../parts/range.js';
 import {button, card, empty, failure, form, textInput} from '../parts/widgets.js';
 
 const STANDARD_RANGE = '-15m';
+const SHORTEST_START_MS = 30_000;
 const MOST_MARKERS = 200;
 const MOST_LISTED = 20;
 const REFRESH_MS = {least: 2000, most: 60_000};
@@ -42,6 +43,15 @@ function fetchRange(name, signal) {
         request(devicePath(name, 'history'), {query, signal}),
         request('events', {query: {...range, device: name, limit: MOST_MARKERS}, signal}),
     ]);
+}
+
+/**
+ * Until the user picks a range, a history that has only just begun is given the whole width.
+ * @type {(history: BucketedHistory, times: number[]) => import('../parts/range.js').Span}
+ */
+function spanOf(history, [first]) {
+    const [from, to] = [Date.parse(history.from), Date.parse(history.to)];
+    return [queryValue('from') ? from : Math.min(first, to - SHORTEST_START_MS), to];
 }
 
 /** @type {(name: string) => Promise<void>} */
@@ -81,8 +91,7 @@ export function historyView(name, signal) {
     function show(history, events) {
         const device = daemon.devices.get(name);
         const {channels, ...rows} = closeUp(history, (device?.stale_after_s ?? 0) * 1000);
-        /** @type {import('../parts/range.js').Span} */
-        const span = [Date.parse(history.from), Date.parse(history.to)];
+        const span = spanOf(history, rows.times);
 
         PANELS.forEach((panel, index) => charts[index].show({
             ...rows, span, events, firstColour: panel.list ? 0 : index,
