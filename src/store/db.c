@@ -114,8 +114,16 @@ sqlite3_stmt *db_bind(struct store *store, const char *sql, const struct db_valu
     return statement;
 }
 
+void store_give_up_when(struct store *store, bool (*unwanted)(void *context), void *context)
+{
+    store->unwanted = unwanted;
+    store->context = context;
+}
+
 bool db_row(struct store *store, sqlite3_stmt *query)
 {
+    if (store->unwanted && store->unwanted(store->context))
+        db_fail(store, SQLITE_INTERRUPT, "the query was called off");
     if (store->failed)
         return false;
 

@@ -21,6 +21,8 @@ struct store {
     struct prepared *prepared;
     size_t prepared_count;
     struct channel_ids ids;
+    bool (*unwanted)(void *context); /* or NULL */
+    void *context;
 
     bool failed;
     int code; /* SQLite's, of the latest failure */

@@ -20,6 +20,9 @@ enum store_mode {
 struct store *store_open(const char *path, enum store_mode mode, struct error *error);
 void store_close(struct store *store);
 
+/* From now on, a call fails soon after `unwanted` has begun to say that nobody waits for it. */
+void store_give_up_when(struct store *store, bool (*unwanted)(void *context), void *context);
+
 /* Writes a consistent copy to a file that is new or empty. Others may go on writing meanwhile. */
 bool store_backup(struct store *store, const char *path, struct error *error);
 

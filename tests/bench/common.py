@@ -43,7 +43,9 @@ def median_seconds(action, runs):
 
 
 def folder_bytes(folder):
-    return sum(path.stat().st_size for path in pathlib.Path(folder).rglob("*") if path.is_file())
+    """The holes of sparse files are left out."""
+    files = [path.stat() for path in pathlib.Path(folder).rglob("*") if path.is_file()]
+    return sum(min(file.st_size, file.st_blocks * 512) for file in files)
 
 
 class Report:

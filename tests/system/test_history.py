@@ -148,6 +148,17 @@ def test_traffic_goes_through_a_driver(tmp_path):
     assert decoded and lines_of(bmsctl("export", "--db", tmp_path / "a.db", "--json")) == decoded
 
 
+def test_a_raw_capture_is_given_times(tmp_path):
+    blocks = [b"\r\nV\t%d\r\nI\t-1500\r\nChecksum\t" % (12800 + n) for n in range(4)]
+    capture = tmp_path / "shunt.bin"
+    capture.write_bytes(b"".join(block + bytes([-sum(block) % 256]) for block in blocks))
+    bmsctl("import", "--db", tmp_path / "a.db", "--driver", "vedirect", "--start", stamp(0),
+           "--interval", "2s", capture)
+    rows = rows_of(bmsctl("export", "--db", tmp_path / "a.db"))
+    assert [row["time"] for row in rows[:2]] == [stamp(0), stamp(2)]
+    assert rows[-1]["pack_v"] == "12.803"
+
+
 def test_a_terminal_gets_a_progress_bar(ctl, source):
     for words in (("export",), ("import", source)):
         ours, theirs = pty.openpty()

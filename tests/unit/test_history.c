@@ -128,11 +128,33 @@ static void few_samples_come_singly_and_too_many_values_are_refused(void **state
     store_close(store);
 }
 
+static bool runs_out(void *patience)
+{
+    return --*(int *)patience < 0;
+}
+
+static void a_query_can_be_called_off(void **state UNUSED)
+{
+    const char *path = scratch_path("unwanted.db");
+    struct history_request request = {"pack", START_MS, START_MS + DAY, 10};
+    struct error error;
+    int patience = 10;
+
+    import_seconds(path, "pack", 0, 50);
+
+    struct store *store = must_open(path, STORE_READ);
+    store_give_up_when(store, runs_out, &patience);
+    assert_null(store_read_history(store, &request, &error));
+    assert_contains(error.message, "called off");
+    store_close(store);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(any_range_is_exact),
         cmocka_unit_test(few_samples_come_singly_and_too_many_values_are_refused),
+        cmocka_unit_test(a_query_can_be_called_off),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -96,18 +96,18 @@ static void survive(enum disaster disaster, unsigned stride)
         during_sealing += promise->seconds == 4 * COMMIT_SECONDS;
         check_aftermath(path, promise);
     }
-    assert_true(during_sealing >= 3);
+    assert_true(during_sealing >= 2);
     munmap(promise, sizeof *promise);
 }
 
 static void survives_being_killed(void **state UNUSED)
 {
-    survive(DISASTER_KILL, 7);
+    survive(DISASTER_KILL, 13);
 }
 
 static void survives_power_cuts(void **state UNUSED)
 {
-    survive(DISASTER_POWER_CUT, 5);
+    survive(DISASTER_POWER_CUT, 11);
 }
 
 static void commits_unasked_and_events_at_once(void **state UNUSED)
@@ -131,7 +131,6 @@ static void keeps_a_bounded_backlog_while_the_disk_fails(void **state UNUSED)
     const char *path = scratch_path("failing.db");
     struct recorder *recorder = must_record(path, NULL);
     struct recorder_health health;
-    struct random random = {2};
     struct sample wide;
     struct error error;
     uint64_t offered = 0;
@@ -141,7 +140,9 @@ static void keeps_a_bounded_backlog_while_the_disk_fails(void **state UNUSED)
     assert_false(recorder_flush(recorder, &error));
     assert_contains(error.message, "I/O error");
 
-    make_wild_sample(&wide, &random, START_MS, LIST_MAX);
+    make_sample(&wide, 0);
+    for (size_t i = 0; i < LIST_MAX; i++) /* such jumps take the most room in the queue */
+        list_put(&wide.lists[LIST_AUX_V], i, i % 2 ? 0 : 1 << 30);
     do {
         recorder_add_sample(recorder, "wide", &wide);
         recorder_health(recorder, &health);

@@ -37,14 +37,23 @@ static const char *device_of(const struct request *request)
     return request->context ? request->context : request->name;
 }
 
+static bool is_abandoned(void *request)
+{
+    return request_abandoned(request);
+}
+
 /* With the very latest samples in it. While the disk fails, what it holds is still served. */
 static struct store *current_store(struct request *request, struct error *error)
 {
     recorder_flush(request->daemon->recorder, error);
 
     struct store *store = request_store(request, error);
-    bool is_known = store && (!request->name || request->context ||
-                              history_check_device(store, request->name, error));
+    if (!store)
+        return NULL;
+    store_give_up_when(store, is_abandoned, request);
+
+    bool is_known =
+        !request->name || request->context || history_check_device(store, request->name, error);
     return is_known ? store : NULL;
 }
 
