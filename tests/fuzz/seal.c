@@ -1,0 +1,94 @@
+#include "tests/fuzz/seal.h"
+
+#include <stdio.h>
+#include <string.h>
+
+static unsigned sum(const uint8_t *bytes, size_t size)
+{
+    unsigned total = 0;
+
+    while (size-- > 0)
+        total += *bytes++;
+    return total;
+}
+
+static void put_word(uint8_t *at, size_t word)
+{
+    at[0] = (uint8_t)(word >> 8);
+    at[1] = (uint8_t)word;
+}
+
+static void put_hex_word(uint8_t *at, size_t word)
+{
+    char digits[5];
+
+    snprintf(digits, sizeof digits, "%04X", (uint16_t)word);
+    memcpy(at, digits, 4);
+}
+
+static void seal_jbd(uint8_t *frame, size_t size)
+{
+    frame[3] = (uint8_t)(size - 7);
+    put_word(frame + size - 3, -sum(frame + 2, size - 5));
+    frame[size - 1] = 0x77;
+}
+
+static void seal_daly(uint8_t *frames, size_t size)
+{
+    for (size_t at = 0; at + 13 <= size; at += 13)
+        frames[at + 12] = (uint8_t)sum(frames + at, 12);
+}
+
+static void seal_jk(uint8_t *frame, size_t size)
+{
+    put_word(frame + 2, size - 2);
+    frame[size - 5] = 0x68;
+    put_word(frame + size - 2, sum(frame, size - 4));
+}
+
+static void seal_ascii(uint8_t *frame, size_t size)
+{
+    size_t length = size - 18;
+
+    for (size_t i = 1; i < size; i++)
+        if (!frame[i] || !strchr("0123456789ABCDEF", frame[i]))
+            frame[i] = (uint8_t) "0123456789ABCDEF"[frame[i] % 16];
+    put_hex_word(frame + 9, -(length + (length >> 4) + (length >> 8)) << 12 | length);
+    put_hex_word(frame + size - 5, -sum(frame + 1, size - 6));
+    frame[size - 1] = '\r';
+}
+
+static void seal_vedirect(uint8_t *block, size_t size)
+{
+    block[size - 1] = (uint8_t)-sum(block, size - 1);
+}
+
+static void seal_bq76pl455(uint8_t *frame, size_t size)
+{
+    unsigned crc = 0;
+
+    frame[0] = (uint8_t)(size - 4);
+    for (size_t i = 0; i < size - 2; i++) {
+        crc ^= frame[i];
+        for (int bit = 0; bit < 8; bit++)
+            crc = crc & 1 ? crc >> 1 ^ 0xa001 : crc >> 1;
+    }
+    put_word(frame + size - 2, crc << 8 | crc >> 8);
+}
+
+void seal(const char *driver, struct buffer *frame)
+{
+    static const struct {
+        const char *driver;
+        size_t least_size;
+        void (*seal)(uint8_t *frame, size_t size);
+    } seals[] = {
+        {"jbd", 7, seal_jbd},           {"daly", 13, seal_daly},          {"jk", 20, seal_jk},
+        {"pylontech", 18, seal_ascii},  {"seplos", 18, seal_ascii},       {"pace", 18, seal_ascii},
+        {"vedirect", 1, seal_vedirect}, {"bq76pl455", 4, seal_bq76pl455},
+    };
+
+    for (size_t i = 0; i < COUNT(seals); i++)
+        if (strcmp(driver, seals[i].driver) == 0 && frame->length >= seals[i].least_size)
+            seals[i].seal((uint8_t *)frame->data, frame->length);
+}
