@@ -8,11 +8,11 @@
 #include "store/scan.h"
 #include "store/schema.h"
 
-/* Each is the number of the first sample that has not been read, sent, or saved as sent. */
+/* Each is the number of the first sample that has not been read, sent, marked or saved. */
 struct place {
     int64_t device;
     char name[DEVICE_NAME_MAX];
-    int64_t read, sent, saved;
+    int64_t read, sent, marked, saved;
 };
 
 struct feed {
@@ -34,7 +34,7 @@ static void add_new_devices(struct feed *feed)
 
     while (db_row(feed->store, query)) {
         int64_t number = db_integer_or(query, 2, 0);
-        struct place place = {sqlite3_column_int64(query, 0), "", number, number, number};
+        struct place place = {sqlite3_column_int64(query, 0), "", number, number, number, number};
 
         utf8_copy(place.name, db_text(query, 1));
         feed->places = grow_array(feed->places, feed->place_count, sizeof *feed->places);
@@ -64,7 +64,8 @@ struct feed *feed_open(struct store *store, const char *name, enum feed_start st
         for (size_t i = 0; start == FEED_FROM_NOW && i < feed->place_count; i++) {
             struct place *place = &feed->places[i];
 
-            place->read = place->sent = place->saved = catalog_next_number(store, place->device);
+            place->read = place->sent = place->marked = place->saved =
+                catalog_next_number(store, place->device);
             save(feed, place->device, place->sent);
         }
     }
@@ -143,22 +144,41 @@ bool feed_read(struct feed *feed,
     return db_end(feed->store, error);
 }
 
-bool feed_acknowledge(struct feed *feed, struct error *error)
+void feed_advance(struct feed *feed)
 {
     feed->turn = feed->next_turn;
+    for (size_t i = 0; i < feed->place_count; i++)
+        feed->places[i].sent = feed->places[i].read;
+}
+
+static void mark(struct feed *feed)
+{
+    for (size_t i = 0; i < feed->place_count; i++)
+        feed->places[i].marked = feed->places[i].sent;
+}
+
+bool feed_checkpoint(struct feed *feed, struct error *error)
+{
     db_begin(feed->store, DB_WRITE);
     for (size_t i = 0; i < feed->place_count; i++) {
-        struct place *place = &feed->places[i];
+        const struct place *place = &feed->places[i];
 
-        place->sent = place->read;
-        if (place->sent != place->saved)
-            save(feed, place->device, place->sent);
+        if (place->marked != place->saved)
+            save(feed, place->device, place->marked);
     }
     if (!db_end(feed->store, error))
         return false;
     for (size_t i = 0; i < feed->place_count; i++)
-        feed->places[i].saved = feed->places[i].sent;
+        feed->places[i].saved = feed->places[i].marked;
+    mark(feed);
     return true;
+}
+
+bool feed_acknowledge(struct feed *feed, struct error *error)
+{
+    feed_advance(feed);
+    mark(feed);
+    return feed_checkpoint(feed, error);
 }
 
 bool feed_backlog(struct feed *feed, uint64_t *samples, struct error *error)

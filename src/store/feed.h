@@ -36,6 +36,14 @@ bool feed_read(struct feed *feed,
 /* All that the latest feed_read() gave has been sent. If this fails, only a restart repeats it. */
 bool feed_acknowledge(struct feed *feed, struct error *error);
 
+/*
+ * For a receiver that may lose what it has only just taken. feed_advance() acknowledges in memory
+ * alone, and each checkpoint saves the place that the feed had reached at the one before. Opening
+ * the feed again goes back to what was saved.
+ */
+void feed_advance(struct feed *feed);
+bool feed_checkpoint(struct feed *feed, struct error *error);
+
 /* How many samples wait to be acknowledged. */
 bool feed_backlog(struct feed *feed, uint64_t *samples, struct error *error);
 

@@ -292,6 +292,26 @@ static void feeds_in_order_of_arrival_across_sealing_and_restarts(void **state U
     store_close(store);
 }
 
+static void a_checkpoint_saves_the_place_of_the_one_before(void **state UNUSED)
+{
+    const char *path = scratch_path("checkpoint.db");
+    struct store *store = must_open(path, STORE_WRITE);
+    struct error error;
+    struct feed *feed = feed_open(store, "lagging", FEED_FROM_OLDEST, &error);
+
+    import_seconds(path, "a", 0, 3);
+    for (int i = 0; i < 2; i++) {
+        assert_feeds(feed, 1, i == 0 ? "a0 " : "a1 ", false);
+        feed_advance(feed);
+        assert_ok(feed_checkpoint(feed, &error), error);
+    }
+    feed_close(feed);
+    feed = feed_open(store, "lagging", FEED_FROM_OLDEST, &error);
+    assert_feeds(feed, 99, "a1 a2 ", false);
+    feed_close(feed);
+    store_close(store);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -304,6 +324,7 @@ int main(void)
         cmocka_unit_test(refuses_a_second_recorder),
         cmocka_unit_test(imports_older_data_and_overlaps_once),
         cmocka_unit_test(feeds_in_order_of_arrival_across_sealing_and_restarts),
+        cmocka_unit_test(a_checkpoint_saves_the_place_of_the_one_before),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
