@@ -131,7 +131,7 @@ void alarm_program_run(struct daemon *daemon, const char *path, const struct eve
     run->path = xstrdup(path);
     run->timeout = daemon->config.alarm_program_timeout;
     describe(run->environment, event, starts);
-    error_set(&run->error, ERROR_BUSY, "was not run for %s on %s: too many were waiting",
+    error_set(&run->error, ERROR_BUSY, "was not run for %s on %s: too many were ahead of it",
               event->name, event->device);
 
     if (daemon->alarm_programs.waiting < ALARM_PROGRAMS_WAITING_MAX)

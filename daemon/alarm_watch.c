@@ -8,6 +8,7 @@
 #include "core/memory.h"
 #include "core/utf8.h"
 #include "daemon/alarm_program.h"
+#include "daemon/board.h"
 #include "daemon/daemon.h"
 #include "formats/json.h"
 
@@ -27,10 +28,10 @@ struct alarm_watch {
     struct active_event *open[SLOT_COUNT];
 };
 
-static void run_program(const struct alarm_watch *watch, const struct event *event, bool starts)
+static void run_program(struct daemon *daemon, const char *own, const struct event *event,
+                        bool starts)
 {
-    struct daemon *daemon = watch->device->daemon;
-    const char *program = watch->program ? watch->program : daemon->config.alarm_program;
+    const char *program = own ? own : daemon->config.alarm_program;
 
     if (program)
         alarm_program_run(daemon, program, event, starts);
@@ -39,7 +40,7 @@ static void run_program(const struct alarm_watch *watch, const struct event *eve
 static void begin(struct alarm_watch *watch, size_t slot, const struct event *event)
 {
     watch->open[slot] = event_log_begin(watch->device->daemon, event);
-    run_program(watch, &watch->open[slot]->event, true);
+    run_program(watch->device->daemon, watch->program, &watch->open[slot]->event, true);
     device_changed(watch->device);
 }
 
@@ -48,9 +49,24 @@ static void end(struct alarm_watch *watch, size_t slot, const char *details)
     struct active_event *active = watch->open[slot];
 
     watch->open[slot] = NULL;
-    run_program(watch, &active->event, false);
+    run_program(watch->device->daemon, watch->program, &active->event, false);
     event_log_end(watch->device->daemon, active, details);
     device_changed(watch->device);
+}
+
+void alarm_end_orphan(struct daemon *daemon, struct active_event *active, const char *program)
+{
+    run_program(daemon, program, &active->event, false);
+    event_log_end(daemon, active, "{\"device_removed\":true}");
+}
+
+void alarm_watch_end_all(struct alarm_watch *watch)
+{
+    for (size_t slot = 0; slot < SLOT_COUNT; slot++) {
+        if (watch->open[slot])
+            alarm_end_orphan(watch->device->daemon, watch->open[slot], watch->program);
+        watch->open[slot] = NULL;
+    }
 }
 
 static struct event alarm_event(const struct alarm_watch *watch, enum severity severity,
@@ -116,19 +132,33 @@ static int64_t review_silence(struct alarm_watch *watch, int64_t now)
     return silent || !watch->alarms.silent ? NEVER : since + device->stale_after;
 }
 
+static void review_limit(struct alarm_watch *watch, enum alarm_id id, int64_t now)
+{
+    struct alarm *alarm = &watch->alarms.items[id];
+
+    /* Whoever has acknowledged one cell has not acknowledged the next. */
+    if (alarm->spread && watch->open[id] && watch->open[id]->event.acknowledged_ms != NOT_YET) {
+        end_limit(watch, id);
+        alarm->since = now;
+        alarm->worst = alarm->latest;
+    }
+    alarm->spread = false;
+
+    if (alarm->raised && !watch->open[id])
+        begin_limit(watch, id, now);
+    else if (!alarm->raised && may_end(watch, id))
+        end_limit(watch, id);
+    if (!watch->open[id] && alarm->since == NEVER)
+        alarm->worst.value = VALUE_UNKNOWN;
+}
+
 static void review(void *context, int64_t now)
 {
     struct alarm_watch *watch = context;
     int64_t delays = alarms_tick(&watch->alarms, now), silence = review_silence(watch, now);
 
-    for (enum alarm_id id = 0; id < ALARM_COUNT; id++) {
-        bool raised = watch->alarms.items[id].raised;
-
-        if (raised && !watch->open[id])
-            begin_limit(watch, id, now);
-        else if (!raised && may_end(watch, id))
-            end_limit(watch, id);
-    }
+    for (enum alarm_id id = 0; id < ALARM_COUNT; id++)
+        review_limit(watch, id, now);
 
     /* Firing early does no harm, and costs less than moving the timer at every sample. */
     timer_set(&watch->timer, MIN(watch->timer.deadline, MIN(delays, silence)));
@@ -229,8 +259,11 @@ static void take_up(struct alarm_watch *watch, struct active_event *active, int6
 void alarm_watch_start(struct alarm_watch *watch)
 {
     struct daemon *daemon = watch->device->daemon;
+    const struct board *board = watch->device->board;
     int64_t now = monotonic_ms();
 
+    if (board)
+        alarms_take_params(&watch->alarms, board_param_table(board), &board->params.values);
     for (struct active_event *next, *active = TAILQ_FIRST(&daemon->active_events); active;
          active = next) {
         next = TAILQ_NEXT(active, list);

@@ -3,12 +3,17 @@
 
 #include "core/params.h"
 #include "daemon/device.h"
+#include "daemon/event_log.h"
 
 struct alarm_watch *alarm_watch_create(struct device *device, struct error *error);
 
 /* Leaves its open events to whichever device of that name comes next. */
 void alarm_watch_destroy(struct alarm_watch *watch);
 void alarm_watch_start(struct alarm_watch *watch);
+
+/* For a device that is no longer configured. `program` is NULL for the daemon's. */
+void alarm_watch_end_all(struct alarm_watch *watch);
+void alarm_end_orphan(struct daemon *daemon, struct active_event *active, const char *program);
 
 void alarm_watch_take_sample(struct alarm_watch *watch, const struct sample *sample, int64_t now);
 void alarm_watch_take_params(struct alarm_watch *watch, const struct param_table *table,

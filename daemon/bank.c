@@ -8,6 +8,10 @@
 #include "core/memory.h"
 #include "daemon/daemon.h"
 
+enum {
+    START_GRACE = 5 * SECOND
+};
+
 /* It holds names and not devices, since a reload may replace a pack and leave the bank. */
 struct bank {
     struct device *device;
@@ -92,13 +96,14 @@ static void combine(void *context, int64_t now)
     struct bank *bank = context;
     struct bank_pack packs[BANK_PACKS_MAX];
     struct sample sample;
+    int64_t grace = MIN(bank->device->stale_after / 2, (int64_t)START_GRACE);
     bool starting = false, unweighed = false;
 
     for (size_t i = 0; i < bank->count; i++) {
         const struct device *pack = pack_at(bank, i);
 
         packs[i] = (struct bank_pack){device_live_sample(pack), pack->capacity};
-        starting = starting || (pack->sample_count == 0 && now < pack->started + pack->stale_after);
+        starting = starting || (pack->sample_count == 0 && now < pack->started + grace);
         unweighed = unweighed || (packs[i].sample && !value_known(bank_pack_capacity(&packs[i])));
     }
     timer_set(&bank->timer, now + bank->device->poll_interval);

@@ -42,10 +42,13 @@ struct store *daemon_store(struct daemon *daemon)
 
 char *daemon_recall(struct daemon *daemon, const char *device, const char *key)
 {
-    struct store *store = daemon_store(daemon);
     struct error error;
     char *value = NULL;
 
+    if (recorder_get_state(daemon->recorder, device, key, &value))
+        return value;
+
+    struct store *store = daemon_store(daemon);
     if (store && !store_read_state(store, device, key, &value, &error))
         log_line(SEVERITY_WARNING, "Cannot read back %s: %s", key, error.message);
     return value;

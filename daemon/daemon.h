@@ -57,6 +57,7 @@ struct device *daemon_find_device(const struct daemon *daemon, const char *name)
 /* The wall clock. Going through here is what notices that it has been stepped. */
 int64_t daemon_time(struct daemon *daemon);
 
-/* These block, so they are for parts that are starting. NULL if there is nothing to be had. */
+/* These read the disk, so they are for parts that are starting. NULL if there is nothing to be had.
+ */
 struct store *daemon_store(struct daemon *daemon);
 char *daemon_recall(struct daemon *daemon, const char *device, const char *key); /* to be freed */

@@ -154,7 +154,7 @@ bool device_explain(const struct device *device, struct error *error)
     if (device->link_fault.message[0] != '\0')
         return fail(error, ERROR_UNREACHABLE, "%s", device->link_fault.message);
     if (device->bank)
-        return fail(error, ERROR_UNREACHABLE, "none of its packs is online");
+        return fail(error, ERROR_UNREACHABLE, "its packs are not online");
     return board_explain_silence(device->board, error);
 }
 

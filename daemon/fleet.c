@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/memory.h"
+#include "daemon/alarm_watch.h"
 #include "daemon/bank.h"
 #include "daemon/board.h"
 #include "daemon/daemon.h"
@@ -56,22 +57,20 @@ static struct device **find(const struct fleet *fleet, const char *name)
     return NULL;
 }
 
-/* Nothing else would ever end the alarms of a device that has been taken out. */
+/* Nothing else would ever end the alarms of a device that was taken out between two runs. */
 static void end_orphaned_alarms(const struct fleet *fleet, struct daemon *daemon)
 {
     for (struct active_event *next, *active = TAILQ_FIRST(&daemon->active_events); active;
          active = next) {
         next = TAILQ_NEXT(active, list);
         if (!find(fleet, active->event.device))
-            event_log_end(daemon, active, "{\"device_removed\":true}");
+            alarm_end_orphan(daemon, active, NULL);
     }
 }
 
 void fleet_install(struct fleet *fleet, struct daemon *daemon)
 {
     struct fleet old = {daemon->devices, daemon->device_count};
-    bool replaced = false;
-    struct error ignored;
 
     daemon->devices = fleet->devices;
     daemon->device_count = fleet->count;
@@ -81,17 +80,15 @@ void fleet_install(struct fleet *fleet, struct daemon *daemon)
         if (place && device_same(*place, running)) {
             old.devices[i] = *place;
             *place = running;
-        } else {
-            observers_tell(&daemon->observers, removed, running, !place);
-            replaced = replaced || place;
+            continue;
         }
+        if (!place)
+            alarm_watch_end_all(running->alarms);
+        observers_tell(&daemon->observers, removed, running, !place);
     }
     fleet_free(&old);
     end_orphaned_alarms(fleet, daemon);
 
-    /* A replacement reads back what its forerunner has just saved. */
-    if (replaced)
-        recorder_flush(daemon->recorder, &ignored);
     for (size_t i = 0; i < fleet->count; i++)
         if (!fleet->devices[i]->daemon)
             device_start(fleet->devices[i], daemon);

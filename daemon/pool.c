@@ -56,8 +56,19 @@ void pool_close(struct pool *pool)
 
         task->done(task->context);
     }
+    pool_drain(pool);
+}
+
+void pool_drain(struct pool *pool)
+{
     while (pool->running > 0)
         mailbox_wait(pool->mailbox);
+}
+
+void pool_resize(struct pool *pool, size_t thread_max)
+{
+    pool->thread_max = thread_max;
+    start_waiting(pool);
 }
 
 void pool_submit(struct pool *pool, struct task *task)

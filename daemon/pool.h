@@ -28,4 +28,8 @@ void pool_open(struct pool *pool, struct mailbox *mailbox, size_t thread_max);
 /* Gives up the tasks that have not started, and waits for the others. Safe on a zeroed pool. */
 void pool_close(struct pool *pool);
 
+/* Waits for all its tasks. */
+void pool_drain(struct pool *pool);
+
+void pool_resize(struct pool *pool, size_t thread_max);
 void pool_submit(struct pool *pool, struct task *task);

@@ -105,15 +105,16 @@ static struct in6_addr peer_of(const struct exchange *exchange)
     return address;
 }
 
-static const struct token *token_of(const struct exchange *exchange, const char *authorization)
+/* NULL without one. Any other scheme is a proxy's own login, and means nothing here. */
+static const char *secret_of(const struct exchange *exchange)
 {
     static const char scheme[] = "Bearer ";
+    const char *header = exchange_header(exchange, MHD_HTTP_HEADER_AUTHORIZATION);
 
-    if (strncasecmp(authorization, scheme, strlen(scheme)) != 0)
+    if (!header || strncasecmp(header, scheme, strlen(scheme)) != 0)
         return NULL;
-    authorization += strlen(scheme);
-    return tokens_find(&exchange->request.daemon->tokens,
-                       authorization + strspn(authorization, " "));
+    header += strlen(scheme);
+    return header + strspn(header, " ");
 }
 
 static void note_failure(struct exchange *exchange, const struct in6_addr *peer, int64_t now)
@@ -130,7 +131,7 @@ static void note_failure(struct exchange *exchange, const struct in6_addr *peer,
                      text);
 }
 
-static bool sign_in(struct exchange *exchange, const char *authorization)
+static bool sign_in(struct exchange *exchange, const char *secret)
 {
     struct in6_addr peer = peer_of(exchange);
     int64_t now = monotonic_ms();
@@ -142,7 +143,7 @@ static bool sign_in(struct exchange *exchange, const char *authorization)
                                "too many bad tokens from this address; wait, and try again");
     }
 
-    const struct token *token = token_of(exchange, authorization);
+    const struct token *token = tokens_find(&exchange->request.daemon->tokens, secret);
     if (!token) {
         note_failure(exchange, &peer, now);
         return exchange_refuse(exchange, MHD_HTTP_UNAUTHORIZED, "unauthorized",
@@ -195,17 +196,17 @@ static bool has_role(struct request *request)
 
 bool access_check_role(struct exchange *exchange)
 {
-    const char *authorization = exchange_header(exchange, MHD_HTTP_HEADER_AUTHORIZATION);
+    const char *secret = secret_of(exchange);
 
     exchange->request.role = role_without_token(exchange);
-    return (!authorization || is_local(exchange) || sign_in(exchange, authorization)) &&
+    return (!secret || is_local(exchange) || sign_in(exchange, secret)) &&
            has_role(&exchange->request);
 }
 
 bool access_still_holds(const struct exchange *exchange)
 {
     if (exchange->request.token_name[0] != '\0')
-        return token_of(exchange, exchange_header(exchange, MHD_HTTP_HEADER_AUTHORIZATION));
+        return tokens_find(&exchange->request.daemon->tokens, secret_of(exchange));
     return role_without_token(exchange) >= role_needed(&exchange->request);
 }
 

@@ -277,18 +277,20 @@ static void work_done(void *context)
 {
     struct exchange *exchange = context;
 
+    if (exchange->downloading)
+        server_count_download(exchange->listener->server, false);
     if (!exchange->connection) {
         destroy(exchange);
         return;
     }
-    if (!exchange->worked && exchange->flushed)
+    if (!exchange->worked && exchange->downloading)
         exchange->cut = true;
     else if (!exchange->worked)
         reply_error(&exchange->request, &exchange->error, NULL);
     request_resume(&exchange->request);
 }
 
-bool request_offload(struct request *request, request_handler *handler)
+static bool hand_over(struct request *request, request_handler *handler, struct pool *pool)
 {
     struct exchange *exchange = exchange_of(request);
 
@@ -296,8 +298,18 @@ bool request_offload(struct request *request, request_handler *handler)
     exchange->work = handler;
     exchange->task = (struct task){.work = work, .done = work_done, .context = exchange};
     error_set(&exchange->error, ERROR_FAILED, "the daemon cannot start on this now");
-    pool_submit(&exchange->listener->server->workers, &exchange->task);
+    pool_submit(pool, &exchange->task);
     return true;
+}
+
+bool request_offload(struct request *request, request_handler *handler)
+{
+    return hand_over(request, handler, &exchange_of(request)->listener->server->queries);
+}
+
+bool request_offload_chore(struct request *request, request_handler *handler)
+{
+    return hand_over(request, handler, &exchange_of(request)->listener->server->chores);
 }
 
 struct store *request_store(struct request *request, struct error *error)
@@ -313,7 +325,9 @@ static void offer(void *context)
 {
     struct exchange *exchange = context;
 
-    exchange->offered = true;
+    if (!exchange->downloading)
+        server_count_download(exchange->listener->server, true);
+    exchange->downloading = exchange->offered = true;
     if (exchange->gone)
         release_worker(exchange);
     else
@@ -325,7 +339,6 @@ bool reply_flush(struct request *request)
     struct exchange *exchange = exchange_of(request);
 
     if (request->body.length >= PART_SIZE && !exchange->gone) {
-        exchange->flushed = true;
         mailbox_post(request->daemon->mailbox, offer, exchange);
         while (sem_wait(&exchange->taken) < 0)
             continue;

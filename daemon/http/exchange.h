@@ -39,7 +39,7 @@ struct exchange {
     struct store *store;
     struct error error;
     bool worked, offered;
-    bool flushed; /* the worker's own note that part of the body has left */
+    bool downloading; /* part of the body has been offered */
     sem_t taken;
     struct buffer out;
     size_t out_sent;

@@ -71,10 +71,13 @@ bool reply_json(struct request *request, json_t *json);
 void reply_error(struct request *request, const struct error *error, json_t *details);
 
 /*
- * Has `work` finish the request on another thread. It may use the request, and of the daemon only
- * what daemon.h allows. Always true, so a handler ends with `return request_offload(...)`.
+ * Has `handler` finish the request on another thread. It may use the request, and of the daemon
+ * only what daemon.h allows. Always true, so a handler ends with `return request_offload(...)`.
  */
-bool request_offload(struct request *request, request_handler *work);
+bool request_offload(struct request *request, request_handler *handler);
+
+/* The same for the last step of a change, which must not queue behind long queries. */
+bool request_offload_chore(struct request *request, request_handler *handler);
 
 /* For workers: a connection for reading, which is closed with the request. */
 struct store *request_store(struct request *request, struct error *error);

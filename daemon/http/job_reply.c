@@ -27,7 +27,7 @@ static void on_ended(void *context, const struct error *error, json_t *answer)
         reply_json(request, answer);
 
     if (recorded)
-        request_offload(request, wait_for_disk);
+        request_offload_chore(request, wait_for_disk);
     else
         request_resume(request);
 }

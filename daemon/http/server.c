@@ -9,7 +9,9 @@
 #include "daemon/http/stream.h"
 
 enum {
-    WORKERS_MAX = 8,
+    QUERIES_MAX = 8,
+    DOWNLOADS_MAX = 24,
+    CHORES_MAX = 4,
     DISCARD_MAX = 16 << 20, /* of a refused body, before the connection is simply closed */
     CLOSING_TURNS = 3,      /* to resume a connection, queue its answer, and send that */
 };
@@ -129,7 +131,8 @@ struct server *server_open(struct daemon *daemon, struct error *error)
 
     server->daemon = daemon;
     server->stream = stream_open(daemon);
-    pool_open(&server->workers, daemon->mailbox, WORKERS_MAX);
+    pool_open(&server->queries, daemon->mailbox, QUERIES_MAX);
+    pool_open(&server->chores, daemon->mailbox, CHORES_MAX);
     if (listener_open_unix(&server->local, server, config->socket, error) &&
         (!config->listen || listener_open_tcp(&server->tcp, server, config, error)))
         return server;
@@ -141,13 +144,15 @@ void server_close(struct server *server)
 {
     struct exchange *exchange;
 
+    pool_drain(&server->chores);
     for (int turn = 0; turn < CLOSING_TURNS; turn++) {
         listener_run(&server->local);
         listener_run(&server->tcp);
     }
     LIST_FOREACH (exchange, &server->exchanges, list)
         exchange_cut(exchange);
-    pool_close(&server->workers);
+    pool_close(&server->queries);
+    pool_close(&server->chores);
     listener_close(&server->local);
     listener_close(&server->tcp);
     stream_close(server->stream);
@@ -162,6 +167,12 @@ const char *server_url(const struct server *server)
 struct server_counters server_counters(const struct server *server)
 {
     return stream_counters(server->stream);
+}
+
+void server_count_download(struct server *server, bool begun)
+{
+    server->downloads = begun ? server->downloads + 1 : server->downloads - 1;
+    pool_resize(&server->queries, QUERIES_MAX + MIN(server->downloads, (size_t)DOWNLOADS_MAX));
 }
 
 void server_review_access(struct server *server)

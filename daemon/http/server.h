@@ -11,7 +11,9 @@ struct server {
     struct daemon *daemon;
     struct listener local, tcp;
     LIST_HEAD(, exchange) exchanges;
-    struct pool workers;
+    struct pool queries;
+    size_t downloads;   /* queries that are waiting on their clients */
+    struct pool chores; /* never held up by a client, so that no query delays a write's answer */
     struct throttle throttle;
     struct stream *stream;
 };
@@ -32,6 +34,9 @@ struct server_counters server_counters(const struct server *server);
 
 /* Cuts off those who are being served on a token or a setting that has since been withdrawn. */
 void server_review_access(struct server *server);
+
+/* A query has begun or ceased to depend on its client's pace. Others get a thread in its place. */
+void server_count_download(struct server *server, bool begun);
 
 /* libmicrohttpd's callbacks, for the listeners. */
 enum MHD_Result server_on_request(void *listener, struct MHD_Connection *connection,

@@ -36,26 +36,33 @@ const struct alarm_rule alarm_rules[ALARM_COUNT] = {
      "The share of cells with a temperature", FLAG_TEMP_SENSOR_FAULT},
 };
 
+static bool is_current(enum alarm_id id)
+{
+    return id == ALARM_CHARGE_CURRENT_HIGH || id == ALARM_DISCHARGE_CURRENT_HIGH;
+}
+
+/* Absent if the board has none, and unknown if it has not said. */
 static int32_t board_limit(enum alarm_id id, const struct param_table *table,
                            const struct param_set *set)
 {
-    bool current = id == ALARM_CHARGE_CURRENT_HIGH || id == ALARM_DISCHARGE_CURRENT_HIGH;
     int index = param_find(table, alarm_rules[id].limit_name);
 
-    if (index < 0 && current)
+    if (index < 0 && is_current(id))
         index = param_find(table, "current_max_a");
     /* Boards spell "no limit on the current" as 0. */
-    if (index < 0 || set->values[index] == PARAM_NONE || (current && set->values[index] == 0))
+    if (index < 0 || (is_current(id) && set->values[index] == 0))
         return VALUE_ABSENT;
+    if (set->values[index] == PARAM_NONE)
+        return VALUE_UNKNOWN;
 
     int64_t limit =
         divide_rounded(set->values[index], power_of_ten(PARAM_DECIMALS - alarm_rules[id].decimals));
-    return value_of(current ? llabs(limit) : limit);
+    return value_of(is_current(id) ? llabs(limit) : limit);
 }
 
-static bool beyond(const struct alarm_rule *rule, int64_t value, int64_t limit)
+static bool beyond(enum alarm_id id, int64_t value, int64_t limit)
 {
-    return rule->upper ? value > limit : value < limit;
+    return alarm_rules[id].upper ? value > limit : value < limit;
 }
 
 void alarms_take_params(struct alarms *alarms, const struct param_table *table,
@@ -64,10 +71,12 @@ void alarms_take_params(struct alarms *alarms, const struct param_table *table,
     for (enum alarm_id id = 0; id < ALARM_COUNT; id++) {
         struct alarm *alarm = &alarms->items[id];
         int32_t limit = board_limit(id, table, set);
-        bool lax = value_known(alarm->preset) && beyond(&alarm_rules[id], limit, alarm->preset);
+        bool lax = value_known(alarm->preset) && beyond(id, limit, alarm->preset);
 
-        if (!alarm->configured)
-            alarm->limit = lax || !value_known(limit) ? alarm->preset : limit;
+        /* A read that failed leaves the limit of the one before. */
+        alarm->awaits_board = !alarm->configured && limit == VALUE_UNKNOWN;
+        if (!alarm->configured && limit != VALUE_UNKNOWN)
+            alarm->limit = lax || limit == VALUE_ABSENT ? alarm->preset : limit;
     }
 }
 
@@ -76,19 +85,29 @@ static int32_t either(int32_t value, int32_t other)
     return value_known(value) ? value : other;
 }
 
-/* The list's extreme; or, from a board that gives no list, its own `summary`. */
-static struct alarm_reading extreme_of(const struct value_list *list, bool upper, int32_t summary,
-                                       const struct alarm *alarm)
+/* The cells or probes that an alarm is about; none if it is about the whole pack. */
+static const struct value_list *list_of(enum alarm_id id, const struct sample *sample)
 {
-    size_t lowest, highest, culprit = alarm->since == NEVER ? 0 : (size_t)alarm->latest.cell;
+    static const struct value_list none;
 
-    /* The cell that passed the limit is not cured by falling silent. */
-    if (culprit > 0 && culprit <= list->count && !value_known(list->values[culprit - 1]))
-        return (struct alarm_reading){VALUE_UNKNOWN};
+    if (id == ALARM_CELL_HIGH || id == ALARM_CELL_LOW)
+        return &sample->lists[LIST_CELLS_V];
+    return id == ALARM_TEMP_HIGH || id == ALARM_TEMP_LOW ? &sample->lists[LIST_TEMPS_C] : &none;
+}
+
+/* The list's extreme; or the board's own `summary`, if that knows of something worse. */
+static struct alarm_reading extreme_of(enum alarm_id id, const struct sample *sample,
+                                       int32_t summary)
+{
+    const struct value_list *list = list_of(id, sample);
+    size_t lowest, highest;
+
     if (!list_extremes(list, &lowest, &highest))
         return (struct alarm_reading){summary};
 
-    size_t index = upper ? highest : lowest;
+    size_t index = alarm_rules[id].upper ? highest : lowest;
+    if (value_known(summary) && beyond(id, summary, list->values[index]))
+        return (struct alarm_reading){summary};
     return (struct alarm_reading){list->values[index], (int)index + 1};
 }
 
@@ -102,24 +121,20 @@ static int32_t temp_coverage(const struct sample *sample)
     return cells > 0 ? (int32_t)(MIN(known, cells) * WHOLE / cells) : VALUE_UNKNOWN;
 }
 
-static struct alarm_reading measure(enum alarm_id id, const struct alarm *alarm,
-                                    const struct sample *sample)
+static struct alarm_reading measure(enum alarm_id id, const struct sample *sample)
 {
     const int32_t *readings = sample->readings;
-    int32_t current = readings[READING_CURRENT_A];
-    bool upper = alarm_rules[id].upper;
+    int32_t current = readings[READING_CURRENT_A], pack_temp = readings[READING_PACK_TEMP_C];
 
     switch (id) {
     case ALARM_CELL_HIGH:
+        return extreme_of(id, sample, readings[READING_HIGHEST_CELL_V]);
     case ALARM_CELL_LOW:
-        return extreme_of(&sample->lists[LIST_CELLS_V], upper,
-                          readings[upper ? READING_HIGHEST_CELL_V : READING_LOWEST_CELL_V], alarm);
+        return extreme_of(id, sample, readings[READING_LOWEST_CELL_V]);
     case ALARM_TEMP_HIGH:
+        return extreme_of(id, sample, either(readings[READING_HIGHEST_TEMP_C], pack_temp));
     case ALARM_TEMP_LOW:
-        return extreme_of(&sample->lists[LIST_TEMPS_C], upper,
-                          either(readings[upper ? READING_HIGHEST_TEMP_C : READING_LOWEST_TEMP_C],
-                                 readings[READING_PACK_TEMP_C]),
-                          alarm);
+        return extreme_of(id, sample, either(readings[READING_LOWEST_TEMP_C], pack_temp));
     case ALARM_PACK_HIGH:
     case ALARM_PACK_LOW:
         return (struct alarm_reading){readings[READING_PACK_V]};
@@ -141,25 +156,66 @@ static void clear(struct alarm *alarm)
 {
     alarm->raised = false;
     alarm->since = NEVER;
+    alarm->culprits = (struct set){0};
 }
 
-static void judge(const struct alarm_rule *rule, struct alarm *alarm, struct alarm_reading reading,
-                  int64_t now)
+/* What a raised alarm has to come back to. A current or a spread cannot go much below zero. */
+static int64_t release_of(enum alarm_id id, const struct alarm *alarm, int32_t limit)
+{
+    int64_t slack = alarm->raised ? alarm->hysteresis : 0;
+
+    if (is_current(id) || id == ALARM_SPREAD_HIGH)
+        slack = MIN(slack, limit / 2);
+    return alarm_rules[id].upper ? limit - slack : limit + slack;
+}
+
+static void track_culprits(enum alarm_id id, struct alarm *alarm, const struct value_list *list,
+                           int32_t limit)
+{
+    int64_t release = release_of(id, alarm, limit);
+
+    /* A pack that has been rebuilt with fewer cells no longer has those. */
+    for (size_t i = list->count; i > 0 && i < LIST_MAX; i++)
+        set_put(&alarm->culprits, i, false);
+    for (size_t i = 0; i < list->count; i++) {
+        bool was = set_has(&alarm->culprits, i),
+             is = beyond(id, list->values[i], was ? release : limit);
+
+        if (!value_known(list->values[i]) || is == was)
+            continue;
+        set_put(&alarm->culprits, i, is);
+        if (is && alarm->raised) {
+            alarm->spread = true;
+            alarm->latest = (struct alarm_reading){list->values[i], (int)i + 1};
+        }
+    }
+}
+
+static void judge(enum alarm_id id, struct alarm *alarm, const struct sample *sample, int64_t now)
 {
     /* After a restart, the board may not have given its limits yet. */
     int32_t limit = either(alarm->limit, alarm->passed_limit);
-    int64_t slack = !alarm->raised ? 0 : rule->upper ? -alarm->hysteresis : alarm->hysteresis;
+    struct alarm_reading reading = measure(id, sample);
 
-    if (!beyond(rule, reading.value, limit + slack)) {
-        clear(alarm);
+    if (!value_known(reading.value))
         return;
+
+    bool passed = beyond(id, reading.value, release_of(id, alarm, limit));
+    if (passed) {
+        if (!value_known(alarm->worst.value) || beyond(id, reading.value, alarm->worst.value))
+            alarm->worst = reading;
+        alarm->since = MIN(alarm->since, now);
+        alarm->latest = reading;
+        alarm->passed_limit = limit;
     }
-    if (alarm->since == NEVER || beyond(rule, reading.value, alarm->worst.value))
-        alarm->worst = reading;
     if (alarm->since == NEVER)
-        alarm->since = now;
-    alarm->latest = reading;
-    alarm->passed_limit = limit;
+        return;
+
+    /* A cell, or a pack of a bank, that has passed the limit is not cured by falling silent. */
+    track_culprits(id, alarm, list_of(id, sample), limit);
+    if (!passed && set_is_empty(&alarm->culprits) &&
+        !(alarm->raised && set_has(&sample->flags, FLAG_PACK_MISSING)))
+        clear(alarm);
 }
 
 void alarms_take_sample(struct alarms *alarms, const struct sample *sample, int64_t now)
@@ -167,14 +223,10 @@ void alarms_take_sample(struct alarms *alarms, const struct sample *sample, int6
     for (enum alarm_id id = 0; id < ALARM_COUNT; id++) {
         struct alarm *alarm = &alarms->items[id];
 
-        if (!value_known(alarm->limit) && (alarm->configured || !alarm->raised)) {
+        if (value_known(alarm->limit) || (alarm->raised && alarm->awaits_board))
+            judge(id, alarm, sample, now);
+        else if (alarm->since != NEVER)
             clear(alarm);
-            continue;
-        }
-
-        struct alarm_reading reading = measure(id, alarm, sample);
-        if (value_known(reading.value))
-            judge(&alarm_rules[id], alarm, reading, now);
     }
 }
 
@@ -199,6 +251,8 @@ void alarm_resume(struct alarm *alarm, struct alarm_reading reading, int32_t lim
     alarm->since = now;
     alarm->latest = alarm->worst = reading;
     alarm->passed_limit = limit;
+    if (reading.cell > 0)
+        set_put(&alarm->culprits, (size_t)reading.cell - 1, true);
 }
 
 void alarm_describe(enum alarm_id id, const struct alarm *alarm, char *out, size_t size)

@@ -46,9 +46,15 @@ struct alarm {
     bool raised;
     int64_t since; /* when the limit was passed, or NEVER while it is kept */
     int32_t passed_limit;
-    struct alarm_reading latest, worst; /* since then */
+    struct alarm_reading latest;
+    struct set culprits; /* the cells or probes that were beyond it when last known */
 
-    bool configured; /* by a key, which nothing overrides */
+    /* These two are for the caller to reset, once it has reported them. */
+    struct alarm_reading worst; /* its value is not known until the limit is passed */
+    bool spread;                /* while it was raised, `latest` has become a culprit too */
+
+    bool configured;   /* by a key, which nothing overrides */
+    bool awaits_board; /* the board has such a parameter, and has not given its value */
     int32_t preset, hysteresis;
     int64_t delay;
 };

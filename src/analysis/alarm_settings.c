@@ -116,6 +116,7 @@ static bool read_alarm(enum alarm_id id, struct alarm *alarm, const struct prese
 
     *alarm = (struct alarm){
         .since = NEVER,
+        .worst = {VALUE_UNKNOWN},
         .preset = preset->limits[id] == 0 ? VALUE_ABSENT
                                           : value_from_double(preset->limits[id], decimals),
         .delay = temp ? preset->temp_delay : preset->delay,

@@ -48,9 +48,11 @@ static int32_t reading_of(const struct sample *sample, enum reading reading)
     size_t lowest, highest;
 
     if ((reading != READING_LOWEST_TEMP_C && reading != READING_HIGHEST_TEMP_C) ||
-        !list_extremes(temps, &lowest, &highest))
+        value_known(sample->readings[reading]))
         return sample->readings[reading];
-    return temps->values[reading == READING_LOWEST_TEMP_C ? lowest : highest];
+    if (list_extremes(temps, &lowest, &highest))
+        return temps->values[reading == READING_LOWEST_TEMP_C ? lowest : highest];
+    return temps->count > 0 ? VALUE_UNKNOWN : sample->readings[READING_PACK_TEMP_C];
 }
 
 static int32_t combine(const struct bank_pack *packs, size_t count, const struct combination *how)

@@ -97,20 +97,36 @@ void batch_put_event(struct batch *batch, const struct event *event)
     batch->events[i].details = copy_or_null(event->details);
 }
 
+static struct state_change *find_state(const struct batch *batch, const char *device,
+                                       const char *key)
+{
+    for (size_t i = 0; i < batch->state_count; i++)
+        if (strcmp(batch->states[i].device, device) == 0 && strcmp(batch->states[i].key, key) == 0)
+            return &batch->states[i];
+    return NULL;
+}
+
 void batch_put_state(struct batch *batch, const char *device, const char *key, const char *value)
 {
-    for (size_t i = 0; i < batch->state_count; i++) {
-        struct state_change *change = &batch->states[i];
+    struct state_change *change = find_state(batch, device, key);
 
-        if (strcmp(change->device, device) == 0 && strcmp(change->key, key) == 0) {
-            free(change->value);
-            change->value = copy_or_null(value);
-            return;
-        }
+    if (change) {
+        free(change->value);
+        change->value = copy_or_null(value);
+        return;
     }
     batch->states = grow_array(batch->states, batch->state_count, sizeof *batch->states);
     batch->states[batch->state_count++] =
         (struct state_change){xstrdup(device), xstrdup(key), copy_or_null(value)};
+}
+
+bool batch_get_state(const struct batch *batch, const char *device, const char *key, char **value)
+{
+    const struct state_change *change = find_state(batch, device, key);
+
+    if (change)
+        *value = copy_or_null(change->value);
+    return change;
 }
 
 void batch_move_samples(struct batch *to, struct batch *from)

@@ -24,7 +24,7 @@ struct recorder {
 
     /* The thread's own. */
     struct writer *writer;
-    struct commit held; /* taken from `incoming`, and not yet on disk */
+    struct commit held; /* from `incoming`, not yet on disk; changed only under the mutex */
     struct event fault;
     uint64_t dropped_before_fault;
 
@@ -101,6 +101,16 @@ void recorder_put_state(struct recorder *recorder, const char *device, const cha
     batch_put_state(&recorder->incoming.batch, device, key, value);
     commit_soon(recorder);
     pthread_mutex_unlock(&recorder->mutex);
+}
+
+bool recorder_get_state(struct recorder *recorder, const char *device, const char *key,
+                        char **value)
+{
+    pthread_mutex_lock(&recorder->mutex);
+    bool found = batch_get_state(&recorder->incoming.batch, device, key, value) ||
+                 batch_get_state(&recorder->held.batch, device, key, value);
+    pthread_mutex_unlock(&recorder->mutex);
+    return found;
 }
 
 void recorder_clock_stepped(struct recorder *recorder, int64_t step_ms)
@@ -232,8 +242,12 @@ static void take_turn(struct recorder *recorder, const struct turn *turn)
     int64_t size = writer_file_size(recorder->writer), max_size = turn->settings.max_size;
     size_t stored = ok ? held->batch.samples : 0;
     if (ok) {
-        batch_free(&held->batch);
+        struct batch written = held->batch;
+
+        pthread_mutex_lock(&recorder->mutex);
         *held = (struct commit){.last = held->last};
+        pthread_mutex_unlock(&recorder->mutex);
+        batch_free(&written);
     }
     if (ok && !held->last && (turn->prune || (max_size > 0 && size > max_size))) {
         ok = writer_prune(recorder->writer, &turn->settings, &prune_due, &error);

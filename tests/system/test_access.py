@@ -137,6 +137,7 @@ def test_failed_sign_ins_are_slowed(bench):
 @pytest.mark.parametrize("headers, status", [
     ({"Host": "localhost:8418", "Origin": "http://localhost:8418"}, 200),
     ({"Host": "[::1]:8418"}, 200),
+    ({"Authorization": "Basic cHJveHk6bG9naW4="}, 200),
     ({"Host": "Battery.Example."}, 200),
     ({"Origin": "https://battery.example"}, 200),
     ({"Host": "other.example"}, 403),

@@ -82,6 +82,17 @@ def test_an_acknowledged_alarm_lasts_as_long_as_its_cause(bench, sim):
     assert (row["name"], row["cell"], row["value"], row["limit"]) == ("cell_low", "1", "3.2", "3.3")
 
 
+def test_another_cell_starts_a_new_event_once_the_first_is_acknowledged(bench, sim):
+    daemon = bench.daemon({"pack": sim.device(alarm_delay=0, alarm_cell_min_v=3.3)})
+    sim.control("set cell1_v 3.2")
+    first = alarm(daemon, "cell_low")
+    daemon.ctl("-d", "PACK", "ack", "--all")
+    sim.control("set cell5_v 3.25")
+    over(daemon, first)
+    second = alarm(daemon, "cell_low")
+    assert (second["cell"], second["value"], second["acknowledged"]) == (5, 3.25, None)
+
+
 def test_the_program_gets_the_details_in_its_environment(bench, sim, tmp_path):
     program = script(tmp_path / "on alarm; true",
                      'echo "$# $BMSD_STATE $BMSD_DEVICE $BMSD_ALARM $BMSD_CELL $BMSD_VALUE'

@@ -1,12 +1,14 @@
 """Starting, configuring, reloading and stopping bmsd, and the states of its devices."""
+import contextlib
 import glob
 import os
 import signal
 import socket
+import sqlite3
 
 import pytest
 
-from harness import BMSD, SOURCE, Process, bmsctl, run, wait_for
+from harness import BMSCTL, BMSD, SOURCE, bmsctl, run, wait_for
 
 
 def autobms(bench, **keys):
@@ -187,14 +189,38 @@ def test_a_stop_calls_off_a_change_that_is_waiting(bench):
     daemon = bench.daemon({"pack": sim.device()})
     daemon.wait_state("pack")
     with daemon.stream() as stream:
-        change = Process(BMSD.with_name("bmsctl"), "--socket", daemon.socket, "set",
-                         "cell_max_v=4.15")
+        change = bench.process(BMSCTL, "--socket", daemon.socket, "set", "cell_max_v=4.15")
         stream.wait("write", lambda write: write["phase"] == "waiting")
     daemon.process.send_signal(signal.SIGINT)
     assert daemon.finish() == 0
     assert change.finish() == 4
     assert "the daemon is stopping, so nothing was sent" in "".join(change.log.seen)
     assert sim.writes() == []
+
+
+def test_a_stop_lets_a_write_finish_and_answers_it(bench):
+    sim = bench.sim("autobms", "--interval", "200ms")
+    daemon = bench.daemon({"pack": sim.device()})
+    daemon.wait_state("pack")
+    change = bench.process(BMSCTL, "--socket", daemon.socket, "set", "cell_max_v=4.15")
+    sim.control("button2")
+    sim.out.wait("write ")
+    daemon.stop()
+    assert change.finish() == 0
+
+
+def test_a_reload_waits_for_no_other_writer_and_keeps_the_undo(bench):
+    sim = bench.sim("alhacena")
+    daemon = bench.daemon({"rack": sim.device(poll_interval="50ms")})
+    daemon.wait_state("rack")
+    with contextlib.closing(sqlite3.connect(daemon.db)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        bench.process(BMSCTL, "--socket", daemon.socket, "set", "cell_max_v=4.1")
+        daemon.log.wait("Changed cell_max_v")
+        daemon.devices["rack"]["poll_interval"] = "60ms"
+        daemon.reload()
+        daemon.wait_state("rack")
+        assert "4.1 V -> 4.2 V" in daemon.ctl("set", "--undo", "--dry-run").stdout
 
 
 def test_a_bank_follows_its_packs(bench):
@@ -215,4 +241,4 @@ def test_a_bank_follows_its_packs(bench):
     sample = daemon.wait_sample("all", lambda sample: "pack_missing" in sample["flags"])
     assert (sample["modules_online"], sample["soc_pct"]) == (1, 50)
     left.control("fault silence on")
-    assert daemon.wait_state("all", "offline")["reason"] == "none of its packs is online"
+    assert daemon.wait_state("all", "offline")["reason"] == "its packs are not online"

@@ -69,6 +69,41 @@ static void test_unknown_neither_raises_nor_clears(void **state UNUSED)
     assert_false(cell_high_at(37000, 3));
 }
 
+static void test_a_silent_culprit_hides_no_other(void **state UNUSED)
+{
+    const struct alarm *alarm = &alarms.items[ALARM_CELL_HIGH];
+
+    set_up("alarm_cell_max_v=4.2;alarm_delay=0");
+    assert_true(cell_high_at(43000, 0));
+    assert_false(alarm->spread);
+    sample.lists[LIST_CELLS_V].values[0] = 45000;
+    assert_true(cell_high_at(VALUE_UNKNOWN, 1));
+    assert_true(alarm->spread);
+    assert_int_equal(alarm->worst.cell, 1);
+}
+
+static void test_the_boards_own_extreme_counts(void **state UNUSED)
+{
+    set_up("alarm_cell_max_v=4.2;alarm_delay=0");
+    sample.readings[READING_HIGHEST_CELL_V] = 44000;
+    assert_true(cell_high_at(VALUE_UNKNOWN, 0));
+
+    sample.readings[READING_HIGHEST_CELL_V] = 37000;
+    set_put(&sample.flags, FLAG_PACK_MISSING, true);
+    assert_true(cell_high_at(37000, 1));
+    set_put(&sample.flags, FLAG_PACK_MISSING, false);
+    assert_false(cell_high_at(37000, 2));
+}
+
+static void test_a_small_limit_can_still_be_cleared(void **state UNUSED)
+{
+    set_up("alarm_charge_current_max_a=0;alarm_delay=0");
+    sample.readings[READING_CURRENT_A] = 500;
+    assert_true(raised_at(ALARM_CHARGE_CURRENT_HIGH, 0));
+    sample.readings[READING_CURRENT_A] = 0;
+    assert_false(raised_at(ALARM_CHARGE_CURRENT_HIGH, 1));
+}
+
 static void test_zero_degrees_count(void **state UNUSED)
 {
     set_up("alarm_temp_min_c=1;alarm_delay=0");
@@ -86,9 +121,12 @@ static void test_where_limits_come_from(void **state UNUSED)
                                           {"charge_current_max_a"}, {"discharge_current_max_a"}};
     const struct param_table table = {params, COUNT(params)};
     const struct param_set set = {{MICRO(3.6), MICRO(2), MICRO(40), MICRO(0), 0, MICRO(-100)}};
+    struct param_set unread;
 
     set_up("alarm_preset=LFP;alarm_temp_max_c=50;alarm_temp_min_c=off");
     alarms_take_params(&alarms, &table, &set);
+    param_set_clear(&unread);
+    alarms_take_params(&alarms, &table, &unread);
     assert_int_equal(alarms.items[ALARM_CELL_HIGH].limit, 36000);
     assert_int_equal(alarms.items[ALARM_CELL_LOW].limit, 25000);
     assert_int_equal(alarms.items[ALARM_TEMP_HIGH].limit, 50000);
@@ -127,7 +165,14 @@ static void test_formula_student(void **state UNUSED)
 
 static void test_resumed_alarm_keeps_its_limit_until_the_board_gives_one(void **state UNUSED)
 {
+    static const struct param params[] = {{"cell_max_v"}};
+    const struct param_set unread = {{PARAM_NONE}};
+
     set_up("");
+    alarm_resume(&alarms.items[ALARM_CELL_HIGH], (struct alarm_reading){43000, 3}, 42000, 0);
+    assert_false(cell_high_at(42500, 1));
+
+    alarms_take_params(&alarms, &(struct param_table){params, 1}, &unread);
     alarm_resume(&alarms.items[ALARM_CELL_HIGH], (struct alarm_reading){43000, 3}, 42000, 0);
     assert_true(cell_high_at(42500, 1));
     assert_false(cell_high_at(40000, 2));
@@ -174,6 +219,9 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_delay_and_hysteresis),
         cmocka_unit_test(test_unknown_neither_raises_nor_clears),
+        cmocka_unit_test(test_a_silent_culprit_hides_no_other),
+        cmocka_unit_test(test_the_boards_own_extreme_counts),
+        cmocka_unit_test(test_a_small_limit_can_still_be_cleared),
         cmocka_unit_test(test_zero_degrees_count),
         cmocka_unit_test(test_where_limits_come_from),
         cmocka_unit_test(test_each_direction_of_current),

@@ -14,6 +14,7 @@
 enum {
     LIMIT_USUAL = 100,
     LIMIT_MAX = 1000000,
+    JOB_TIME_MAX = 5 * MINUTE,
     ACK_PAGE = 100, /* what is put at a time, well within the recorder's queue */
 };
 
@@ -125,12 +126,23 @@ static bool read_events(struct request *request, struct error *error)
     return true;
 }
 
+/* Events are stored under a device's own spelling of its name. */
+static void respell_device(struct request *request)
+{
+    const struct device *device =
+        daemon_find_device(request->daemon, options_text(&request->query, "device", ""));
+
+    if (device)
+        options_add(&request->query, "device", device->name, NULL);
+}
+
 static bool list_events(struct request *request, struct error *error UNUSED)
 {
+    respell_device(request);
     return request_offload(request, read_events);
 }
 
-/* Open alarms are acknowledged on the loop, which holds them. The rest no longer change. */
+/* Open alarms are acknowledged on the loop, which holds them. */
 struct acknowledgement {
     struct daemon *daemon;
     struct event_filter filter;
@@ -139,6 +151,16 @@ struct acknowledgement {
     size_t seen, changed;
 };
 
+/* A job records its event once more when it knows the outcome, which must not be written over. */
+static bool may_still_change(const struct event *event, int64_t time_ms)
+{
+    bool provisional = event->end_ms == event->start_ms && event->details &&
+                       strstr(event->details, "\"outcome\":\"unconfirmed\"");
+
+    return event->end_ms == NOT_YET ||
+           (provisional && llabs(time_ms - event->end_ms) < JOB_TIME_MAX);
+}
+
 static bool acknowledge_stored(void *context, const struct event *stored)
 {
     struct acknowledgement *ack = context;
@@ -146,7 +168,7 @@ static bool acknowledge_stored(void *context, const struct event *stored)
 
     ack->seen++;
     ack->filter.before_id = event.id;
-    if (event.acknowledged_ms != NOT_YET || event.end_ms == NOT_YET)
+    if (event.acknowledged_ms != NOT_YET || may_still_change(&event, ack->time_ms))
         return true;
     event.acknowledged_ms = ack->time_ms;
     utf8_copy(event.acknowledged_by, ack->by);
@@ -179,8 +201,9 @@ static bool acknowledge(struct request *request, struct error *error)
 {
     struct daemon *daemon = request->daemon;
     struct acknowledgement *ack = xcalloc(1, sizeof *ack);
-    const char *device = options_text(&request->query, "device", NULL);
 
+    respell_device(request);
+    const char *device = options_text(&request->query, "device", NULL);
     request->context = ack;
     request->release = free;
     *ack = (struct acknowledgement){daemon, everything, .time_ms = daemon_time(daemon)};
@@ -195,7 +218,7 @@ static bool acknowledge(struct request *request, struct error *error)
         if (!device || strcmp(device, daemon->devices[i]->name) == 0)
             ack->changed +=
                 alarm_watch_acknowledge(daemon->devices[i]->alarms, ack->filter.id, ack->by);
-    return request_offload(request, acknowledge_rest);
+    return request_offload_chore(request, acknowledge_rest);
 }
 
 static const struct option_spec list_keys[] = {

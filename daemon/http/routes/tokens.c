@@ -63,7 +63,7 @@ static bool create_token(struct request *request, struct error *error)
     bool ok = request_values(request, &values, error) && create_from(request, &values, error);
 
     options_free(&values);
-    return ok && request_offload(request, wait_for_disk);
+    return ok && request_offload_chore(request, wait_for_disk);
 }
 
 static bool revoke_token(struct request *request, struct error *error)
@@ -73,7 +73,7 @@ static bool revoke_token(struct request *request, struct error *error)
     server_review_access(request->daemon->server);
     record(request, "token_revoked", "Revoked", request->name);
     reply_json(request, json_pack("{ss}", "revoked", request->name));
-    return request_offload(request, wait_for_disk);
+    return request_offload_chore(request, wait_for_disk);
 }
 
 const struct route tokens_routes[] = {
