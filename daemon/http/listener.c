@@ -17,6 +17,8 @@ enum {
     PORT_MAX = 65535,
     PEM_FILE_MAX = 1 << 20,
     LOOPBACK_NET = 127,
+    /* An event takes this many to reach every client, and a timer would put 1 ms between them. */
+    TURNS_MAX = 3,
 };
 
 bool listen_address_parse(const char *text, struct listen_address *address, struct error *error)
@@ -40,16 +42,18 @@ bool listen_address_parse(const char *text, struct listen_address *address, stru
 
 void listener_run(struct listener *listener)
 {
-    MHD_UNSIGNED_LONG_LONG timeout;
+    MHD_UNSIGNED_LONG_LONG timeout = 0;
 
     if (!listener->http)
         return;
-    MHD_run(listener->http);
+    for (int turn = 0; turn < TURNS_MAX && timeout == 0; turn++) {
+        MHD_run(listener->http);
+        if (MHD_get_timeout(listener->http, &timeout) != MHD_YES)
+            return;
+    }
 
     /* A timer that fires early does no harm, and most turns would only move it on. */
-    if (MHD_get_timeout(listener->http, &timeout) == MHD_YES)
-        timer_set(&listener->timer,
-                  MIN(listener->timer.deadline, monotonic_ms() + (int64_t)timeout));
+    timer_set(&listener->timer, MIN(listener->timer.deadline, monotonic_ms() + (int64_t)timeout));
 }
 
 static int on_ready(sd_event_source *source UNUSED, int fd UNUSED, uint32_t events UNUSED,
