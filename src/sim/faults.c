@@ -46,6 +46,7 @@ static size_t size_after_cut(struct faults *faults, size_t size)
 {
     if (!faults->on[FAULT_CUT] || size < 2 || random_between(&faults->random, 1, CUT_ONE_IN) != 1)
         return size;
+    faults->cuts++;
     return (size_t)random_between(&faults->random, 1, (int64_t)size / 2);
 }
 
@@ -75,7 +76,9 @@ void faults_send_frame(struct faults *faults, struct port *port, const struct ca
         noise.id = STRANGER_ID | (uint16_t)random_next(&faults->random);
         noise.length = (uint8_t)make_noise(faults, noise.data);
         port_send_frame(port, &noise);
+        faults->frames_sent++;
     }
     sent.length = (uint8_t)size_after_cut(faults, frame->length);
     port_send_frame(port, &sent);
+    faults->frames_sent++;
 }

@@ -20,6 +20,8 @@ extern const struct option_spec fault_specs[];
 struct faults {
     bool on[FAULT_COUNT];
     struct random random;
+    uint64_t frames_sent; /* on CAN, noise included */
+    uint64_t cuts;
 };
 
 bool fault_find(const char *name, enum fault *fault, struct error *error);

@@ -47,7 +47,7 @@ struct pack {
     struct drive drive;
     bool may_charge, may_discharge;
 
-    bool measured;
+    uint64_t measurements;
     int64_t measured_at;
     double lived_s, discharged_ah;
 
@@ -187,14 +187,14 @@ static void take_sample(struct pack *pack)
 
 const struct sample *pack_measure(struct pack *pack, int64_t now)
 {
-    if (pack->measured && !pack->replay)
+    if (pack->measurements > 0 && !pack->replay)
         live(pack, pack->speed * (double)(now - pack->measured_at) / SECOND);
-    if (pack->measured && pack->replay && !pack->replay_ended)
+    if (pack->measurements > 0 && pack->replay && !pack->replay_ended)
         pack->replay_ended = !replay_next(pack->replay, &pack->replay_error);
     if (pack->replay_ended)
         return NULL;
 
-    pack->measured = true;
+    pack->measurements++;
     pack->measured_at = now;
     take_sample(pack);
     return &pack->sample;
@@ -203,6 +203,11 @@ const struct sample *pack_measure(struct pack *pack, int64_t now)
 const struct sample *pack_latest(const struct pack *pack)
 {
     return &pack->sample;
+}
+
+uint64_t pack_measurements(const struct pack *pack)
+{
+    return pack->measurements;
 }
 
 bool pack_replay_ended(const struct pack *pack, const char **failure)

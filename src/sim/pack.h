@@ -36,6 +36,9 @@ const struct sample *pack_measure(struct pack *pack, int64_t now);
 /* The same without moving on, and so never NULL. Its time_ms is how long the cells have run. */
 const struct sample *pack_latest(const struct pack *pack);
 
+/* How many samples pack_measure() has given. */
+uint64_t pack_measurements(const struct pack *pack);
+
 /* Whether pack_measure() has given NULL. If that was at a bad row, *failure is set to why. */
 bool pack_replay_ended(const struct pack *pack, const char **failure);
 

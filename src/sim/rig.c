@@ -1,5 +1,7 @@
 #include "sim/rig.h"
 
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -34,12 +36,15 @@ enum control {
     CONTROL_SET,
     CONTROL_UNSET,
     CONTROL_FAULT,
+    CONTROL_COUNT,
 };
 
 const struct option_spec rig_controls[] = {
     [CONTROL_SET] = {"set", "NAME VALUE", "hold a channel at a value, or a flag on or off"},
     [CONTROL_UNSET] = {"unset", "NAME", "let it go"},
     [CONTROL_FAULT] = {"fault", "NAME on|off", "switch a fault"},
+    [CONTROL_COUNT] = {"count", NULL,
+                       "say how many samples and CAN frames were sent, and frames cut"},
     {0},
 };
 
@@ -51,6 +56,7 @@ struct board {
     struct faults faults;
     struct timer timer;
     bool held; /* its recording waits for the far end */
+    uint64_t samples_sent, measurements_seen;
 };
 
 struct rig {
@@ -147,10 +153,21 @@ static void on_frame(void *context, const struct can_message *frame)
     }
 }
 
+/* A measurement counts as sent with the first thing that its board says after it. */
+static void count_sample(struct board *board)
+{
+    uint64_t measurements = pack_measurements(board->host.pack);
+
+    if (measurements != board->measurements_seen && !board->faults.on[FAULT_SILENCE])
+        board->samples_sent++;
+    board->measurements_seen = measurements;
+}
+
 static void send_bytes(struct emulator_host *host, const void *bytes, size_t size)
 {
     struct board *board = (struct board *)host;
 
+    count_sample(board);
     faults_send_bytes(&board->faults, board->rig->port, bytes, size);
 }
 
@@ -158,6 +175,7 @@ static void send_frame(struct emulator_host *host, const struct can_message *fra
 {
     struct board *board = (struct board *)host;
 
+    count_sample(board);
     faults_send_frame(&board->faults, board->rig->port, frame);
 }
 
@@ -336,11 +354,24 @@ static bool find_control(const struct option_spec *controls, struct spelling *sp
     return false;
 }
 
+static void announce_counts(const struct board *board)
+{
+    char counts[96];
+
+    snprintf(counts, sizeof counts, "%" PRIu64 " samples, %" PRIu64 " frames, %" PRIu64 " cut",
+             board->samples_sent, board->faults.frames_sent, board->faults.cuts);
+    announce(board->rig, "sent ", counts);
+}
+
 static bool work_common_control(struct board *board, enum control control, char *rest,
                                 struct error *error)
 {
     const char *name = take_word(&rest);
 
+    if (control == CONTROL_COUNT) {
+        announce_counts(board);
+        return true;
+    }
     if (*name == '\0' || (*rest == '\0') != (control == CONTROL_UNSET))
         return fail(error, ERROR_USAGE, "usage: %s %s", rig_controls[control].name,
                     rig_controls[control].value);
