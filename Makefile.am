@@ -45,6 +45,7 @@ include build-aux/parts/exports.mk
 include build-aux/parts/terminal.mk
 include build-aux/parts/package.mk
 include build-aux/parts/fuzz.mk
+include build-aux/parts/load.mk
 
 libbmsd_a_SOURCES = $(library_sources) $(drivers) $(emulators)
 nodist_libbmsd_a_SOURCES = generated/drivers.c generated/emulators.c generated/data.c

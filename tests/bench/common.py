@@ -1,4 +1,5 @@
 """What the benchmarks share: the system tests' harness, measurements, and a table of figures."""
+import ctypes
 import os
 import pathlib
 import platform
@@ -28,8 +29,10 @@ def written_bytes(pid):
 
 
 def cpu_seconds(pid):
-    fields = pathlib.Path(f"/proc/{pid}/stat").read_text().rsplit(")", 1)[1].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    """The scheduler's exact sum for all threads, even ended ones; /proc's ticks are too coarse."""
+    clock = ctypes.c_int()
+    assert ctypes.CDLL(None).clock_getcpuclockid(pid, ctypes.byref(clock)) == 0
+    return time.clock_gettime(clock.value)
 
 
 def seconds(action):

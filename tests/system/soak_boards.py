@@ -1,0 +1,172 @@
+"""The emulators of the soak: what they replay, and the books that are kept on each."""
+import dataclasses
+
+from harness import SOURCE, Sim, wait_for
+
+EXAMPLES = SOURCE / "data" / "examples"
+ROWS = 7  # in the recording, which repeats them
+
+
+@dataclasses.dataclass
+class Kind:
+    driver: str
+    cells: int
+    interval_ms: int = 10  # of a board that talks unasked; no other is polled sooner
+    sim_keys: dict = dataclasses.field(default_factory=dict)
+    keys: dict = dataclasses.field(default_factory=dict)
+    addresses: tuple = ()  # for several boards on one line
+    cell_step_v: float = 0.001
+    unjudged: tuple = ()
+    polled: bool = False
+    checksummed: bool = True
+    joins_cuts: bool = False  # a cut frame runs into the next, and they are rejected as one
+
+
+# The first few make most of the samples: the others' protocols pause between requests.
+KINDS = [
+    *[Kind("autobms", 16, 1, checksummed=False)] * 2,
+    *[Kind("vedirect", 4, 1)] * 2,
+    Kind("text", 14, 1, checksummed=False, joins_cuts=True, keys={
+        "prefix": "BMS",
+        "columns": "-, cell1_v..cell14_v mV, pack_v mV, current_a mA, balancing, -"}),
+    Kind("jbd", 16, polled=True),
+    Kind("daly", 16, polled=True),
+    Kind("jk", 16, polled=True),
+    Kind("pylontech", 15, polled=True, addresses=(2, 3)),
+    Kind("seplos", 16, polled=True),
+    Kind("pace", 16, polled=True),
+    Kind("bq76pl455", 16, polled=True, keys={"poll_interval": "10ms"}),
+    Kind("alhacena", 16, polled=True, cell_step_v=0.1, keys={"poll_interval": "50ms"}),
+    Kind("cia418", 16, polled=True, keys={"poll_interval": "20ms"}),
+    Kind("pylontech-can", 15, 20),
+    Kind("fsull", 12, 40, {"modules": 1}, unjudged=("pack_v",)),
+    Kind("dbc", 12, 20, keys={"dbc": EXAMPLES / "example-bms.dbc",
+                              "mapping": EXAMPLES / "example-bms.ini"}),
+]
+
+
+def recorded_rows(cells):
+    return [{"current_a": round(1.1 * (row - 3), 1),
+             **{f"cell{n}_v": round(3.2 + 0.023 * row + 0.001 * n, 3) for n in range(1, cells + 1)}}
+            for row in range(ROWS)]
+
+
+def write_recording(path, kind, seconds):
+    rows = recorded_rows(kind.cells)
+    lines = "".join(",".join(map(str, row.values())) + "\n" for row in rows)
+    repeats = 1 + seconds * 1000 // kind.interval_ms // ROWS
+    path.write_text(",".join(rows[0]) + "\n" + lines * repeats)
+
+
+def fits_recording(kind, channel, value):
+    """None for a channel that the recording does not decide."""
+    rows = [row | {"pack_v": sum(row.values()) - row["current_a"]}
+            for row in recorded_rows(kind.cells)]
+    if channel not in rows[0]:
+        return None
+    step = {"pack_v": 0.1, "current_a": 0.001}.get(channel, kind.cell_step_v)
+    return any(abs(value - row[channel]) < 0.51 * step for row in rows)
+
+
+@dataclasses.dataclass
+class Counts:
+    """Of samples; but on CAN of frames, since its drivers make a sample of however many."""
+    sent: int = 0
+    taken: int = 0
+    rejected: int = 0
+    cut: int = 0
+
+    def __add__(self, other):
+        return Counts(*(a + b for a, b in zip(vars(self).values(), vars(other).values())))
+
+    def __sub__(self, other):
+        return Counts(*(a - b for a, b in zip(vars(self).values(), vars(other).values())))
+
+
+class Line:
+    """An emulator and its devices. A stretch lasts from one connection to the break of it."""
+
+    def __init__(self, kind, name, folder, seconds):
+        self.kind = kind
+        self.name = name
+        self.path = folder / name
+        self.recording = folder / f"{name}.csv"
+        write_recording(self.recording, kind, seconds)
+        self.plug_in()
+        self.is_can = self.sim.link.startswith("slcan:")
+        places = {f"{name}-{address}": {"address": address} for address in kind.addresses}
+        self.devices = {
+            device: self.sim.device(**{"poll_interval": "1ms", "stale_after": "2s", **kind.keys,
+                                       **place})
+            for device, place in (places or {name: {}}).items()}
+        self.balanced = Counts()  # over all stretches, up to the last balance of each
+        self.unbalanced = 0  # sent between those and the breaks
+
+    def plug_in(self):
+        """It is silent at first, so that nothing is on the wire when a stretch opens."""
+        self.path.unlink(missing_ok=True)
+        addresses = ",".join(map(str, self.kind.addresses))
+        self.sim = Sim(self.kind.driver, "--link", self.path, "--replay", self.recording,
+                       "--interval", f"{self.kind.interval_ms}ms", "--fault", "silence",
+                       **self.kind.sim_keys, **({"address": addresses} if addresses else {}))
+
+    def switch(self, fault, on):
+        self.sim.control(f"fault {fault} {'on' if on else 'off'}")
+        self.damaged |= on and fault != "silence"
+
+    def sent(self):
+        start = len(self.sim.out.seen)
+        self.sim.control("count")
+        boards = [map(int, line.split()[1::2])
+                  for line in self.sim.out.seen[start:] if line.startswith("sent ")]
+        samples, frames, cut = map(sum, zip(*boards))
+        return Counts(sent=frames if self.is_can else samples, cut=cut)
+
+    def counters(self, daemon):
+        return [daemon.get(f"/devices/{name}")["counters"] for name in self.devices]
+
+    def count(self, daemon):
+        counters = self.counters(daemon)
+        if self.is_can:
+            taken = counters[0]["link"]["received"]
+        else:
+            taken = sum(each["samples"] for each in counters)
+        rejected = sum(count for each in counters for reason, count in each["rejected"].items()
+                       if reason not in ("noise", "echo"))
+        return self.sent() + Counts(taken=taken, rejected=rejected)
+
+    def wait_link(self, daemon, up):
+        wait_for(lambda: all(each["link"]["up"] == up for each in self.counters(daemon)),
+                 f"the link of {self.name} to go {'up' if up else 'down'}")
+
+    def open_stretch(self, daemon):
+        self.wait_link(daemon, up=True)
+        self.mark = self.start = self.count(daemon)
+        self.damaged = False
+        self.switch("silence", False)
+
+    def balance(self, daemon):
+        """With the board silenced, waits until the books of this stretch balance."""
+        def balances():
+            nonlocal now
+            now = self.count(daemon)
+            stretch = now - self.start
+            exact = self.is_can or not (self.damaged or self.kind.polled)
+            excused = stretch.rejected + (stretch.cut if self.kind.joins_cuts else 0)
+            return 0 <= stretch.sent - stretch.taken <= (0 if exact else excused)
+
+        now = None
+        try:
+            wait_for(balances)
+        except AssertionError:
+            raise AssertionError(f"{self.name} does not add up: {now - self.start}") from None
+        self.balanced += now - self.mark
+        self.mark = now
+
+    def close_stretch(self):
+        self.unbalanced += (self.sent() - self.mark).sent
+
+    def quieten(self):
+        for fault in "noise", "cut", "echo":
+            self.switch(fault, False)
+        self.switch("silence", True)
