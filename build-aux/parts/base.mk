@@ -34,7 +34,7 @@ dist_examples_DATA = $(call in_tree,data/examples/*)
 dist_mappings_DATA = $(call in_tree,data/mappings/*)
 dist_models_DATA = $(call in_tree,data/models/*)
 dist_profiles_DATA = $(call in_tree,data/profiles/*)
-EXTRA_DIST += $(man_sources) $(web_files) data/bmsd.conf scripts pytest.ini \
+EXTRA_DIST += README.md $(man_sources) $(web_files) data/bmsd.conf scripts pytest.ini \
 	$(call in_tree,$(foreach top,src cli daemon tests,$(top)/*.h $(top)/*/*.h $(top)/*/*/*.h)) \
 	$(call in_tree,tests/*/*.py web/types/*.ts) tests/guest/agent tests/guest/init \
 	web/.eslintrc.json web/tsconfig.json .clang-format .clang-tidy .flake8
