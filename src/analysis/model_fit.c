@@ -1,6 +1,7 @@
 /* The slow tests give each temperature its curve; circuit_fit.c then adds the dynamics. */
 #include "analysis/model_fit.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -129,6 +130,7 @@ static bool fill_table(struct model_table *table, const struct cell_model *model
 
     if (!down.test)
         down = up;
+    assert(down.test); /* check_slow_test() has found one or the other */
     /* A fast recharge says more about resistance than about hysteresis. */
     if (!up.test || up.current_a > SLOW_C * model->capacity_ah)
         up = down;

@@ -27,7 +27,7 @@ static json_t *frame(const char *device, const struct estimator_settings *settin
     put(json, "soc_sigma_pct", 100 * pack->soc_sigma, 2);
     put(json, "soh_pct", pack->measured ? 100 * pack->soh : NAN, 2);
     put(json, "soh_sigma_pct", pack->measured ? 100 * pack->soh_sigma : NAN, 2);
-    put(json, "rated_ah", reason ? NAN : settings->model->capacity_ah, 4);
+    put(json, "rated_ah", settings && !reason ? settings->model->capacity_ah : NAN, 4);
     put(json, "capacity_ah", pack->measured ? pack->capacity_ah : NAN, 4);
     put(json, "remaining_ah", pack->remaining_ah, 4);
     put(json, "current_bias_a", pack->bias_a, 4);

@@ -12,6 +12,7 @@
 #include "core/memory.h"
 #include "formats/log_columns.h"
 
+#define DAY_S (24 * SECONDS_PER_HOUR)
 #define TIME_MAX_S 6e10
 #define UNIX_TIME_MIN_S 1e9   /* no test has run since 2001 */
 #define MILLIVOLTS_MIN 1500.0 /* no pack has so many volts */
@@ -29,6 +30,8 @@ struct test_log {
     enum date_order date_order;
     bool invert, dated;
     double load_a, temp_c;
+    double stopwatch_s; /* the latest time that was written as h:mm:ss */
+    int midnights;
 
     struct log_row rows[ROWS_AHEAD]; /* in the file's units until they are handed out */
     double dates_s[ROWS_AHEAD];
@@ -74,7 +77,7 @@ static bool parse_stopwatch(const char *text, double *seconds)
         if (*text != ':')
             break;
     }
-    *seconds += days * 24 * 3600;
+    *seconds += days * DAY_S;
     return parts > 1 && parts <= 3 && *text == '\0';
 }
 
@@ -87,8 +90,14 @@ static bool read_time(struct test_log *log, const struct csv_row *row, double *t
     if (!strchr(field, ':') && csv_number(log->csv, column->index, time_s, &log->error))
         return true;
     column->factor = 1;
-    if (parse_stopwatch(field, time_s))
+    if (parse_stopwatch(field, time_s)) {
+        /* It may be the time of day, and midnight may have passed. */
+        if (log->stopwatch_s < DAY_S && log->stopwatch_s - *time_s > DAY_S / 2)
+            log->midnights++;
+        log->stopwatch_s = *time_s;
+        *time_s += log->midnights * DAY_S;
         return true;
+    }
     if (!date_parse(field, &log->date_order, &time_ms, &log->error))
         return csv_blame(log->csv, column->index, &log->error);
     *time_s = (double)time_ms / 1000;

@@ -86,6 +86,11 @@ def test_ways_to_spell_a_log(text, flags):
     assert (last["time_s"], last["current_a"], last["voltage_v"]) == ("60", "-1.5", "3.7")
 
 
+def test_a_time_of_day_runs_on_past_midnight():
+    rows = estimate("-", input="Time,Current,Voltage\n23:59:30,0,3.8\n00:00:30,0,3.8\n")
+    assert column(rows, "time_s") == [86370, 86430]
+
+
 def test_a_gap_is_not_counted():
     times = [*range(0, 600, 10), *range(2400, 3000, 10)]
     text = "time_s,current_a,voltage_v\n" + "".join(f"{time},-1,3.28\n" for time in times)

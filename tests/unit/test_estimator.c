@@ -203,6 +203,7 @@ static void a_week_at_full_does_not_undo_a_capacity_test(void **state UNUSED)
     run(0, 60);
     run(-5, 1.7 * HOURS);
     run(5, 1.7 * HOURS);
+    run(0, 1800);
 
     double before = pack().soh;
     assert_near(before, 0.85, 0.03);
