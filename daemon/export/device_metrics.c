@@ -51,7 +51,9 @@ static void put_value(struct exposition *page, const struct metric *metric,
 static void put_reading(struct exposition *page, const struct daemon *daemon, enum reading reading)
 {
     const struct reading_info *info = &reading_info[reading];
-    struct metric metric = metric_of("", info->name, info->decimals);
+    /* promtool takes "counter" in a name for the metric's type. */
+    const char *name = reading == READING_CHARGE_COUNTER_AH ? "counted_charge_ah" : info->name;
+    struct metric metric = metric_of("", name, info->decimals);
 
     exposition_family(page, metric.name, info->label);
     for (size_t d = 0; d < daemon->device_count; d++) {

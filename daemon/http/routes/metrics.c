@@ -93,6 +93,23 @@ static void put_mqtt(struct exposition *page, const struct daemon *daemon)
                       "Messages that the broker was too slow for, or away for", health.dropped, 0);
 }
 
+static void put_push(struct exposition *page, const struct daemon *daemon)
+{
+    struct export_health health;
+
+    if (!push_health(daemon, &health))
+        return;
+    exposition_single(page, "bmsd_push_up", "Whether forwarding works", health.up, 0);
+    put_fault(page, "bmsd_push_error_info", &health.fault);
+    exposition_single(page, "bmsd_push_failures_total", "Attempts that failed", health.failures, 0);
+    exposition_single(page, "bmsd_push_sent_samples_total", "Samples that the server has taken",
+                      health.sent, 0);
+    exposition_single(page, "bmsd_push_waiting_samples", "Stored samples that are not yet sent",
+                      health.waiting, 0);
+    exposition_single(page, "bmsd_push_rejected_samples_total", "Samples that the server refused",
+                      health.dropped, 0);
+}
+
 static bool get_metrics(struct request *request, struct error *error UNUSED)
 {
     const struct daemon *daemon = request->daemon;
@@ -104,6 +121,7 @@ static bool get_metrics(struct request *request, struct error *error UNUSED)
     put_store(&page, daemon->recorder);
     put_stream(&page, daemon->server);
     put_mqtt(&page, daemon);
+    put_push(&page, daemon);
     return true;
 }
 
