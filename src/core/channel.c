@@ -26,7 +26,7 @@ int channel_decimals(struct channel channel)
 }
 
 /* The number in a name such as cell3_v, or 0 if the name is not of this list. */
-static uint16_t number_in(const char *name, const struct list_info *list)
+static unsigned long number_in(const char *name, const struct list_info *list)
 {
     size_t length = strlen(list->prefix);
     char *suffix;
@@ -35,14 +35,16 @@ static uint16_t number_in(const char *name, const struct list_info *list)
         return 0;
 
     unsigned long number = strtoul(name + length, &suffix, 10);
-    return number <= LIST_MAX && name_equals(suffix, list->suffix) ? (uint16_t)number : 0;
+    return name_equals(suffix, list->suffix) ? number : 0;
 }
 
 bool channel_find(const char *name, struct channel *channel)
 {
     for (enum list list = 0; list < LIST_COUNT; list++) {
-        *channel = (struct channel){list, number_in(name, &list_info[list])};
-        if (channel->number > 0)
+        unsigned long number = number_in(name, &list_info[list]);
+
+        *channel = (struct channel){list, (uint16_t)number};
+        if (number > 0 && number <= LIST_MAX)
             return true;
     }
     for (enum reading reading = 0; reading < READING_COUNT; reading++) {
@@ -53,12 +55,23 @@ bool channel_find(const char *name, struct channel *channel)
     return false;
 }
 
+bool channel_check_number(const char *name, struct error *error)
+{
+    for (enum list list = 0; list < LIST_COUNT; list++)
+        if (number_in(name, &list_info[list]) > LIST_MAX)
+            return fail(error, ERROR_LIMIT, "%.40s is past the limit of %d in one pack", name,
+                        LIST_MAX);
+    return true;
+}
+
 bool channel_parse(const char *name, struct channel *channel, struct error *error)
 {
     struct spelling spelling = {.typed = name};
 
     if (channel_find(name, channel))
         return true;
+    if (!channel_check_number(name, error))
+        return false;
     for (enum list list = 0; list < LIST_COUNT; list++)
         spelling_offer(&spelling, channel_name((struct channel){list, 1}).text);
     for (enum reading reading = 0; reading < READING_COUNT; reading++)

@@ -25,7 +25,10 @@ int channel_decimals(struct channel channel);
 
 bool channel_find(const char *name, struct channel *channel);
 
-/* The same, naming the nearest channel on failure. */
+/* Refuses a name such as cell600_v, which is a channel but for its number. Any other passes. */
+bool channel_check_number(const char *name, struct error *error);
+
+/* channel_find(), naming the nearest channel on failure. */
 bool channel_parse(const char *name, struct channel *channel, struct error *error);
 
 int32_t channel_get(const struct sample *sample, struct channel channel);

@@ -11,7 +11,7 @@ enum {
 
 static int fold(char c)
 {
-    return c == '-' ? '_' : tolower((unsigned char)c);
+    return c == '-' || c == ' ' ? '_' : tolower((unsigned char)c);
 }
 
 bool name_equals(const char *a, const char *b)

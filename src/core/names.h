@@ -1,4 +1,4 @@
-/* Names as people type them: in any letter case, with '-' for '_', and with mistakes. */
+/* Names as people type them: in any letter case, with '-' or ' ' for '_', and with mistakes. */
 #pragma once
 
 #include <stdbool.h>

@@ -90,6 +90,8 @@ bool target_parse(const char *name, struct target *target, struct error *error)
     }
     if (find_balancing(name, target))
         return true;
+    if (!channel_check_number(name, error))
+        return false;
     for (int list = 0; list < LIST_COUNT; list++) {
         if (offer(&spelling, (struct target){TARGET_LIST, list}, target))
             return true;

@@ -284,9 +284,10 @@ static bool could_group(const char *number, const char *at)
 }
 
 /* Copies a number without the marks between its thousands, and with a decimal point. */
-static bool normalise(struct csv *csv, const char *field, char out[NUMBER_TEXT_MAX],
-                      struct error *error)
+static bool normalise(struct csv *csv, char *field, char out[NUMBER_TEXT_MAX], struct error *error)
 {
+    text_plain(field);
+
     const char *point = strrchr(field, '.'), *comma = strrchr(field, ',');
     const char *mark = !point || (comma && comma > point) ? comma : point;
     size_t length = 0;
@@ -321,7 +322,7 @@ static bool refuse_number(const struct csv *csv, size_t column, struct error *er
 
 bool csv_decimal(struct csv *csv, size_t column, int decimals, int64_t *value, struct error *error)
 {
-    const char *field = csv->row.fields[column];
+    char *field = csv->row.fields[column];
     char plain[NUMBER_TEXT_MAX];
 
     if (read_quickly(field, csv->decimal_mark, decimals, value))

@@ -8,11 +8,14 @@
 #include "core/clock.h"
 #include "core/decimal.h"
 #include "core/timestamp.h"
+#include "formats/text.h"
 
 enum {
     MONTHS = 12,
     DATE_PARTS = 3,
     DATE_TEXT_MAX = 64,
+    DAY_NUMBER_OF_2000 = 36526,
+    DAY_NUMBER_OF_2050 = 54789,
     CENTURY_PIVOT = 69, /* as in POSIX, 69 is 1969 and 68 is 2068 */
 };
 
@@ -130,8 +133,21 @@ static int full_year(struct part year)
     return year.value + (year.value < CENTURY_PIVOT ? 2000 : 1900);
 }
 
+bool date_is_day_number(double number)
+{
+    return number >= DAY_NUMBER_OF_2000 && number < DAY_NUMBER_OF_2050;
+}
+
 static bool refuse(const char *text, struct error *error)
 {
+    int64_t number;
+
+    if (decimal_parse(text, 0, &number, NULL) <= DECIMAL_ROUNDED &&
+        date_is_day_number((double)number))
+        return fail(error, ERROR_INPUT,
+                    "%s is not a date: if it is a spreadsheet's day number, format the column as a "
+                    "date and time; if it counts seconds, name the column time_s",
+                    text);
     return fail(error, ERROR_INPUT, "\"%s\" is not a date and time such as 2026-01-31T12:00:00Z",
                 text);
 }
@@ -153,7 +169,7 @@ static bool year_last(const char *text, const struct part parts[DATE_PARTS], enu
                 text, month_first ? "month" : "day");
 }
 
-bool date_parse(const char *text, enum date_order *order, int64_t *time_ms, struct error *error)
+static bool parse(const char *text, enum date_order *order, int64_t *time_ms, struct error *error)
 {
     struct part parts[DATE_PARTS];
     const char *rest = text;
@@ -171,4 +187,18 @@ bool date_parse(const char *text, enum date_order *order, int64_t *time_ms, stru
     }
     *time_ms += time_of_day;
     return (*time_ms >= TIMESTAMP_MIN && *time_ms <= TIMESTAMP_MAX) || refuse(text, error);
+}
+
+bool date_parse(const char *text, enum date_order *order, int64_t *time_ms, struct error *error)
+{
+    char plain[DATE_TEXT_MAX];
+
+    if (parse(text, order, time_ms, error))
+        return true;
+    if (strlen(text) >= sizeof plain)
+        return false;
+
+    /* Some locales put a no-break space before "PM". */
+    text_plain(memcpy(plain, text, strlen(text) + 1));
+    return parse(plain, order, time_ms, error);
 }

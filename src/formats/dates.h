@@ -26,3 +26,6 @@ bool date_order_option(const struct options *flags, enum date_order *order, stru
  * file: a date that shows the order sets it, and one that depends on it fails while it is unknown.
  */
 bool date_parse(const char *text, enum date_order *order, int64_t *time_ms, struct error *error);
+
+/* Whether a spreadsheet that has lost a date's format might have left this count of days. */
+bool date_is_day_number(double number);

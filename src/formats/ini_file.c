@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "core/memory.h"
+#include "core/utf8.h"
 
 struct parser {
     struct ini_file *file;
@@ -45,6 +46,20 @@ static void cut_comment(char *line)
     }
 }
 
+/* Labels and explanations from other people's files end up on the terminal. Tabs stay. */
+static void copy_printable(char *out, const char *line)
+{
+    for (;; *out++ = *line++) {
+        size_t length = strcspn(line, "\t");
+
+        utf8_clean(out, length + 1, line, length);
+        out += strlen(out);
+        line += length;
+        if (*line == '\0')
+            return;
+    }
+}
+
 /*
  * Feeds inih. Headings are taken here, since it reports neither an empty section nor a repeated
  * one, and indentation is removed, which it would read as continuing the value above.
@@ -56,6 +71,7 @@ static char *next_line(char *out, int size, void *context)
 
     if (!line)
         return NULL;
+    text_plain(line);
     cut_comment(line);
     line = text_trim(line);
 
@@ -65,7 +81,8 @@ static char *next_line(char *out, int size, void *context)
         parser->failed = !text_blame(parser->text, parser->error);
         return NULL;
     }
-    memcpy(out, line, length + 1);
+    copy_printable(out, line);
+    memcpy(line, out, strlen(out) + 1);
 
     char *bracket = line[0] == '[' ? strchr(line, ']') : NULL;
     if (bracket) {

@@ -21,6 +21,7 @@ static const struct unit {
     {LOG_TIME, " ms msec milliseconds ", 0.001},
     {LOG_TIME, " min mins minute minutes ", 60},
     {LOG_TIME, " h hr hrs hour hours ", 3600},
+    {LOG_TIME, " d day days ", 86400},
     {LOG_CURRENT, " a amp amps ampere amperes ", 1},
     {LOG_CURRENT, " ma ", 0.001},
     {LOG_VOLTAGE, " v volt volts ", 1},
@@ -161,10 +162,14 @@ static void take_cell(struct log_columns *columns, const struct title *title, si
     char *rest;
     size_t number = strtoul(title->name + strcspn(title->name, "0123456789"), &rest, 10);
 
-    if (rank_of(cell_names, title->name) == NO_RANK || number < 1 || number > LIST_MAX ||
+    if (rank_of(cell_names, title->name) == NO_RANK || number < 1 ||
         (*rest && strcmp(rest, "v") != 0 && strcmp(rest, "voltage") != 0) ||
         (title->unit[0] && !find_unit(LOG_VOLTAGE, title->unit)))
         return;
+    if (number > LIST_MAX) {
+        columns->too_many_cells = true;
+        return;
+    }
     while (columns->cell_count < number)
         columns->cells[columns->cell_count++].index = NO_COLUMN;
     columns->cells[number - 1] = column_at(index, LOG_VOLTAGE, title);
@@ -176,6 +181,7 @@ bool log_columns_find(struct log_columns *columns, const struct csv_row *header,
     int best[LOG_ROLES];
 
     columns->cell_count = columns->temp_count = 0;
+    columns->too_many_cells = false;
     for (int role = 0; role < LOG_ROLES; role++) {
         columns->of[role] = (struct log_column){NO_COLUMN};
         best[role] = NO_RANK;
@@ -232,6 +238,8 @@ bool log_columns_take_units(struct log_columns *columns, const struct csv_row *r
 bool log_columns_apply(struct log_columns *columns, const struct options *flags,
                        struct error *error)
 {
+    if (columns->too_many_cells)
+        return fail(error, ERROR_LIMIT, "a pack may have at most %d cells", LIST_MAX);
     for (int role = LOG_TIME; role <= LOG_TEMP; role++) {
         const char *wanted = named_column(flags, role), *flag = roles[role].unit_flag;
         const char *text = flag ? options_text(flags, flag, NULL) : NULL;

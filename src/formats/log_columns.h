@@ -29,6 +29,7 @@ struct log_columns {
     struct log_column of[LOG_ROLES];
     struct log_column cells[LIST_MAX];
     size_t cell_count;
+    bool too_many_cells;
     struct log_column temps[LIST_MAX]; /* all that are as good as of[LOG_TEMP] */
     size_t temp_count;
 };

@@ -1,10 +1,8 @@
 #include "formats/sample_source.h"
 
-#include <ctype.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 
 #include "core/memory.h"
 #include "core/utf8.h"
@@ -12,15 +10,6 @@
 enum {
     IGNORED_TEXT_MAX = 240 /* enough to show what kind of thing is left out */
 };
-
-static bool is_past_list(const char *name, const struct list_info *list)
-{
-    size_t length = strlen(list->prefix);
-    char *suffix;
-
-    return strncasecmp(name, list->prefix, length) == 0 && isdigit((unsigned char)name[length]) &&
-           strtoul(name + length, &suffix, 10) > LIST_MAX && name_equals(suffix, list->suffix);
-}
 
 static bool is_listed(const char *list, const char *name)
 {
@@ -38,10 +27,8 @@ bool source_ignore(struct sample_reader *reader, const char *name)
     char shown[48];
 
     utf8_copy(shown, name);
-    for (size_t i = 0; i < LIST_COUNT; i++)
-        if (is_past_list(name, &list_info[i]))
-            return fail(&reader->error, ERROR_LIMIT, "%s is past the limit of %d in one pack",
-                        shown, LIST_MAX);
+    if (!channel_check_number(name, &reader->error))
+        return false;
     if (shown[0] && ignored->length < IGNORED_TEXT_MAX && !is_listed(buffer_text(ignored), shown)) {
         buffer_printf(ignored, "%s%s", ignored->length ? ", " : "", shown);
         if (ignored->length >= IGNORED_TEXT_MAX)

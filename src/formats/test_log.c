@@ -204,6 +204,13 @@ static double guess_time_unit(const struct test_log *log)
     return log->rows[0].time_s > 1000 * UNIX_TIME_MIN_S ? 0.001 : 1;
 }
 
+/* Seconds that start in that range hardly ever come less than a tenth apart. */
+static bool may_count_days(const struct test_log *log)
+{
+    return log->ahead > 1 && date_is_day_number(log->rows[0].time_s) &&
+           log->rows[1].time_s - log->rows[0].time_s < 0.09;
+}
+
 static void guess_voltage_unit(struct log_column *column, double value)
 {
     if (column->factor == 0 && value > MILLIVOLTS_MIN)
@@ -223,8 +230,14 @@ static void read_ahead(struct test_log *log)
             guess_voltage_unit(&columns->cells[i], reading->cells_v[i]);
         log->dates_s[log->ahead++] = read_date(log, row);
     }
-    if (columns->of[LOG_TIME].factor == 0)
-        columns->of[LOG_TIME].factor = guess_time_unit(log);
+    if (columns->of[LOG_TIME].factor != 0)
+        return;
+    columns->of[LOG_TIME].factor = guess_time_unit(log);
+    if (!log->failed && may_count_days(log))
+        log->failed = !fail(&log->error, ERROR_INPUT,
+                            "%s: its times could be seconds or a spreadsheet's days: give "
+                            "--time-unit s or d",
+                            text_name(log->text));
 }
 
 static bool read_header(struct test_log *log, struct error *error)

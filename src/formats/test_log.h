@@ -15,7 +15,7 @@
     {"current-column", "NAME", "the same"},                                                        \
     {"voltage-column", "NAME", "the same; columns of single cells are then ignored"},              \
     {"temp-column", "NAME", "the same"},                                                           \
-    {"time-unit", "s|ms|min|h", "where the file does not say, or is wrong"},                       \
+    {"time-unit", "s|ms|min|h|d", "where the file does not say, or is wrong"},                     \
     {"current-unit", "A|mA", "the same"},                                                          \
     {"voltage-unit", "V|mV", "the same"},                                                          \
     {"invert-current", NULL, "the file counts discharge as positive"},                             \

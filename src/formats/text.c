@@ -258,6 +258,29 @@ bool text_blame(const struct text *text, struct error *error)
     return fail_in(error, "%s:%zu", text->name, text->line_number);
 }
 
+void text_plain(char *string)
+{
+    static const struct {
+        const char *typeset;
+        char plain;
+    } forms[] = {{"\u00a0", ' '}, {"\u2009", ' '}, {"\u202f", ' '}, {"\u2212", '-'}};
+    char *out = string;
+
+    for (; *string; out++) {
+        *out = *string;
+
+        size_t length = 1;
+        for (size_t i = 0; *string & 0x80 && length == 1 && i < COUNT(forms); i++) {
+            if (strncmp(string, forms[i].typeset, strlen(forms[i].typeset)) == 0) {
+                length = strlen(forms[i].typeset);
+                *out = forms[i].plain;
+            }
+        }
+        string += length;
+    }
+    *out = '\0';
+}
+
 char *text_trim(char *string)
 {
     size_t length = strlen(string);

@@ -42,5 +42,9 @@ double text_progress(const struct text *text);
 /* Puts "name:line" in front of the error's message. Always false. */
 bool text_blame(const struct text *text, struct error *error);
 
+/* Turns the no-break spaces and the minus sign of word processors and locales into ASCII, in place.
+ */
+void text_plain(char *string);
+
 /* Cuts the blanks off both ends, in place. */
 char *text_trim(char *string);

@@ -108,6 +108,8 @@ static bool start(struct replay *replay, const char *path, struct error *error)
     for (size_t i = 0; i < header->count; i++) {
         struct column column = {.index = i};
 
+        if (!channel_check_number(header->fields[i], error))
+            return text_blame(replay->text, error);
         if (find_channel(header->fields[i], &column.channel)) {
             replay->columns[replay->count++] = column;
             channel_put(&replay->row, column.channel, VALUE_UNKNOWN);

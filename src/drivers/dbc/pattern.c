@@ -3,11 +3,17 @@
 #include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 #include "core/memory.h"
 #include "core/names.h"
 
 static const char digits[] = "0123456789";
+
+enum letter_case {
+    SAME_CASE,
+    ANY_CASE,
+};
 
 /* What a wildcard stood for. */
 struct capture {
@@ -21,10 +27,11 @@ static bool is_wildcard(char c)
 }
 
 /* The pattern ends at a NUL or a dot, and has no more wildcards than there are captures. */
-static bool fits(const char *pattern, const char *name, struct capture *captures)
+static bool fits(const char *pattern, const char *name, enum letter_case letters,
+                 struct capture *captures)
 {
     for (; *pattern && *pattern != '.' && !is_wildcard(*pattern); pattern++, name++)
-        if (*pattern != *name)
+        if (letters == ANY_CASE ? strncasecmp(pattern, name, 1) != 0 : *pattern != *name)
             return false;
     if (!is_wildcard(*pattern))
         return *name == '\0';
@@ -32,7 +39,7 @@ static bool fits(const char *pattern, const char *name, struct capture *captures
     size_t longest = *pattern == '#' ? strspn(name, digits) : strlen(name);
     for (size_t length = *pattern == '#'; length <= longest; length++) {
         *captures = (struct capture){name, length};
-        if (fits(pattern + 1, name + length, captures + 1))
+        if (fits(pattern + 1, name + length, letters, captures + 1))
             return true;
     }
     return false;
@@ -122,11 +129,12 @@ static bool sort_matches(struct matches *matches, struct error *error)
                            repeat->message->name, repeat->signal->name);
 }
 
-static bool in_message(const char *pattern, const struct dbc_message *message)
+static bool in_message(const char *pattern, const struct dbc_message *message,
+                       enum letter_case letters)
 {
     struct capture captures[WILDCARDS_MAX];
 
-    return !strchr(pattern, '.') || fits(pattern, message->name, captures);
+    return !strchr(pattern, '.') || fits(pattern, message->name, letters, captures);
 }
 
 static void offer_signals(struct spelling *spelling, const struct dbc_message *message)
@@ -143,7 +151,7 @@ static void report_no_match(const struct dbc *dbc, const char *pattern, struct e
 
     for (size_t i = 0; i < dbc->message_count; i++) {
         spelling_offer(&messages, dbc->messages[i].name);
-        if (in_message(pattern, &dbc->messages[i])) {
+        if (in_message(pattern, &dbc->messages[i], ANY_CASE)) {
             offer_signals(&signals, &dbc->messages[i]);
             has_message = true;
         }
@@ -152,13 +160,13 @@ static void report_no_match(const struct dbc *dbc, const char *pattern, struct e
     free(message_part);
 }
 
-static bool collect(const struct dbc_message *message, const char *pattern, struct matches *matches,
-                    struct error *error)
+static bool collect(const struct dbc_message *message, const char *pattern,
+                    enum letter_case letters, struct matches *matches, struct error *error)
 {
     struct capture captures[WILDCARDS_MAX];
 
     for (size_t i = 0; i < message->signal_count; i++) {
-        if (!fits(pattern, message->signals[i].name, captures))
+        if (!fits(pattern, message->signals[i].name, letters, captures))
             continue;
         if (matches->count == MATCHES_MAX)
             return fail(error, ERROR_LIMIT, "%s matches over %d signals", pattern, MATCHES_MAX);
@@ -174,10 +182,14 @@ bool pattern_find(const struct dbc *dbc, const char *pattern, struct matches *ma
     *matches = (struct matches){0};
     if (!check_pattern(pattern, error))
         return false;
-    for (size_t i = 0; i < dbc->message_count; i++)
-        if (in_message(pattern, &dbc->messages[i]) &&
-            !collect(&dbc->messages[i], signal_part(pattern), matches, error))
-            return false;
+
+    /* A DBC file may tell Temp from TEMP, so other spellings count only where there is no exact
+     * one. */
+    for (enum letter_case letters = SAME_CASE; letters <= ANY_CASE && !matches->count; letters++)
+        for (size_t i = 0; i < dbc->message_count; i++)
+            if (in_message(pattern, &dbc->messages[i], letters) &&
+                !collect(&dbc->messages[i], signal_part(pattern), letters, matches, error))
+                return false;
     if (matches->count > 0)
         return sort_matches(matches, error);
     report_no_match(dbc, pattern, error);
@@ -190,7 +202,8 @@ const struct dbc_signal *pattern_companion(const char *pattern, struct match mat
     struct capture captures[WILDCARDS_MAX + 1] = {0}, *capture = captures;
     struct buffer name = {0};
 
-    fits(signal_part(pattern), match.signal->name, captures);
+    if (!fits(signal_part(pattern), match.signal->name, SAME_CASE, captures))
+        fits(signal_part(pattern), match.signal->name, ANY_CASE, captures);
     for (const char *at = signal_part(companion); *at; at++) {
         if (is_wildcard(*at) && capture->start) {
             buffer_append(&name, capture->start, capture->length);
@@ -202,11 +215,14 @@ const struct dbc_signal *pattern_companion(const char *pattern, struct match mat
 
     struct spelling spelling = {.typed = buffer_text(&name)};
     const struct dbc_signal *signal = dbc_find_signal(match.message, spelling.typed);
+    for (size_t i = 0; !signal && i < match.message->signal_count; i++)
+        if (strcasecmp(match.message->signals[i].name, spelling.typed) == 0)
+            signal = &match.message->signals[i];
     if (!signal) {
         offer_signals(&spelling, match.message);
         spelling_report(&spelling, "signal", error);
         error_prefix(error, "in %s", match.message->name);
-    } else if (!in_message(companion, match.message)) {
+    } else if (!in_message(companion, match.message, ANY_CASE)) {
         error_set(error, ERROR_USAGE, "it has to be in %s, beside %s", match.message->name,
                   match.signal->name);
         signal = NULL;
