@@ -15,3 +15,8 @@ tests_fuzz_fuzzer_LDFLAGS = $(AM_LDFLAGS) -fsanitize=fuzzer
 tests_fuzz_fuzzer_LDADD = $(fuzz_libraries)
 tests_fuzz_fuzzer_DEPENDENCIES = $(tests_fuzz_replay_DEPENDENCIES)
 EXTRA_DIST += tests/fuzz/unguided.txt $(call in_tree,tests/fuzz/seeds/*/*)
+
+benchmarks += bench-limits
+.PHONY: bench-limits
+bench-limits: all
+	BMSD_BUILD=$(abs_builddir) /usr/bin/python3 $(srcdir)/tests/bench/limits.py
