@@ -8,6 +8,7 @@ from common import Report, harness
 
 RUNS = 3
 BMSCTL = harness.BMSCTL
+PARAMETER = "[param limit_v]\nobject = 3000\ntype = u8\nmin = 0\nmax = 9\ndefault = 1\n"
 
 
 def lines(pattern, count):
@@ -55,7 +56,7 @@ def eds(objects):
 
 def profile(cells):
     return "".join(f"[reading cell{n + 1}_v]\nobject = {0x2000 + n:X}\ntype = u16\nscale = 0.001\n"
-                   for n in range(cells))
+                   for n in range(cells)) + PARAMETER
 
 
 # What it is, the usual size, what makes such a file, and the command that reads it.

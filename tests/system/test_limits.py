@@ -1,4 +1,4 @@
-"""Past each limit of docs/limits.md, the refusal names it, and fits a cap on memory and CPU time."""
+"""Past each limit of docs/limits.md, the refusal names it, under a cap on memory and CPU time."""
 import contextlib
 import resource
 import socket

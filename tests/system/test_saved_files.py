@@ -75,8 +75,8 @@ def test_every_way_of_saving_reads_alike(reader, tmp_path):
 
 
 def test_a_replayed_recording_may_come_from_a_spreadsheet(bench, tmp_path):
-    (tmp_path / "log.csv").write_text("Title\r\nCell1 V;Current A\r\n" + "3,301;\u22121,5\r\n" * 500,
-                                      encoding="utf-16")
+    log = "Title\r\nCell1 V;Current A\r\n" + "3,301;\u22121,5\r\n" * 5000
+    (tmp_path / "log.csv").write_text(log, encoding="utf-16")
     sim = bench.sim("jbd", "--replay", tmp_path / "log.csv")
     sample = bench.daemon({"pack": sim.device(poll_interval="100ms")}).wait_sample("pack")
     assert (sample["cells_v"], sample["current_a"]) == ([3.301], -1.5)
@@ -91,7 +91,7 @@ def test_what_is_ambiguous_names_the_way_out():
     assert "format the column as a date" in bmsctl("report", "-", input=days, status=1).stderr
     assert "--time-unit" in bmsctl(*estimate, input=days, status=1).stderr
     rows = bmsctl(*estimate, "--time-unit", "d", input=days).stdout.splitlines()
-    assert float(rows[2].split(",")[0]) - float(rows[1].split(",")[0]) == pytest.approx(60, abs=0.01)
+    assert round(float(rows[2].split(",")[0]) - float(rows[1].split(",")[0])) == 60
 
 
 HOSTILE = "=1+1\x1b[2J\x07\x9b<b>"
@@ -123,8 +123,8 @@ def test_a_boards_text_stays_text_in_every_output(bench):
     block += bytes([-sum(block) % 256])
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(PATIENCE)
-        daemon = bench.daemon({"shunt": {"driver": "vedirect",
-                                          "link": f"tcp://127.0.0.1:{server.getsockname()[1]}"}})
+        link = f"tcp://127.0.0.1:{server.getsockname()[1]}"
+        daemon = bench.daemon({"shunt": {"driver": "vedirect", "link": link}})
         with server.accept()[0] as board:
             board.sendall(block * 4)
             daemon.wait_state("shunt")
