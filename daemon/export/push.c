@@ -102,7 +102,7 @@ static bool read_settings(struct settings *settings, const struct options *optio
         [FEED_FROM_OLDEST] = "oldest", [FEED_FROM_NOW] = "now", NULL};
     const struct option_spec *tables[] = {remote_keys, push_keys, NULL};
 
-    *settings = (struct settings){.interval = 10 * SECOND, .settle = 10 * SECOND};
+    *settings = (struct settings){.interval = 10 * SECOND, .settle = 20 * SECOND};
     return options_check(options, tables, error) &&
            remote_read(&settings->remote, options, "http", error) &&
            remote_read_secret(options, "token", &settings->token, error) &&
@@ -289,6 +289,14 @@ static void show_health(struct push *push, bool resting)
     pthread_mutex_unlock(&push->mutex);
 }
 
+/* Rounds that come often enough settle what went before them, without requests in between. */
+static int64_t next_turn(const struct push *push)
+{
+    if (push->settings.interval <= push->settings.settle)
+        return push->round_due;
+    return MIN(push->round_due, push->checkpoint_due);
+}
+
 static void *run(void *context)
 {
     struct push *push = context;
@@ -300,7 +308,7 @@ static void *run(void *context)
 
         if (take_turn(push, &error)) {
             recover(push);
-            wake = MIN(push->round_due, push->checkpoint_due);
+            wake = next_turn(push);
         } else if (poster_sleep(poster, 0)) {
             wake = monotonic_ms() + back_off(push, &error);
         } else {

@@ -89,18 +89,19 @@ class Mosquitto(Server):
     def _subscriber(self, topic):
         return ["mosquitto_sub", "-h", "127.0.0.1", "-p", self.port, "-v", "-t", topic]
 
-    def subscribe(self, topic="#"):
-        """Its lines are "TOPIC PAYLOAD"."""
-        return self.bench.process(*self._subscriber(topic)).out
+    def _ping(self):
+        run("mosquitto_pub", "-h", "127.0.0.1", "-p", self.port, "-t", "ping", "-m", "ping")
+
+    def subscribe(self, topic):
+        """Its lines are "TOPIC PAYLOAD", among them the pings that showed it to be listening."""
+        lines = self.bench.process(*self._subscriber(topic), "-t", "ping").out
+        wait_for(lambda: lines.seen or self._ping(), "the subscription")
+        return lines
 
     def retained(self):
         """The first live message marks the end of the retained ones."""
         subscriber = self.bench.process(*self._subscriber("#"), "--retained-only")
-
-        def ended():
-            run("mosquitto_pub", "-h", "127.0.0.1", "-p", self.port, "-t", "end", "-m", "end")
-            return subscriber.out.ended
-        wait_for(ended, "the retained messages")
+        wait_for(lambda: subscriber.out.ended or self._ping(), "the retained messages")
         subscriber.finish()
         return dict(line.split(" ", 1) for line in subscriber.out.seen)
 
@@ -117,12 +118,12 @@ class VictoriaMetrics(Server):
         return self.ask("/health").status == 200
 
     def values(self, metric):
-        """{(site, device): {time in ms: value}}. Nothing is flushed, for that would save it."""
+        """{(site, device): {(time in ms, value)}}. Nothing is flushed, for that would save it."""
         found = {}
         for line in self.ask("/api/v1/export", **{"match[]": metric}).text.splitlines():
             series = json.loads(line)
             key = series["metric"]["site"], series["metric"]["device"]
-            found.setdefault(key, {}).update(zip(series["timestamps"], series["values"]))
+            found.setdefault(key, set()).update(zip(series["timestamps"], series["values"]))
         return found
 
 

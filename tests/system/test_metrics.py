@@ -40,9 +40,8 @@ def test_every_reading_has_a_clean_name_of_its_own(bench, daemon):
         rig = bench.daemon({"rig": {"driver": "text", "link": board.path,
                                     "columns": ",".join(names)}})
         rig.wait_sample("rig")
-        page = rig.request("GET", "//metrics").text
+        page, shown = rig.request("GET", "//metrics").text, metrics(rig)
     assert run("promtool", "check", "metrics", input=page).stderr == ""
-    shown = metrics(rig)
     assert len(shown) == sum(line[0] != "#" for line in page.splitlines())
     assert [shown[f'bmsd_{name}{{device="rig"}}'] for name in (
         "charged_joules", "time_to_go_seconds", "cell_spread_volts")] == [3.6e6, 1, 0.001]

@@ -138,7 +138,7 @@ def test_energy_never_falls_across_kills_and_reloads(bench, broker, sim):
     rise("discharged_kwh")
 
     for key in ("charged_kwh", "discharged_kwh"):
-        totals = [json.loads(line.split()[1])[key] for line in lines.seen]
+        totals = [json.loads(line.split()[1])[key] for line in lines.seen if key in line]
         assert totals == sorted(totals) and 0 < totals[-1] < 0.05
 
 

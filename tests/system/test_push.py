@@ -17,11 +17,11 @@ def start(bench, url, devices=None, **keys):
 
 
 def stored(daemon):
-    """{time in ms: the first cell's voltage}"""
+    """{(time in ms, the first cell's voltage)}; a burst of frames can share a millisecond."""
     lines = bmsctl("export", "--db", daemon.db, "-d", "pack", "--format", "jsonl").stdout
     samples = map(json.loads, lines.splitlines())
-    return {round(datetime.datetime.fromisoformat(sample["time"]).timestamp() * 1000):
-            sample["cells_v"][0] for sample in samples}
+    return {(round(datetime.datetime.fromisoformat(sample["time"]).timestamp() * 1000),
+             sample["cells_v"][0]) for sample in samples}
 
 
 def feed(daemon, path, samples, first=0):
@@ -44,7 +44,7 @@ def test_every_sample_of_several_daemons_arrives_whoever_is_killed(bench, tmp_pa
     sites = ["barn", 'Caf\u00e9 "Nord", row=2', "shed"]
     sims = [bench.sim("autobms", "--interval", "50ms") for _ in sites]
     daemons = [start(bench, server.url, {"pack": sim.device()}, site=site, interval="100ms",
-                     settle="10s") for site, sim in zip(sites, sims)]
+                     settle="20s") for site, sim in zip(sites, sims)]
 
     def wait_all(series, more):
         for daemon, count in [(daemon, metrics(daemon)[series]) for daemon in daemons]:
@@ -94,14 +94,16 @@ def test_a_line_holds_what_is_known_as_numbers(bench, trace):
 
 
 def test_it_backs_off_as_told_and_loses_nothing(bench, trace):
-    refusals = [(500, {}, "disk full"), (503, {}, ""), (429, {"Retry-After": 1}, "slow down")]
-    receiver = Receiver(bench, lambda lines: refusals and refusals.pop(0))
+    refusals = [(500, {}, "disk full"), (503, {}, "")]
+    slow_down = 429, {"Retry-After": 1}, "slow down"
+    receiver = Receiver(bench, lambda lines: refusals.pop(0) if refusals else slow_down)
     daemon = start(bench, receiver.url)
     times = feed(daemon, trace, [{"pack_v": 52}] * 10)
     wait_metric(daemon, 'bmsd_push_error_info{error="HTTP 429: slow down"}', bool)
     shown = metrics(daemon)
     assert (shown["bmsd_push_up"], shown["bmsd_push_waiting_samples"]) == (0, 10)
 
+    receiver.judge = lambda lines: None
     daemon.wait_event(lambda event: event["name"] == "push_resumed")
     assert len(receiver.lines) == 10 and receiver.times() == set(times)
     assert receiver.requests[3][0] - receiver.requests[2][0] >= 1
