@@ -2,12 +2,16 @@ bin_PROGRAMS = bmsd bmsctl
 noinst_LIBRARIES = libbmsd.a
 check_LIBRARIES = libtest.a
 check_PROGRAMS =
-noinst_PROGRAMS =
 EXTRA_PROGRAMS =
 TESTS = $(check_PROGRAMS)
-BUILT_SOURCES =
 CLEANFILES = generated/*
-EXTRA_DIST = build-aux/embed build-aux/registry
+
+# Headers and scripts are found, so that only what is compiled has to be listed.
+in_tree = $(wildcard $(addprefix $(srcdir)/,$1))
+EXTRA_DIST = README.md build-aux/embed build-aux/registry scripts pytest.ini \
+	.clang-format .clang-tidy .flake8 tests/guest/agent tests/guest/init $(web_files) \
+	$(call in_tree,$(foreach top,src cli daemon tests,$(top)/*.h $(top)/*/*.h $(top)/*/*/*.h)) \
+	$(call in_tree,tests/*/*.py)
 
 AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I$(srcdir) -I$(srcdir)/src \
 	-DSYSCONFDIR='"$(sysconfdir)"' \
@@ -19,6 +23,7 @@ ARFLAGS = crs
 
 library = libbmsd.a $(COMMON_LIBS) -lm
 
+# Each folder's local.mk adds to these.
 library_sources =
 drivers =
 emulators =
@@ -32,17 +37,22 @@ commands =
 test_support =
 benchmarks =
 
-include build-aux/parts/base.mk
-include build-aux/parts/store.mk
-include build-aux/parts/links.mk
-include build-aux/parts/boards.mk
-include build-aux/parts/commercial.mk
-include build-aux/parts/described.mk
-include build-aux/parts/estimation.mk
-include build-aux/parts/simulator.mk
-include build-aux/parts/web.mk
+include src/core/local.mk
+include src/analysis/local.mk
+include src/formats/local.mk
+include src/drivers/local.mk
+include src/links/local.mk
+include src/store/local.mk
+include src/history/local.mk
+include src/sim/local.mk
+include cli/local.mk
+include daemon/local.mk
+include web/local.mk
+include data/local.mk
+include docs/local.mk
+include tests/unit/local.mk
+include tests/bench/local.mk
 include build-aux/parts/exports.mk
-include build-aux/parts/terminal.mk
 include build-aux/parts/package.mk
 include build-aux/parts/fuzz.mk
 include build-aux/parts/load.mk
@@ -87,11 +97,6 @@ generated/exporters.c: build-aux/registry Makefile
 generated/web.c: build-aux/embed Makefile $(web_files)
 	$(generate) $< web $(web_files:%=$(srcdir)/%) $(DYGRAPHS)/dygraph.min.js \
 		$(DYGRAPHS)/dygraph.min.css >$@.new && mv $@.new $@
-
-# One after the other, even under make -j: they measure time.
-.PHONY: bench
-bench: all
-	for benchmark in $(benchmarks); do $(MAKE) $(AM_MAKEFLAGS) $$benchmark || exit; done
 
 # For scripts/lint.
 .PHONY: print-flags

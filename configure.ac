@@ -11,7 +11,7 @@ AC_PROG_RANLIB
 
 PKG_CHECK_MODULES([COMMON], [libserialport sqlite3 libsystemd jansson inih])
 PKG_CHECK_MODULES([DAEMON], [libmicrohttpd >= 0.9.71 libsodium libcurl zlib])
-PKG_CHECK_MODULES([CLI], [libcurl ncursesw cminpack])
+PKG_CHECK_MODULES([CLI], [libcurl ncursesw])
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [], [AC_MSG_WARN([make check needs cmocka])])
 
 AC_ARG_WITH([mqtt], [AS_HELP_STRING([--without-mqtt], [build without libmosquitto])])

@@ -16,13 +16,12 @@ enum {
 
 void table_add(struct table *table, const char *format, ...)
 {
-    char raw[CELL_MAX], clean[CELL_MAX];
+    char clean[CELL_MAX];
     va_list args;
 
     va_start(args, format);
-    vsnprintf(raw, sizeof raw, format, args);
+    utf8_vformat(clean, sizeof clean, format, args);
     va_end(args);
-    utf8_copy(clean, raw);
     table->cells = grow_array(table->cells, table->count, sizeof *table->cells);
     table->cells[table->count++] = xstrdup(clean);
 }

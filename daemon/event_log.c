@@ -1,7 +1,6 @@
 #include "daemon/event_log.h"
 
 #include <stdarg.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -89,13 +88,11 @@ void event_log_system(struct daemon *daemon, enum severity severity, const char 
                       const char *format, ...)
 {
     struct event event = event_make("", EVENT_SYSTEM, severity, name, daemon_time(daemon));
-    char message[sizeof event.message];
     va_list args;
 
     va_start(args, format);
-    vsnprintf(message, sizeof message, format, args);
+    utf8_vformat(event.message, sizeof event.message, format, args);
     va_end(args);
-    utf8_copy(event.message, message);
     event_log_add(daemon, &event);
 }
 

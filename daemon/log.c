@@ -33,13 +33,12 @@ static bool goes_to_journal(void)
 void log_line(enum severity severity, const char *format, ...)
 {
     static const char *const priorities[] = {SD_INFO, SD_WARNING, SD_ERR};
-    char raw[LOG_LINE_MAX], line[LOG_LINE_MAX];
+    char line[LOG_LINE_MAX];
     va_list args;
 
     va_start(args, format);
-    vsnprintf(raw, sizeof raw, format, args);
+    utf8_vformat(line, sizeof line, format, args);
     va_end(args);
-    utf8_copy(line, raw);
 
     if (goes_to_journal())
         fprintf(stderr, "%s%s\n", priorities[severity], line);

@@ -7,15 +7,12 @@
 
 void error_set(struct error *error, enum error_kind kind, const char *format, ...)
 {
-    char text[ERROR_MESSAGE_MAX];
     va_list args;
 
-    va_start(args, format);
-    int length = vsnprintf(text, sizeof text, format, args);
-    va_end(args);
-
     /* Messages quote their input, and end up in terminals, logs and JSON. */
-    utf8_clean(error->message, sizeof error->message, text, MIN((size_t)length, sizeof text - 1));
+    va_start(args, format);
+    utf8_vformat(error->message, sizeof error->message, format, args);
+    va_end(args);
     error->kind = kind;
 }
 

@@ -2,7 +2,6 @@
 
 #include <math.h>
 #include <stdarg.h>
-#include <stdio.h>
 
 #include "core/utf8.h"
 
@@ -30,11 +29,9 @@ struct event event_make(const char *device, enum event_kind kind, enum severity 
 
 void event_describe(struct event *event, const char *format, ...)
 {
-    char text[sizeof event->message];
     va_list args;
 
     va_start(args, format);
-    vsnprintf(text, sizeof text, format, args);
+    utf8_vformat(event->message, sizeof event->message, format, args);
     va_end(args);
-    utf8_copy(event->message, text);
 }

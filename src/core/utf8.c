@@ -1,9 +1,12 @@
 #include "core/utf8.h"
 
 #include <stdint.h>
+#include <stdio.h>
 #include <string.h>
 
-#include "core/macros.h"
+enum {
+    FORMATTED_MAX = 1024
+};
 
 /* Returns the size of the character at `text`, or 0 if it is not well-formed. */
 static size_t decode(const char *text, size_t length, uint32_t *code)
@@ -74,4 +77,12 @@ void utf8_clean(char *out, size_t size, const char *text, size_t length)
         at += MAX(taken, 1);
     }
     out[used] = '\0';
+}
+
+void utf8_vformat(char *out, size_t size, const char *format, va_list args)
+{
+    char raw[FORMATTED_MAX];
+
+    vsnprintf(raw, sizeof raw, format, args);
+    utf8_clean(out, size, raw, strlen(raw));
 }

@@ -1,7 +1,4 @@
-#!/usr/bin/python3
 """Offline decoding of a saturated CAN bus: bmsctl against python-can with canmatrix.
-
-usage: decode.py BMSCTL [SHARED]
 
 Both read the same candump log, and are compared by frames per second of CPU time. bmsctl's time
 includes its start and its output. Python's leaves out its imports and the loading of the DBC file,
@@ -17,32 +14,33 @@ import subprocess
 import sys
 import tempfile
 import time
-from typing import Any
+
+from common import SHARED, harness
 
 logging.disable(logging.CRITICAL)  # canmatrix names each format that it lacks a module for
 
 from can.io.canutils import CanutilsLogReader  # noqa: E402
-import canmatrix.formats  # type: ignore[import]  # noqa: E402
+import canmatrix.formats  # noqa: E402
 
-EXAMPLES = pathlib.Path(__file__).resolve().parents[2] / "data" / "examples"
+EXAMPLES = harness.SOURCE / "data" / "examples"
 FRAMES_PER_SECOND = 9000
 FRAMES = 100 * FRAMES_PER_SECOND
 PYTHON_SECONDS = 3
 TARGET = 20
 
 
-def ask(bmsctl: str, *arguments: object) -> Any:
-    return json.loads(subprocess.check_output([bmsctl, "--json", "dbc", *map(str, arguments)]))
+def ask(*arguments):
+    return json.loads(harness.bmsctl("--json", "dbc", *arguments).stdout)
 
 
-def write_log(path: pathlib.Path, bmsctl: str, dbc: pathlib.Path, mapping: object) -> None:
+def write_log(path, dbc, mapping):
     """Every frame is of a mapped message, with random values on one of the pages that it has."""
-    mapped = {row["message"] for row in ask(bmsctl, dbc, "--mapping", mapping)}
+    mapped = {row["message"] for row in ask(dbc, "--mapping", mapping)}
     messages = [frame for frame in canmatrix.formats.loadp_flat(str(dbc)).frames
                 if frame.name in mapped]
     chance = random.Random(1)
 
-    def make(message: Any) -> str:
+    def make(message):
         data = bytearray(chance.randbytes(message.size))
         selector = message.get_multiplexer
         if selector:
@@ -59,7 +57,7 @@ def write_log(path: pathlib.Path, bmsctl: str, dbc: pathlib.Path, mapping: objec
             log.write(f"({1767268800 + i / FRAMES_PER_SECOND:.6f}) can0 {frame}\n")
 
 
-def python_rate(dbc: pathlib.Path, log: pathlib.Path) -> float:
+def python_rate(dbc, log):
     matrix = canmatrix.formats.loadp_flat(str(dbc))
     by_id = {frame.arbitration_id.id: frame for frame in matrix.frames}
     start = time.process_time()
@@ -72,24 +70,24 @@ def python_rate(dbc: pathlib.Path, log: pathlib.Path) -> float:
     return count / (time.process_time() - start)
 
 
-def children_seconds() -> float:
+def children_seconds():
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     return usage.ru_utime + usage.ru_stime
 
 
-def bmsctl_rate(*command: object) -> float:
+def bmsctl_rate(*command):
     start = children_seconds()
-    subprocess.run([str(word) for word in command], check=True, stdout=subprocess.DEVNULL,
+    subprocess.run([harness.BMSCTL, *map(str, command)], check=True, stdout=subprocess.DEVNULL,
                    stderr=subprocess.DEVNULL)
     return FRAMES / (children_seconds() - start)
 
 
-def compare(bmsctl: str, dbc: pathlib.Path, mapping: object, log: pathlib.Path) -> bool:
-    write_log(log, bmsctl, dbc, mapping)
+def compare(dbc, mapping, log):
+    write_log(log, dbc, mapping)
     python = python_rate(dbc, log)
-    samples = bmsctl_rate(bmsctl, "decode", "--driver", "dbc", "-o", f"dbc={dbc}",
+    samples = bmsctl_rate("decode", "--driver", "dbc", "-o", f"dbc={dbc}",
                           "-o", f"mapping={mapping}", log)
-    signals = bmsctl_rate(bmsctl, "--json", "dbc", dbc, "--decode", log)
+    signals = bmsctl_rate("--json", "dbc", dbc, "--decode", log)
     print(f"{dbc.name}, {FRAMES:,} frames")
     for name, rate in (("python-can with canmatrix", python), ("bmsctl decode", samples),
                        ("bmsctl dbc --decode", signals)):
@@ -97,20 +95,19 @@ def compare(bmsctl: str, dbc: pathlib.Path, mapping: object, log: pathlib.Path) 
     return samples >= TARGET * python
 
 
-def main(bmsctl: str, shared: str = "") -> int:
-    cases: list[tuple[pathlib.Path, object]] = [
-        (EXAMPLES / "example-bms.dbc", EXAMPLES / "example-bms.ini")]
-    foxbms = pathlib.Path(shared) / "data" / "dbc" / "foxbms.dbc"
+def main():
+    cases = [(EXAMPLES / "example-bms.dbc", EXAMPLES / "example-bms.ini")]
+    foxbms = SHARED / "data" / "dbc" / "foxbms.dbc"
     if foxbms.exists():
         cases.append((foxbms, "foxbms"))
     else:
         print(f"skipping foxBMS: there is no {foxbms}")
     with tempfile.TemporaryDirectory() as folder:
-        met = [compare(bmsctl, *case, pathlib.Path(folder) / "bus.log") for case in cases]
+        met = [compare(*case, pathlib.Path(folder) / "bus.log") for case in cases]
     if not all(met):
         print(f"bmsctl decode is not {TARGET} times as fast")
     return 0 if all(met) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]) if len(sys.argv) in (2, 3) else __doc__)
+    sys.exit(main())

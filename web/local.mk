@@ -1,3 +1,4 @@
+# These are built into the daemon.
 web_files += \
 	web/css/controls.css \
 	web/css/live.css \
@@ -48,3 +49,5 @@ web_files += \
 	web/views/overview.js \
 	web/views/params.js \
 	web/views/runs.js
+
+EXTRA_DIST += $(call in_tree,web/types/*.ts) web/.eslintrc.json web/tsconfig.json

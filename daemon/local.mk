@@ -1,0 +1,51 @@
+# A file NAME.c here defines the table NAME_routes.
+routes += \
+	daemon/http/routes/about.c \
+	daemon/http/routes/analysis.c \
+	daemon/http/routes/devices.c \
+	daemon/http/routes/events.c \
+	daemon/http/routes/history.c \
+	daemon/http/routes/openapi.c \
+	daemon/http/routes/params.c \
+	daemon/http/routes/raw.c \
+	daemon/http/routes/report.c \
+	daemon/http/routes/tokens.c
+
+daemon_sources += \
+	daemon/alarm_program.c \
+	daemon/alarm_watch.c \
+	daemon/bank.c \
+	daemon/board.c \
+	daemon/configuration.c \
+	daemon/daemon.c \
+	daemon/demo.c \
+	daemon/describe.c \
+	daemon/device.c \
+	daemon/device_flag.c \
+	daemon/estimation.c \
+	daemon/event_log.c \
+	daemon/export/exporter.c \
+	daemon/fleet.c \
+	daemon/http/access.c \
+	daemon/http/exchange.c \
+	daemon/http/job_reply.c \
+	daemon/http/listener.c \
+	daemon/http/page.c \
+	daemon/http/request.c \
+	daemon/http/router.c \
+	daemon/http/server.c \
+	daemon/http/stream.c \
+	daemon/http/throttle.c \
+	daemon/job.c \
+	daemon/job_change.c \
+	daemon/job_errand.c \
+	daemon/line.c \
+	daemon/log.c \
+	daemon/mailbox.c \
+	daemon/main.c \
+	daemon/notices.c \
+	daemon/param_cache.c \
+	daemon/pool.c \
+	daemon/tokens.c
+
+web_files += daemon/http/schemas.json

@@ -1,0 +1,22 @@
+# These are built into the programs, and installed as well, for users to copy and edit.
+data_files += \
+	data/mappings/foxbms.ini \
+	data/models/lead-acid.ini \
+	data/models/lfp.ini \
+	data/models/nca.ini \
+	data/models/nmc.ini \
+	data/profiles/alhacena.ini \
+	data/profiles/cia418.ini
+
+examplesdir = $(pkgdatadir)/examples
+mappingsdir = $(pkgdatadir)/mappings
+modelsdir = $(pkgdatadir)/models
+profilesdir = $(pkgdatadir)/profiles
+completiondir = $(datadir)/bash-completion/completions
+
+dist_examples_DATA = $(call in_tree,data/examples/*)
+dist_mappings_DATA = $(call in_tree,data/mappings/*)
+dist_models_DATA = $(call in_tree,data/models/*)
+dist_profiles_DATA = $(call in_tree,data/profiles/*)
+dist_completion_DATA = data/completion/bmsctl
+EXTRA_DIST += data/bmsd.conf

@@ -1,0 +1,35 @@
+# A file NAME.c here defines NAME_emulator.
+emulators += \
+	src/sim/boards/autobms.c \
+	src/sim/boards/alhacena.c \
+	src/sim/boards/cia418.c \
+	src/sim/boards/jbd.c \
+	src/sim/boards/daly.c \
+	src/sim/boards/jk.c \
+	src/sim/boards/pylontech.c \
+	src/sim/boards/seplos.c \
+	src/sim/boards/pace.c \
+	src/sim/boards/pylontech_can.c \
+	src/sim/boards/vedirect.c \
+	src/sim/boards/dbc.c \
+	src/sim/boards/fsull.c \
+	src/sim/boards/bq76pl455.c \
+	src/sim/boards/text.c
+
+library_sources += \
+	src/sim/balancing.c \
+	src/sim/battery.c \
+	src/sim/commercial/guard.c \
+	src/sim/commercial/packet.c \
+	src/sim/commercial/shelf.c \
+	src/sim/cycler.c \
+	src/sim/emulator.c \
+	src/sim/faults.c \
+	src/sim/line.c \
+	src/sim/pack.c \
+	src/sim/port.c \
+	src/sim/replay.c \
+	src/sim/rig.c \
+	src/sim/sdo_server.c \
+	src/sim/slcan_adapter.c \
+	src/sim/trial.c

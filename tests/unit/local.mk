@@ -1,0 +1,55 @@
+check_PROGRAMS += \
+	tests/unit/test_alarm \
+	tests/unit/test_autobms \
+	tests/unit/test_autobms_writes \
+	tests/unit/test_bank \
+	tests/unit/test_bq76pl455 \
+	tests/unit/test_can_text \
+	tests/unit/test_candump \
+	tests/unit/test_canopen \
+	tests/unit/test_cell_model \
+	tests/unit/test_chunk \
+	tests/unit/test_commercial_faults \
+	tests/unit/test_core \
+	tests/unit/test_csv \
+	tests/unit/test_dbc \
+	tests/unit/test_dbc_driver \
+	tests/unit/test_estimator \
+	tests/unit/test_fsull \
+	tests/unit/test_guide \
+	tests/unit/test_history \
+	tests/unit/test_jbd \
+	tests/unit/test_params \
+	tests/unit/test_playback \
+	tests/unit/test_profile \
+	tests/unit/test_recorder \
+	tests/unit/test_retention \
+	tests/unit/test_runs \
+	tests/unit/test_sample_reader \
+	tests/unit/test_schema \
+	tests/unit/test_sdo \
+	tests/unit/test_sim \
+	tests/unit/test_store_faults \
+	tests/unit/test_svg_plot \
+	tests/unit/test_text_driver \
+	tests/unit/test_transaction
+
+test_support += \
+	tests/unit/board_pair.c \
+	tests/unit/described.c \
+	tests/unit/driver_bench.c \
+	tests/unit/store_support.c \
+	tests/unit/support.c
+
+tests_unit_test_store_faults_SOURCES = tests/unit/test_store_faults.c tests/unit/faulty_disk.c
+EXTRA_DIST += tests/data/history-v1.db
+
+# The guide's example is built as the guide says, with a list of its own, so that it cannot drift.
+nodist_tests_unit_test_guide_SOURCES = generated/acme.c generated/guide_drivers.c
+tests_unit_test_guide_SOURCES = tests/unit/test_guide.c
+
+generated/acme.c: docs/adding-a-board.md
+	$(AM_V_GEN)$(MKDIR_P) generated && sed -e '1,/^```c$$/d' -e '/^```$$/,$$d' $< >$@
+
+generated/guide_drivers.c: build-aux/registry
+	$(generate) $< drivers/driver.h driver acme.c >$@.new && mv $@.new $@
