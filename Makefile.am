@@ -52,7 +52,6 @@ include data/local.mk
 include docs/local.mk
 include tests/unit/local.mk
 include tests/bench/local.mk
-include build-aux/parts/exports.mk
 include build-aux/parts/package.mk
 include build-aux/parts/fuzz.mk
 include build-aux/parts/load.mk

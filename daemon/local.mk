@@ -5,6 +5,7 @@ routes += \
 	daemon/http/routes/devices.c \
 	daemon/http/routes/events.c \
 	daemon/http/routes/history.c \
+	daemon/http/routes/metrics.c \
 	daemon/http/routes/openapi.c \
 	daemon/http/routes/params.c \
 	daemon/http/routes/raw.c \
@@ -24,7 +25,11 @@ daemon_sources += \
 	daemon/device_flag.c \
 	daemon/estimation.c \
 	daemon/event_log.c \
+	daemon/export/courier.c \
+	daemon/export/device_metrics.c \
 	daemon/export/exporter.c \
+	daemon/export/poster.c \
+	daemon/export/remote.c \
 	daemon/fleet.c \
 	daemon/http/access.c \
 	daemon/http/exchange.c \
@@ -49,3 +54,17 @@ daemon_sources += \
 	daemon/tokens.c
 
 web_files += daemon/http/schemas.json
+
+# A file NAME.c here defines NAME_exporter.
+exporters += daemon/export/push.c
+if HAVE_MQTT
+exporters += daemon/export/mqtt.c
+daemon_sources += \
+	daemon/export/broker.c \
+	daemon/export/discovery.c \
+	daemon/export/meter.c \
+	daemon/export/outlet.c \
+	daemon/export/topics.c
+else
+exporters += daemon/export/without/mqtt.c
+endif

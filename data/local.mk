@@ -12,11 +12,15 @@ examplesdir = $(pkgdatadir)/examples
 mappingsdir = $(pkgdatadir)/mappings
 modelsdir = $(pkgdatadir)/models
 profilesdir = $(pkgdatadir)/profiles
+prometheusdir = $(pkgdatadir)/prometheus
+grafanadir = $(pkgdatadir)/grafana
 completiondir = $(datadir)/bash-completion/completions
 
 dist_examples_DATA = $(call in_tree,data/examples/*)
 dist_mappings_DATA = $(call in_tree,data/mappings/*)
 dist_models_DATA = $(call in_tree,data/models/*)
 dist_profiles_DATA = $(call in_tree,data/profiles/*)
+dist_prometheus_DATA = $(call in_tree,data/prometheus/*)
+dist_grafana_DATA = data/grafana/bmsd.json
 dist_completion_DATA = data/completion/bmsctl
 EXTRA_DIST += data/bmsd.conf

@@ -11,6 +11,7 @@ library_sources += \
 	src/analysis/circuit_fit.c \
 	src/analysis/current_sign.c \
 	src/analysis/cycles.c \
+	src/analysis/energy.c \
 	src/analysis/estimator.c \
 	src/analysis/estimator_state.c \
 	src/analysis/kalman.c \

@@ -10,9 +10,11 @@ library_sources += \
 	src/formats/dbc/scanner.c \
 	src/formats/eds.c \
 	src/formats/event_text.c \
+	src/formats/exposition.c \
 	src/formats/http_status.c \
 	src/formats/ini_file.c \
 	src/formats/json.c \
+	src/formats/line_protocol.c \
 	src/formats/log_columns.c \
 	src/formats/model_file.c \
 	src/formats/params_json.c \

@@ -1,5 +1,5 @@
 # `make bench-NAME` runs tests/bench/NAME.py, with any BENCH_FLAGS.
-benchmarks += bench-store bench-decode bench-estimation
+benchmarks += bench-store bench-decode bench-push bench-estimation
 
 EXTRA_PROGRAMS += tests/bench/record_live
 tests_bench_record_live_LDADD = $(library)

@@ -14,6 +14,7 @@ check_PROGRAMS += \
 	tests/unit/test_csv \
 	tests/unit/test_dbc \
 	tests/unit/test_dbc_driver \
+	tests/unit/test_energy \
 	tests/unit/test_estimator \
 	tests/unit/test_fsull \
 	tests/unit/test_guide \
