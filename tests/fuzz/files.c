@@ -9,8 +9,8 @@
 #include "drivers/canopen/draft.h"
 #include "drivers/canopen/profile.h"
 #include "formats/dbc.h"
-#include "formats/sample_reader.h"
 #include "formats/test_log.h"
+#include "history/import.h"
 #include "sim/replay.h"
 #include "tests/unit/board_pair.h"
 
@@ -139,20 +139,25 @@ static void fuzz_model(struct input input)
     options_free(&options);
 }
 
+static bool add_sample(void *context UNUSED, const char *device UNUSED, const struct sample *sample,
+                       struct error *error UNUSED)
+{
+    check_sample(sample);
+    return true;
+}
+
 /* CSV or JSON Lines, as `bmsctl import` and `report` read them. */
 static void fuzz_samples(struct input input)
 {
-    struct sample_reader_settings settings = {DATE_ORDER_UNKNOWN, input_path(input)};
-    struct text *text = text_of(input);
+    struct import_source source = {text_of(input),
+                                   {DATE_ORDER_UNKNOWN, input_path(input)},
+                                   .device = "pack",
+                                   .add = add_sample};
+    struct import_report report = {0};
     struct error error = {0};
-    struct sample_reader *reader = sample_reader_open(text, &settings, &error);
 
-    if (explained(reader, &error)) {
-        for (const struct sample *sample; (sample = sample_reader_next(reader));)
-            check_sample(sample);
-        explained(sample_reader_close(reader, &error), &error);
-    }
-    explained(text_close(text, &error), &error);
+    explained(import_read(&source, &report, &error), &error);
+    buffer_free(&report.ignored);
 }
 
 /* A tester's export, as `bmsctl estimate` and `fit` read it. */

@@ -120,9 +120,9 @@ static void fuzz_chunk(struct input input)
     struct block block = {0}, again = {0};
     struct buffer chunk = {0};
 
-    for (uint16_t field = (uint16_t)ids.last_id; field < FIELD_COUNT + 8; field++) {
+    for (unsigned field = ids.last_id; field < FIELD_COUNT + 8; field++) {
         ids.id_of_field[field] = (uint16_t)++ids.last_id;
-        ids.field_of_id[ids.last_id] = field;
+        ids.field_of_id[ids.last_id] = (uint16_t)field;
     }
     chunk_outline(in, &ids, &outline);
     if (chunk_decode(in, &ids, &block)) {
