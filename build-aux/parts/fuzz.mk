@@ -17,6 +17,3 @@ tests_fuzz_fuzzer_DEPENDENCIES = $(tests_fuzz_replay_DEPENDENCIES)
 EXTRA_DIST += tests/fuzz/unguided.txt $(call in_tree,tests/fuzz/seeds/*/*)
 
 benchmarks += bench-limits
-.PHONY: bench-limits
-bench-limits: all
-	BMSD_BUILD=$(abs_builddir) /usr/bin/python3 $(srcdir)/tests/bench/limits.py

@@ -47,10 +47,13 @@ void sample_table_free(struct sample_table *table)
 
 bool sample_table_has(const struct sample_table *table, struct sample_column column)
 {
-    for (const struct sample_column *at = table->columns; at < table->columns + table->count; at++)
+    for (size_t i = 0; i < table->count; i++) {
+        const struct sample_column *at = &table->columns[i];
+
         if (at->kind == column.kind && at->channel.id == column.channel.id &&
             at->channel.number == column.channel.number)
             return true;
+    }
     return false;
 }
 
