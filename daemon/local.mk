@@ -39,6 +39,7 @@ daemon_sources += \
 	daemon/http/request.c \
 	daemon/http/router.c \
 	daemon/http/server.c \
+	daemon/http/stored.c \
 	daemon/http/stream.c \
 	daemon/http/throttle.c \
 	daemon/job.c \

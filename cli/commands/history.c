@@ -14,7 +14,7 @@
 #include "history/buckets.h"
 
 /* Without --points, a range with no more samples than this shows each of them. */
-#define SAMPLES_SHOWN "5000"
+#define SAMPLES_SHOWN "20000"
 #define POINTS_ON_A_SCREEN "40"
 
 enum {

@@ -97,6 +97,23 @@ static bool read_samples(struct importing *importing, struct error *error)
     return source.text && import_read(&source, &importing->report, error);
 }
 
+/* Also after a failure: mending the file changes its date, and so the start of the next import. */
+static void print_warnings(const struct importing *importing)
+{
+    const struct import_report *report = &importing->report;
+
+    if (report->relative)
+        fprintf(stderr,
+                "The file has no dates. To import it again without storing its samples twice, "
+                "give --start %s\n",
+                timestamp_text(importing->start_ms).text);
+    if (report->counts.in_pruned_time > 0)
+        fprintf(stderr,
+                "Warning: retention has deleted the time of %" PRIu64 " of the added samples. Any "
+                "that were stored before now count twice in the summaries.\n",
+                report->counts.in_pruned_time);
+}
+
 static void print_report(const struct importing *importing)
 {
     const struct import_report *report = &importing->report;
@@ -105,9 +122,6 @@ static void print_report(const struct importing *importing)
 
     if (report->ignored.length > 0)
         fprintf(stderr, "Left out, as not channels: %s\n", report->ignored.data);
-    if (report->relative && !flag_given(call, "start"))
-        fprintf(stderr, "The file has no dates, so it starts at %s; --start sets that.\n",
-                timestamp_text(importing->start_ms).text);
     if (call->json) {
         json_t *json = import_report_json(report);
 
@@ -162,6 +176,8 @@ static bool import(struct archive *archive, struct error *error)
         fprintf(stderr,
                 "Stopped after adding %" PRIu64 " sample%s; another import will add the rest.\n",
                 counts->added, counts->added == 1 ? "" : "s");
+    if (counts->added > 0 || counts->duplicates > 0)
+        print_warnings(&importing);
     buffer_free(&importing.report.ignored);
     return read && stored;
 }

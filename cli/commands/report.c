@@ -65,7 +65,7 @@ static json_t *fetch(struct archive *archive, const struct options *query, struc
     if (!device)
         return NULL;
     if (archive->store)
-        return history_report(archive->store, device, query, NULL, NULL, error);
+        return history_report(archive->store, device, query, error);
 
     struct client_request request = {.path = client_device_path(archive->client, "/report", error),
                                      .query = query,

@@ -32,6 +32,7 @@ static bool post(struct upload *upload, const char *device, const struct buffer 
     upload->counts.added += count_in(answer, "added");
     upload->counts.duplicates += count_in(answer, "duplicates");
     upload->counts.conflicts += count_in(answer, "conflicts");
+    upload->counts.in_pruned_time += count_in(answer, "in_pruned_time");
     json_decref(answer);
     return true;
 }

@@ -6,9 +6,6 @@
 #include "core/options.h"
 #include "store/store.h"
 
-/*
- * `options` has the range and the keys of RUN_OPTIONS. `wanted`, which may be NULL, is asked now
- * and then whether to go on; what is returned after a no is incomplete.
- */
+/* `options` has the range and the keys of RUN_OPTIONS. */
 json_t *history_report(struct store *store, const char *device, const struct options *options,
-                       bool (*wanted)(void *context), void *context, struct error *error);
+                       struct error *error);

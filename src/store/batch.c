@@ -78,6 +78,13 @@ void batch_add_sample(struct batch *batch, const char *device, const struct samp
     batch->samples++;
 }
 
+void batch_copy_samples(const struct batch *batch, const char *device, struct buffer *out)
+{
+    for (size_t i = 0; i < batch->queue_count; i++)
+        if (strcmp(batch->queues[i].device, device) == 0)
+            buffer_append(out, batch->queues[i].packed.data, batch->queues[i].packed.length);
+}
+
 static char *copy_or_null(const char *text)
 {
     return text ? xstrdup(text) : NULL;

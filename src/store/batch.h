@@ -21,6 +21,9 @@ bool batch_is_empty(const struct batch *batch);
 
 void batch_add_sample(struct batch *batch, const char *device, const struct sample *sample);
 
+/* Appends a device's samples, as sample_pack() wrote them. */
+void batch_copy_samples(const struct batch *batch, const char *device, struct buffer *out);
+
 /* These replace what the batch holds for the same id, or the same key. */
 void batch_put_event(struct batch *batch, const struct event *event);
 void batch_put_state(struct batch *batch, const char *device, const char *key, const char *value);

@@ -1,5 +1,7 @@
 #include "store/catalog.h"
 
+#include <inttypes.h>
+
 #include "core/decimal.h"
 #include "store/schema.h"
 
@@ -28,11 +30,23 @@ int64_t catalog_next_number(struct store *store, int64_t device)
                       DB_INT(device));
 }
 
+int64_t catalog_pruned_ms(struct store *store, int64_t device)
+{
+    return db_integer(store, INT64_MIN, "SELECT pruned_ms FROM devices WHERE id = ?",
+                      DB_INT(device));
+}
+
+static int64_t scale_of(unsigned field)
+{
+    return power_of_ten(field_is_channel(field) ? channel_decimals(field_channel(field)) : 0);
+}
+
 void catalog_load_channels(struct store *store)
 {
     struct channel_ids *ids = &store->ids;
-    sqlite3_stmt *query = db_query(store, "SELECT id, name FROM channels WHERE id > ? ORDER BY id",
-                                   DB_INT(ids->last_id));
+    sqlite3_stmt *query =
+        db_query(store, "SELECT id, name, scale FROM channels WHERE id > ? ORDER BY id",
+                 DB_INT(ids->last_id));
 
     while (db_row(store, query)) {
         unsigned id = ids->last_id + 1, field;
@@ -41,8 +55,14 @@ void catalog_load_channels(struct store *store)
             db_fail(store, SQLITE_CORRUPT, "channel %u is missing", id);
             return;
         }
-        if (!field_find(db_text(query, 1), &field))
+        if (!field_find(db_text(query, 1), &field)) {
             field = FIELD_COUNT + id;
+        } else if (sqlite3_column_int64(query, 2) != scale_of(field)) {
+            db_fail(store, SQLITE_MISMATCH,
+                    "%s is stored with scale %s, but this bmsd uses %" PRId64,
+                    field_name(field).text, db_text(query, 2), scale_of(field));
+            return;
+        }
         ids->field_of_id[id] = (uint16_t)field;
         ids->id_of_field[field] = (uint16_t)id;
         ids->last_id = id;
@@ -59,9 +79,8 @@ void catalog_add_channels(struct store *store, const struct block *block)
             continue;
 
         struct field_name name = field_name(field);
-        int decimals = field_is_channel(field) ? channel_decimals(field_channel(field)) : 0;
         db_run(store, "INSERT INTO channels (name, scale) VALUES (?, ?)", DB_TEXT(name.text),
-               DB_INT(power_of_ten(decimals)));
+               DB_INT(scale_of(field)));
         catalog_load_channels(store);
     }
 }

@@ -12,7 +12,10 @@ int64_t catalog_device(struct store *store, const char *name);
 /* The number that a device's next sample will get. */
 int64_t catalog_next_number(struct store *store, int64_t device);
 
-/* Brings store->ids up to date with the file. */
+/* The time of the device's newest sample that retention has deleted, or INT64_MIN. */
+int64_t catalog_pruned_ms(struct store *store, int64_t device);
+
+/* Brings store->ids up to date with the file. Fails if a scale there is not this build's. */
 void catalog_load_channels(struct store *store);
 
 /* Gives an id to each of the block's fields that has none. */

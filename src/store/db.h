@@ -24,6 +24,10 @@ struct store {
     bool (*unwanted)(void *context); /* or NULL */
     void *context;
 
+    /* Starts a reading transaction's snapshot, and adds the samples that follow it. Or NULL. */
+    void (*read_waiting)(struct store *store, const char *device, struct block *block);
+    struct recorder *recorder;
+
     bool failed;
     int code; /* SQLite's, of the latest failure */
     struct error error;

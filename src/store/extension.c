@@ -79,7 +79,10 @@ static int table_connect(sqlite3 *db, void *context UNUSED, int argc UNUSED,
     catalog_load_channels(store);
     buffer_puts(&sql, "CREATE TABLE x (device TEXT, time TEXT, time_ms INTEGER, "
                       "repeat INTEGER HIDDEN, flags TEXT, balancing TEXT");
-    for (unsigned field = 0; field < CHANNEL_MAX && count < room; field++) {
+    /* The readings come first, so that it is the end of a list that finds no room. */
+    for (unsigned i = 0; i < CHANNEL_MAX && count < room; i++) {
+        unsigned field = (FIELD_READINGS + i) % CHANNEL_MAX;
+
         if (store->ids.id_of_field[field] != 0) {
             table->channels[count++] = field_channel(field);
             buffer_printf(&sql, ", %s REAL", field_name(field).text);

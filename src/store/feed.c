@@ -57,7 +57,7 @@ struct feed *feed_open(struct store *store, const char *name, enum feed_start st
 
     /* A place that a power cut undoes only means some samples sent twice. */
     db_script(store, "PRAGMA synchronous = NORMAL");
-    db_begin(store, DB_WRITE);
+    schema_begin_write(store);
     add_new_devices(feed);
     if (!db_integer(store, 0, "SELECT count(*) FROM feeds WHERE name = ?", DB_TEXT(name))) {
         save(feed, 0, 0);
@@ -159,7 +159,7 @@ static void mark(struct feed *feed)
 
 bool feed_checkpoint(struct feed *feed, struct error *error)
 {
-    db_begin(feed->store, DB_WRITE);
+    schema_begin_write(feed->store);
     for (size_t i = 0; i < feed->place_count; i++) {
         const struct place *place = &feed->places[i];
 

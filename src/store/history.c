@@ -1,6 +1,7 @@
 #include "store/history.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "core/memory.h"
 #include "core/timestamp.h"
@@ -20,14 +21,27 @@ struct gathering {
     struct history *history;
     bool wanted[CHANNEL_MAX];
     size_t values;
+    struct block waiting; /* the device's samples that are not yet on disk */
 };
+
+static void begin_reading(struct store *store, const char *device, struct block *waiting)
+{
+    db_begin(store, DB_READ);
+    if (store->read_waiting)
+        store->read_waiting(store, device, waiting);
+}
+
+static bool is_wanted(const struct gathering *state, unsigned field)
+{
+    return field_is_channel(field) && state->wanted[field];
+}
 
 /* NULL if the field is not wanted, or is one too many. */
 static struct tally *buckets_of(struct gathering *state, unsigned field)
 {
     struct history *history = state->history;
 
-    if (!field_is_channel(field) || !state->wanted[field])
+    if (!is_wanted(state, field))
         return NULL;
     if (!history->buckets[field]) {
         state->values += history->count;
@@ -56,26 +70,28 @@ static void add_rows(struct gathering *state, const struct block *block, size_t 
     }
 }
 
+static void add_block(struct gathering *state, struct block *block, int64_t from_ms, int64_t to_ms)
+{
+    const struct history *history = state->history;
+
+    block_derive(block);
+    for (size_t row = block_seek(block, from_ms); row < block->rows && block->times[row] < to_ms;) {
+        size_t bucket = bucket_at(history, block->times[row]);
+        size_t end = block_seek(block, MIN(history->times[bucket] + history->bucket_ms, to_ms));
+
+        add_rows(state, block, row, end, bucket);
+        row = end;
+    }
+}
+
 static void add_chunks(struct gathering *state, enum scan_tables tables, int64_t from_ms,
                        int64_t to_ms)
 {
     sqlite3_stmt *query = scan_chunks(state->store, tables, state->device, from_ms, to_ms);
-    const struct history *history = state->history;
     struct block block = {0};
 
-    while (db_row(state->store, query) && scan_decode(state->store, query, &block)) {
-        size_t row = block_seek(&block, from_ms);
-
-        block_derive(&block);
-        while (row < block.rows && block.times[row] < to_ms) {
-            size_t bucket = bucket_at(history, block.times[row]);
-            size_t end =
-                block_seek(&block, MIN(history->times[bucket] + history->bucket_ms, to_ms));
-
-            add_rows(state, &block, row, end, bucket);
-            row = end;
-        }
-    }
+    while (db_row(state->store, query) && scan_decode(state->store, query, &block))
+        add_block(state, &block, from_ms, to_ms);
     block_free(&block);
 }
 
@@ -139,6 +155,24 @@ static int lay_out(struct history *history, int64_t from_ms, int64_t to_ms, int6
     return level;
 }
 
+/* Adds the wanted channels of the rows in a range. */
+static void take_wanted(const struct gathering *state, struct block *all, struct block *from,
+                        int64_t from_ms, int64_t to_ms)
+{
+    size_t begin = block_seek(from, from_ms), rows = block_seek(from, to_ms) - begin;
+
+    if (rows == 0)
+        return;
+
+    size_t first = block_grow(all, rows);
+    block_derive(from);
+    memcpy(all->times + first, from->times + begin, rows * sizeof *all->times);
+    for (const struct column *at = from->columns; at < from->columns + from->column_count; at++)
+        if (is_wanted(state, at->field))
+            memcpy(block_column(all, at->field) + first, at->values + begin,
+                   rows * sizeof *at->values);
+}
+
 /* Gives each sample a bucket. False if there are too many for that. */
 static bool read_singly(struct gathering *state, int64_t from_ms, int64_t to_ms, size_t most)
 {
@@ -147,13 +181,15 @@ static bool read_singly(struct gathering *state, int64_t from_ms, int64_t to_ms,
     bool fits = true;
 
     while (fits && from_ms < to_ms) {
-        from_ms = scan_window(state->store, state->device, from_ms, to_ms, &window);
-        block_add_rows(&all, &window, 0, window.rows);
-        fits =
-            all.rows <= most && all.rows * (all.column_count + DERIVED_COUNT) <= HISTORY_VALUES_MAX;
+        int64_t end_ms = scan_window(state->store, state->device, from_ms, to_ms, &window);
+
+        take_wanted(state, &all, &window, from_ms, end_ms);
+        take_wanted(state, &all, &state->waiting, from_ms, end_ms);
+        fits = all.rows <= most && all.rows * all.column_count <= HISTORY_VALUES_MAX;
+        from_ms = end_ms;
     }
     if (fits) {
-        block_derive(&all);
+        block_sort(&all);
         history->count = all.rows;
         history->times = xcalloc(all.rows, sizeof *history->times);
         for (size_t row = 0; row < all.rows; row++) {
@@ -171,9 +207,7 @@ static void read_history(struct gathering *state, const struct history_request *
     int64_t from_ms = MIN(MAX(request->from_ms, TIMESTAMP_MIN), TIMESTAMP_MAX);
     int64_t to_ms = MAX(MIN(request->to_ms, TIMESTAMP_MAX + 1), from_ms + 1);
     int64_t shortest = tally_periods[0];
-    int64_t pruned_ms =
-        db_integer(state->store, INT64_MIN, "SELECT pruned_ms FROM devices WHERE id = ?",
-                   DB_INT(state->device));
+    int64_t pruned_ms = catalog_pruned_ms(state->store, state->device);
     bool pruned = from_ms <= pruned_ms;
 
     if (request->from_ms >= request->to_ms)
@@ -189,6 +223,7 @@ static void read_history(struct gathering *state, const struct history_request *
     int level = lay_out(state->history, from_ms, to_ms, (int64_t)request->points, pruned ? 0 : RAW);
     add_sealed(state, level, from_ms, to_ms);
     add_chunks(state, SCAN_RECENT, from_ms, to_ms);
+    add_block(state, &state->waiting, from_ms, to_ms);
 }
 
 bool history_refuse_size(struct error *error)
@@ -206,10 +241,11 @@ struct history *store_read_history(struct store *store, const struct history_req
     for (unsigned field = 0; field < CHANNEL_MAX; field++)
         state.wanted[field] =
             !request->wanted || request->wanted(request->context, field_channel(field));
-    db_begin(store, DB_READ);
+    begin_reading(store, request->device, &state.waiting);
     catalog_load_channels(store);
     state.device = catalog_find_device(store, request->device);
     read_history(&state, request);
+    block_free(&state.waiting);
     if (db_end(store, error))
         return state.history;
 
@@ -235,7 +271,9 @@ const struct tally *history_buckets(const struct history *history, struct channe
 bool store_read_extent(struct store *store, const char *device, int64_t *from_ms, int64_t *to_ms,
                        struct error *error)
 {
-    db_begin(store, DB_READ);
+    struct block waiting = {0};
+
+    begin_reading(store, device, &waiting);
 
     int64_t id = catalog_find_device(store, device);
     sqlite3_stmt *query = db_query(
@@ -243,12 +281,15 @@ bool store_read_extent(struct store *store, const char *device, int64_t *from_ms
         "SELECT min(first_ms), max(last_ms) FROM ("
         " SELECT min(first_ms) AS first_ms, max(last_ms) AS last_ms FROM chunks WHERE device = ?1"
         " UNION ALL SELECT first_ms, last_ms FROM recent WHERE key >= ?2 AND key < ?3"
+        " UNION ALL SELECT ?5, ?6"
         " UNION ALL SELECT (SELECT min(start_s) * 1000 FROM tallies"
         "   WHERE device = ?1 AND period_s = ?4), pruned_ms"
         "  FROM devices WHERE id = ?1 AND pruned_ms IS NOT NULL)",
         DB_INT(id), DB_INT(recent_key(id, 0)), DB_INT(recent_key(id + 1, 0)),
-        DB_INT(tally_periods[0] / SECOND));
+        DB_INT(tally_periods[0] / SECOND), waiting.rows ? DB_INT(waiting.times[0]) : DB_NULL,
+        waiting.rows ? DB_INT(waiting.times[waiting.rows - 1]) : DB_NULL);
 
+    block_free(&waiting);
     *from_ms = *to_ms = 0;
     if (db_row(store, query)) {
         *from_ms = db_integer_or(query, 0, 0);

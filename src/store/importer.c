@@ -3,11 +3,13 @@
 #include <stdlib.h>
 
 #include "core/memory.h"
+#include "core/timestamp.h"
 #include "store/append.h"
 #include "store/catalog.h"
 #include "store/derived.h"
 #include "store/intake.h"
 #include "store/scan.h"
+#include "store/schema.h"
 
 struct importer {
     struct store *store;
@@ -15,56 +17,118 @@ struct importer {
     struct import_counts counts;
 };
 
-static bool has_all_values(const struct block *stored, size_t stored_row, const struct block *block,
-                           size_t row)
-{
-    for (size_t i = 0; i < block->column_count; i++) {
-        const int32_t *theirs = block_find(stored, block->columns[i].field);
-        int32_t value = block->columns[i].values[row];
+struct row {
+    const struct block *block;
+    size_t index;
+};
 
-        if (value_known(value) && (!theirs || theirs[stored_row] != value))
+static bool knows(struct row row, unsigned field)
+{
+    const int32_t *values = block_find(row.block, field);
+
+    return values && value_known(values[row.index]);
+}
+
+static bool has_all_values(struct row whole, struct row part)
+{
+    for (size_t i = 0; i < part.block->column_count; i++) {
+        const int32_t *theirs = block_find(whole.block, part.block->columns[i].field);
+        int32_t value = part.block->columns[i].values[part.index];
+
+        if (value_known(value) && (!theirs || theirs[whole.index] != value))
             return false;
     }
     return true;
 }
 
-/* A stored row answers for one new row only, since a board may send the same twice in a moment. */
-static bool claim_twin(const struct block *stored, bool *claimed, const struct block *block,
-                       size_t row, struct import_counts *counts)
+static bool is_same(struct row stored, struct row row)
 {
-    size_t begin = block_seek(stored, block->times[row]), twin = begin;
-
-    for (; twin < stored->rows && stored->times[twin] == block->times[row]; twin++) {
-        if (!claimed[twin] && has_all_values(stored, twin, block, row)) {
-            claimed[twin] = true;
-            counts->duplicates++;
-            return true;
-        }
-    }
-    counts->conflicts += twin > begin;
-    return false;
+    return has_all_values(stored, row) && has_all_values(row, stored);
 }
 
+/* A set that is known also says what is not in it. */
+static bool covers(struct row stored, struct row row)
+{
+    for (size_t i = 0; i < stored.block->column_count; i++) {
+        unsigned field = stored.block->columns[i].field;
+        unsigned set = field < FIELD_BALANCING ? FIELD_FLAGS : FIELD_BALANCING;
+
+        if (field > set && field < FIELD_COUNT && knows(stored, field) && knows(row, set) &&
+            !knows(row, field))
+            return false;
+    }
+    return has_all_values(stored, row);
+}
+
+/* New rows, and the stored ones of the same stretch of time. */
+struct pairing {
+    struct block stored;
+    bool *claimed; /* for each stored row */
+    bool *paired;  /* for each new row */
+    size_t begin, end;
+};
+
+/* A stored row answers for one new row only, since a board may send the same twice in a moment. */
+static void pair_rows(struct pairing *pairing, const struct block *block,
+                      bool (*matches)(struct row stored, struct row row))
+{
+    const struct block *stored = &pairing->stored;
+
+    for (size_t row = pairing->begin; row < pairing->end; row++) {
+        for (size_t twin = block_seek(stored, block->times[row]);
+             !pairing->paired[row] && twin < stored->rows &&
+             stored->times[twin] == block->times[row];
+             twin++) {
+            if (!pairing->claimed[twin] &&
+                matches((struct row){stored, twin}, (struct row){block, row}))
+                pairing->claimed[twin] = pairing->paired[row] = true;
+        }
+    }
+}
+
+static bool has_time(const struct block *block, int64_t time_ms)
+{
+    size_t row = block_seek(block, time_ms);
+
+    return row < block->rows && block->times[row] == time_ms;
+}
+
+/* Exact twins pair first, or a row with fewer values could take another's. */
 static void drop_duplicates(struct store *store, int64_t device, struct block *block,
                             struct import_counts *counts)
 {
     size_t *fresh = xcalloc(block->rows, sizeof *fresh), fresh_count = 0;
+    struct pairing pairing = {.paired = xcalloc(block->rows, sizeof(bool))};
     int64_t to_ms = block->times[block->rows - 1] + 1;
-    struct block stored = {0};
+    struct block derived = {0};
 
-    for (size_t row = 0; row < block->rows;) {
-        int64_t end_ms = scan_window(store, device, block->times[row], to_ms, &stored);
-        bool *claimed = xcalloc(stored.rows, sizeof *claimed);
-
-        block_derive(&stored);
-        for (; row < block->rows && block->times[row] < end_ms; row++)
-            if (!claim_twin(&stored, claimed, block, row, counts))
+    for (; pairing.begin < block->rows; pairing.begin = pairing.end) {
+        pairing.end = block_seek(
+            block, scan_window(store, device, block->times[pairing.begin], to_ms, &pairing.stored));
+        if (pairing.stored.rows > 0 && derived.rows == 0) {
+            block_add_rows(&derived, block, 0, block->rows);
+            block_derive(&derived);
+        }
+        block_derive(&pairing.stored);
+        pairing.claimed = xcalloc(pairing.stored.rows, sizeof(bool));
+        if (pairing.stored.rows > 0) {
+            pair_rows(&pairing, &derived, is_same);
+            pair_rows(&pairing, block, covers);
+        }
+        free(pairing.claimed);
+        for (size_t row = pairing.begin; row < pairing.end; row++) {
+            if (!pairing.paired[row]) {
                 fresh[fresh_count++] = row;
-        free(claimed);
+                counts->conflicts += has_time(&pairing.stored, block->times[row]);
+            }
+        }
     }
+    counts->duplicates += block->rows - fresh_count;
     if (fresh_count < block->rows)
         block_select(block, fresh, fresh_count);
-    block_free(&stored);
+    block_free(&derived);
+    block_free(&pairing.stored);
+    free(pairing.paired);
     free(fresh);
 }
 
@@ -77,14 +141,16 @@ static bool write_block(void *context, const char *name, struct block *block, st
     struct block piece = {0};
 
     block_sort(block);
-    db_begin(store, DB_WRITE);
+    schema_begin_write(store);
 
     int64_t device = catalog_device(store, name);
+    int64_t pruned_ms = catalog_pruned_ms(store, device);
     for (size_t begin = 0, end; begin < block->rows; begin = end) {
         end = block_seek(block, block->times[begin] + BLOCK_SPAN);
         block_add_rows(&piece, block, begin, end);
         drop_duplicates(store, device, &piece, &counts);
         counts.added += piece.rows;
+        counts.in_pruned_time += block_seek(&piece, MIN(pruned_ms, TIMESTAMP_MAX) + 1);
         if (piece.rows > 0)
             append_sealed(store, device, &piece);
         block_free(&piece);

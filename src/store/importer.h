@@ -12,8 +12,9 @@ struct importer;
 struct import_counts {
     uint64_t added;
     uint64_t duplicates;
-    uint64_t
-        conflicts; /* those added beside a stored sample of their time, from which they differ */
+    /* Of those added: */
+    uint64_t conflicts;      /* beside a stored sample of their time, from which they differ */
+    uint64_t in_pruned_time; /* where retention has left nothing to compare them with */
 };
 
 /* The store is the importer's from the first sample on, and is used from another thread. */

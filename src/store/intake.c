@@ -10,6 +10,7 @@
 enum {
     DEVICES_AT_ONCE = 256,
     VALUES_AT_ONCE = 4 * BLOCK_VALUES,
+    RUN_MAX = BLOCK_ROWS_MAX - BLOCK_ROWS, /* in one millisecond, which must fit in one block */
 };
 
 static size_t values_in(const struct block *block)
@@ -79,7 +80,26 @@ static struct intake_queue *find_queue(struct intake *intake, const char *device
 static bool is_complete(const struct block *block, int64_t next_ms)
 {
     return block_filled_by(block->rows, block->column_count) &&
-           (next_ms != block->times[block->rows - 1] || block->rows == BLOCK_ROWS_MAX);
+           next_ms != block->times[block->rows - 1];
+}
+
+/* A run that is too long is dropped whole, so that the file can be imported with better times. */
+static bool add_to_queue(struct intake_queue *queue, const struct sample *sample,
+                         struct error *error)
+{
+    struct block *block = &queue->block;
+
+    if (block->rows == 0 || block->times[block->rows - 1] != sample->time_ms)
+        queue->run = 0;
+    if (queue->run == RUN_MAX) {
+        block_truncate(block, block->rows - RUN_MAX);
+        return fail(error, ERROR_LIMIT,
+                    "more than %d samples in a row have the time %s; the file needs finer times",
+                    RUN_MAX, timestamp_text(sample->time_ms).text);
+    }
+    queue->run++;
+    block_add_sample(block, sample);
+    return true;
 }
 
 bool intake_add(struct intake *intake, const char *device, const struct sample *sample,
@@ -104,7 +124,8 @@ bool intake_add(struct intake *intake, const char *device, const struct sample *
         *queue = (struct intake_queue){xstrdup(device)};
     }
     intake->values -= values_in(&queue->block);
-    block_add_sample(&queue->block, sample);
+
+    bool ok = add_to_queue(queue, sample, error);
     intake->values += values_in(&queue->block);
-    return true;
+    return ok;
 }

@@ -12,6 +12,7 @@
 struct intake_queue {
     char *device;
     struct block block;
+    size_t run; /* the rows at the block's end that share a time */
 };
 
 /* Start with the first two, and zeros. */

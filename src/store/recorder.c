@@ -28,6 +28,9 @@ struct recorder {
     struct event fault;
     uint64_t dropped_before_fault;
 
+    /* While a reader holds this, each sample is either on disk or in a queue. It is taken first. */
+    pthread_mutex_t committing;
+
     pthread_mutex_t mutex; /* guards the rest */
     pthread_cond_t work, done;
     struct recorder_settings settings;
@@ -35,6 +38,7 @@ struct recorder {
     size_t held_bytes, held_events;
     int64_t commit_due, prune_due;
     uint64_t flushes_asked, flushes_done;
+    bool samples_asked; /* by one of those flushes */
     int64_t last_event_id;
     struct recorder_health health;
 };
@@ -138,9 +142,10 @@ void recorder_health(struct recorder *recorder, struct recorder_health *health)
     pthread_mutex_unlock(&recorder->mutex);
 }
 
-bool recorder_flush(struct recorder *recorder, struct error *error)
+static bool flush(struct recorder *recorder, bool samples_too, struct error *error)
 {
     pthread_mutex_lock(&recorder->mutex);
+    recorder->samples_asked |= samples_too;
 
     uint64_t turn = ++recorder->flushes_asked;
     pthread_cond_signal(&recorder->work);
@@ -152,6 +157,48 @@ bool recorder_flush(struct recorder *recorder, struct error *error)
         *error = recorder->health.fault;
     pthread_mutex_unlock(&recorder->mutex);
     return ok;
+}
+
+bool recorder_flush(struct recorder *recorder, struct error *error)
+{
+    return flush(recorder, true, error);
+}
+
+bool recorder_flush_events(struct recorder *recorder, struct error *error)
+{
+    return flush(recorder, false, error);
+}
+
+/* A failing disk's backlog is left out: it is too large to copy for every reader. */
+static void read_waiting(struct store *store, const char *device, struct block *block)
+{
+    struct recorder *recorder = store->recorder;
+    struct buffer packed = {0};
+    struct sample sample;
+
+    pthread_mutex_lock(&recorder->committing);
+    db_integer(store, 0, "PRAGMA user_version"); /* the first read fixes the snapshot */
+    pthread_mutex_lock(&recorder->mutex);
+    if (!recorder->health.failing) {
+        batch_copy_samples(&recorder->held.batch, device, &packed);
+        batch_copy_samples(&recorder->incoming.batch, device, &packed);
+    }
+    pthread_mutex_unlock(&recorder->mutex);
+    pthread_mutex_unlock(&recorder->committing);
+
+    const uint8_t *start = (const uint8_t *)buffer_text(&packed);
+    for (struct bytes in = {start, start + packed.length}; in.at < in.end;) {
+        sample_unpack(&in, &sample);
+        block_add_sample(block, &sample);
+    }
+    block_sort(block);
+    buffer_free(&packed);
+}
+
+void recorder_share_waiting(struct recorder *recorder, struct store *store)
+{
+    store->read_waiting = read_waiting;
+    store->recorder = recorder;
 }
 
 static void announce(void *context, struct event *event)
@@ -202,10 +249,10 @@ static struct turn wait_for_turn(struct recorder *recorder)
         int64_t due = MIN(recorder->commit_due, healthy ? recorder->prune_due : NEVER);
         struct timespec until = {(time_t)(due / SECOND), (long)(due % SECOND * 1000000)};
 
-        everything = now >= recorder->commit_due || incoming->last ||
-                     recorder->flushes_asked > recorder->flushes_done;
+        everything = now >= recorder->commit_due || incoming->last || recorder->samples_asked;
         prune = now >= recorder->prune_due;
-        if (everything || (healthy && (prune || incoming->batch.event_count > 0)))
+        if (everything || recorder->flushes_asked > recorder->flushes_done ||
+            (healthy && (prune || incoming->batch.event_count > 0)))
             break;
         if (due == NEVER)
             pthread_cond_wait(&recorder->work, &recorder->mutex);
@@ -213,7 +260,8 @@ static struct turn wait_for_turn(struct recorder *recorder)
             pthread_cond_timedwait(&recorder->work, &recorder->mutex, &until);
     }
 
-    batch_move_notes(&held->batch, &incoming->batch);
+    if (everything || incoming->batch.event_count > 0)
+        batch_move_notes(&held->batch, &incoming->batch);
     if (everything) {
         batch_move_samples(&held->batch, &incoming->batch);
         held->stepped |= incoming->stepped;
@@ -221,6 +269,7 @@ static struct turn wait_for_turn(struct recorder *recorder)
         held->last = incoming->last;
         *incoming = (struct commit){0};
         recorder->commit_due = NEVER;
+        recorder->samples_asked = false;
     }
     recorder->held_bytes = held->batch.sample_bytes;
     recorder->held_events = held->batch.event_count;
@@ -238,6 +287,8 @@ static void take_turn(struct recorder *recorder, const struct turn *turn)
     int64_t prune_due = NEVER;
     struct error error;
 
+    pthread_mutex_lock(&recorder->committing);
+
     bool ok = writer_commit(recorder->writer, held, &error);
     int64_t size = writer_file_size(recorder->writer), max_size = turn->settings.max_size;
     size_t stored = ok ? held->batch.samples : 0;
@@ -249,6 +300,7 @@ static void take_turn(struct recorder *recorder, const struct turn *turn)
         pthread_mutex_unlock(&recorder->mutex);
         batch_free(&written);
     }
+    pthread_mutex_unlock(&recorder->committing);
     if (ok && !held->last && (turn->prune || (max_size > 0 && size > max_size))) {
         ok = writer_prune(recorder->writer, &turn->settings, &prune_due, &error);
         size = writer_file_size(recorder->writer);
@@ -313,6 +365,7 @@ static void destroy(struct recorder *recorder)
     pthread_cond_destroy(&recorder->work);
     pthread_cond_destroy(&recorder->done);
     pthread_mutex_destroy(&recorder->mutex);
+    pthread_mutex_destroy(&recorder->committing);
     free(recorder);
 }
 
@@ -328,6 +381,7 @@ struct recorder *recorder_open(const char *path, const struct recorder_settings 
     pthread_condattr_destroy(&monotonic);
     pthread_cond_init(&recorder->done, NULL);
     pthread_mutex_init(&recorder->mutex, NULL);
+    pthread_mutex_init(&recorder->committing, NULL);
 
     recorder->listener = listener;
     recorder->context = context;

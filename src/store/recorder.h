@@ -61,4 +61,10 @@ bool recorder_get_state(struct recorder *recorder, const char *device, const cha
 /* Blocks until all that was added is on disk and can be read; false if the disk is failing. */
 bool recorder_flush(struct recorder *recorder, struct error *error);
 
+/* The same for the events alone. Unless one is waiting, it writes nothing. */
+bool recorder_flush_events(struct recorder *recorder, struct error *error);
+
+/* From now on, the store's history and extent include the samples that are not yet on disk. */
+void recorder_share_waiting(struct recorder *recorder, struct store *store);
+
 void recorder_health(struct recorder *recorder, struct recorder_health *health);

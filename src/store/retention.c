@@ -66,19 +66,25 @@ static int64_t size_in_use(struct store *store)
            db_integer(store, 0, "PRAGMA page_size");
 }
 
-/* Deletes the oldest chunk if it is dated before a time. One from the future moves `pruned_ms` no
- * further than the present, or all history until then would be coarse. */
+/*
+ * Deletes the oldest chunk if it is dated before a time. Those from a clock that is still unset are
+ * the newest, whatever they say, so they go last and in order of arrival. One from the future moves
+ * `pruned_ms` no further than the present, or all history until then would be coarse.
+ */
 static bool delete_oldest(struct store *store, int64_t before_ms, int64_t present_ms,
                           struct retention_outcome *outcome)
 {
     sqlite3_stmt *query = db_query(
         store,
-        "SELECT id, device, samples, min(last_ms, ?), "
+        "SELECT id, device, samples, min(last_ms, ?1), "
         "(SELECT max(min(samples, chunks.number + samples -"
         "   ifnull((SELECT number FROM feeds WHERE name = feed.name AND device = chunks.device), 0)"
         "  )) FROM feeds AS feed WHERE feed.device = 0) "
-        "FROM chunks WHERE dated_ms < ? ORDER BY dated_ms LIMIT 1",
-        DB_INT(present_ms >= CLOCK_SET_MS ? present_ms : INT64_MAX), DB_INT(before_ms));
+        "FROM chunks WHERE id = ifnull("
+        " (SELECT id FROM chunks WHERE dated_ms >= ?3 AND dated_ms < ?2 ORDER BY dated_ms LIMIT 1),"
+        " (SELECT min(+id) FROM chunks WHERE dated_ms < min(?2, ?3)))",
+        DB_INT(present_ms >= CLOCK_SET_MS ? present_ms : INT64_MAX), DB_INT(before_ms),
+        DB_INT(CLOCK_SET_MS));
 
     if (!db_row(store, query))
         return false;

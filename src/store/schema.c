@@ -98,6 +98,12 @@ int schema_version(struct store *store, const char *const *steps)
     return store->failed ? 0 : (int)version;
 }
 
+void schema_begin_write(struct store *store)
+{
+    db_begin(store, DB_WRITE);
+    schema_version(store, schema_steps);
+}
+
 bool schema_upgrade(struct store *store, const char *const *steps, struct error *error)
 {
     db_begin(store, DB_WRITE);

@@ -21,3 +21,6 @@ static inline int64_t recent_key(int64_t device, int64_t number)
 {
     return (int64_t)(((uint64_t)device << NUMBER_BITS) + (uint64_t)number);
 }
+
+/* db_begin() for writing, which fails if a newer bmsd has migrated the file since it was opened. */
+void schema_begin_write(struct store *store);

@@ -13,6 +13,7 @@
 #include "store/events.h"
 #include "store/open.h"
 #include "store/retention.h"
+#include "store/schema.h"
 
 /* Retention looks this often, or ten times within `keep_for`. */
 #define PRUNE_INTERVAL_MAX (10 * MINUTE)
@@ -28,10 +29,15 @@ enum news {
     NEWS_COUNT
 };
 
+/* What SQLite keeps beside a database. They are tied to it by their names alone. */
+static const char *const log_suffixes[] = {"-wal", "-shm"};
+
 struct writer {
     char *path;
     int lock;
     struct store *store; /* NULL until the disk lets it be opened */
+    struct stat logs[COUNT(log_suffixes)];
+    bool displaced; /* the file has left its path, and no new one has been made */
     int64_t last_event_id;
     struct retention retention;
 
@@ -63,6 +69,22 @@ static void let_go(struct writer *writer)
     writer->lock = -1;
 }
 
+static char *log_path(const struct writer *writer, size_t log)
+{
+    return xasprintf("%s%s", sqlite3_db_filename(writer->store->db, "main"), log_suffixes[log]);
+}
+
+static void note_logs(struct writer *writer)
+{
+    for (size_t i = 0; i < COUNT(log_suffixes); i++) {
+        char *path = log_path(writer, i);
+
+        if (stat(path, &writer->logs[i]) != 0)
+            writer->logs[i] = (struct stat){0};
+        free(path);
+    }
+}
+
 static bool take_file(struct writer *writer, bool *disk_failed, struct error *error)
 {
     *disk_failed = false;
@@ -73,6 +95,7 @@ static bool take_file(struct writer *writer, bool *disk_failed, struct error *er
         return false;
     retention_start(&writer->retention, writer->store, monotonic_ms(), wall_ms());
     writer->last_event_id = events_last_id(writer->store);
+    note_logs(writer);
     return db_end(writer->store, error);
 }
 
@@ -130,25 +153,63 @@ int64_t writer_file_size(const struct writer *writer)
     return size;
 }
 
-/* Writing to a deleted file succeeds, and keeps nothing. */
-static bool is_deleted(const struct writer *writer)
+static bool is_same_file(const struct stat *a, const struct stat *b)
 {
-    struct stat status;
+    return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
+}
 
-    return fstat(writer->lock, &status) == 0 && status.st_nlink == 0;
+/* Writing to a file that was deleted or replaced succeeds, and keeps nothing. */
+static bool has_left_its_path(const struct writer *writer)
+{
+    struct stat ours, named;
+
+    if (fstat(writer->lock, &ours) != 0)
+        return false;
+    return stat(writer->path, &named) == 0 ? !is_same_file(&ours, &named) : errno == ENOENT;
+}
+
+/* SQLite would apply them to the next file of that name. Ours, if only moved, gets their pages. */
+static void remove_logs(struct writer *writer)
+{
+    sqlite3_wal_checkpoint(writer->store->db, NULL);
+    for (size_t i = 0; i < COUNT(log_suffixes); i++) {
+        char *path = log_path(writer, i);
+        struct stat named;
+
+        if (stat(path, &named) == 0 && is_same_file(&writer->logs[i], &named))
+            unlink(path);
+        free(path);
+    }
+}
+
+/* A file that has gone is made anew at the next try. One that was put in its place is left alone.
+ */
+static bool check_place(struct writer *writer, struct error *error)
+{
+    bool just_left = has_left_its_path(writer);
+
+    if (just_left) {
+        if (writer->store)
+            remove_logs(writer);
+        let_go(writer);
+        writer->displaced = true;
+    }
+    if (writer->displaced && access(writer->path, F_OK) == 0)
+        return fail(error, ERROR_FAILED, "%s was replaced; restart bmsd to use the new file",
+                    writer->path);
+    if (just_left)
+        return fail(error, ERROR_FAILED, "%s was deleted or moved", writer->path);
+    writer->displaced = false;
+    return true;
 }
 
 static bool begin(struct writer *writer, struct error *error)
 {
     bool disk_failed;
 
-    if (is_deleted(writer)) {
-        let_go(writer);
-        return fail(error, ERROR_FAILED, "%s was deleted or replaced", writer->path);
-    }
-    if (!writer->store && !take_file(writer, &disk_failed, error))
+    if (!check_place(writer, error) || (!writer->store && !take_file(writer, &disk_failed, error)))
         return false;
-    db_begin(writer->store, DB_WRITE);
+    schema_begin_write(writer->store);
     return true;
 }
 

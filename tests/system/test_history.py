@@ -9,7 +9,7 @@ import re
 import shutil
 import subprocess
 import sys
-from datetime import datetime
+from datetime import datetime, timezone
 
 import pytest
 
@@ -128,6 +128,62 @@ def test_a_bad_row_keeps_what_came_before(tmp_path):
     assert [row["pack_v"] for row in rows] == ["12", "14", "13"]
 
 
+def test_a_mended_file_without_dates_goes_on_from_the_same_start(tmp_path):
+    log, db = tmp_path / "log.csv", tmp_path / "a.db"
+    log.write_text("time_s,pack_v\n0,12\n1,13\n2,bad\n")
+    os.utime(log, (START_MS / 1000,) * 2)
+    advice = re.search(r"--start \S+", bmsctl("import", "--db", db, log, status=1).stderr)
+    log.write_text(log.read_text().replace("bad", "14"))
+    bmsctl("import", "--db", db, *advice[0].split(), log)
+    assert [row["time"] for row in rows_of(bmsctl("export", "--db", db))] == [
+        stamp(0), stamp(1), stamp(2)]
+
+
+@pytest.mark.parametrize("stored, new", [
+    ({"pack_v": 12, "balancing": [1, 2]}, {"pack_v": 12, "balancing": [2]}),
+    ({"cells_v": [3.7, 3.8]}, {"cells_v": [3.7, None]}),
+])
+def test_a_sample_that_differs_is_kept(tmp_path, stored, new):
+    stored, new = ({"device": "pack", "time": stamp(0), **values} for values in (stored, new))
+    for samples in ([stored], [new, stored]):
+        bmsctl("import", "--db", tmp_path / "a.db", "-", input="\n".join(map(json.dumps, samples)))
+    assert lines_of(bmsctl("export", "--db", tmp_path / "a.db", "--json")) == [stored, new]
+
+
+def test_an_empty_set_differs_but_a_missing_one_does_not(tmp_path):
+    def added(**values):
+        line = json.dumps({"time": stamp(0), "pack_v": 12, **values})
+        done = bmsctl("import", "--db", tmp_path / "a.db", "--json", "-", input=line)
+        return json.loads(done.stdout)["added"]
+
+    assert [added(flags=["open_wire"]), added(), added(flags=[])] == [1, 0, 1]
+
+
+def test_too_many_samples_of_one_time_are_refused_whole(tmp_path):
+    text = "date,pack_v\n" + "2026-01-01,12\n" * 4095 + "2026-01-02,12\n" * 4096
+    done = bmsctl("import", "--db", tmp_path / "a.db", "-", status=None,
+                  input=text + "2026-01-03,12\n" * 4097)
+    assert done.returncode and "more than 4096 samples" in done.stderr
+    assert len(rows_of(bmsctl("export", "--db", tmp_path / "a.db"))) == 4095 + 4096
+
+
+def test_a_wide_pack_is_shown_singly_and_keeps_its_readings_in_sql(tmp_path):
+    db = tmp_path / "a.db"
+    wide = {"time": stamp(0), "cells_v": [3.7] * 512, "temps_c": [20] * 512, "current_a": 1}
+    narrow = [{"time": stamp(second), "current_a": 2} for second in range(1, 1100)]
+    bmsctl("import", "--db", db, "-", input="\n".join(map(json.dumps, [wide, *narrow])))
+    assert len(rows_of(bmsctl("history", "--db", db, "--channels", "current_a",
+                              "--format", "csv"))) == 1100
+    assert run("sqlite3", db, ".limit column 100", f".load {BUILD}/bmsd.so",
+               "SELECT current_a, cell1_v FROM samples LIMIT 1").stdout.endswith("1.0|3.7\n")
+
+
+def test_another_scale_is_refused(db, tmp_path):
+    copy = shutil.copy(db, tmp_path)
+    run("sqlite3", copy, "UPDATE channels SET scale = 10 WHERE name = 'cell1_v'")
+    assert "cell1_v is stored with scale 10" in bmsctl("export", "--db", copy, status=1).stderr
+
+
 def test_a_real_log_comes_back_as_it_was(tmp_path):
     log = shared("data/cells/pack/leaf_6s_discharge_1c.csv")
     assert "ref_soc_pct" in bmsctl("import", "--db", tmp_path / "a.db", log).stderr
@@ -195,10 +251,26 @@ def test_live_samples_are_there_at_once_and_survive_stops(daemon):
     assert live in stored and last in stored
 
 
+def test_history_has_the_latest_samples_without_committing_them(bench):
+    daemon = bench.daemon({"pack": bench.sim("jbd").device(poll_interval="50ms")},
+                          commit_interval="10m")
+    daemon.wait_sample("pack")
+    committed = len(rows_of(daemon.ctl("export")))
+    singly = "/devices/pack/history?from=first&to=last&samples=9999"
+    wait_for(lambda: len(daemon.get(singly)["time_ms"]) > committed + 1, "waiting samples")
+    times = daemon.get(singly)["time_ms"]
+    assert times == sorted(set(times))
+    since = datetime.fromtimestamp(times[-1] / 1000, timezone.utc).isoformat()[:-6]
+    latest = daemon.get(f"/devices/pack/history?points=1&from={since}")
+    assert latest["channels"]["pack_v"]["min"][0] > 0
+    daemon.get("/events")
+    assert daemon.sql("SELECT 1 FROM recent WHERE last_ms >= ?", times[committed]) == []
+
+
 def test_the_api_takes_text_and_refuses_bad_columns(daemon):
     text = "time;pack_v;note\n31.01.2026 12:00;12,5;x\n"
     assert daemon.request("POST", "/devices/posted/samples", text).json == {
-        "added": 1, "duplicates": 0, "conflicts": 0, "ignored": "note"}
+        "added": 1, "duplicates": 0, "conflicts": 0, "in_pruned_time": 0, "ignored": "note"}
     assert daemon.request("GET", "/devices/posted/export").text.endswith("00.000Z,12.5\n")
     for body in (b"", b"\x02\x00", b"\x01\x00\x03odd\x00", b"\x01\x00\x06pack_v"):
         assert daemon.request("POST", "/devices/posted/samples", body, headers={
@@ -219,6 +291,7 @@ def test_old_samples_go_and_their_summaries_stay(bench, tmp_path):
     assert rows_of(daemon.ctl("export", "-d", "pack")) == []
     assert daemon.ctl_json("history", "-d", "pack")["channels"] == {
         "pack_v": {"min": [12], "mean": [13], "max": [14]}}
+    assert "count twice" in daemon.ctl("import", "-d", "pack", "-", input=text).stderr
 
 
 def manual_code(language):

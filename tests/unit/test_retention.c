@@ -182,6 +182,32 @@ static void size_takes_the_oldest_and_leaves_summaries(void **state UNUSED)
                      3 * 60000);
 }
 
+static void size_spares_the_samples_of_an_unset_clock(void **state UNUSED)
+{
+    const char *path = scratch_path("unset.db");
+    struct run run = {0};
+
+    import_seconds(path, "pack", 0, 20000);
+    boot(&run, "unset.db", 0);
+    take_sample(&run);
+    db_begin(run.store, DB_WRITE);
+    seal_recent(run.store, INT64_MAX);
+    finish(&run);
+
+    int64_t size =
+        run_sql(path, "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size");
+    db_begin(run.store, DB_WRITE);
+    assert_true(retention_apply(&run.retention, run.store, 0, size * 3 / 4, 0, 0).samples > 0);
+    finish(&run);
+    assert_int_equal(run_sql(path, "SELECT min(first_ms) FROM chunks"), 0);
+
+    db_begin(run.store, DB_WRITE);
+    assert_true(retention_apply(&run.retention, run.store, 0, 1, 0, 0).too_large);
+    finish(&run);
+    assert_int_equal(run_sql(path, "SELECT count(*) FROM chunks"), 0);
+    store_close(run.store);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -191,6 +217,7 @@ int main(void)
         cmocka_unit_test(a_clock_far_ahead_deletes_nothing),
         cmocka_unit_test(nor_does_a_step_that_nobody_reports),
         cmocka_unit_test(size_takes_the_oldest_and_leaves_summaries),
+        cmocka_unit_test(size_spares_the_samples_of_an_unset_clock),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -226,6 +226,44 @@ static void starts_again_if_the_file_is_deleted(void **state UNUSED)
     assert_int_equal(count_seconds(path, "pack"), 10);
 }
 
+static void leaves_a_file_that_is_put_in_its_place(void **state UNUSED)
+{
+    const char *path = scratch_path("replaced.db"), *other = scratch_path("other.db");
+    const char *moved = scratch_path("moved.db");
+    struct recorder *recorder = must_record(path, NULL);
+    struct error error;
+
+    import_seconds(other, "pack", 0, 5000);
+    record_seconds(recorder, "pack", 0, 10);
+    must_flush(recorder);
+    assert_int_equal(rename(path, moved), 0);
+    assert_int_equal(rename(other, path), 0);
+    record_seconds(recorder, "pack", 10, 20);
+    for (int try = 0; try < 2; try++) {
+        assert_false(recorder_flush(recorder, &error));
+        assert_contains(error.message, "was replaced");
+    }
+    assert_false(recorder_close(recorder, &error));
+    assert_int_not_equal(access(scratch_path("replaced.db-wal"), F_OK), 0);
+    assert_int_not_equal(access(scratch_path("replaced.db-shm"), F_OK), 0);
+    assert_int_equal(count_seconds(path, "pack"), 5000);
+    assert_int_equal(count_seconds(moved, "pack"), 10);
+}
+
+static void stops_writing_once_a_newer_version_has_the_file(void **state UNUSED)
+{
+    const char *path = scratch_path("migrated.db");
+    struct recorder *recorder = must_record(path, NULL);
+    struct error error;
+
+    must_flush(recorder);
+    run_sql(path, "PRAGMA user_version = 99");
+    record_seconds(recorder, "pack", 0, 10);
+    assert_false(recorder_close(recorder, &error));
+    assert_contains(error.message, "a newer bmsd");
+    assert_int_equal(run_sql(path, "SELECT count(*) FROM devices"), 0);
+}
+
 static bool count_sample(void *context, const struct sample *sample UNUSED)
 {
     return ++*(int *)context > 0;
@@ -264,6 +302,8 @@ int main(void)
         cmocka_unit_test(keeps_a_bounded_backlog_while_the_disk_fails),
         cmocka_unit_test(outlasts_a_full_disk),
         cmocka_unit_test(starts_again_if_the_file_is_deleted),
+        cmocka_unit_test(leaves_a_file_that_is_put_in_its_place),
+        cmocka_unit_test(stops_writing_once_a_newer_version_has_the_file),
         cmocka_unit_test(names_a_damaged_chunk_and_records_past_it),
     };
 

@@ -77,7 +77,7 @@ static bool read_filter(const struct options *query, struct event_filter *filter
 /* So that an event which has been announced is there to be read. On a failing disk it is not. */
 static struct store *current_store(struct request *request, struct error *error)
 {
-    recorder_flush(request->daemon->recorder, error);
+    recorder_flush_events(request->daemon->recorder, error);
     return request_store(request, error);
 }
 

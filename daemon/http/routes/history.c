@@ -7,7 +7,7 @@
 
 #include "core/clock.h"
 #include "core/memory.h"
-#include "daemon/http/http.h"
+#include "daemon/http/stored.h"
 #include "history/buckets.h"
 #include "history/columns.h"
 #include "history/export.h"
@@ -17,52 +17,12 @@ enum {
     BACKUP_PIECE = 256 * 1024
 };
 
-/* A configured device may have no samples yet, and one with samples need not be configured. */
-static bool offload_for_device(struct request *request, request_handler *work, struct error *error)
-{
-    const struct device *device = daemon_find_device(request->daemon, request->name);
-
-    if (device) {
-        request->context = xstrdup(device->name);
-        request->release = free;
-    } else if (!device_name_check(request->name, error)) {
-        error->kind = ERROR_NOT_FOUND;
-        return false;
-    }
-    return request_offload(request, work);
-}
-
-static const char *device_of(const struct request *request)
-{
-    return request->context ? request->context : request->name;
-}
-
-static bool is_abandoned(void *request)
-{
-    return request_abandoned(request);
-}
-
-/* With the very latest samples in it. While the disk fails, what it holds is still served. */
-static struct store *current_store(struct request *request, struct error *error)
-{
-    recorder_flush(request->daemon->recorder, error);
-
-    struct store *store = request_store(request, error);
-    if (!store)
-        return NULL;
-    store_give_up_when(store, is_abandoned, request);
-
-    bool is_known =
-        !request->name || request->context || history_check_device(store, request->name, error);
-    return is_known ? store : NULL;
-}
-
 static bool write_history(struct request *request, struct error *error)
 {
-    struct store *store = current_store(request, error);
+    struct store *store = stored_open(request, STORED_HISTORY, error);
 
     if (!store ||
-        !history_write_json(&request->body, store, device_of(request), &request->query, error))
+        !history_write_json(&request->body, store, stored_device(request), &request->query, error))
         return false;
     buffer_putc(&request->body, '\n');
     return true;
@@ -70,18 +30,19 @@ static bool write_history(struct request *request, struct error *error)
 
 static bool get_history(struct request *request, struct error *error)
 {
-    return offload_for_device(request, write_history, error);
+    return stored_offload(request, write_history, error);
 }
 
 static bool write_export(struct request *request, struct error *error)
 {
-    struct store *store = current_store(request, error);
+    struct store *store = stored_open(request, STORED_SAMPLES, error);
     bool count_only = false;
 
     if (!store || !options_switch(&request->query, "count", &count_only, error))
         return false;
 
-    struct exporting *exporting = export_open(store, device_of(request), &request->query, error);
+    struct exporting *exporting =
+        export_open(store, stored_device(request), &request->query, error);
     if (!exporting)
         return false;
     if (count_only) {
@@ -91,7 +52,7 @@ static bool write_export(struct request *request, struct error *error)
 
     enum export_format format = export_format(exporting);
     request->type = format == EXPORT_CSV ? "text/csv; charset=utf-8" : "application/x-ndjson";
-    request->filename = xasprintf("%s.%s", device_of(request), export_format_names[format]);
+    request->filename = xasprintf("%s.%s", stored_device(request), export_format_names[format]);
     while (export_next(exporting, &request->body) && reply_flush(request))
         continue;
     return export_close(exporting, error);
@@ -99,7 +60,7 @@ static bool write_export(struct request *request, struct error *error)
 
 static bool get_export(struct request *request, struct error *error)
 {
-    return offload_for_device(request, write_export, error);
+    return stored_offload(request, write_export, error);
 }
 
 static bool add_sample(void *importer, const char *device, const struct sample *sample,
@@ -112,7 +73,7 @@ static bool import_text(struct request *request, struct importer *importer,
                         struct import_report *report, struct error *error)
 {
     struct import_source source = {.settings.start_ms = wall_ms(),
-                                   .device = device_of(request),
+                                   .device = stored_device(request),
                                    .add = add_sample,
                                    .context = importer};
 
@@ -127,7 +88,7 @@ static bool import_columns(struct request *request, struct importer *importer, s
 {
     struct block block = {0};
     bool ok = columns_read(buffer_text(&request->input), request->input.length, &block, error) &&
-              importer_add_block(importer, device_of(request), &block, error);
+              importer_add_block(importer, stored_device(request), &block, error);
 
     block_free(&block);
     return ok;
@@ -162,7 +123,7 @@ static bool post_samples(struct request *request, struct error *error)
     if (request->daemon->config.read_only || (device && device->read_only))
         return fail(error, ERROR_FORBIDDEN, "%s is read-only, so it takes no imports",
                     device ? device->name : "the daemon");
-    return offload_for_device(request, read_samples, error);
+    return stored_offload(request, read_samples, error);
 }
 
 static bool send_file(struct request *request, int fd, struct error *error)
@@ -182,7 +143,7 @@ static bool send_file(struct request *request, int fd, struct error *error)
 /* The copy is made first, so that a slow client does not hold a snapshot open. */
 static bool write_backup(struct request *request, struct error *error)
 {
-    struct store *store = current_store(request, error);
+    struct store *store = stored_open(request, STORED_SAMPLES, error);
 
     if (!store)
         return false;

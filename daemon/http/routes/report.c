@@ -1,39 +1,26 @@
 /* A device's runs of charge, discharge and rest. */
-#include <stdlib.h>
-
+#include "history/report.h"
 #include "core/decimal.h"
 #include "core/memory.h"
-#include "daemon/http/http.h"
+#include "daemon/http/stored.h"
 #include "formats/report_json.h"
-#include "history/report.h"
-#include "history/request.h"
 
 enum format {
     FORMAT_JSON,
     FORMAT_CSV,
 };
 
-static bool is_awaited(void *request)
-{
-    return !request_abandoned(request);
-}
-
-/* The context is the name of a configured device, which need not have had samples yet. */
 static bool write_report(struct request *request, struct error *error)
 {
     static const char *const formats[] = {"json", "csv", NULL};
-    const char *device = request->context ? request->context : request->name;
+    struct store *store = stored_open(request, STORED_SAMPLES, error);
+    const char *device = stored_device(request);
     int format = FORMAT_JSON;
 
-    recorder_flush(request->daemon->recorder,
-                   error); /* what a failing disk holds is still of use */
-
-    struct store *store = request_store(request, error);
-    if (!store || !options_choice(&request->query, "format", formats, &format, error) ||
-        (!request->context && !history_check_device(store, device, error)))
+    if (!store || !options_choice(&request->query, "format", formats, &format, error))
         return false;
 
-    json_t *report = history_report(store, device, &request->query, is_awaited, request, error);
+    json_t *report = history_report(store, device, &request->query, error);
     if (!report || format == FORMAT_JSON)
         return report && reply_json(request, report);
     request->type = "text/csv; charset=utf-8";
@@ -43,18 +30,15 @@ static bool write_report(struct request *request, struct error *error)
     return true;
 }
 
-static bool get_report(struct request *request, struct error *error UNUSED)
+static bool get_report(struct request *request, struct error *error)
 {
     const struct device *device = daemon_find_device(request->daemon, request->name);
 
-    if (device) {
-        request->context = xstrdup(device->name);
-        request->release = free;
-        if (value_known(device->capacity) && !options_text(&request->query, "capacity_ah", NULL))
-            options_add(&request->query, "capacity_ah",
-                        decimal_text(device->capacity, MILLI_DECIMALS).text, NULL);
-    }
-    return request_offload(request, write_report);
+    if (device && value_known(device->capacity) &&
+        !options_text(&request->query, "capacity_ah", NULL))
+        options_add(&request->query, "capacity_ah",
+                    decimal_text(device->capacity, MILLI_DECIMALS).text, NULL);
+    return stored_offload(request, write_report, error);
 }
 
 static const struct option_spec keys[] = {

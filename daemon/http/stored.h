@@ -1,0 +1,19 @@
+/* Requests that read a device's stored samples, on a worker's thread. */
+#pragma once
+
+#include "daemon/http/http.h"
+
+/* A configured device may have no samples yet, and one with samples need not be configured. */
+bool stored_offload(struct request *request, request_handler *work, struct error *error);
+
+/* The name that the samples are stored under. */
+const char *stored_device(const struct request *request);
+
+enum stored_reading {
+    STORED_HISTORY, /* writes nothing, since pages ask for it again and again */
+    STORED_SAMPLES, /* commits those that wait */
+};
+
+/* With the very latest samples in it. While the disk fails, what it holds is still served. */
+struct store *stored_open(struct request *request, enum stored_reading reading,
+                          struct error *error);
