@@ -53,7 +53,7 @@ include docs/local.mk
 include tests/unit/local.mk
 include tests/bench/local.mk
 include build-aux/parts/package.mk
-include build-aux/parts/fuzz.mk
+include tests/fuzz/local.mk
 include build-aux/parts/load.mk
 
 libbmsd_a_SOURCES = $(library_sources) $(drivers) $(emulators)
