@@ -105,13 +105,13 @@ static void drop_duplicates(struct store *store, int64_t device, struct block *b
     for (; pairing.begin < block->rows; pairing.begin = pairing.end) {
         pairing.end = block_seek(
             block, scan_window(store, device, block->times[pairing.begin], to_ms, &pairing.stored));
-        if (pairing.stored.rows > 0 && derived.rows == 0) {
-            block_add_rows(&derived, block, 0, block->rows);
-            block_derive(&derived);
-        }
-        block_derive(&pairing.stored);
         pairing.claimed = xcalloc(pairing.stored.rows, sizeof(bool));
         if (pairing.stored.rows > 0) {
+            if (!derived.times) {
+                block_add_rows(&derived, block, 0, block->rows);
+                block_derive(&derived);
+            }
+            block_derive(&pairing.stored);
             pair_rows(&pairing, &derived, is_same);
             pair_rows(&pairing, block, covers);
         }
