@@ -44,6 +44,8 @@ static void destroy(struct exchange *exchange)
     buffer_free(&exchange->out);
     sem_destroy(&exchange->taken);
     LIST_REMOVE(exchange, list);
+    if (exchange->work || exchange->state == EXCHANGE_STREAMING)
+        server_trim_later(exchange->listener->server);
     free(exchange);
 }
 

@@ -1,8 +1,10 @@
 #include "daemon/http/server.h"
 
+#include <malloc.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/clock.h"
 #include "core/memory.h"
 #include "daemon/http/access.h"
 #include "daemon/http/router.h"
@@ -14,6 +16,7 @@ enum {
     CHORES_MAX = 4,
     DISCARD_MAX = 16 << 20, /* of a refused body, before the connection is simply closed */
     CLOSING_TURNS = 3,      /* to resume a connection, queue its answer, and send that */
+    TRIM_AFTER = SECOND,    /* so that a run of queries reuses its memory */
 };
 
 static bool refuse(struct exchange *exchange, const struct error *error)
@@ -116,6 +119,17 @@ enum MHD_Result server_on_request(void *listener, struct MHD_Connection *connect
     return exchange_respond(exchange);
 }
 
+/* Queries and backlogs take megabytes, which malloc would otherwise keep for good. */
+static void trim_memory(void *context UNUSED, int64_t now UNUSED)
+{
+    malloc_trim(0);
+}
+
+void server_trim_later(struct server *server)
+{
+    timer_set(&server->trim, monotonic_ms() + TRIM_AFTER);
+}
+
 void server_on_completed(void *unused UNUSED, struct MHD_Connection *connection UNUSED,
                          void **context, enum MHD_RequestTerminationCode code UNUSED)
 {
@@ -131,6 +145,7 @@ struct server *server_open(struct daemon *daemon, struct error *error)
 
     server->daemon = daemon;
     server->stream = stream_open(daemon);
+    timer_open(&server->trim, daemon->loop, trim_memory, NULL);
     pool_open(&server->queries, daemon->mailbox, QUERIES_MAX);
     pool_open(&server->chores, daemon->mailbox, CHORES_MAX);
     if (listener_open_unix(&server->local, server, config->socket, error) &&
@@ -156,6 +171,7 @@ void server_close(struct server *server)
     listener_close(&server->local);
     listener_close(&server->tcp);
     stream_close(server->stream);
+    timer_close(&server->trim);
     free(server);
 }
 

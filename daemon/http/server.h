@@ -16,6 +16,7 @@ struct server {
     struct pool chores; /* never held up by a client, so that no query delays a write's answer */
     struct throttle throttle;
     struct stream *stream;
+    struct timer trim;
 };
 
 struct server_counters {
@@ -37,6 +38,9 @@ void server_review_access(struct server *server);
 
 /* A query has begun or ceased to depend on its client's pace. Others get a thread in its place. */
 void server_count_download(struct server *server, bool begun);
+
+/* An exchange has ended that may have used much memory. */
+void server_trim_later(struct server *server);
 
 /* libmicrohttpd's callbacks, for the listeners. */
 enum MHD_Result server_on_request(void *listener, struct MHD_Connection *connection,
