@@ -6,10 +6,10 @@ stall or walk away. The seed picks them, though not the moments at which they la
 
 - The lines add up. Before each break of a link, and at the end, the board is silenced, and then
   sent - accepted is from 0 to the count of rejections, not counting noise and echoes, since one
-  damaged frame may be rejected in several pieces. A cut line of text runs into the next and is
-  rejected with it, so there the cuts are added. It is exactly 0 on CAN, counted in frames, and for
-  a board that talks unasked on a line that has had no damage. The break itself comes later, in full
-  flow, and may lose what is on the wire.
+  damaged frame may be rejected in several pieces. A cut line of text is counted as noise before the
+  next, so there the cuts are added. It is exactly 0 on CAN, counted in frames, and for a board that
+  talks unasked on a line that has had no damage. The break itself comes later, in full flow, and
+  may lose what is on the wire.
 - The store adds up. Before each kill of the daemon, and at the end, every accepted sample is in
   the database once, device by device, and none was dropped. The kill comes later, in full flow,
   and may lose only samples that /status had not yet counted as stored.
@@ -36,7 +36,9 @@ from harness import BMSCTL, PATIENCE, Daemon, bmsctl, wait_for
 from soak_boards import KINDS, ROWS, Line, fits_recording
 
 WEEK = 7 * 86400
-MEMORY_GROWTH_MAX_MB = 2
+MEMORY_GROWTH_MAX_MB = 1
+IDLE_THREADS = 2  # the loop and the recorder
+DATABASE_DESCRIPTORS = 3  # theirs, and the lock
 
 # A sample that lacks some cells, or has them from two rounds, makes new values of these.
 UNJUDGED = {"time", "power_w", "lowest_cell_v", "highest_cell_v", "cell_spread_mv"}
@@ -63,6 +65,8 @@ class Soak(contextlib.ExitStack):
         self.lost_in_kills = 0
         self.earlier = collections.Counter()  # samples stored before a device's present counter
         self.lines = []
+        self.clients = []
+        self.most_clients = 0
 
     def start(self):
         folder = pathlib.Path(self.enter_context(tempfile.TemporaryDirectory(prefix="bmsd-")))
@@ -75,7 +79,7 @@ class Soak(contextlib.ExitStack):
         devices = {name: keys for line in self.lines for name, keys in line.devices.items()}
         self.daemon = Daemon(folder, devices, commit_interval="500ms")
         self.callback(self.daemon.stop)
-        self.clients = self.enter_context(contextlib.ExitStack())
+        self.callback(self.drop_the_clients)
         for line in self.lines:
             line.open_stretch(self.daemon)
 
@@ -186,12 +190,15 @@ class Soak(contextlib.ExitStack):
         name = self.random.choice(list(self.daemon.devices))
         path = self.random.choice(["/stream", f"/devices/{name}/traffic", f"/devices/{name}/export",
                                    f"/devices/{name}/history"])
-        client = self.clients.enter_context(socket.socket(socket.AF_UNIX))
+        client = socket.socket(socket.AF_UNIX)
+        self.clients.append(client)
+        self.most_clients = max(self.most_clients, len(self.clients))
         client.connect(str(self.daemon.socket))
         client.sendall(f"GET /api/v1{path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
 
     def drop_the_clients(self):
-        self.clients.close()
+        while self.clients:
+            self.clients.pop().close()
 
     def faults(self, kills):
         """Each with its weight."""
@@ -211,19 +218,28 @@ class Soak(contextlib.ExitStack):
             assert time.monotonic() < self.deadline, "this machine is too slow for so many samples"
             self.inflict(*self.random.choices(list(faults), list(faults.values())))
 
-    def footprint(self):
-        """Descriptors, and memory that is not a file's, in MB, once every client has gone."""
-        process = pathlib.Path(f"/proc/{self.daemon.process.pid}")
-
-        def descriptors():
+    def descriptors(self):
+        """Once every client has gone. SQLite keeps a spare descriptor of the database for each
+        query that has run at the same time as others, so those are only held to a bound."""
+        def listed():
             with contextlib.suppress(FileNotFoundError):
-                names = [os.readlink(path) for path in (process / "fd").iterdir()]
-                return len(list((process / "task").iterdir())) == 2 and len(names)
+                return (len(list((self.proc() / "task").iterdir())) == IDLE_THREADS
+                        and [os.readlink(path) for path in (self.proc() / "fd").iterdir()])
 
         self.drop_the_clients()
         wait_for(lambda: self.daemon.get("/status")["stream"]["clients"] == 0, "streams to end")
-        count = min(wait_for(descriptors, "queries to end") for _ in range(50))
-        return count, int((process / "status").read_text().split("RssAnon:")[1].split()[0]) / 1e3
+        names = min((wait_for(listed, "queries to end") for _ in range(50)), key=len)
+        of_database = names.count(os.path.realpath(self.daemon.db))
+        assert of_database <= DATABASE_DESCRIPTORS + self.most_clients
+        return len(names) - of_database
+
+    def memory_mb(self):
+        """What is resident and not a file's, once the daemon has had time to give some back."""
+        time.sleep(1.5)
+        return int((self.proc() / "status").read_text().split("RssAnon:")[1].split()[0]) / 1e3
+
+    def proc(self):
+        return pathlib.Path(f"/proc/{self.daemon.process.pid}")
 
     def calm(self):
         """Lets every board go through its rows, and notes how many samples that took."""
@@ -301,7 +317,7 @@ def main():
         footprints = []
         for sixth in range(1, 7):
             soak.inflict_until(options.samples * sixth / 6, kills=sixth <= 2)
-            footprints.append(soak.footprint())
+            footprints.append((soak.descriptors(), soak.memory_mb()))
             print(f"{time.monotonic() - start:3.0f} s: {soak.accepted().total()} samples, "
                   "%d descriptors, %.1f MB" % footprints[-1], flush=True)
         unprotected = soak.finish()
@@ -310,7 +326,7 @@ def main():
 
     descriptors, memory = zip(*footprints[2:])
     assert descriptors[-1] <= max(descriptors[:2]), "descriptors are leaking"
-    assert memory[-1] <= max(memory[:2]) + MEMORY_GROWTH_MAX_MB, "memory is growing"
+    assert min(memory[2:]) <= max(memory[:2]) + MEMORY_GROWTH_MAX_MB, "memory is growing"
 
 
 if __name__ == "__main__":

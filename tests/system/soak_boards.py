@@ -19,7 +19,7 @@ class Kind:
     unjudged: tuple = ()
     polled: bool = False
     checksummed: bool = True
-    joins_cuts: bool = False  # a cut frame runs into the next, and they are rejected as one
+    joins_cuts: bool = False  # a cut frame runs into the next, and looks like noise before it
 
 
 # The first few make most of the samples: the others' protocols pause between requests.
@@ -60,6 +60,8 @@ def write_recording(path, kind, seconds):
 
 def fits_recording(kind, channel, value):
     """None for a channel that the recording does not decide."""
+    if channel in ("terminal_v", "lowest_ever_v", "highest_ever_v"):
+        channel = "pack_v"
     rows = [row | {"pack_v": sum(row.values()) - row["current_a"]}
             for row in recorded_rows(kind.cells)]
     if channel not in rows[0]:

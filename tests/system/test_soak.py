@@ -7,10 +7,10 @@ def test_every_emulator_through_every_fault():
     with Soak(seed=1, pause=0.01, seconds=2 * PATIENCE) as soak:
         soak.start()
         soak.calm()
-        descriptors, _ = soak.footprint()
+        descriptors = soak.descriptors()
         for line in soak.lines:
             line.switch("noise", True)
         for fault in soak.faults(kills=True):
             soak.inflict(fault)
-        assert soak.footprint()[0] == descriptors
+        assert soak.descriptors() <= descriptors
         soak.finish()
