@@ -37,6 +37,19 @@ static const struct command *find_command(const char *name, struct error *error)
     return NULL;
 }
 
+/* Whether a word such as "--db" or "--db=FILE" is a flag of any command. */
+static bool is_flag_of_a_command(const char *word)
+{
+    char *name = xasprintf("%.*s", (int)strcspn(word, "="), word);
+    bool found = false;
+
+    for (const struct command *const *command = all_commands; *command; command++)
+        for (const struct option_spec *spec = (*command)->flags; spec && spec->name; spec++)
+            found = found || name_equals(name + strlen("--"), spec->name);
+    free(name);
+    return found;
+}
+
 /* The first word that is not a flag names the command, or asks for help on one. */
 static bool take_word(char *word, const struct command **command, struct invocation *call,
                       struct error *error)
@@ -67,8 +80,13 @@ bool arguments_parse(int argc, char **argv, const struct command **command, stru
             flags_ended = true;
             words++;
         } else if (!flags_ended && is_flag(*words)) {
-            if (!flag_take(&words, tables, &call->flags, error))
-                return false;
+            const char *word = *words;
+
+            if (flag_take(&words, tables, &call->flags, error))
+                continue;
+            if (!*command && is_flag_of_a_command(word))
+                error_set(error, ERROR_USAGE, "%s goes after the command", word);
+            return false;
         } else if (!take_word(*words++, command, call, error)) {
             return false;
         }

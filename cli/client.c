@@ -13,6 +13,8 @@
 #include "formats/text.h"
 #include "links/places.h"
 
+#define API_ROOT "/api/v1"
+
 enum {
     CONNECT_TIMEOUT = 5 * SECOND,
     SILENCE_TIMEOUT = 60 * SECOND,
@@ -69,13 +71,16 @@ static char *find_socket(void)
     return xstrdup(SYSTEM_SOCKET);
 }
 
+/* People give the page's address or the API's. */
 static char *base_of(const char *url)
 {
-    size_t length = strlen(url);
+    size_t length = strlen(url), root = strlen(API_ROOT);
 
     while (length > 0 && url[length - 1] == '/')
         length--;
-    return xasprintf("%.*s/api/v1", (int)length, url);
+    if (length > root && strncmp(url + length - root, API_ROOT, root) == 0)
+        length -= root;
+    return xasprintf("%.*s" API_ROOT, (int)length, url);
 }
 
 struct client *client_open(const struct invocation *call, struct error *error)

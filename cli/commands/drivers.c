@@ -26,6 +26,21 @@ static json_t *params_of(const struct driver *driver, const struct options *opti
     return params;
 }
 
+/* A built-in profile may have no parameters, though its driver could write some. */
+static bool writes_params(const struct driver *driver, const struct options *options)
+{
+    struct driver_host host = driver_host_default(driver, DRIVER_OFFLINE);
+    struct error error;
+    void *state = driver->write_params ? driver_create(driver, options, NULL, &host, &error) : NULL;
+
+    if (!state)
+        return driver->write_params != NULL;
+
+    bool has_params = driver_param_table(driver, state)->count > 0;
+    driver->destroy(state);
+    return has_params;
+}
+
 static json_t *describe(const struct driver *driver, const struct options *options,
                         struct error *error)
 {
@@ -49,7 +64,7 @@ static json_t *describe(const struct driver *driver, const struct options *optio
         json_pack("{ss ss ss so ss ss sb so so}", "name", driver->name, "summary", driver->summary,
                   "medium", medium_name(driver->medium), "rates", rates, "readings",
                   driver->readings, "checked_against", driver->checked_against, "writes_params",
-                  driver->write_params != NULL, "keys", keys, "commands", commands);
+                  writes_params(driver, options), "keys", keys, "commands", commands);
     json_object_update_new(json, params);
     return json;
 }
@@ -124,7 +139,7 @@ static bool show_one(const struct invocation *call, struct error *error)
 static void print_row(const struct driver *driver)
 {
     printf("%-14s %-7s %-7s %s\n", driver->name, driver->medium == MEDIUM_CAN ? "CAN" : "serial",
-           driver->write_params ? "yes" : "no", driver->summary);
+           writes_params(driver, &(struct options){0}) ? "yes" : "no", driver->summary);
 }
 
 static bool run(const struct invocation *call, struct error *error)

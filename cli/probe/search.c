@@ -310,7 +310,9 @@ static bool explain_nothing(const struct search *search, struct error *error)
         return fail(error, ERROR_FAILED,
                     "something answers on %s, but not as any board that was tried; it may need "
                     "another rate, or --driver %s",
-                    address, can ? "canopen with -o profile=FILE" : "and its -o keys");
+                    address,
+                    can ? "canopen with -o profile=FILE"
+                        : "and its -o keys. A serial CAN adapter needs slcan: before its path");
     if (search->traffic && can)
         return fail(error, ERROR_FAILED,
                     "%s carries frames, but of no board that was tried; try -o node=N, or "

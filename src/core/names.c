@@ -2,11 +2,14 @@
 
 #include <ctype.h>
 #include <string.h>
+#include <strings.h>
 
 #include "core/utf8.h"
 
 enum {
-    COMPARED_MAX = 64
+    COMPARED_MAX = 64,
+    STEM_LEAST = 4,
+    ENDING_DISTANCE = 2,
 };
 
 static int fold(char c)
@@ -61,7 +64,11 @@ static size_t edit_distance(const char *a, const char *b)
 void spelling_offer(struct spelling *spelling, const char *name)
 {
     size_t distance = edit_distance(spelling->typed, name);
+    size_t length = strlen(name);
 
+    /* An added ending is a small mistake however long it is: "baudrate" is not "bitrate". */
+    if (length >= STEM_LEAST && strncasecmp(spelling->typed, name, length) == 0)
+        distance = MIN(distance, (size_t)ENDING_DISTANCE);
     if (spelling->nearest[0] == '\0' || distance < spelling->distance) {
         utf8_copy(spelling->nearest, name);
         spelling->distance = distance;

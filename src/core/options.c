@@ -37,7 +37,9 @@ bool options_add_pair(struct options *options, const char *pair, struct error *e
     const char *equals = strchr(pair, '=');
 
     if (!equals || equals == pair)
-        return fail(error, ERROR_USAGE, "\"%s\" is not of the form NAME=VALUE", pair);
+        return fail(error, ERROR_USAGE,
+                    "\"%s\" is not of the form NAME=VALUE, which needs quotes if it has spaces",
+                    pair);
 
     char *name = xasprintf("%.*s", (int)strcspn(pair, " ="), pair);
     options_add(options, name, equals + 1 + strspn(equals + 1, " "), NULL);

@@ -1,5 +1,7 @@
 #include "core/timestamp.h"
 
+#include <stdio.h>
+#include <string.h>
 #include <strings.h>
 
 #include "core/clock.h"
@@ -150,6 +152,21 @@ bool timestamp_parse(const char *text, int64_t *time_ms)
     return *text == '\0' && *time_ms >= TIMESTAMP_MIN && *time_ms <= TIMESTAMP_MAX;
 }
 
+/* In a URL's query, the + of an offset arrives as a space unless it was escaped. */
+static bool parse_with_lost_plus(const char *text, int64_t *time_ms)
+{
+    char mended[64];
+
+    if (snprintf(mended, sizeof mended, "%s", text) >= (int)sizeof mended)
+        return false;
+
+    char *space = strrchr(mended, ' ');
+    if (!space || !strchr(mended, 'T'))
+        return false;
+    *space = '+';
+    return timestamp_parse(mended, time_ms);
+}
+
 bool timestamp_parse_bound(const char *text, int64_t present_ms, int64_t *time_ms,
                            struct error *error)
 {
@@ -159,7 +176,7 @@ bool timestamp_parse_bound(const char *text, int64_t present_ms, int64_t *time_m
         *time_ms = MAX(present_ms - ago, TIMESTAMP_MIN);
         return true;
     }
-    return timestamp_parse(text, time_ms) ||
+    return timestamp_parse(text, time_ms) || parse_with_lost_plus(text, time_ms) ||
            fail(error, ERROR_USAGE, "\"%s\" is not a time such as 2026-01-31T12:00:00Z, -2h or now",
                 text);
 }

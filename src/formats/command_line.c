@@ -7,6 +7,10 @@
 #include "core/memory.h"
 #include "core/names.h"
 
+enum {
+    USAGE_WIDTH = 26
+};
+
 bool is_flag(const char *word)
 {
     return word[0] == '-' && (word[1] == '-' || isalpha((unsigned char)word[1]));
@@ -64,6 +68,10 @@ void flags_print_help(FILE *out, const struct option_spec *flags)
 
         snprintf(usage, sizeof usage, "%3s --%s %s", spec->letter ? letter : "", spec->name,
                  spec->value ? spec->value : "");
-        fprintf(out, "  %-26s %s\n", usage, spec->help);
+
+        bool fits = strlen(usage) <= USAGE_WIDTH;
+        if (!fits)
+            fprintf(out, "  %s\n", usage);
+        fprintf(out, "  %-*s %s\n", USAGE_WIDTH, fits ? usage : "", spec->help);
     }
 }

@@ -169,7 +169,7 @@ def test_tls(bench, tmp_path):
     token.write_text(daemon.token("admin"))
     assert daemon.url.startswith("https://")
 
-    remote = ["--url", daemon.url, "--token-file", token]
+    remote = ["--url", daemon.url + "api/v1/", "--token-file", token]
     assert "admin" in bmsctl(*remote, "--ca-file", cert, "token", "list").stdout
     assert "started" in bmsctl(*remote, "--ca-file", cert, "events").stdout
     assert len(bmsctl(*remote, "--ca-file", cert, "monitor", "--count", 3).stdout.splitlines()) == 3

@@ -31,6 +31,8 @@ def autobms(bench, **keys):
     ("[device a]\ndriver = alhacena\nlink = /x\n", ":3: link: the driver alhacena needs CAN"),
     ("[device a]\ndriver = alhacena\nlink = can:x\nnode = 300\n", ":4: node"),
     ("[device a]\ndriver = jbd\nlink = /x\nstale = 1\n", ':4: unknown key "stale"'),
+    ("[device a]\ndriver = jbd\nbaudrate = 1\n",
+     ':3: unknown key "baudrate"; the nearest is "baud"'),
     ("[device a]\ndriver = pace\nlink = /x\n[device b]\ndriver = pace\nlink = /x\nbaud = 300\n",
      ":6: link: the device a is on it too, with another baud"),
     ("[device all]\ndriver = bank\npacks = lfet\n[device left]\ndriver = jbd\nlink = /x\n",

@@ -48,8 +48,21 @@ def test_drivers_describes_each_one():
     assert list(drivers) == [line.split()[0] for line in bmsctl("drivers").stdout.splitlines()[1:]]
     assert all(driver["readings"] and driver["checked_against"] for driver in drivers.values())
     assert len(drivers["autobms"]["params"]) == 14
+    assert [drivers[name]["writes_params"] for name in ("alhacena", "canopen", "cia418", "jk")] == [
+        True, True, False, False]
     assert "voltage_window" in bmsctl("drivers", "canopen", "-o", "profile=alhacena").stdout
     assert '"autobms"' in bmsctl("drivers", "autobsm", status=2).stderr
+
+
+@pytest.mark.parametrize("words, advice", [
+    ("--db lab.db history", "--db goes after the command"),
+    ("--driver=jbd decode -", "--driver=jbd goes after the command"),
+    ("--sokcet x status", 'the nearest is "--socket"'),
+    ("probe --baudrate 9600 x", 'the nearest is "--baud"'),
+    ("check --driver autobms cell_max_v=4.15 V", "needs quotes"),
+])
+def test_a_slip_on_the_command_line_gets_advice(words, advice):
+    assert advice in bmsctl(*words.split(), status=2).stderr
 
 
 def test_decode_says_why_a_file_gives_nothing():

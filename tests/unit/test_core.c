@@ -75,6 +75,8 @@ static void test_times_as_people_type_them(void **state UNUSED)
     assert_false(timestamp_parse("2026-02-29", &time_ms));
     assert_ok(timestamp_parse_bound("-2h", DAY, &time_ms, &error), error);
     assert_int_equal(time_ms, 22 * HOUR);
+    assert_ok(timestamp_parse_bound("1970-01-01T08:00:00 01:00", DAY, &time_ms, &error), error);
+    assert_int_equal(time_ms, 7 * HOUR);
     assert_false(timestamp_parse_bound("soon", DAY, &time_ms, &error));
     assert_contains(error.message, "soon");
 }
