@@ -91,20 +91,30 @@ static const struct device *pack_at(const struct bank *bank, size_t index)
     return daemon_find_device(bank->device->daemon, bank->names[index]);
 }
 
+static void ask_for_capacity(struct bank *bank, const char *pack)
+{
+    char *message = xasprintf("The bank has no SOC until %s is given a capacity_ah", pack);
+
+    notices_add(bank->device, SEVERITY_WARNING, "capacity_unknown", message);
+    free(message);
+}
+
 static void combine(void *context, int64_t now)
 {
     struct bank *bank = context;
     struct bank_pack packs[BANK_PACKS_MAX];
     struct sample sample;
     int64_t grace = MIN(bank->device->stale_after / 2, (int64_t)START_GRACE);
-    bool starting = false, unweighed = false;
+    const char *unweighed = NULL;
+    bool starting = false;
 
     for (size_t i = 0; i < bank->count; i++) {
         const struct device *pack = pack_at(bank, i);
 
         packs[i] = (struct bank_pack){device_live_sample(pack), pack->capacity};
         starting = starting || (pack->sample_count == 0 && now < pack->started + grace);
-        unweighed = unweighed || (packs[i].sample && !value_known(bank_pack_capacity(&packs[i])));
+        if (packs[i].sample && !value_known(bank_pack_capacity(&packs[i])))
+            unweighed = pack->name;
     }
     timer_set(&bank->timer, now + bank->device->poll_interval);
 
@@ -117,8 +127,7 @@ static void combine(void *context, int64_t now)
     }
     device_take_sample(bank->device, &sample);
     if (unweighed)
-        notices_add(bank->device, SEVERITY_WARNING, "capacity_unknown",
-                    "A pack reports no capacity, so the bank has no SOC: give it a capacity_ah");
+        ask_for_capacity(bank, unweighed);
 }
 
 void bank_start(struct bank *bank)

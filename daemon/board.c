@@ -13,7 +13,7 @@ enum {
     RATE_MAX = 12000000
 };
 
-const struct option_spec board_keys[] = {{"link"}, {"baud"}, {"bitrate"}, {0}};
+const struct option_spec board_keys[] = {{"link"}, {"baud"}, {"bitrate"}, {"address"}, {0}};
 
 static struct board *board_of(struct driver_host *host)
 {
@@ -212,6 +212,15 @@ void board_destroy(struct board *board)
     free(board);
 }
 
+/* Any device may have the key, but only some protocols have addresses. */
+static void note_idle_address(struct board *board)
+{
+    if (options_text(&board->device->options, "address", NULL) &&
+        !option_spec_find(board->driver->options, "address"))
+        driver_notice(&board->host, SEVERITY_INFO, "address_ignored",
+                      "The driver %s has no use for an address", board->driver->name);
+}
+
 void board_start(struct board *board)
 {
     struct daemon *daemon = board->device->daemon;
@@ -219,6 +228,7 @@ void board_start(struct board *board)
     timer_open(&board->timer, daemon->loop, run, board);
     param_cache_recall_undo(board);
     line_join(&daemon->lines, daemon->loop, board);
+    note_idle_address(board);
 }
 
 bool board_check_sharing(const struct board *board, const struct board *other, struct error *error)

@@ -12,11 +12,10 @@
 #include "daemon/http/listener.h"
 #include "links/places.h"
 
-#define DEFAULT_FILE SYSCONFDIR "/bmsd/bmsd.conf"
 #define DEFAULT_LISTEN "127.0.0.1:8418"
 
 const struct option_spec daemon_flags[] = {
-    {"config", "FILE", "in place of " DEFAULT_FILE, 'c'},
+    {"config", "FILE", "in place of " CONFIG_DEFAULT_FILE, 'c'},
     {"device", "DRIVER:LINK", "a board, with any ,KEY=VALUE after it; may be repeated"},
     {"db", "FILE", "the database"},
     {"listen", "HOST:PORT", "for the page and the API, or off; " DEFAULT_LISTEN " by default"},
@@ -108,8 +107,8 @@ static bool read_file(struct config *config, const struct options *flags, struct
     const char *path = options_text(flags, "config", NULL);
     bool by_hand = options_text(flags, "device", NULL) || options_text(flags, "demo", NULL);
 
-    if (!path && !by_hand && access(DEFAULT_FILE, F_OK) == 0)
-        path = DEFAULT_FILE;
+    if (!path && !by_hand && access(CONFIG_DEFAULT_FILE, F_OK) == 0)
+        path = CONFIG_DEFAULT_FILE;
     if (!path)
         return true;
     config->path = xstrdup(path);

@@ -4,6 +4,8 @@
 #include "formats/ini_file.h"
 #include "store/recorder.h"
 
+#define CONFIG_DEFAULT_FILE SYSCONFDIR "/bmsd/bmsd.conf"
+
 enum {
     DEVICES_MAX = 4096
 };

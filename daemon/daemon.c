@@ -60,7 +60,9 @@ bool daemon_check(const struct options *flags, struct error *error)
     struct fleet fleet = {0};
     bool ok = config_load(&config, flags, error) && fleet_create(&fleet, &config, error);
 
-    if (ok)
+    if (ok && !config.path && fleet.count == 0)
+        puts("There is no " CONFIG_DEFAULT_FILE ", so the daemon would have no devices");
+    else if (ok)
         printf("%s is good: %zu device%s\n", config.path ? config.path : "The command line",
                fleet.count, fleet.count == 1 ? "" : "s");
     fleet_free(&fleet);

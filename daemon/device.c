@@ -55,6 +55,12 @@ static bool read_keys(struct device *device, const struct driver *driver, struct
     device->stale_after = MAX(STALE_AFTER_LEAST, STALE_AFTER_POLLS * device->poll_interval);
     if (!options_duration(options, "stale_after", 10, 7 * DAY, &device->stale_after, error))
         return false;
+    if (options_text(options, "poll_interval", NULL) &&
+        device->stale_after < device->poll_interval) {
+        error_set(error, ERROR_USAGE,
+                  "it is shorter than poll_interval, so the device would go stale between polls");
+        return options_blame(options, "stale_after", error);
+    }
     device->offline_after = OFFLINE_AFTER_STALES * device->stale_after;
     return options_duration(options, "offline_after", device->stale_after, 42 * DAY,
                             &device->offline_after, error);

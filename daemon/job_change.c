@@ -171,6 +171,7 @@ struct job *job_change(struct board *board, const struct asker *asker,
         return NULL;
     if (board->device->state != DEVICE_ONLINE) {
         device_explain(board->device, error);
+        error_prefix(error, "%s is not online, so nothing was sent", board->device->name);
         return NULL;
     }
 

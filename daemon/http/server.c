@@ -25,11 +25,16 @@ static bool refuse(struct exchange *exchange, const struct error *error)
     return false;
 }
 
-static enum MHD_Result add_query(void *query, enum MHD_ValueKind kind UNUSED, const char *key,
+/* A form's empty field means the default. An empty switch is left to be refused as unclear. */
+static enum MHD_Result add_query(void *context, enum MHD_ValueKind kind UNUSED, const char *key,
                                  const char *value)
 {
-    if (key[0] != '\0')
-        options_add(query, key, value ? value : "yes", NULL);
+    struct request *request = context;
+    const struct option_spec *spec = option_spec_find(request->route->query, key);
+    bool blank = spec && spec->value && (!value || value[0] == '\0');
+
+    if (key[0] != '\0' && !blank)
+        options_add(&request->query, key, value ? value : "yes", NULL);
     return MHD_YES;
 }
 
@@ -64,10 +69,11 @@ static bool admit(struct exchange *exchange, const char *method, const char *pat
     const char *type = exchange_header(exchange, MHD_HTTP_HEADER_CONTENT_TYPE);
 
     exchange->request.input_type = type ? type : "";
+    if (!access_check_site(exchange, path) || !router_find(exchange, method, path))
+        return false;
     MHD_get_connection_values(exchange->connection, MHD_GET_ARGUMENT_KIND, add_query,
-                              &exchange->request.query);
-    return access_check_site(exchange, path) && router_find(exchange, method, path) &&
-           access_check_role(exchange) && check_query(exchange) && body_fits(exchange, body_size);
+                              &exchange->request);
+    return access_check_role(exchange) && check_query(exchange) && body_fits(exchange, body_size);
 }
 
 /*

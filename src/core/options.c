@@ -10,6 +10,14 @@
 #include "core/timestamp.h"
 #include "core/units.h"
 
+const struct option_spec *option_spec_find(const struct option_spec *table, const char *name)
+{
+    for (; table && table->name; table++)
+        if (name_equals(table->name, name))
+            return table;
+    return NULL;
+}
+
 void options_free(struct options *options)
 {
     for (size_t i = 0; i < options->count; i++) {

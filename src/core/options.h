@@ -30,6 +30,9 @@ struct options {
     char *directory; /* where relative paths start; NULL for the working directory */
 };
 
+/* The entry of a name in a table, which may be NULL; or NULL. */
+const struct option_spec *option_spec_find(const struct option_spec *table, const char *name);
+
 void options_free(struct options *options);
 void options_add(struct options *options, const char *name, const char *value, const char *origin);
 

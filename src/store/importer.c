@@ -1,5 +1,6 @@
 #include "store/importer.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 #include "core/memory.h"
@@ -107,10 +108,11 @@ static void drop_duplicates(struct store *store, int64_t device, struct block *b
             block, scan_window(store, device, block->times[pairing.begin], to_ms, &pairing.stored));
         pairing.claimed = xcalloc(pairing.stored.rows, sizeof(bool));
         if (pairing.stored.rows > 0) {
-            if (!derived.times) {
+            if (derived.rows == 0) {
                 block_add_rows(&derived, block, 0, block->rows);
                 block_derive(&derived);
             }
+            assert(derived.times);
             block_derive(&pairing.stored);
             pair_rows(&pairing, &derived, is_same);
             pair_rows(&pairing, block, covers);

@@ -65,6 +65,11 @@ def test_errors_name_their_cause(daemon, method, path, body, status, message):
     assert message in answer.error["message"]
 
 
+def test_an_empty_value_means_the_default_but_an_empty_switch_is_refused(daemon):
+    assert "pack_v" in daemon.get("/devices/pack/history?from=&to=&channels=&points=")["channels"]
+    assert daemon.request("PATCH", "/devices/pack/params?dry_run=", {"cell_max_v": 4}).status == 400
+
+
 def connect(daemon, request):
     client = socket.socket(socket.AF_UNIX)
     client.connect(str(daemon.socket))

@@ -33,6 +33,8 @@ def autobms(bench, **keys):
     ("[device a]\ndriver = jbd\nlink = /x\nstale = 1\n", ':4: unknown key "stale"'),
     ("[device a]\ndriver = jbd\nbaudrate = 1\n",
      ':3: unknown key "baudrate"; the nearest is "baud"'),
+    ("[device a]\ndriver = jbd\nlink = /x\npoll_interval = 10s\nstale_after = 2s\n",
+     ":5: stale_after: it is shorter than poll_interval"),
     ("[device a]\ndriver = pace\nlink = /x\n[device b]\ndriver = pace\nlink = /x\nbaud = 300\n",
      ":6: link: the device a is on it too, with another baud"),
     ("[device all]\ndriver = bank\npacks = lfet\n[device left]\ndriver = jbd\nlink = /x\n",
@@ -101,6 +103,11 @@ def test_a_silent_board_goes_stale_then_offline_and_comes_back(bench):
 def test_the_wrong_driver_is_told_from_silence(bench):
     daemon = bench.daemon({"pack": autobms(bench).device(driver="daly", poll_interval="20ms")})
     wait_for(lambda: "makes no sense as daly" in daemon.get("/devices/pack")["reason"])
+
+
+def test_any_device_takes_an_address(bench):
+    daemon = bench.daemon({"pack": autobms(bench).device(address=1)})
+    assert [it["name"] for it in daemon.wait_state("pack")["notices"]] == ["address_ignored"]
 
 
 def test_invert_current_comes_before_what_is_derived(bench):

@@ -77,6 +77,7 @@ static void answer_dry_run(const struct lookup *lookup)
             error_set(&error, ERROR_UNREACHABLE, "the board did not report its parameters");
         else
             device_explain(board->device, &error);
+        error_prefix(&error, "%s cannot be read, so nothing was sent", board->device->name);
         reply_error(lookup->request, &error, NULL);
         return;
     }
