@@ -52,7 +52,7 @@ include data/local.mk
 include docs/local.mk
 include tests/unit/local.mk
 include tests/bench/local.mk
-include build-aux/parts/package.mk
+include systemd/local.mk
 include tests/fuzz/local.mk
 include build-aux/parts/load.mk
 
