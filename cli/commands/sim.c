@@ -233,7 +233,7 @@ static const struct option_spec flags[] = {
     {"link", "LINK", "a serial port, a CAN link, tcp://HOST:PORT, or a path for a symlink"},
     {"interval", "TIME", "between the frames of a board that talks unasked"},
     {"replay", "FILE", "play a CSV file, a row to a frame, in place of the pack"},
-    {"fault", "NAME", "noise, cut, silence, echo or ignore-write; may be repeated"},
+    {"fault", "NAME", "noise, cut, flip, silence, echo or ignore-write; may be repeated"},
     FLAG_PAIRS("describe the pack or the board; may be repeated"),
     {"svg", "FILE", "with balance: draw the comparison"},
     {"keys", NULL, "list the keys for -o and the controls, and stop"},

@@ -5,7 +5,7 @@
 
 enum {
     NOISE_MAX = 8,
-    CUT_ONE_IN = 4,
+    STRIKE_ONE_IN = 4,
     /* J1939's proprietary range at the lowest priority, which no emulated board uses. */
     STRANGER_ID = 0x1CFF0000,
 };
@@ -13,6 +13,7 @@ enum {
 const struct option_spec fault_specs[] = {
     [FAULT_NOISE] = {"noise", NULL, "random bytes, or a stranger's CAN frame, before each frame"},
     [FAULT_CUT] = {"cut", NULL, "one frame in four loses its end"},
+    [FAULT_FLIP] = {"flip", NULL, "one frame in four has a wrong bit; not on CAN"},
     [FAULT_SILENCE] = {"silence", NULL, "the board listens, but nothing that it sends arrives"},
     [FAULT_ECHO] = {"echo", NULL, "what the host sends comes back to it"},
     [FAULT_IGNORE_WRITE] = {"ignore-write", NULL, "writes are acknowledged, but not applied"},
@@ -41,12 +42,19 @@ static size_t make_noise(struct faults *faults, uint8_t noise[NOISE_MAX])
     return size;
 }
 
+static bool strikes(struct faults *faults, enum fault fault)
+{
+    bool struck = faults->on[fault] && random_between(&faults->random, 1, STRIKE_ONE_IN) == 1;
+
+    faults->damaged += struck;
+    return struck;
+}
+
 /* A cut takes half or more, so that a line loses more than an ending which it could do without. */
 static size_t size_after_cut(struct faults *faults, size_t size)
 {
-    if (!faults->on[FAULT_CUT] || size < 2 || random_between(&faults->random, 1, CUT_ONE_IN) != 1)
+    if (size < 2 || !strikes(faults, FAULT_CUT))
         return size;
-    faults->cuts++;
     return (size_t)random_between(&faults->random, 1, (int64_t)size / 2);
 }
 
@@ -60,6 +68,11 @@ void faults_send_bytes(struct faults *faults, struct port *port, const void *byt
     if (faults->on[FAULT_NOISE])
         buffer_append(&sent, noise, make_noise(faults, noise));
     buffer_append(&sent, bytes, size_after_cut(faults, size));
+    if (strikes(faults, FAULT_FLIP)) {
+        uint64_t bit = random_next(&faults->random) % (8 * sent.length);
+
+        ((uint8_t *)sent.data)[bit / 8] ^= (uint8_t)(1 << bit % 8);
+    }
     port_send_bytes(port, sent.data, sent.length);
     buffer_free(&sent);
 }

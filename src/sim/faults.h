@@ -8,6 +8,7 @@
 enum fault {
     FAULT_NOISE,
     FAULT_CUT,
+    FAULT_FLIP,
     FAULT_SILENCE,
     FAULT_ECHO,
     FAULT_IGNORE_WRITE,
@@ -21,7 +22,7 @@ struct faults {
     bool on[FAULT_COUNT];
     struct random random;
     uint64_t frames_sent; /* on CAN, noise included */
-    uint64_t cuts;
+    uint64_t damaged;     /* frames that were cut, and bits that were flipped */
 };
 
 bool fault_find(const char *name, enum fault *fault, struct error *error);

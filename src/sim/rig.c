@@ -43,8 +43,7 @@ const struct option_spec rig_controls[] = {
     [CONTROL_SET] = {"set", "NAME VALUE", "hold a channel at a value, or a flag on or off"},
     [CONTROL_UNSET] = {"unset", "NAME", "let it go"},
     [CONTROL_FAULT] = {"fault", "NAME on|off", "switch a fault"},
-    [CONTROL_COUNT] = {"count", NULL,
-                       "say how many samples and CAN frames were sent, and frames cut"},
+    [CONTROL_COUNT] = {"count", NULL, "say how many samples and CAN frames were sent, and damaged"},
     {0},
 };
 
@@ -358,8 +357,8 @@ static void announce_counts(const struct board *board)
 {
     char counts[96];
 
-    snprintf(counts, sizeof counts, "%" PRIu64 " samples, %" PRIu64 " frames, %" PRIu64 " cut",
-             board->samples_sent, board->faults.frames_sent, board->faults.cuts);
+    snprintf(counts, sizeof counts, "%" PRIu64 " samples, %" PRIu64 " frames, %" PRIu64 " damaged",
+             board->samples_sent, board->faults.frames_sent, board->faults.damaged);
     announce(board->rig, "sent ", counts);
 }
 

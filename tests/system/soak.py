@@ -1,15 +1,16 @@
 """The soak: every emulator at once against one daemon, with random faults, for a week of samples.
 
-The faults are noise, cut frames, echoes and silence on the lines; emulators unplugged or killed;
-the daemon killed or reloaded; a database that does not answer, and a full disk; and clients that
-stall or walk away. The seed picks them, though not the moments at which they land. It checks that:
+The faults are noise, cut frames, wrong bits, echoes and silence on the lines; emulators unplugged
+or killed; the daemon killed or reloaded; a database that does not answer, and a full disk; and
+clients that stall or walk away. The seed picks them, though not the moments at which they land. It
+checks that:
 
 - The lines add up. Before each break of a link, and at the end, the board is silenced, and then
-  sent - accepted is from 0 to the count of rejections, not counting noise and echoes, since one
-  damaged frame may be rejected in several pieces. A cut line of text is counted as noise before the
-  next, so there the cuts are added. It is exactly 0 on CAN, counted in frames, and for a board that
-  talks unasked on a line that has had no damage. The break itself comes later, in full flow, and
-  may lose what is on the wire.
+  sent - accepted is from 0 to the count of rejections, since one damaged frame may be rejected in
+  several pieces. Echoes do not count, nor more noise than there were damaged frames; for the driver
+  text, where a run of cut lines is one piece of noise, each of them counts. The difference is
+  exactly 0 on CAN, counted in frames, and for a board that talks unasked on a line that has had no
+  damage. The break itself comes later, in full flow, and may lose what is on the wire.
 - The store adds up. Before each kill of the daemon, and at the end, every accepted sample is in
   the database once, device by device, and none was dropped. The kill comes later, in full flow,
   and may lose only samples that /status had not yet counted as stored.
@@ -107,7 +108,11 @@ class Soak(contextlib.ExitStack):
     def damage_a_line(self):
         line = self.random.choice(self.lines)
         # A bus's count of frames is the board's own, and has no echoes in it.
-        fault = self.random.choice(["noise", "cut", "silence"] + ([] if line.is_can else ["echo"]))
+        fault = self.random.choice(["noise", "cut", "silence"]
+                                   + ([] if line.is_can else ["echo", "flip"]))
+        # Any sum catches one wrong bit. With more damage, one of 8 bits is fooled once in 256.
+        for other in {"flip": ["noise", "cut"], "noise": ["flip"], "cut": ["flip"]}.get(fault, []):
+            line.switch(other, False)
         line.switch(fault, True)
 
     def mend_a_line(self):
@@ -291,12 +296,12 @@ class Soak(contextlib.ExitStack):
 
 def print_books(soak):
     print(f"{'':<18}{'of':<8}{'sent':>9}{'accepted':>9}{'missing':>9}{'rejected':>9}"
-          f"{'in breaks':>10}")
+          f"{'noise':>9}{'in breaks':>10}")
     for line in soak.lines:
         books = line.balanced
         print(f"{line.name:<18}{'frames' if line.is_can else 'samples':<8}{books.sent:>9}"
               f"{books.taken:>9}{books.sent - books.taken:>9}{books.rejected:>9}"
-              f"{line.unbalanced:>10}")
+              f"{books.noise:>9}{line.unbalanced:>10}")
     print("Faults:", ", ".join(f"{name} {count}" for name, count in soak.done.most_common()))
     print(f"Stored: {soak.stored().total()} samples. Waiting at kills, and lost: "
           f"{soak.lost_in_kills}")

@@ -1,5 +1,6 @@
 """The emulators of the soak: what they replay, and the books that are kept on each."""
 import dataclasses
+from collections import Counter
 
 from harness import SOURCE, Sim, wait_for
 
@@ -75,8 +76,9 @@ class Counts:
     """Of samples; but on CAN of frames, since its drivers make a sample of however many."""
     sent: int = 0
     taken: int = 0
-    rejected: int = 0
-    cut: int = 0
+    damaged: int = 0
+    rejected: int = 0  # but not as noise or as an echo
+    noise: int = 0
 
     def __add__(self, other):
         return Counts(*(a + b for a, b in zip(vars(self).values(), vars(other).values())))
@@ -121,8 +123,8 @@ class Line:
         self.sim.control("count")
         boards = [map(int, line.split()[1::2])
                   for line in self.sim.out.seen[start:] if line.startswith("sent ")]
-        samples, frames, cut = map(sum, zip(*boards))
-        return Counts(sent=frames if self.is_can else samples, cut=cut)
+        samples, frames, damaged = map(sum, zip(*boards))
+        return Counts(sent=frames if self.is_can else samples, damaged=damaged)
 
     def counters(self, daemon):
         return [daemon.get(f"/devices/{name}")["counters"] for name in self.devices]
@@ -133,9 +135,9 @@ class Line:
             taken = counters[0]["link"]["received"]
         else:
             taken = sum(each["samples"] for each in counters)
-        rejected = sum(count for each in counters for reason, count in each["rejected"].items()
-                       if reason not in ("noise", "echo"))
-        return self.sent() + Counts(taken=taken, rejected=rejected)
+        reasons = sum((Counter(each["rejected"]) for each in counters), Counter())
+        return self.sent() + Counts(taken=taken, noise=reasons["noise"],
+                                    rejected=reasons.total() - reasons["noise"] - reasons["echo"])
 
     def wait_link(self, daemon, up):
         wait_for(lambda: all(each["link"]["up"] == up for each in self.counters(daemon)),
@@ -154,7 +156,8 @@ class Line:
             now = self.count(daemon)
             stretch = now - self.start
             exact = self.is_can or not (self.damaged or self.kind.polled)
-            excused = stretch.rejected + (stretch.cut if self.kind.joins_cuts else 0)
+            as_noise = stretch.damaged if self.kind.joins_cuts else stretch.noise
+            excused = stretch.rejected + min(as_noise, stretch.damaged)
             return 0 <= stretch.sent - stretch.taken <= (0 if exact else excused)
 
         now = None
@@ -169,6 +172,6 @@ class Line:
         self.unbalanced += (self.sent() - self.mark).sent
 
     def quieten(self):
-        for fault in "noise", "cut", "echo":
+        for fault in "noise", "cut", "flip", "echo":
             self.switch(fault, False)
         self.switch("silence", True)

@@ -1,5 +1,5 @@
 """The soak in small: each of its faults once, and the same books at the end."""
-from harness import PATIENCE
+from harness import PATIENCE, wait_for
 from soak import Soak
 
 
@@ -9,8 +9,9 @@ def test_every_emulator_through_every_fault():
         soak.calm()
         descriptors = soak.descriptors()
         for line in soak.lines:
-            line.switch("noise", True)
+            line.switch("noise" if line.kind.polled else "flip", True)
+        wait_for(lambda: soak.lines[0].sent().damaged > 200, "wrong bits")
         for fault in soak.faults(kills=True):
             soak.inflict(fault)
         assert soak.descriptors() <= descriptors
-        soak.finish()
+        assert soak.finish() > 0, "wrong bits get through where there is no checksum"
