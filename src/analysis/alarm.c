@@ -263,8 +263,8 @@ void alarm_describe(enum alarm_id id, const struct alarm *alarm, char *out, size
 
     if (alarm->latest.cell > 0)
         snprintf(number, sizeof number, " %d", alarm->latest.cell);
-    snprintf(out, size, "%s%s is at %s %s, %s %s %s", rule->subject, number,
-             decimal_text(alarm->latest.value, rule->decimals).text, unit,
-             rule->upper ? "above" : "below",
+    snprintf(out, size, "%s%s %s to %s %s, %s %s %s", rule->subject, number,
+             rule->upper ? "rose" : "fell", decimal_text(alarm->latest.value, rule->decimals).text,
+             unit, rule->upper ? "above" : "below",
              decimal_text(alarm->passed_limit, rule->decimals).text, unit);
 }

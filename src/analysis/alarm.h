@@ -80,5 +80,5 @@ int64_t alarms_tick(struct alarms *alarms, int64_t now);
 /* Takes up one that was raised before a restart. */
 void alarm_resume(struct alarm *alarm, struct alarm_reading reading, int32_t limit, int64_t now);
 
-/* "Cell 3 is at 4.31 V, above 4.2 V" */
+/* "Cell 3 rose to 4.31 V, above 4.2 V": it is read long after, and must not pass for live. */
 void alarm_describe(enum alarm_id id, const struct alarm *alarm, char *out, size_t size);

@@ -32,7 +32,7 @@ def test_limits_default_to_the_boards_and_its_flags_are_alarms_too(bench, sim):
 
     sim.control("set cell3_v 4.31")
     event = alarm(daemon, "cell_high")
-    assert event["message"] == "Cell 3 is at 4.31 V, above 4.2 V"
+    assert event["message"] == "Cell 3 rose to 4.31 V, above 4.2 V"
     assert [event[key] for key in ("source", "cell", "value", "limit", "end")] == [
         "host", 3, 4.31, 4.2, None]
     flag = alarm(daemon, "cell_over_voltage")
@@ -100,7 +100,7 @@ def test_the_program_gets_the_details_in_its_environment(bench, sim, tmp_path):
     daemon = bench.daemon({"pack": sim.device(alarm_delay=0, alarm_cell_min_v=3.3)},
                           alarm_program=program, env={"SECRET": "kept"})
     sim.control("set cell2_v 3.2")
-    daemon.out.wait("0 start pack cell_low 2 3.2 3.3 [] Cell 2 is at 3.2 V, below 3.3 V")
+    daemon.out.wait("0 start pack cell_low 2 3.2 3.3 [] Cell 2 fell to 3.2 V, below 3.3 V")
     sim.control("unset cell2_v")
     daemon.out.wait("0 end pack cell_low 2")
 

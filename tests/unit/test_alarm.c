@@ -53,7 +53,7 @@ static void test_delay_and_hysteresis(void **state UNUSED)
     assert_true(cell_high_at(43100, 2000));
 
     alarm_describe(ALARM_CELL_HIGH, &alarms.items[ALARM_CELL_HIGH], message, sizeof message);
-    assert_string_equal(message, "Cell 3 is at 4.31 V, above 4.2 V");
+    assert_string_equal(message, "Cell 3 rose to 4.31 V, above 4.2 V");
     assert_int_equal(alarms.items[ALARM_CELL_HIGH].worst.value, 44000);
     assert_true(cell_high_at(41501, 3000));
     assert_false(cell_high_at(41500, 4000));

@@ -20,6 +20,13 @@ const ZOOM_STEP_V = 0.01;
 /** @type {(device: Device) => Limits} */
 const limitsOf = ({limits}) => ({min: limits.cell_min_v, max: limits.cell_max_v});
 
+/** @type {(min: Value, max: Value) => string} */
+function limitsText(min, max) {
+    if (max == null)
+        return `from ${quantity(min, 'V', 2)}`;
+    return `${min == null ? 'up' : fixed(min, 2)} to ${quantity(max, 'V', 2)}`;
+}
+
 /**
  * Two lines to read the bars against, and each voltage's height from 0 to 1. The lines are the
  * limits or, zoomed in, round voltages about the cells, which keeps the scale from trembling.
@@ -100,7 +107,7 @@ function legend(device, sample) {
         beyond ? legendEntry('beyond', 'Past a limit ', count(beyond)) : null,
         unknown ? legendEntry('unknown', 'Unknown ', count(unknown)) : null,
         (min ?? max) != null && h('li', '', h('i', 'mark limit'), 'Limits ',
-                                  h('b', '', `${fixed(min, 2)} to ${quantity(max, 'V', 2)}`)));
+                                  h('b', '', limitsText(min, max))));
 }
 
 /**

@@ -42,7 +42,7 @@ export function temperaturesCard(device, {temps_c: temps}, width) {
                          'aria-label': label, 'title': label,
                          '--tint': Math.min(1, Math.abs(warmth)).toFixed(2)},
             h('b', '', fixed(value, decimals), !many && value != null && '°'),
-            h('span', '', !many && index + 1, marks.map(markSymbol)));
+            h('span', '', !many && index + 1, (many ? marks.slice(0, 1) : marks).map(markSymbol)));
     });
 
     const rows = inRows(probes, many ? (width - AXIS_WIDTH) / (SMALL_PROBE_WIDTH + decimals / 2)
