@@ -75,8 +75,8 @@ void mailbox_post(struct mailbox *mailbox, void (*deliver)(void *context), void 
     pthread_mutex_lock(&mailbox->lock);
     mailbox->letters = grow_array(mailbox->letters, mailbox->count, sizeof *mailbox->letters);
     mailbox->letters[mailbox->count++] = (struct letter){deliver, context};
-    eventfd_write(mailbox->bell, 1);
     pthread_mutex_unlock(&mailbox->lock);
+    eventfd_write(mailbox->bell, 1);
 }
 
 void mailbox_wait(struct mailbox *mailbox)

@@ -2,12 +2,22 @@
 
 static void start_waiting(struct pool *pool);
 
+static void join_ended(struct pool *pool)
+{
+    if (pool->has_ended)
+        pthread_join(pool->ended, NULL);
+    pool->has_ended = false;
+}
+
+/* Its thread has a low priority, and may be long in exiting on a busy machine. We do not wait. */
 static void finish(void *context)
 {
     struct task *task = context;
     struct pool *pool = task->pool;
 
-    pthread_join(task->thread, NULL);
+    join_ended(pool);
+    pool->ended = task->thread;
+    pool->has_ended = true;
     pool->running--;
     task->done(task->context);
     start_waiting(pool);
@@ -57,6 +67,7 @@ void pool_close(struct pool *pool)
         task->done(task->context);
     }
     pool_drain(pool);
+    join_ended(pool);
 }
 
 void pool_drain(struct pool *pool)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <pthread.h>
+#include <stdbool.h>
 #include <sys/queue.h>
 
 #include "daemon/mailbox.h"
@@ -21,6 +22,8 @@ struct pool {
     struct mailbox *mailbox;
     size_t thread_max, running, waiting;
     STAILQ_HEAD(, task) queue;
+    bool has_ended;
+    pthread_t ended; /* the latest thread to finish its task, which is yet to be joined */
 };
 
 void pool_open(struct pool *pool, struct mailbox *mailbox, size_t thread_max);

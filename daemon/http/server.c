@@ -126,9 +126,13 @@ enum MHD_Result server_on_request(void *listener, struct MHD_Connection *connect
 }
 
 /* Queries and backlogs take megabytes, which malloc would otherwise keep for good. */
-static void trim_memory(void *context UNUSED, int64_t now UNUSED)
+static void trim_memory(void *context, int64_t now UNUSED)
 {
-    malloc_trim(0);
+    const struct server *server = context;
+
+    /* A running query would hold malloc's locks against us, and its end brings us here again. */
+    if (server->queries.running == 0)
+        malloc_trim(0);
 }
 
 void server_trim_later(struct server *server)
@@ -151,7 +155,7 @@ struct server *server_open(struct daemon *daemon, struct error *error)
 
     server->daemon = daemon;
     server->stream = stream_open(daemon);
-    timer_open(&server->trim, daemon->loop, trim_memory, NULL);
+    timer_open(&server->trim, daemon->loop, trim_memory, server);
     pool_open(&server->queries, daemon->mailbox, QUERIES_MAX);
     pool_open(&server->chores, daemon->mailbox, CHORES_MAX);
     if (listener_open_unix(&server->local, server, config->socket, error) &&
