@@ -54,7 +54,6 @@ include tests/unit/local.mk
 include tests/bench/local.mk
 include systemd/local.mk
 include tests/fuzz/local.mk
-include build-aux/parts/load.mk
 
 libbmsd_a_SOURCES = $(library_sources) $(drivers) $(emulators)
 nodist_libbmsd_a_SOURCES = generated/drivers.c generated/emulators.c generated/data.c

@@ -1,5 +1,5 @@
 # `make bench-NAME` runs tests/bench/NAME.py, with any BENCH_FLAGS.
-benchmarks += bench-store bench-decode bench-push bench-estimation
+benchmarks += bench-load bench-decode bench-store bench-push bench-limits bench-estimation
 
 EXTRA_PROGRAMS += tests/bench/record_live
 tests_bench_record_live_LDADD = $(library)
@@ -16,3 +16,8 @@ bench: all
 	status=0; for benchmark in $(benchmarks); do \
 		$(MAKE) $(AM_MAKEFLAGS) $$benchmark || status=1; \
 	done; exit $$status
+
+.PHONY: soak
+soak: all
+	cd $(srcdir) && scripts/install-packages test
+	BMSD_BUILD=$(abs_builddir) /usr/bin/python3 $(srcdir)/tests/system/soak.py $(SOAK_FLAGS)

@@ -15,5 +15,3 @@ tests_fuzz_fuzzer_LDFLAGS = $(AM_LDFLAGS) -fsanitize=fuzzer
 tests_fuzz_fuzzer_LDADD = $(fuzz_libraries)
 tests_fuzz_fuzzer_DEPENDENCIES = $(tests_fuzz_replay_DEPENDENCIES)
 EXTRA_DIST += tests/fuzz/unguided.txt $(call in_tree,tests/fuzz/seeds/*/*)
-
-benchmarks += bench-limits
