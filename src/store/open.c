@@ -17,7 +17,7 @@ enum {
 };
 
 /* Small pages keep a commit small, and so spare an SD card. */
-static const char new_file_settings[] = "PRAGMA page_size = 2048; PRAGMA auto_vacuum = INCREMENTAL";
+static const char new_file_settings[] = "PRAGMA page_size = 1024; PRAGMA auto_vacuum = INCREMENTAL";
 
 static const char writer_settings[] = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
                                       "PRAGMA journal_size_limit = 4194304;"
