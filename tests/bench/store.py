@@ -127,17 +127,22 @@ class Benchmark:
                            at_most=100)
 
     def measure_wear(self, duration_s):
+        """Until the write-ahead log has grown to its size, each commit also rewrites its inode."""
+        def mb_per_day():
+            before = written_bytes(daemon.process.pid)
+            time.sleep(duration_s + 1)
+            return (written_bytes(daemon.process.pid) - before) * DAY / duration_s / 1e6
+
+        print(f"  written per day by bmsd, from {duration_s} s at 1 Hz")
         board = harness.Sim("jbd", cells=CELLS)
         try:
             with self.daemon(self.folder / "wear.db", {"pack": board.device()}) as daemon:
                 harness.wait_for(lambda: daemon.sql("SELECT 1 FROM recent"), "a commit")
-                before = written_bytes(daemon.process.pid)
-                time.sleep(duration_s + 1)
-                written = written_bytes(daemon.process.pid) - before
+                self.report.figure("  while the log grows, after a start", mb_per_day(), "MB")
+                daemon.ctl("import", "-d", "pack", self.csv)
+                self.report.figure("  once an import has grown it", mb_per_day(), "MB", at_most=100)
         finally:
             board.stop()
-        self.report.figure(f"written per day by bmsd, from {duration_s} s at 1 Hz",
-                           written * DAY / duration_s / 1e6, "MB", at_most=100)
 
 
 def main():
