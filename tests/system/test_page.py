@@ -118,14 +118,20 @@ def test_the_overview_leads_to_each_device(page, rig):
 
 
 @pytest.mark.parametrize("width", [360, 1440])
-def test_a_large_pack_shows_every_value(page, rig, width):
+def test_a_large_pack_shows_every_value_from_the_first_frame(page, rig, width):
     page.resize(width, 900)
-    page.open(rig, "/device/car/live")
+    page.open(rig)
+    page.see(".device", "car")
+    page.script("""window.clipped = [];
+        new MutationObserver(() => document.querySelector('.cell') && window.clipped.push(
+            [document.documentElement, ...document.querySelectorAll('.cell, .probe')]
+                .filter(each => each.scrollWidth > each.clientWidth).length)
+        ).observe(document.body, {childList: true, subtree: true});
+        location.hash = '/device/car/live';""")
     page.until(lambda: [len(page.texts(each)) for each in (".cell", ".probe")] == [108, 324],
                "whole pack")
 
-    assert page.script("""return [document.documentElement, ...document.querySelectorAll(
-        '.cell, .probe')].filter(each => each.scrollWidth > each.clientWidth).length""") == 0
+    assert set(page.script("return window.clipped")) == {0}
 
 
 def test_unknown_is_never_zero(page, bench):

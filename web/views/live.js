@@ -123,7 +123,7 @@ const packsCard = ({packs}) => packs && card('Packs', null,
  */
 function cardWidth(view) {
     const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
-    return (view.clientWidth || innerWidth) / rem - CARD_PADDING;
+    return view.clientWidth / rem - CARD_PADDING;
 }
 
 /** @type {DeviceView} */
@@ -134,8 +134,8 @@ export function liveView(name, signal) {
     const trend = followTrends(name, TILES.map(({reading}) => reading), signal);
     let drawn = '';
 
-    watchQuery(signal, redraw);
-    watchDevice(name, signal, device => {
+    /** @type {(device: Device) => void} */
+    const draw = device => {
         const sample = device.last_sample;
 
         patch(problems, problemsOf(device).map(problemCallout));
@@ -168,6 +168,10 @@ export function liveView(name, signal) {
             !hasFewProbes(sample) && temperatures,
             h('div', 'columns', hasFewProbes(sample) && temperatures, otherReadings(sample),
               boardCard(device), packsCard(device)));
-    });
+    };
+
+    watchQuery(signal, redraw);
+    // The view has no width until the caller has put it on the page.
+    queueMicrotask(() => watchDevice(name, signal, draw));
     return view;
 }
