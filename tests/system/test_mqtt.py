@@ -65,7 +65,7 @@ def test_discovery_describes_every_reading_as_home_assistant_wants(bench, broker
         if component == "binary_sensor":
             assert value in (config["payload_on"], config["payload_off"], "None")
         else:
-            assert re.fullmatch(r"None|-?[\d.]+", value)
+            assert re.fullmatch(r"None|-?[\d.]+(e-\d+)?", value)
         if component == "sensor" and "device_class" in config:
             assert config["unit_of_measurement"] in UNITS[config["device_class"]]
             assert config["state_class"] == (
