@@ -1,6 +1,5 @@
 """A throwaway Linux guest under QEMU, with no network, that runs shell commands for a test."""
 import json
-import os
 import re
 import shutil
 import socket
@@ -9,7 +8,7 @@ import time
 
 import images
 
-PATIENCE = 300  # seconds; without KVM, a guest on a busy host is very slow
+PATIENCE = 300  # seconds; an emulated guest on a busy host is very slow
 
 
 class Machine:
@@ -19,7 +18,8 @@ class Machine:
         monitor, guest_monitor = socket.socketpair()
         command = [
             "qemu-system-x86_64", "-m", "768", "-nodefaults", "-display", "none",
-            "-machine", "accel=kvm:tcg" if os.access("/dev/kvm", os.W_OK) else "accel=tcg",
+            # Never KVM: some virtual hosts offer one on which the guest hangs before it boots.
+            "-accel", "tcg",
             "-kernel", images.kernel() / "vmlinuz", "-initrd", initrd,
             "-append", "console=ttyS0 quiet rw mitigations=off cryptomgr.notests",
             "-serial", f"file:{self.console}",
