@@ -15,6 +15,7 @@
 #define PERIOD SECOND
 #define HOLD_TIME (PERIOD * 5 / 2) /* long enough for one lost frame */
 #define ANSWER_TIME (3 * PERIOD)
+#define PAUSE_MAX (3 * PERIOD) /* inside a frame, which a network gateway may hold up */
 
 /* A sleeping board may lose the bytes that wake it. */
 static const char start_command[] = "\n\n\n\nI\n";
@@ -30,6 +31,7 @@ struct session {
     bool in_frame, in_noise;
     char text[AUTOBMS_FRAME_MAX];
     size_t length;
+    int64_t last_byte;
 
     bool has_frames;
     struct autobms_frame latest;   /* to arrive, believed or not */
@@ -251,8 +253,16 @@ static void take_byte(struct autobms *board, uint8_t byte, int64_t now)
 
 static void receive_bytes(void *state, const uint8_t *bytes, size_t size, int64_t now)
 {
+    struct autobms *board = state;
+
+    board->session.last_byte = now;
     for (size_t i = 0; i < size; i++)
-        take_byte(state, bytes[i], now);
+        take_byte(board, bytes[i], now);
+}
+
+static int64_t frame_deadline(const struct session *session)
+{
+    return session->in_frame ? session->last_byte + PAUSE_MAX : NEVER;
 }
 
 static int64_t tick(void *state, int64_t now)
@@ -263,12 +273,17 @@ static int64_t tick(void *state, int64_t now)
     /* A board's last frame before it falls silent may be the one that says why. */
     if (now >= session->held_until)
         release_held(board);
+    /* Left open, half a frame could be completed by the end of a much later one. */
+    if (now >= frame_deadline(session))
+        drop_input(board, REJECT_LENGTH);
     if (now >= session->task_deadline)
         give_up_task(board);
     if (now >= session->configurable_until)
         session->configurable_until = 0;
-    return MIN(MIN(session->held_until, session->task_deadline),
-               session->configurable_until ? session->configurable_until : NEVER);
+
+    int64_t reading_due = MIN(session->held_until, frame_deadline(session));
+    int64_t mode_due = session->configurable_until ? session->configurable_until : NEVER;
+    return MIN(reading_due, MIN(session->task_deadline, mode_due));
 }
 
 static void finish(void *state)

@@ -291,6 +291,29 @@ static void forgets_half_a_frame_when_the_link_returns(void **state)
     assert_int_equal(bench->sample_count, 0);
 }
 
+static void counts_a_frame_that_ends_in_silence_and_joins_nothing_to_it(void **state)
+{
+    struct bench *bench = *state;
+
+    bench_bytes(bench, usual, 100);
+    bench_wait(bench, 10 * SECOND);
+    assert_int_equal(bench->rejects[REJECT_LENGTH], 1);
+
+    bench_text(bench, usual + 100);
+    assert_int_equal(bench->sample_count, 0);
+    assert_int_equal(bench_reject_total(bench), 1);
+}
+
+static void waits_for_a_frame_that_a_gateway_holds_up(void **state)
+{
+    struct bench *bench = *state;
+
+    bench_bytes(bench, usual, 100);
+    bench_wait(bench, 2 * SECOND);
+    bench_text(bench, usual + 100);
+    assert_string_equal(buffer_text(&bench->json), usual_json);
+}
+
 static void takes_the_users_order_of_elements_and_flags(void **state UNUSED)
 {
     struct bench *bench =
@@ -393,6 +416,8 @@ int main(void)
         ON_BENCH(passes_a_collapse_that_is_the_boards_last_word),
         ON_BENCH(does_not_report_a_damaged_parameter),
         ON_BENCH(forgets_half_a_frame_when_the_link_returns),
+        ON_BENCH(counts_a_frame_that_ends_in_silence_and_joins_nothing_to_it),
+        ON_BENCH(waits_for_a_frame_that_a_gateway_holds_up),
         cmocka_unit_test(takes_the_users_order_of_elements_and_flags),
         ON_BENCH(names_what_is_wrong_with_an_order),
         cmocka_unit_test(gives_the_same_samples_for_any_split),
