@@ -133,7 +133,7 @@ static bool encode(void *state, struct request *request)
 {
     struct daly *daly = state;
 
-    if (request->command == PROBES && daly->counts_known && daly->probes.count == 0)
+    if (request->command == PROBES && daly->probes.count == 0)
         return false;
     request_put(request, START, U8);
     request_put(request, HOST_BEFORE_FIRST + daly->address, U8);
@@ -149,12 +149,29 @@ static struct span run_frame(const struct run *run, size_t index)
     return (struct span){run->frames[index], run->heard >> index & 1 ? sizeof run->frames[0] : 0};
 }
 
-/* Where the board has not said how many there are, they end with the last that is not padding. */
-static size_t count_before_padding(const struct value_list *list)
+static bool is_voltage(int32_t value)
 {
-    size_t count = list->count;
+    return value_known(value) && value != 0;
+}
 
-    while (count > 0 && (!value_known(list->values[count - 1]) || list->values[count - 1] == 0))
+/* Some boards pad a frame with what the one before it had in the same place. */
+static bool may_be_left_over(const int32_t *cells, size_t index)
+{
+    return index >= CELLS_PER_FRAME && (!value_known(cells[index - CELLS_PER_FRAME]) ||
+                                        cells[index] == cells[index - CELLS_PER_FRAME]);
+}
+
+/* Where the board has not said how many there are, they end with the last that is no padding. */
+static size_t count_certain_cells(const struct value_list *cells)
+{
+    size_t count = cells->count;
+
+    while (count > 0 && !is_voltage(cells->values[count - 1]))
+        count--;
+    if (count % CELLS_PER_FRAME != 0)
+        return count; /* this board pads with blanks */
+    while (count > 0 &&
+           (!is_voltage(cells->values[count - 1]) || may_be_left_over(cells->values, count - 1)))
         count--;
     return count;
 }
@@ -170,14 +187,13 @@ static void read_run(struct run *run, size_t per_frame, const struct coding *cod
 static void read_runs(struct daly *daly, struct sample *sample)
 {
     struct value_list *cells = &sample->lists[LIST_CELLS_V];
+    struct value_list *temps = &sample->lists[LIST_TEMPS_C];
 
     read_run(&daly->cells, CELLS_PER_FRAME, &(struct coding)CELL_MILLIVOLTS(U16_BE), cells);
-    read_run(&daly->probes, PROBES_PER_FRAME, &(struct coding)TEMPERATURE,
-             &sample->lists[LIST_TEMPS_C]);
-    cells->count = daly->counts_known ? daly->cells.count : count_before_padding(cells);
-    sample->lists[LIST_TEMPS_C].count = daly->counts_known
-                                            ? daly->probes.count
-                                            : count_before_padding(&sample->lists[LIST_TEMPS_C]);
+    read_run(&daly->probes, PROBES_PER_FRAME, &(struct coding)TEMPERATURE, temps);
+    cells->count = daly->counts_known ? daly->cells.count : count_certain_cells(cells);
+    /* None before the count has come: their padding is bytes of cells, which pass for degrees. */
+    temps->count = daly->probes.count;
 }
 
 static void publish(void *state)

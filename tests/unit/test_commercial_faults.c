@@ -322,10 +322,12 @@ static void assert_nothing_false(const struct sample *sample, const struct sampl
     for (size_t i = 0; i < COUNT(measured); i++)
         assert_true(
             is_same_or_unknown(sample->readings[measured[i]], clean->readings[measured[i]]));
-    for (size_t list = 0; list < LIST_COUNT; list++)
-        for (size_t i = 0; i < MIN(sample->lists[list].count, clean->lists[list].count); i++)
+    for (size_t list = 0; list < LIST_COUNT; list++) {
+        assert_true(sample->lists[list].count <= clean->lists[list].count);
+        for (size_t i = 0; i < sample->lists[list].count; i++)
             assert_true(
                 is_same_or_unknown(sample->lists[list].values[i], clean->lists[list].values[i]));
+    }
     assert_true(set_is_empty(&sample->flags));
 }
 
@@ -344,6 +346,38 @@ static void damaged_frames_leave_gaps_and_no_false_values(void **state)
     pair->spoil = NULL;
     assert_truth(board, pair);
     pair_close(pair);
+}
+
+static void lose_chosen(struct pair *pair, struct buffer *frame, size_t number)
+{
+    if (set_has(pair->context, number))
+        buffer_clear(frame);
+}
+
+/* The driver knows nothing of the board yet, such as how many cells it has. */
+static void any_two_frames_lost_from_the_first_poll_leave_no_false_values(void **state)
+{
+    static struct sample clean;
+    struct pair *pair = open_with(*state, "");
+
+    sample_copy(&clean, pair_sample(pair));
+
+    size_t frames = pair->frames_sent;
+
+    pair_close(pair);
+    for (size_t first = 0; first < frames; first++) {
+        for (size_t second = first; second < frames; second++) {
+            struct set lost = {0};
+
+            set_put(&lost, first, true);
+            set_put(&lost, second, true);
+            pair = open_with(*state, "");
+            pair->spoil = lose_chosen;
+            pair->context = &lost;
+            assert_nothing_false(pair_sample(pair), &clean);
+            pair_close(pair);
+        }
+    }
 }
 
 static void feed_constant(struct bench *bench, uint8_t byte)
@@ -482,6 +516,7 @@ static const struct scenario {
     FOR(is_serial, noise_between_frames_loses_nothing),
     FOR(is_polled, an_echo_is_no_sample),
     FOR(is_serial, damaged_frames_leave_gaps_and_no_false_values),
+    FOR(is_serial, any_two_frames_lost_from_the_first_poll_leave_no_false_values),
     FOR(is_any, all_zeros_and_all_ones_are_no_sample),
     FOR(is_any, a_probe_claims_only_its_own_board_and_only_reads),
     FOR(is_polled, a_driver_waits_for_its_turn_on_the_line),
