@@ -49,7 +49,6 @@ struct run {
 struct daly {
     struct poller poller;
     int address;
-    bool counts_known;
     struct run cells, probes;
 };
 
@@ -144,6 +143,12 @@ static bool encode(void *state, struct request *request)
     return true;
 }
 
+/* A reply that announces no cells is rejected as implausible. */
+static bool counts_known(const struct daly *daly)
+{
+    return daly->cells.count > 0;
+}
+
 static struct span run_frame(const struct run *run, size_t index)
 {
     return (struct span){run->frames[index], run->heard >> index & 1 ? sizeof run->frames[0] : 0};
@@ -191,7 +196,7 @@ static void read_runs(struct daly *daly, struct sample *sample)
 
     read_run(&daly->cells, CELLS_PER_FRAME, &(struct coding)CELL_MILLIVOLTS(U16_BE), cells);
     read_run(&daly->probes, PROBES_PER_FRAME, &(struct coding)TEMPERATURE, temps);
-    cells->count = daly->counts_known ? daly->cells.count : count_certain_cells(cells);
+    cells->count = counts_known(daly) ? daly->cells.count : count_certain_cells(cells);
     /* None before the count has come: their padding is bytes of cells, which pass for degrees. */
     temps->count = daly->probes.count;
 }
@@ -230,7 +235,7 @@ static void take_part(struct daly *daly, int command, struct span data)
         poller_reject(&daly->poller, REJECT_FORMAT);
         return;
     }
-    if (daly->counts_known && number > needed)
+    if (counts_known(daly) && number > needed)
         return; /* many boards pad the run to its greatest length */
     if (!poller_accept_part(&daly->poller, command, number == 1 && (run->heard & 1))) {
         poller_reject(&daly->poller, REJECT_UNEXPECTED);
@@ -240,7 +245,7 @@ static void take_part(struct daly *daly, int command, struct span data)
         run->heard = 0; /* what came before it was left over from the last poll */
     run->heard |= UINT32_C(1) << (number - 1);
     memcpy(run->frames[number - 1], data.data + 1, sizeof run->frames[0]);
-    if (daly->counts_known && (run->heard & all) == all)
+    if (counts_known(daly) && (run->heard & all) == all)
         poller_complete(&daly->poller, command);
 }
 
@@ -274,7 +279,6 @@ static void take(void *state, struct span frame)
     } else if (command == CELLS || command == PROBES) {
         take_part(daly, command, data);
     } else if (poller_deliver(&daly->poller, command, data) && command == COUNTS) {
-        daly->counts_known = true;
         daly->cells.count = data.data[0];
         daly->probes.count = data.data[1];
     }
@@ -316,7 +320,6 @@ static void restart(void *state, int64_t now)
     struct daly *daly = state;
 
     poller_restart(state, now);
-    daly->counts_known = false;
     daly->cells = daly->probes = (struct run){0};
 }
 
