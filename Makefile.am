@@ -30,7 +30,7 @@ emulators =
 data_files =
 daemon_sources =
 routes =
-exporters =
+outputs =
 web_files =
 cli_sources =
 commands =
@@ -38,12 +38,15 @@ test_support =
 benchmarks =
 
 include src/core/local.mk
-include src/analysis/local.mk
+include src/os/local.mk
 include src/formats/local.mk
+include src/protocol/local.mk
 include src/drivers/local.mk
 include src/links/local.mk
+include src/analysis/local.mk
 include src/store/local.mk
-include src/history/local.mk
+include src/runtime/local.mk
+include src/api/local.mk
 include src/sim/local.mk
 include cli/local.mk
 include daemon/local.mk
@@ -58,8 +61,8 @@ include tests/fuzz/local.mk
 libbmsd_a_SOURCES = $(library_sources) $(drivers) $(emulators)
 nodist_libbmsd_a_SOURCES = generated/drivers.c generated/emulators.c generated/data.c
 
-bmsd_SOURCES = $(daemon_sources) $(routes) $(exporters)
-nodist_bmsd_SOURCES = generated/routes.c generated/exporters.c generated/web.c
+bmsd_SOURCES = $(daemon_sources) $(routes) $(outputs)
+nodist_bmsd_SOURCES = generated/routes.c generated/outputs.c generated/web.c
 bmsd_LDADD = $(library) $(DAEMON_LIBS) $(MOSQUITTO_LIBS)
 
 bmsctl_SOURCES = $(cli_sources) $(commands)
@@ -75,7 +78,7 @@ AM_TESTS_ENVIRONMENT = : $${BMSD_SHARED:=$(abs_srcdir)/../shared}; \
 generate = $(AM_V_GEN)$(MKDIR_P) generated && $(SHELL)
 
 generated/drivers.c: build-aux/registry Makefile
-	$(generate) $< drivers/driver.h driver $(drivers) >$@.new && mv $@.new $@
+	$(generate) $< drivers/list.h driver $(drivers) >$@.new && mv $@.new $@
 
 generated/emulators.c: build-aux/registry Makefile
 	$(generate) $< sim/emulator.h emulator $(emulators) >$@.new && mv $@.new $@
@@ -89,8 +92,8 @@ generated/data.c: build-aux/embed Makefile $(data_files)
 generated/routes.c: build-aux/registry Makefile
 	$(generate) $< daemon/http/router.h 'route[]' $(routes) >$@.new && mv $@.new $@
 
-generated/exporters.c: build-aux/registry Makefile
-	$(generate) $< daemon/export/exporter.h exporter $(exporters) >$@.new && mv $@.new $@
+generated/outputs.c: build-aux/registry Makefile
+	$(generate) $< daemon/outputs/output.h output $(outputs) >$@.new && mv $@.new $@
 
 generated/web.c: build-aux/embed Makefile $(web_files)
 	$(generate) $< web $(web_files:%=$(srcdir)/%) $(DYGRAPHS)/dygraph.min.js \

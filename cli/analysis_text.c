@@ -5,7 +5,7 @@
 
 #include "cli/table.h"
 #include "core/utf8.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 static void print_text(const char *lead, const char *text)
 {

@@ -5,7 +5,7 @@
 
 #include "core/memory.h"
 #include "core/names.h"
-#include "formats/command_line.h"
+#include "os/command_line.h"
 
 const struct option_spec global_flags[] = {
     {"device", "NAME", "the device, if there are several", 'd'},

@@ -5,13 +5,13 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "core/clock.h"
+#include "api/http_status.h"
+#include "core/duration.h"
 #include "core/memory.h"
 #include "core/names.h"
-#include "formats/http_status.h"
-#include "formats/json.h"
-#include "formats/text.h"
-#include "links/places.h"
+#include "formats/text/json.h"
+#include "formats/text/reader.h"
+#include "os/paths.h"
 
 #define API_ROOT "/api/v1"
 

@@ -1,4 +1,5 @@
 #include "cli/driver_flag.h"
+#include "drivers/list.h"
 
 const struct driver *driver_from_flag(const struct invocation *call, struct error *error)
 {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cli/command.h"
-#include "drivers/driver.h"
+#include "protocol/driver.h"
 
 #define FLAG_DRIVER                                                                                \
     {                                                                                              \

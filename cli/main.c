@@ -5,7 +5,7 @@
 #include "cli/arguments.h"
 #include "cli/complete.h"
 #include "config.h"
-#include "formats/command_line.h"
+#include "os/command_line.h"
 
 enum exit_status {
     EXIT_DONE,

@@ -4,8 +4,8 @@
 
 #include "core/buffer.h"
 #include "core/names.h"
-#include "formats/ini_file.h"
-#include "formats/json.h"
+#include "formats/text/ini_file.h"
+#include "formats/text/json.h"
 
 static bool read_whole(const char *path, struct buffer *content, struct error *error)
 {

@@ -5,9 +5,9 @@
 #include <string.h>
 
 #include "cli/table.h"
-#include "core/clock.h"
+#include "core/duration.h"
 #include "core/timestamp.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 /* One that no run has a figure for is left out. */
 static const struct column {

@@ -3,9 +3,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "api/report_json.h"
+#include "api/svg_plot.h"
 #include "core/memory.h"
-#include "formats/report_json.h"
-#include "formats/svg_plot.h"
 #include "sim/trial.h"
 
 struct outcome {

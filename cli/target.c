@@ -4,8 +4,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "formats/json.h"
-#include "formats/text.h"
+#include "formats/text/json.h"
+#include "formats/text/reader.h"
 
 json_t *target_call(const struct target *target, struct client_request request, struct error *error)
 {

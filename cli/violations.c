@@ -2,7 +2,7 @@
 
 #include <stdio.h>
 
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 void violations_print(const json_t *violations)
 {

@@ -9,10 +9,10 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "core/clock.h"
 #include "core/memory.h"
 #include "core/timestamp.h"
 #include "daemon/daemon.h"
+#include "os/clock.h"
 
 enum {
     VARIABLES_MAX = 16,

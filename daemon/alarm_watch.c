@@ -3,14 +3,14 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "analysis/alarm.h"
-#include "core/clock.h"
+#include "analysis/alarms/alarm.h"
 #include "core/memory.h"
 #include "core/utf8.h"
 #include "daemon/alarm_program.h"
 #include "daemon/board.h"
 #include "daemon/daemon.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
+#include "os/clock.h"
 
 /* A slot for each thing that can be an open event: the limits by their ids, then these. */
 enum {

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "analysis/bank.h"
-#include "core/clock.h"
+#include "core/duration.h"
 #include "core/memory.h"
 #include "daemon/daemon.h"
 

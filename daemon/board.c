@@ -8,6 +8,7 @@
 #include "daemon/alarm_watch.h"
 #include "daemon/daemon.h"
 #include "daemon/job.h"
+#include "os/clock.h"
 
 enum {
     RATE_MAX = 12000000

@@ -4,7 +4,7 @@
 #include "daemon/device.h"
 #include "daemon/line.h"
 #include "daemon/param_cache.h"
-#include "drivers/driver.h"
+#include "protocol/driver.h"
 
 /* At a shared serial line. */
 enum turn {

@@ -4,13 +4,13 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "core/clock.h"
+#include "core/duration.h"
 #include "core/memory.h"
 #include "core/names.h"
 #include "daemon/device_flag.h"
-#include "daemon/export/exporter.h"
 #include "daemon/http/listener.h"
-#include "links/places.h"
+#include "daemon/outputs/output.h"
+#include "os/paths.h"
 
 #define DEFAULT_LISTEN "127.0.0.1:8418"
 
@@ -70,9 +70,9 @@ static bool check_heading(const struct ini_section *section, struct error *error
 
     spelling_offer(&spelling, "daemon");
     spelling_offer(&spelling, "device");
-    for (const struct exporter *const *exporter = all_exporters; *exporter; exporter++) {
-        known = known || name_equals(section->kind, (*exporter)->section);
-        spelling_offer(&spelling, (*exporter)->section);
+    for (const struct output *const *output = all_outputs; *output; output++) {
+        known = known || name_equals(section->kind, (*output)->section);
+        spelling_offer(&spelling, (*output)->section);
     }
     if (!known) {
         spelling_report(&spelling, "section", error);
@@ -233,7 +233,7 @@ bool config_load(struct config *config, const struct options *flags, struct erro
 {
     *config = (struct config){0};
     return read_file(config, flags, error) && read_daemon(config, flags, error) &&
-           device_flags_add(config, flags, error) && exporters_check(config, error);
+           device_flags_add(config, flags, error) && outputs_check(config, error);
 }
 
 void config_free(struct config *config)

@@ -1,8 +1,8 @@
 /* The configuration file with the command line laid over it. */
 #pragma once
 
-#include "formats/ini_file.h"
-#include "store/recorder.h"
+#include "formats/text/ini_file.h"
+#include "store/write/recorder.h"
 
 #define CONFIG_DEFAULT_FILE SYSCONFDIR "/bmsd/bmsd.conf"
 
@@ -23,7 +23,7 @@ struct config {
     char *alarm_program;
     int64_t alarm_program_timeout;
 
-    /* [device NAME] and the exporters' sections, whose keys are for their owners to check. */
+    /* [device NAME] and the outputs' sections, whose keys are for their owners to check. */
     struct ini_file file;
 };
 

@@ -4,16 +4,16 @@
 #include <string.h>
 
 #include "config.h"
-#include "core/clock.h"
 #include "core/memory.h"
 #include "daemon/alarm_program.h"
 #include "daemon/demo.h"
-#include "daemon/export/exporter.h"
 #include "daemon/fleet.h"
 #include "daemon/http/server.h"
 #include "daemon/job.h"
-#include "daemon/log.h"
-#include "links/places.h"
+#include "daemon/outputs/output.h"
+#include "os/clock.h"
+#include "os/log.h"
+#include "os/paths.h"
 
 enum {
     CLOCK_STEP_LEAST = 2 * SECOND
@@ -97,7 +97,7 @@ static bool open_database(struct daemon *daemon, struct error *error)
 static void install(struct daemon *daemon, struct fleet *fleet)
 {
     fleet_install(fleet, daemon);
-    daemon->exports = exports_update(daemon->exports, daemon);
+    daemon->outputs = outputs_update(daemon->outputs, daemon);
     close_store(daemon);
 }
 
@@ -129,8 +129,8 @@ bool daemon_stop(struct daemon *daemon, struct error *error)
 {
     struct fleet fleet = {daemon->devices, daemon->device_count};
 
-    exports_close(daemon->exports);
-    daemon->exports = NULL;
+    outputs_close(daemon->outputs);
+    daemon->outputs = NULL;
     for (size_t i = 0; i < fleet.count; i++)
         if (fleet.devices[i]->board && fleet.devices[i]->board->job)
             job_abort(fleet.devices[i]->board->job, "the daemon is stopping");

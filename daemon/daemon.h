@@ -8,8 +8,8 @@
 #include "daemon/event_log.h"
 #include "daemon/line.h"
 #include "daemon/observer.h"
-#include "daemon/pool.h"
 #include "daemon/tokens.h"
+#include "os/pool.h"
 
 struct daemon {
     struct mailbox *mailbox;
@@ -29,7 +29,7 @@ struct daemon {
     struct active_events active_events;
     struct tokens tokens;
     struct pool alarm_programs;
-    struct exports *exports;
+    struct outputs *outputs;
     struct server *server;
     struct demo *demo;   /* or NULL */
     struct store *store; /* open only while parts are starting */

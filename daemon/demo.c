@@ -3,10 +3,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/clock.h"
 #include "core/memory.h"
 #include "daemon/device.h"
-#include "daemon/log.h"
+#include "os/clock.h"
+#include "os/log.h"
 #include "sim/rig.h"
 
 enum {

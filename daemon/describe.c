@@ -1,13 +1,14 @@
 #include "daemon/describe.h"
 
+#include "api/event_text.h"
 #include "config.h"
 #include "daemon/alarm_watch.h"
 #include "daemon/bank.h"
 #include "daemon/board.h"
 #include "daemon/http/server.h"
-#include "formats/event_text.h"
-#include "formats/json.h"
-#include "formats/sample_json.h"
+#include "formats/logs/sample_json.h"
+#include "formats/text/json.h"
+#include "os/clock.h"
 
 #define put(object, key, value) json_object_set_new(object, key, value)
 

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "analysis/alarm.h"
+#include "analysis/alarms/alarm.h"
 #include "core/memory.h"
 #include "core/utf8.h"
 #include "daemon/alarm_watch.h"
@@ -13,7 +13,9 @@
 #include "daemon/board.h"
 #include "daemon/daemon.h"
 #include "daemon/estimation.h"
-#include "formats/json.h"
+#include "drivers/list.h"
+#include "formats/text/json.h"
+#include "os/clock.h"
 
 enum {
     STALE_AFTER_LEAST = 5 * SECOND,

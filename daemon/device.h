@@ -6,12 +6,12 @@
 
 #include <jansson.h>
 
-#include "analysis/current_sign.h"
+#include "analysis/alarms/current_sign.h"
 #include "core/names.h"
 #include "core/sample.h"
 #include "daemon/notices.h"
-#include "formats/ini_file.h"
-#include "links/timer.h"
+#include "formats/text/ini_file.h"
+#include "os/timer.h"
 
 struct daemon;
 

@@ -4,14 +4,14 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "analysis/assessment.h"
-#include "core/clock.h"
+#include "analysis/estimate/assessment.h"
+#include "analysis/estimate/model_file.h"
+#include "api/analysis_json.h"
+#include "core/duration.h"
 #include "core/memory.h"
 #include "daemon/daemon.h"
-#include "daemon/log.h"
-#include "formats/analysis_json.h"
-#include "formats/model_file.h"
-#include "store/recorder.h"
+#include "os/log.h"
+#include "store/write/recorder.h"
 
 /* Its value is the time of the last sample, the rating, and then the estimator's own text. */
 #define STATE_KEY "estimator"

@@ -8,7 +8,7 @@
 #include "core/timestamp.h"
 #include "core/utf8.h"
 #include "daemon/daemon.h"
-#include "daemon/log.h"
+#include "os/log.h"
 
 enum {
     ACTIVE_EVENTS_MAX = 100000 /* taken up at a start */

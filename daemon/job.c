@@ -5,7 +5,7 @@
 #include "core/memory.h"
 #include "core/utf8.h"
 #include "daemon/daemon.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 bool job_may_write(const struct board *board, struct error *error)
 {

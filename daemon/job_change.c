@@ -1,12 +1,13 @@
 /* The job that runs a write transaction, shows how far it is, and records what came of it. */
 #include <string.h>
 
+#include "api/params_json.h"
 #include "core/buffer.h"
 #include "core/utf8.h"
 #include "daemon/daemon.h"
 #include "daemon/job.h"
-#include "drivers/transaction.h"
-#include "formats/params_json.h"
+#include "os/clock.h"
+#include "protocol/transaction.h"
 
 struct change {
     struct job job;

@@ -4,6 +4,7 @@
 #include "core/hex.h"
 #include "core/utf8.h"
 #include "daemon/job.h"
+#include "os/clock.h"
 
 enum {
     ERRAND_TIMEOUT = 60 * SECOND /* drivers time out sooner, and say why */

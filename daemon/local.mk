@@ -25,11 +25,11 @@ daemon_sources += \
 	daemon/device_flag.c \
 	daemon/estimation.c \
 	daemon/event_log.c \
-	daemon/export/courier.c \
-	daemon/export/device_metrics.c \
-	daemon/export/exporter.c \
-	daemon/export/poster.c \
-	daemon/export/remote.c \
+	daemon/outputs/influx_writer.c \
+	daemon/outputs/device_metrics.c \
+	daemon/outputs/output.c \
+	daemon/outputs/http_client.c \
+	daemon/outputs/remote.c \
 	daemon/fleet.c \
 	daemon/http/access.c \
 	daemon/http/exchange.c \
@@ -46,26 +46,23 @@ daemon_sources += \
 	daemon/job_change.c \
 	daemon/job_errand.c \
 	daemon/line.c \
-	daemon/log.c \
-	daemon/mailbox.c \
 	daemon/main.c \
 	daemon/notices.c \
 	daemon/param_cache.c \
-	daemon/pool.c \
 	daemon/tokens.c
 
 web_files += daemon/http/schemas.json
 
-# A file NAME.c here defines NAME_exporter.
-exporters += daemon/export/push.c
+# A file NAME.c here defines NAME_output.
+outputs += daemon/outputs/push.c
 if HAVE_MQTT
-exporters += daemon/export/mqtt.c
+outputs += daemon/outputs/mqtt.c
 daemon_sources += \
-	daemon/export/broker.c \
-	daemon/export/discovery.c \
-	daemon/export/meter.c \
-	daemon/export/outlet.c \
-	daemon/export/topics.c
+	daemon/outputs/mqtt_client.c \
+	daemon/outputs/discovery.c \
+	daemon/outputs/energy_totals.c \
+	daemon/outputs/mqtt_device.c \
+	daemon/outputs/topics.c
 else
-exporters += daemon/export/without/mqtt.c
+outputs += daemon/outputs/without/mqtt.c
 endif

@@ -8,10 +8,10 @@
 #include <systemd/sd-daemon.h>
 
 #include "config.h"
-#include "core/clock.h"
 #include "daemon/daemon.h"
 #include "daemon/http/server.h"
-#include "formats/command_line.h"
+#include "os/clock.h"
+#include "os/command_line.h"
 
 enum {
     EXIT_USAGE = 2,

@@ -3,10 +3,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/clock.h"
 #include "core/memory.h"
 #include "daemon/daemon.h"
 #include "daemon/device.h"
+#include "os/clock.h"
 
 /* Each event is a write to the disk, so a babbling board gets a burst and then a slow trickle. */
 enum {

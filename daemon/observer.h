@@ -1,4 +1,4 @@
-/* How the stream, the exporters and the demo hear of what happens to devices. */
+/* How the stream, the outputs and the demo hear of what happens to devices. */
 #pragma once
 
 #include <sys/queue.h>

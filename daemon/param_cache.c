@@ -3,10 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/params_json.h"
 #include "daemon/board.h"
 #include "daemon/daemon.h"
-#include "formats/json.h"
-#include "formats/params_json.h"
+#include "formats/text/json.h"
+#include "os/clock.h"
 
 enum {
     READ_TIMEOUT = 8 * SECOND

@@ -9,7 +9,7 @@
 #include "core/timestamp.h"
 #include "core/utf8.h"
 #include "daemon/daemon.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 /* The prefix lets people and secret scanners know one when they see it. */
 #define PREFIX "bmsd_"

@@ -3,7 +3,7 @@
 
 #include "cli/analysis_text.h"
 #include "cli/client.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 static bool show(const json_t *analysis, bool json, struct error *error)
 {

@@ -7,7 +7,7 @@
 #include "cli/history/archive.h"
 #include "cli/history/new_file.h"
 #include "core/memory.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 struct download {
     int fd;

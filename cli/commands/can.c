@@ -6,8 +6,8 @@
 #include "core/hex.h"
 #include "core/names.h"
 #include "core/timestamp.h"
-#include "formats/candump.h"
-#include "formats/json.h"
+#include "formats/can/candump.h"
+#include "formats/text/json.h"
 
 struct dump {
     const struct target *target;

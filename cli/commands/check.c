@@ -1,11 +1,11 @@
 /* bmsctl check: the daemon's validator, for a board that holds its defaults. */
 #include <stdio.h>
 
+#include "api/params_json.h"
 #include "cli/driver_flag.h"
 #include "cli/param_file.h"
 #include "cli/violations.h"
-#include "formats/json.h"
-#include "formats/params_json.h"
+#include "formats/text/json.h"
 
 /* The parameters that have no default and were not given. Only a board could tell their values. */
 static param_mask find_unknown(const struct param_table *table, const struct param_set *set)

@@ -5,7 +5,7 @@
 #include "cli/target.h"
 #include "core/memory.h"
 #include "core/names.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 static void list_commands(const struct target *target, const json_t *commands)
 {

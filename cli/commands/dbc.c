@@ -9,9 +9,9 @@
 #include "core/timestamp.h"
 #include "drivers/dbc/mapping.h"
 #include "drivers/dbc/pattern.h"
-#include "formats/candump.h"
-#include "formats/json.h"
-#include "formats/resource.h"
+#include "formats/can/candump.h"
+#include "formats/text/json.h"
+#include "formats/text/resource.h"
 
 /* Without matches, it shows every signal. */
 struct view {

@@ -8,7 +8,8 @@
 
 #include "cli/driver_flag.h"
 #include "core/names.h"
-#include "drivers/playback.h"
+#include "os/clock.h"
+#include "runtime/playback.h"
 
 struct output {
     const char *device;

@@ -2,9 +2,10 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "api/params_json.h"
 #include "cli/driver_flag.h"
-#include "formats/json.h"
-#include "formats/params_json.h"
+#include "drivers/list.h"
+#include "formats/text/json.h"
 #include "links/link.h"
 
 enum {

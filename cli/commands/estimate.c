@@ -2,17 +2,17 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "analysis/assessment.h"
+#include "analysis/estimate/assessment.h"
+#include "analysis/estimate/model_file.h"
 #include "analysis/numbers.h"
+#include "api/analysis_json.h"
 #include "cli/analysis_text.h"
 #include "cli/command.h"
-#include "core/clock.h"
 #include "core/decimal.h"
+#include "core/duration.h"
 #include "core/timestamp.h"
-#include "formats/analysis_json.h"
-#include "formats/json.h"
-#include "formats/model_file.h"
-#include "formats/test_log.h"
+#include "formats/logs/test_log.h"
+#include "formats/text/json.h"
 
 /* Without --max-gap, a gap is so many times the file's recent intervals, within these bounds. */
 #define GAP_INTERVALS 10.0

@@ -4,7 +4,7 @@
 
 #include "cli/client.h"
 #include "cli/table.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 enum format {
     FORMAT_TABLE,

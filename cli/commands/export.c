@@ -2,10 +2,10 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "api/history/export.h"
 #include "cli/history/archive.h"
 #include "cli/history/new_file.h"
 #include "cli/history/progress.h"
-#include "history/export.h"
 
 struct output {
     int fd;

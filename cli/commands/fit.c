@@ -5,15 +5,15 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "analysis/estimate/model_file.h"
 #include "cli/command.h"
 #include "cli/fit/review.h"
 #include "cli/fit/tests.h"
 #include "cli/history/new_file.h"
 #include "core/memory.h"
 #include "core/utf8.h"
-#include "formats/json.h"
-#include "formats/model_file.h"
-#include "formats/test_log.h"
+#include "formats/logs/test_log.h"
+#include "formats/text/json.h"
 
 static bool read_settings(const struct invocation *call, struct fit_input *input,
                           struct error *error)

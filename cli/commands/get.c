@@ -6,7 +6,7 @@
 #include "core/channel.h"
 #include "core/names.h"
 #include "core/utf8.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 static void put_scalar(struct buffer *out, const json_t *value)
 {

@@ -5,13 +5,13 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "api/history/buckets.h"
 #include "cli/history/archive.h"
 #include "core/channel.h"
 #include "core/decimal.h"
 #include "core/memory.h"
 #include "core/timestamp.h"
-#include "formats/json.h"
-#include "history/buckets.h"
+#include "formats/text/json.h"
 
 /* Without --points, a range with no more samples than this shows each of them. */
 #define SAMPLES_SHOWN "20000"

@@ -5,14 +5,15 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "api/history/import.h"
 #include "cli/driver_flag.h"
 #include "cli/history/archive.h"
 #include "cli/history/progress.h"
 #include "cli/history/upload.h"
 #include "core/timestamp.h"
-#include "drivers/playback.h"
-#include "formats/json.h"
-#include "history/import.h"
+#include "formats/text/json.h"
+#include "os/clock.h"
+#include "runtime/playback.h"
 
 #define FIRST_DEVICE "pack" /* in a database that has none yet */
 

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "cli/command.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 #include "links/link.h"
 #include "links/ports.h"
 

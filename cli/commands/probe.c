@@ -6,10 +6,11 @@
 #include "cli/driver_flag.h"
 #include "cli/probe/search.h"
 #include "core/memory.h"
-#include "formats/json.h"
-#include "formats/sample_json.h"
+#include "formats/logs/sample_json.h"
+#include "formats/text/json.h"
 #include "links/link.h"
 #include "links/ports.h"
+#include "os/clock.h"
 
 struct report {
     char *link;

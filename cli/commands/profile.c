@@ -2,8 +2,8 @@
 #include <stdio.h>
 
 #include "cli/command.h"
-#include "drivers/canopen/draft.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
+#include "protocol/canopen/draft.h"
 
 static void print_draft(const struct invocation *call, const struct buffer *profile,
                         const struct draft_summary *summary)

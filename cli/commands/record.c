@@ -8,12 +8,12 @@
 
 #include "cli/client.h"
 #include "core/can_id.h"
-#include "core/clock.h"
+#include "core/duration.h"
 #include "core/hex.h"
 #include "core/timestamp.h"
-#include "formats/byte_log.h"
-#include "formats/candump.h"
-#include "formats/json.h"
+#include "formats/can/candump.h"
+#include "formats/logs/byte_log.h"
+#include "formats/text/json.h"
 #include "links/link.h"
 
 struct recording {

@@ -2,14 +2,15 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "api/history/report.h"
+#include "api/report_json.h"
 #include "cli/history/archive.h"
 #include "cli/history/new_file.h"
 #include "cli/report_table.h"
 #include "core/timestamp.h"
 #include "core/utf8.h"
-#include "formats/report_json.h"
-#include "formats/sample_reader.h"
-#include "history/report.h"
+#include "formats/logs/sample_reader.h"
+#include "os/clock.h"
 
 enum format {
     FORMAT_TABLE,

@@ -9,9 +9,9 @@
 #include "core/memory.h"
 #include "core/names.h"
 #include "core/utf8.h"
-#include "drivers/canopen/object.h"
-#include "drivers/driver.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
+#include "protocol/canopen/object.h"
+#include "protocol/driver.h"
 
 /* Beside those of enum object_type. */
 enum {

@@ -9,9 +9,9 @@
 #include "cli/param_file.h"
 #include "cli/target.h"
 #include "cli/violations.h"
-#include "core/clock.h"
 #include "core/decimal.h"
-#include "formats/json.h"
+#include "core/duration.h"
+#include "formats/text/json.h"
 
 #define USUAL_WAIT (60 * SECOND)
 

@@ -5,7 +5,7 @@
 #include "cli/client.h"
 #include "cli/table.h"
 #include "core/utf8.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 static void add_age(struct table *table, double seconds)
 {

@@ -6,7 +6,7 @@
 #include "cli/table.h"
 #include "core/memory.h"
 #include "core/names.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 static const char synopsis[] = "create NAME [--role ROLE] | list | revoke NAME";
 

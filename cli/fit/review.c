@@ -4,9 +4,9 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "analysis/polynomial.h"
+#include "analysis/fit/polynomial.h"
 #include "cli/table.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 enum {
     CURVE_POINTS = 200

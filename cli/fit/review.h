@@ -3,8 +3,8 @@
 
 #include <jansson.h>
 
-#include "analysis/model_fit.h"
-#include "formats/svg_plot.h"
+#include "analysis/fit/model_fit.h"
+#include "api/svg_plot.h"
 
 /* Runs the model through each test, adds the panels to `plot`, and returns the figures. */
 json_t *review_fit(const struct cell_model *model, const struct fit_input *input,

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 #include "core/memory.h"
-#include "formats/test_log.h"
+#include "formats/logs/test_log.h"
 
 #define TEMP_LIMIT_C 150.0
 

@@ -1,7 +1,7 @@
 /* The files that `bmsctl fit` is given, each as the test of one cell. */
 #pragma once
 
-#include "analysis/cell_test.h"
+#include "analysis/fit/cell_test.h"
 #include "core/options.h"
 
 enum {

@@ -1,7 +1,7 @@
 #include "cli/history/archive.h"
 
+#include "api/history/request.h"
 #include "core/utf8.h"
-#include "history/request.h"
 
 bool with_archive(const struct invocation *call, enum store_mode mode,
                   bool (*act)(struct archive *archive, struct error *error), struct error *error)

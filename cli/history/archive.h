@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cli/client.h"
-#include "core/clock.h"
+#include "core/duration.h"
 #include "store/store.h"
 
 #define FLAG_DB                                                                                    \

@@ -4,8 +4,8 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "core/clock.h"
 #include "core/macros.h"
+#include "os/clock.h"
 
 #define REDRAW_INTERVAL (SECOND / 10)
 

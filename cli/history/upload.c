@@ -2,10 +2,10 @@
 
 #include <stdlib.h>
 
+#include "api/history/columns.h"
 #include "cli/history/archive.h"
 #include "core/memory.h"
-#include "history/columns.h"
-#include "store/intake.h"
+#include "store/write/intake.h"
 
 struct upload {
     struct client *client;

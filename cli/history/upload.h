@@ -1,8 +1,8 @@
-/* Sends samples to the daemon in batches; the counterpart of store/importer.h. */
+/* Sends samples to the daemon in batches; the counterpart of store/write/importer.h. */
 #pragma once
 
 #include "cli/client.h"
-#include "store/importer.h"
+#include "store/write/importer.h"
 
 struct upload;
 

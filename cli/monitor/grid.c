@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 /* In columns of the screen. */
 enum {

@@ -5,7 +5,7 @@
 
 #include "cli/client.h"
 #include "core/utf8.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 struct printer {
     bool json;

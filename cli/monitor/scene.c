@@ -5,10 +5,10 @@
 #include <string.h>
 
 #include "cli/monitor/feed.h"
-#include "core/clock.h"
+#include "core/duration.h"
 #include "core/memory.h"
 #include "core/utf8.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 static void forget(struct watched *watched)
 {

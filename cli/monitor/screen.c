@@ -11,9 +11,9 @@
 #include "cli/monitor/feed.h"
 #include "cli/monitor/pen.h"
 #include "cli/monitor/view.h"
-#include "core/clock.h"
 #include "core/utf8.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
+#include "os/clock.h"
 
 #define REDRAW_INTERVAL (SECOND / 5)
 

@@ -5,9 +5,9 @@
 #include <string.h>
 
 #include "cli/monitor/grid.h"
-#include "core/clock.h"
+#include "core/duration.h"
 #include "core/units.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 enum {
     ALARM_ROWS_MAX = 3, /* above a page; the details have them all */

@@ -11,6 +11,8 @@
 
 #include "cli/probe/session.h"
 #include "core/memory.h"
+#include "drivers/list.h"
+#include "os/clock.h"
 
 #define QUIET_TIME 1300        /* ms: boards that talk unasked do so every second */
 #define LISTEN_TIME 3500       /* for the rest of one report, and two whole ones */

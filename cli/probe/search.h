@@ -1,7 +1,7 @@
 /* Finds the driver for the board on a link, by listening first and then by read requests. */
 #pragma once
 
-#include "drivers/driver.h"
+#include "protocol/driver.h"
 
 struct finding {
     const struct driver *driver;

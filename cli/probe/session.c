@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "core/memory.h"
+#include "os/clock.h"
 
 #define CONNECT_TIME (15 * SECOND) /* a name server may take that long to say no */
 

@@ -6,6 +6,7 @@
 #include "core/can_id.h"
 #include "core/memory.h"
 #include "core/utf8.h"
+#include "os/clock.h"
 
 static struct trial *trial_of(struct driver_host *host)
 {

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "core/buffer.h"
-#include "drivers/driver.h"
 #include "links/link.h"
+#include "protocol/driver.h"
 
 struct trial {
     struct driver_host host;

@@ -6,8 +6,8 @@
 #include <strings.h>
 #include <unistd.h>
 
-#include "core/clock.h"
 #include "daemon/http/server.h"
+#include "os/clock.h"
 
 static bool is_local(const struct exchange *exchange)
 {

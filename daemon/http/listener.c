@@ -8,10 +8,10 @@
 #include <unistd.h>
 
 #include "core/buffer.h"
-#include "core/clock.h"
 #include "core/memory.h"
 #include "daemon/http/server.h"
-#include "links/places.h"
+#include "os/clock.h"
+#include "os/paths.h"
 
 enum {
     PORT_MAX = 65535,

@@ -4,7 +4,7 @@
 #include <netdb.h>
 
 #include "daemon/configuration.h"
-#include "links/timer.h"
+#include "os/timer.h"
 
 enum {
     CONNECTIONS_MAX = 512, /* on each listener */

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "daemon/http/router.h"
-#include "formats/resource.h"
+#include "formats/text/resource.h"
 
 static const char *type_of(const char *path)
 {

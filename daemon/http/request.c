@@ -1,10 +1,10 @@
 /* What handlers ask of a request, and the JSON that they answer with. */
 #include <stdlib.h>
 
+#include "api/http_status.h"
 #include "core/utf8.h"
 #include "daemon/http/exchange.h"
-#include "formats/http_status.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 struct device *request_device(const struct request *request, struct error *error)
 {

@@ -4,11 +4,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/clock.h"
 #include "core/memory.h"
 #include "daemon/http/access.h"
 #include "daemon/http/router.h"
 #include "daemon/http/stream.h"
+#include "os/clock.h"
 
 enum {
     QUERIES_MAX = 8,

@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
+#include "api/history/request.h"
 #include "core/memory.h"
-#include "history/request.h"
 
 /* The context is the name of a configured device. */
 bool stored_offload(struct request *request, request_handler *work, struct error *error)

@@ -3,15 +3,16 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/event_text.h"
 #include "core/hex.h"
 #include "core/memory.h"
 #include "core/timestamp.h"
 #include "daemon/board.h"
 #include "daemon/describe.h"
-#include "daemon/log.h"
-#include "formats/event_text.h"
-#include "formats/json.h"
-#include "formats/sample_json.h"
+#include "formats/logs/sample_json.h"
+#include "formats/text/json.h"
+#include "os/clock.h"
+#include "os/log.h"
 
 enum {
     STATUS_EVERY = 2 * SECOND

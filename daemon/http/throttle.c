@@ -1,6 +1,6 @@
 #include "daemon/http/throttle.h"
 
-#include "core/clock.h"
+#include "core/duration.h"
 #include "core/macros.h"
 
 enum {

@@ -1,24 +1,25 @@
 library_sources += \
-	src/analysis/alarm.c \
-	src/analysis/alarm_settings.c \
-	src/analysis/anchor.c \
-	src/analysis/assessment.c \
+	src/analysis/alarms/alarm.c \
+	src/analysis/alarms/alarm_settings.c \
+	src/analysis/alarms/current_sign.c \
 	src/analysis/bank.c \
-	src/analysis/capacity.c \
-	src/analysis/cell_estimator.c \
-	src/analysis/cell_model.c \
-	src/analysis/cell_test.c \
-	src/analysis/circuit_fit.c \
-	src/analysis/current_sign.c \
-	src/analysis/cycles.c \
 	src/analysis/energy.c \
-	src/analysis/estimator.c \
-	src/analysis/estimator_state.c \
-	src/analysis/kalman.c \
-	src/analysis/kalman_bank.c \
+	src/analysis/estimate/anchor.c \
+	src/analysis/estimate/assessment.c \
+	src/analysis/estimate/capacity.c \
+	src/analysis/estimate/cell_estimator.c \
+	src/analysis/estimate/cell_model.c \
+	src/analysis/estimate/estimator.c \
+	src/analysis/estimate/estimator_state.c \
+	src/analysis/estimate/kalman.c \
+	src/analysis/estimate/kalman_bank.c \
+	src/analysis/estimate/model_file.c \
+	src/analysis/estimate/resistance.c \
+	src/analysis/fit/cell_test.c \
+	src/analysis/fit/circuit_fit.c \
+	src/analysis/fit/model_fit.c \
+	src/analysis/fit/polynomial.c \
 	src/analysis/least_squares.c \
-	src/analysis/model_fit.c \
 	src/analysis/numbers.c \
-	src/analysis/polynomial.c \
-	src/analysis/resistance.c \
-	src/analysis/runs.c
+	src/analysis/runs/cycles.c \
+	src/analysis/runs/runs.c

@@ -1,7 +1,6 @@
 library_sources += \
 	src/core/buffer.c \
 	src/core/channel.c \
-	src/core/clock.c \
 	src/core/decimal.c \
 	src/core/error.c \
 	src/core/event.c \

@@ -4,7 +4,7 @@
 #include <string.h>
 #include <strings.h>
 
-#include "core/clock.h"
+#include "core/duration.h"
 #include "core/units.h"
 
 struct date {

@@ -1,5 +1,5 @@
 /* The ALHACENA module: see data/profiles/alhacena.ini for its objects and its quirks. */
-#include "drivers/canopen/node.h"
+#include "protocol/canopen/node.h"
 
 static void *create(const struct options *options, struct driver_host *host, struct error *error)
 {

@@ -1,5 +1,5 @@
 /* Any CANopen board, as the user's own profile describes it. */
-#include "drivers/canopen/node.h"
+#include "protocol/canopen/node.h"
 
 static void *create(const struct options *options, struct driver_host *host, struct error *error)
 {

@@ -1,5 +1,5 @@
 /* Battery modules that follow CiA 418: see data/profiles/cia418.ini for their objects. */
-#include "drivers/canopen/node.h"
+#include "protocol/canopen/node.h"
 
 static void *create(const struct options *options, struct driver_host *host, struct error *error)
 {

@@ -11,7 +11,7 @@
 #include <string.h>
 
 #include "core/memory.h"
-#include "drivers/poller.h"
+#include "protocol/poller.h"
 
 enum command {
     TOTALS = 0x90,

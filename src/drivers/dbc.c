@@ -10,8 +10,8 @@
 #include "core/memory.h"
 #include "core/names.h"
 #include "drivers/dbc/mapping.h"
-#include "drivers/rounds.h"
-#include "formats/resource.h"
+#include "formats/text/resource.h"
+#include "protocol/rounds.h"
 
 #define TIMEOUT_MIN (5 * SECOND)
 

@@ -28,23 +28,8 @@ library_sources += \
 	src/drivers/bq76pl455/limits.c \
 	src/drivers/bq76pl455/recording.c \
 	src/drivers/bq76pl455/setup.c \
-	src/drivers/canopen/abort_codes.c \
-	src/drivers/canopen/dictionary.c \
-	src/drivers/canopen/draft.c \
-	src/drivers/canopen/errand.c \
-	src/drivers/canopen/guess.c \
-	src/drivers/canopen/meaning.c \
-	src/drivers/canopen/node.c \
-	src/drivers/canopen/object.c \
-	src/drivers/canopen/profile.c \
-	src/drivers/canopen/profile_keys.c \
-	src/drivers/canopen/sdo.c \
-	src/drivers/canopen/vitals.c \
 	src/drivers/dbc/mapping.c \
 	src/drivers/dbc/pattern.c \
-	src/drivers/driver.c \
-	src/drivers/fields.c \
-	src/drivers/framer.c \
 	src/drivers/fsull/log.c \
 	src/drivers/fsull/pack.c \
 	src/drivers/jbd/factory.c \
@@ -52,13 +37,7 @@ library_sources += \
 	src/drivers/jbd/frame.c \
 	src/drivers/jbd/settings.c \
 	src/drivers/jk/frame.c \
-	src/drivers/lines.c \
-	src/drivers/offline.c \
-	src/drivers/playback.c \
-	src/drivers/poller.c \
-	src/drivers/rounds.c \
-	src/drivers/target.c \
+	src/drivers/list.c \
 	src/drivers/text/columns.c \
 	src/drivers/text/field.c \
-	src/drivers/transaction.c \
 	src/drivers/vedirect/block.c

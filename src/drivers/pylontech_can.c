@@ -19,8 +19,8 @@
 
 #include "core/can_id.h"
 #include "core/memory.h"
-#include "drivers/broadcast.h"
-#include "drivers/fields.h"
+#include "protocol/broadcast.h"
+#include "protocol/fields.h"
 
 enum id {
     KEEP_ALIVE = 0x305,

@@ -13,9 +13,9 @@
 #include "core/decimal.h"
 #include "core/memory.h"
 #include "core/names.h"
-#include "drivers/lines.h"
 #include "drivers/text/field.h"
-#include "formats/text.h"
+#include "formats/text/reader.h"
+#include "protocol/lines.h"
 
 #define UTF8_MARK "\xef\xbb\xbf"
 

@@ -10,8 +10,8 @@
 
 #include "core/decimal.h"
 #include "core/memory.h"
-#include "drivers/broadcast.h"
 #include "drivers/vedirect/block.h"
+#include "protocol/broadcast.h"
 
 enum {
     VALUE_TEXT_MAX = 33,

@@ -6,7 +6,7 @@
 #include "core/buffer.h"
 #include "links/can_text.h"
 #include "links/link.h"
-#include "links/timer.h"
+#include "os/timer.h"
 
 #define BUS_OFF_ADVICE "is bus-off: check the bit rate, wiring and termination"
 

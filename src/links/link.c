@@ -7,9 +7,9 @@
 #include <string.h>
 #include <strings.h>
 
-#include "core/clock.h"
 #include "core/memory.h"
 #include "links/kind.h"
+#include "os/clock.h"
 
 enum {
     PAUSE_FIRST_MS = 125,

@@ -2,7 +2,6 @@ library_sources += \
 	src/links/can_text.c \
 	src/links/endpoint.c \
 	src/links/link.c \
-	src/links/places.c \
 	src/links/port_holder.c \
 	src/links/ports.c \
 	src/links/resolver.c \
@@ -11,5 +10,4 @@ library_sources += \
 	src/links/socketcan.c \
 	src/links/socketcand.c \
 	src/links/stream.c \
-	src/links/tcp.c \
-	src/links/timer.c
+	src/links/tcp.c

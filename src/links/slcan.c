@@ -1,8 +1,8 @@
 /* CAN through a serial adapter that speaks Lawicel's ASCII protocol, as a CANable does. */
 #include <stdio.h>
 
-#include "core/clock.h"
 #include "links/kind.h"
+#include "os/clock.h"
 
 enum {
     BOOT_MS = 2500 /* an Arduino restarts when its port is opened, and is deaf meanwhile */

@@ -10,9 +10,9 @@
 #include <linux/can/error.h>
 #include <linux/can/raw.h>
 
-#include "core/clock.h"
 #include "core/memory.h"
 #include "links/kind.h"
+#include "os/clock.h"
 
 enum {
     BATCH = 64,

@@ -6,8 +6,8 @@
  */
 #include <stdio.h>
 
-#include "core/clock.h"
 #include "links/kind.h"
+#include "os/clock.h"
 
 #define USUAL_PORT "29536"
 

@@ -7,10 +7,10 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "core/clock.h"
 #include "core/memory.h"
 #include "links/kind.h"
 #include "links/resolver.h"
+#include "os/clock.h"
 
 enum {
     CONNECT_TIMEOUT_MS = 5000, /* for each of a host's addresses */

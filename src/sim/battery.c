@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "formats/model_file.h"
+#include "analysis/estimate/model_file.h"
 
 /* An 18650 of 3 Ah in still air rises 20 K for each watt. A larger cell is so many of them. */
 #define TYPICAL_K_AH_PER_W 60.0

@@ -1,7 +1,7 @@
 /* Cells in series, each a little different: their charge, their voltage and their warmth. */
 #pragma once
 
-#include "analysis/cell_model.h"
+#include "analysis/estimate/cell_model.h"
 #include "core/options.h"
 #include "core/random.h"
 #include "core/sample.h"

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "core/clock.h"
+#include "core/duration.h"
 #include "core/wire.h"
 #include "sim/pack.h"
 

@@ -13,9 +13,9 @@
 #include <unistd.h>
 
 #include "core/buffer.h"
-#include "core/clock.h"
 #include "core/memory.h"
-#include "links/timer.h"
+#include "os/clock.h"
+#include "os/timer.h"
 
 enum {
     QUEUE_MAX = 256 * 1024,

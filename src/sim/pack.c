@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "core/channel.h"
-#include "core/clock.h"
+#include "core/duration.h"
 #include "core/memory.h"
 #include "core/names.h"
 #include "core/units.h"

@@ -6,9 +6,9 @@
 #include <unistd.h>
 
 #include "core/buffer.h"
-#include "core/clock.h"
 #include "core/memory.h"
-#include "links/timer.h"
+#include "os/clock.h"
+#include "os/timer.h"
 #include "sim/line.h"
 #include "sim/slcan_adapter.h"
 

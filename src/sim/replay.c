@@ -5,7 +5,7 @@
 #include "core/channel.h"
 #include "core/memory.h"
 #include "core/names.h"
-#include "formats/csv.h"
+#include "formats/text/csv.h"
 
 /* What laboratory logs call some of the channels. */
 static const struct {

@@ -9,8 +9,9 @@
 #include "core/names.h"
 #include "core/units.h"
 #include "core/utf8.h"
-#include "formats/text.h"
-#include "links/timer.h"
+#include "formats/text/reader.h"
+#include "os/clock.h"
+#include "os/timer.h"
 #include "sim/emulator.h"
 #include "sim/faults.h"
 

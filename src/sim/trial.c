@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "analysis/runs.h"
+#include "analysis/runs/runs.h"
 #include "core/memory.h"
 #include "core/names.h"
 #include "core/units.h"

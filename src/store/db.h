@@ -11,7 +11,7 @@ SQLITE_EXTENSION_INIT3
 #include <sqlite3.h>
 #endif
 
-#include "store/chunk.h"
+#include "store/codec/chunk.h"
 #include "store/store.h"
 
 struct store {

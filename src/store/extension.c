@@ -9,7 +9,7 @@
 #include "core/memory.h"
 #include "core/timestamp.h"
 #include "store/catalog.h"
-#include "store/cursor.h"
+#include "store/query/cursor.h"
 #include "store/schema.h"
 
 SQLITE_EXTENSION_INIT1

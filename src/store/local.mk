@@ -1,32 +1,32 @@
 # What it takes to read samples, which the SQLite extension is built from too.
 store_reader = \
-	src/store/block.c \
-	src/store/bytes.c \
+	src/store/codec/block.c \
+	src/store/codec/bytes.c \
 	src/store/catalog.c \
-	src/store/chunk.c \
-	src/store/cursor.c \
+	src/store/codec/chunk.c \
+	src/store/query/cursor.c \
 	src/store/db.c \
-	src/store/derived.c \
-	src/store/field.c \
-	src/store/rice.c \
-	src/store/scan.c \
+	src/store/codec/derived.c \
+	src/store/codec/field.c \
+	src/store/codec/rice.c \
+	src/store/query/scan.c \
 	src/store/schema.c \
-	src/store/series.c
+	src/store/codec/series.c
 
 library_sources += \
 	$(store_reader) \
-	src/store/append.c \
-	src/store/batch.c \
 	src/store/events.c \
-	src/store/feed.c \
-	src/store/history.c \
-	src/store/importer.c \
-	src/store/intake.c \
 	src/store/open.c \
-	src/store/recorder.c \
-	src/store/retention.c \
+	src/store/query/feed.c \
+	src/store/query/history.c \
 	src/store/tally.c \
-	src/store/writer.c
+	src/store/write/append.c \
+	src/store/write/batch.c \
+	src/store/write/importer.c \
+	src/store/write/intake.c \
+	src/store/write/recorder.c \
+	src/store/write/retention.c \
+	src/store/write/writer.c
 
 extension_sources = src/store/extension.c $(store_reader) src/core/buffer.c src/core/channel.c \
 	src/core/decimal.c src/core/error.c src/core/flags.c src/core/memory.c src/core/names.c \

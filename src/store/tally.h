@@ -5,7 +5,7 @@
 #pragma once
 
 #include "store/db.h"
-#include "store/history.h"
+#include "store/query/history.h"
 
 enum {
     PERIOD_COUNT = 3

@@ -6,10 +6,10 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "core/clock.h"
+#include "api/history/import.h"
+#include "core/duration.h"
 #include "core/random.h"
-#include "history/import.h"
-#include "store/recorder.h"
+#include "store/write/recorder.h"
 
 enum {
     SAMPLES_PER_COMMIT = 10,

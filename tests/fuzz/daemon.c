@@ -12,7 +12,8 @@
 #include "core/memory.h"
 #include "daemon/daemon.h"
 #include "daemon/fleet.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
+#include "os/clock.h"
 
 enum {
     PATIENCE = 100, /* ms, for a stream or a change that waits */

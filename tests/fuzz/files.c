@@ -5,12 +5,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/history/import.h"
 #include "core/memory.h"
-#include "drivers/canopen/draft.h"
-#include "drivers/canopen/profile.h"
-#include "formats/dbc.h"
-#include "formats/test_log.h"
-#include "history/import.h"
+#include "drivers/list.h"
+#include "formats/can/dbc.h"
+#include "formats/logs/test_log.h"
+#include "protocol/canopen/draft.h"
+#include "protocol/canopen/profile.h"
 #include "sim/replay.h"
 #include "tests/unit/board_pair.h"
 

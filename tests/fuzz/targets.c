@@ -6,8 +6,9 @@
 #include "core/memory.h"
 #include "core/names.h"
 #include "core/utf8.h"
-#include "formats/json.h"
-#include "formats/sample_json.h"
+#include "drivers/list.h"
+#include "formats/logs/sample_json.h"
+#include "formats/text/json.h"
 
 static const struct fuzz_target *const tables[] = {wire_targets, file_targets, daemon_targets};
 

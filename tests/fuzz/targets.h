@@ -3,7 +3,7 @@
 
 #include "tests/unit/support.h"
 
-#include "drivers/driver.h"
+#include "protocol/driver.h"
 
 struct input {
     const uint8_t *bytes;

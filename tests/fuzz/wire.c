@@ -4,12 +4,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/history/columns.h"
 #include "core/memory.h"
-#include "drivers/playback.h"
-#include "formats/candump.h"
-#include "history/columns.h"
+#include "drivers/list.h"
+#include "formats/can/candump.h"
 #include "links/can_text.h"
-#include "store/chunk.h"
+#include "runtime/playback.h"
+#include "store/codec/chunk.h"
 
 static void check_frame(const struct can_message *frame)
 {

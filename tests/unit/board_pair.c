@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/params_json.h"
 #include "core/memory.h"
-#include "formats/params_json.h"
 #include "tests/unit/board_pair.h"
 
 static void on_bytes(struct emulator_host *host, const void *bytes, size_t size)

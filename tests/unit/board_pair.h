@@ -1,7 +1,7 @@
 /* A driver wired to an emulator on a simulated clock, with the write transaction on top. */
 #pragma once
 
-#include "drivers/transaction.h"
+#include "protocol/transaction.h"
 #include "sim/emulator.h"
 #include "tests/unit/driver_bench.h"
 

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "core/random.h"
+#include "drivers/list.h"
 #include "tests/unit/described.h"
 
 const char *last_line(const struct buffer *lines)

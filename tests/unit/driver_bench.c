@@ -5,7 +5,8 @@
 #include <string.h>
 
 #include "core/memory.h"
-#include "formats/sample_json.h"
+#include "drivers/list.h"
+#include "formats/logs/sample_json.h"
 #include "tests/unit/driver_bench.h"
 
 static struct bench *bench_of(struct driver_host *host)

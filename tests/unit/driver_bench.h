@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/buffer.h"
-#include "drivers/driver.h"
+#include "protocol/driver.h"
 
 enum {
     BENCH_FRAMES_MAX = 512

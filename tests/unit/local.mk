@@ -53,4 +53,4 @@ generated/acme.c: docs/adding-a-board.md
 	$(AM_V_GEN)$(MKDIR_P) generated && sed -e '1,/^```c$$/d' -e '/^```$$/,$$d' $< >$@
 
 generated/guide_drivers.c: build-aux/registry
-	$(generate) $< drivers/driver.h driver acme.c >$@.new && mv $@.new $@
+	$(generate) $< drivers/list.h driver acme.c >$@.new && mv $@.new $@

@@ -5,7 +5,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "formats/sample_json.h"
+#include "formats/logs/sample_json.h"
+#include "os/clock.h"
 
 void make_sample(struct sample *sample, int64_t second)
 {

@@ -2,10 +2,10 @@
 #pragma once
 
 #include "core/buffer.h"
-#include "core/clock.h"
+#include "core/duration.h"
 #include "core/random.h"
-#include "store/importer.h"
-#include "store/recorder.h"
+#include "store/write/importer.h"
+#include "store/write/recorder.h"
 #include "tests/unit/support.h"
 
 #define START_MS INT64_C(1767225600000) /* 2026-01-01 */

@@ -1,7 +1,7 @@
 #include "tests/unit/support.h"
 
-#include "analysis/alarm.h"
-#include "analysis/current_sign.h"
+#include "analysis/alarms/alarm.h"
+#include "analysis/alarms/current_sign.h"
 #include "tests/unit/driver_bench.h"
 
 static struct alarms alarms;

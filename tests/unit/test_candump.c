@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "formats/byte_log.h"
-#include "formats/candump.h"
+#include "formats/can/candump.h"
+#include "formats/logs/byte_log.h"
 
 static void reads_every_form_of_a_frame(void **state UNUSED)
 {

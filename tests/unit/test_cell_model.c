@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "formats/model_file.h"
+#include "analysis/estimate/model_file.h"
 
 #define CELL "[cell]\ncapacity_ah = 2\n"
 #define TABLE "[temperature 25]\n0 = 3 0 10 0 10 0 300 5\n"

@@ -5,9 +5,9 @@
 #include <string.h>
 
 #include "core/memory.h"
-#include "store/chunk.h"
-#include "store/derived.h"
-#include "store/series.h"
+#include "store/codec/chunk.h"
+#include "store/codec/derived.h"
+#include "store/codec/series.h"
 
 enum {
     ROWS_MAX = 300

@@ -7,6 +7,7 @@
 
 #include "core/memory.h"
 #include "core/random.h"
+#include "drivers/list.h"
 #include "tests/unit/board_pair.h"
 
 static const struct board {

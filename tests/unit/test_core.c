@@ -4,13 +4,13 @@
 #include <time.h>
 
 #include "core/channel.h"
-#include "core/clock.h"
 #include "core/decimal.h"
+#include "core/duration.h"
 #include "core/random.h"
 #include "core/timestamp.h"
 #include "core/units.h"
 #include "core/utf8.h"
-#include "formats/sample_json.h"
+#include "formats/logs/sample_json.h"
 
 static void test_decimals_round_trip(void **state UNUSED)
 {

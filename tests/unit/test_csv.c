@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "core/timestamp.h"
-#include "formats/csv.h"
-#include "formats/dates.h"
+#include "formats/text/csv.h"
+#include "formats/text/dates.h"
 
 static bool starts_with_time(UNUSED void *context, const struct csv_row *row)
 {

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "formats/dbc.h"
+#include "formats/can/dbc.h"
 #include "tests/unit/driver_bench.h"
 
 #define SIGNAL(name, layout) " SG_ " name " : " layout " (1,0) [0|0] \"\" X\n"

@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "analysis/energy.h"
-#include "core/clock.h"
+#include "core/duration.h"
 
 #define GAP (2 * HOUR)
 

@@ -4,9 +4,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "analysis/assessment.h"
+#include "analysis/estimate/assessment.h"
+#include "analysis/estimate/model_file.h"
 #include "core/random.h"
-#include "formats/model_file.h"
 
 #define HOURS SECONDS_PER_HOUR
 

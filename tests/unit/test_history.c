@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "core/memory.h"
-#include "store/history.h"
+#include "store/query/history.h"
 
 enum {
     SAMPLES = 20000,

@@ -4,8 +4,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "drivers/fields.h"
-#include "drivers/playback.h"
+#include "protocol/fields.h"
+#include "runtime/playback.h"
 #include "tests/unit/driver_bench.h"
 
 enum {

@@ -3,8 +3,8 @@
 
 #include <string.h>
 
-#include "drivers/canopen/draft.h"
-#include "drivers/canopen/profile.h"
+#include "protocol/canopen/draft.h"
+#include "protocol/canopen/profile.h"
 #include "tests/unit/driver_bench.h"
 
 #define READING "[reading soc_pct]\nobject = 6081\ntype = u8\n"

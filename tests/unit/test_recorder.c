@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 
 #include "core/memory.h"
-#include "store/feed.h"
+#include "store/query/feed.h"
 
 static void keeps_any_sample(void **state UNUSED)
 {

@@ -3,11 +3,11 @@
 
 #include <sys/stat.h>
 
-#include "store/append.h"
 #include "store/catalog.h"
-#include "store/feed.h"
-#include "store/history.h"
-#include "store/retention.h"
+#include "store/query/feed.h"
+#include "store/query/history.h"
+#include "store/write/append.h"
+#include "store/write/retention.h"
 
 #define KEEP_FOR (30 * DAY)
 

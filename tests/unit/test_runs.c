@@ -3,8 +3,8 @@
 
 #include <math.h>
 
-#include "analysis/runs.h"
-#include "core/clock.h"
+#include "analysis/runs/runs.h"
+#include "core/duration.h"
 #include "core/random.h"
 #include "tests/unit/driver_bench.h"
 

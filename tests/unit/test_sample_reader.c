@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "formats/sample_table.h"
-#include "history/import.h"
+#include "api/history/import.h"
+#include "formats/logs/sample_table.h"
 
 static bool describe_next(void *context, const char *device UNUSED, const struct sample *sample,
                           struct error *error UNUSED)

@@ -9,7 +9,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "store/history.h"
+#include "store/query/history.h"
 #include "store/schema.h"
 
 enum {

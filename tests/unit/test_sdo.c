@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "drivers/canopen/sdo.h"
+#include "protocol/canopen/sdo.h"
 #include "tests/unit/driver_bench.h"
 
 enum {

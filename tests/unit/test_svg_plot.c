@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "formats/svg_plot.h"
+#include "api/svg_plot.h"
 
 static struct buffer svg;
 

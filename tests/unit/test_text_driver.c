@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "drivers/lines.h"
+#include "protocol/lines.h"
 #include "tests/unit/described.h"
 
 #define COLUMNS "columns=cell1_v..cell3_v mV, current_a mA, temp1_c"

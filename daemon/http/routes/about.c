@@ -1,5 +1,5 @@
 /* The daemon itself: its health, and the words that it uses. */
-#include "analysis/alarm.h"
+#include "analysis/alarms/alarm.h"
 #include "core/units.h"
 #include "daemon/describe.h"
 #include "daemon/http/http.h"

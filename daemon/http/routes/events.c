@@ -2,14 +2,14 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/clock.h"
+#include "api/event_text.h"
 #include "core/memory.h"
 #include "core/timestamp.h"
 #include "core/utf8.h"
 #include "daemon/alarm_watch.h"
 #include "daemon/http/http.h"
-#include "formats/event_text.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
+#include "os/clock.h"
 
 enum {
     LIMIT_USUAL = 100,

@@ -5,13 +5,13 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "core/clock.h"
+#include "api/history/buckets.h"
+#include "api/history/columns.h"
+#include "api/history/export.h"
+#include "api/history/import.h"
 #include "core/memory.h"
 #include "daemon/http/stored.h"
-#include "history/buckets.h"
-#include "history/columns.h"
-#include "history/export.h"
-#include "history/import.h"
+#include "os/clock.h"
 
 enum {
     BACKUP_PIECE = 256 * 1024

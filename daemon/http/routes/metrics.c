@@ -6,11 +6,11 @@
 #include <unistd.h>
 
 #include "config.h"
-#include "core/clock.h"
-#include "daemon/export/device_metrics.h"
-#include "daemon/export/health.h"
+#include "core/duration.h"
 #include "daemon/http/http.h"
 #include "daemon/http/server.h"
+#include "daemon/outputs/device_metrics.h"
+#include "daemon/outputs/output_stats.h"
 
 /* The second field of statm; 0 if it cannot be read. */
 static int64_t resident_pages(void)
@@ -77,9 +77,9 @@ static void put_fault(struct exposition *page, const char *name, const struct er
 
 static void put_mqtt(struct exposition *page, const struct daemon *daemon)
 {
-    struct export_health health;
+    struct output_stats health;
 
-    if (!mqtt_health(daemon, &health))
+    if (!mqtt_stats(daemon, &health))
         return;
     exposition_single(page, "bmsd_mqtt_up", "Whether the broker is connected", health.up, 0);
     put_fault(page, "bmsd_mqtt_error_info", &health.fault);
@@ -95,9 +95,9 @@ static void put_mqtt(struct exposition *page, const struct daemon *daemon)
 
 static void put_push(struct exposition *page, const struct daemon *daemon)
 {
-    struct export_health health;
+    struct output_stats health;
 
-    if (!push_health(daemon, &health))
+    if (!push_stats(daemon, &health))
         return;
     exposition_single(page, "bmsd_push_up", "Whether forwarding works", health.up, 0);
     put_fault(page, "bmsd_push_error_info", &health.fault);

@@ -6,8 +6,8 @@
 #include "config.h"
 #include "core/memory.h"
 #include "daemon/http/router.h"
-#include "formats/json.h"
-#include "formats/resource.h"
+#include "formats/text/json.h"
+#include "formats/text/resource.h"
 
 static json_t *schema_json(const char *name)
 {

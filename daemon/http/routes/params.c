@@ -1,10 +1,11 @@
 /* Reading, checking and changing a board's parameters. */
 #include <stdlib.h>
 
+#include "api/params_json.h"
 #include "core/memory.h"
 #include "daemon/http/job_reply.h"
-#include "formats/json.h"
-#include "formats/params_json.h"
+#include "formats/text/json.h"
+#include "os/clock.h"
 
 enum {
     FRESH_FOR = 10 * SECOND, /* values older than this are read again before they are used */

@@ -1,9 +1,9 @@
 /* A device's runs of charge, discharge and rest. */
-#include "history/report.h"
+#include "api/history/report.h"
+#include "api/report_json.h"
 #include "core/decimal.h"
 #include "core/memory.h"
 #include "daemon/http/stored.h"
-#include "formats/report_json.h"
 
 enum format {
     FORMAT_JSON,

@@ -2,7 +2,7 @@
 #include "core/utf8.h"
 #include "daemon/http/http.h"
 #include "daemon/http/server.h"
-#include "formats/json.h"
+#include "formats/text/json.h"
 
 static bool get_session(struct request *request, struct error *error UNUSED)
 {

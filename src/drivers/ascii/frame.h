@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "drivers/poller.h"
+#include "protocol/poller.h"
 
 enum {
     ASCII_BATTERY = 0x46,

@@ -5,7 +5,7 @@
 
 #include "core/memory.h"
 #include "core/names.h"
-#include "formats/text.h"
+#include "formats/text/reader.h"
 
 /* What an unplugged probe or sense wire reads lies beyond these. */
 enum {

@@ -12,7 +12,7 @@
 #pragma once
 
 #include "drivers/autobms/params.h"
-#include "drivers/driver.h"
+#include "protocol/driver.h"
 
 enum {
     AUTOBMS_CELLS = 16,

@@ -11,7 +11,7 @@
 #pragma once
 
 #include "core/buffer.h"
-#include "drivers/framer.h"
+#include "protocol/framer.h"
 
 enum bq_register {
     BQ_SREV = 0x00,

@@ -4,11 +4,11 @@
 #include <string.h>
 #include <strings.h>
 
-#include "core/clock.h"
+#include "core/duration.h"
 #include "core/memory.h"
 #include "core/names.h"
 #include "drivers/dbc/pattern.h"
-#include "formats/ini_file.h"
+#include "formats/text/ini_file.h"
 
 static const struct option_spec rule_keys[] = {
     {"signal"}, {"unit"},  {"scale"}, {"offset"},     {"unknown"},

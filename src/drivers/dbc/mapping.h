@@ -2,8 +2,8 @@
 #pragma once
 
 #include "core/options.h"
-#include "drivers/target.h"
-#include "formats/dbc.h"
+#include "formats/can/dbc.h"
+#include "protocol/mapping.h"
 
 enum {
     CONDITION_VALUES_MAX = 8,

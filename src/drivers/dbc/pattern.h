@@ -1,7 +1,7 @@
 /* Signals by name: "[MESSAGE.]SIGNAL", where # stands for a number and * for anything. */
 #pragma once
 
-#include "formats/dbc.h"
+#include "formats/can/dbc.h"
 
 enum {
     WILDCARDS_MAX = 4,

@@ -4,8 +4,8 @@
 #include <strings.h>
 
 #include "core/decimal.h"
-#include "drivers/fields.h"
-#include "formats/text.h"
+#include "formats/text/reader.h"
+#include "protocol/fields.h"
 
 enum {
     REPORT_FIELDS = 4,

@@ -9,7 +9,7 @@
 #pragma once
 
 #include "drivers/fsull/pack.h"
-#include "drivers/lines.h"
+#include "protocol/lines.h"
 
 #define FSULL_LOOP_TIME (2 * SECOND)
 

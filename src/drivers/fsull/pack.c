@@ -5,7 +5,7 @@
 #include <strings.h>
 
 #include "core/can_id.h"
-#include "drivers/fields.h"
+#include "protocol/fields.h"
 
 enum {
     CELL_MAX = 6 * VOLT, /* the LTC6804 reads up to 5.7 V, and FFFF before it has converted */

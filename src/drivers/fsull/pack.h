@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "drivers/rounds.h"
+#include "protocol/rounds.h"
 
 enum {
     FSULL_MODULES_MAX = 9,

@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "drivers/poller.h"
+#include "protocol/poller.h"
 
 enum jbd_register {
     JBD_ENTER_FACTORY_MODE = 0x00,

@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "drivers/poller.h"
+#include "protocol/poller.h"
 
 enum {
     JK_READ_ALL = 0x06,

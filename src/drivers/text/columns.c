@@ -6,7 +6,7 @@
 
 #include "core/memory.h"
 #include "core/names.h"
-#include "formats/text.h"
+#include "formats/text/reader.h"
 
 static const char operators[] = "*/+-";
 

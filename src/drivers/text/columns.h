@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/options.h"
-#include "drivers/target.h"
+#include "protocol/mapping.h"
 
 enum {
     COLUMNS_MAX = 2048,

@@ -10,7 +10,7 @@
 #include "core/decimal.h"
 #include "core/names.h"
 #include "core/units.h"
-#include "formats/csv.h"
+#include "formats/text/csv.h"
 
 enum {
     FIELD_DECIMALS = 6

@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "drivers/framer.h"
+#include "protocol/framer.h"
 
 enum {
     VEDIRECT_TEXT_MAX = 2048 /* twice what the protocol allows */

@@ -1,7 +1,0 @@
-/* What Prometheus is told of the devices. Only a device that is online has readings. */
-#pragma once
-
-#include "daemon/daemon.h"
-#include "formats/exposition.h"
-
-void device_metrics_write(struct exposition *page, const struct daemon *daemon);

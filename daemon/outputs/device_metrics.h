@@ -1,0 +1,7 @@
+/* What Prometheus is told of the devices. Only a device that is online has readings. */
+#pragma once
+
+#include "api/exposition.h"
+#include "daemon/daemon.h"
+
+void device_metrics_write(struct exposition *page, const struct daemon *daemon);

@@ -1,0 +1,37 @@
+/*
+ * A device's energy totals, kept across restarts. Home Assistant takes a total that falls for a new
+ * meter, and counts all of it again; so only totals that are already on disk are ever shown.
+ */
+#pragma once
+
+#include "analysis/energy.h"
+#include "core/buffer.h"
+#include "daemon/daemon.h"
+#include "daemon/device.h"
+
+struct energy_mwh {
+    int64_t charged_mwh, discharged_mwh;
+};
+
+struct energy_totals {
+    struct energy energy;
+    struct energy_mwh saving, saved;
+    uint64_t samples_ahead; /* once the recorder has stored more than these, `saving` is saved */
+};
+
+/* This blocks, as daemon_recall() does. */
+void energy_totals_recall(struct energy_totals *totals, const struct device *device);
+
+/* For each sample, and each change of the device's state. */
+void energy_totals_take(struct energy_totals *totals, const struct device *device);
+
+/* Notes what has reached the disk, and sends newer totals after it. */
+void energy_totals_save(struct energy_totals *totals, struct recorder *recorder,
+                        const char *device);
+
+/* Saves the totals for whoever recalls them next. */
+void energy_totals_close(struct energy_totals *totals, struct recorder *recorder,
+                         const char *device);
+
+/* Appends the saved totals as a JSON object. */
+void energy_totals_write(const struct energy_totals *totals, struct buffer *out);

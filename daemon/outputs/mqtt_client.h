@@ -1,0 +1,42 @@
+/*
+ * A connection to an MQTT broker that looks after itself, on a thread of its own. None of these
+ * calls waits for the network. Messages go in order, with QoS 1.
+ */
+#pragma once
+
+#include "daemon/outputs/output_stats.h"
+#include "daemon/outputs/remote.h"
+
+enum {
+    MQTT_QUEUE_BYTES = 4 << 20
+};
+
+enum delivery {
+    DELIVER_LIVE,     /* forgotten if the connection ends first */
+    DELIVER_RETAINED, /* the same, and the broker keeps it for those who come later */
+    DELIVER_ALWAYS,   /* waits for the next connection */
+};
+
+struct mqtt_client;
+
+struct mqtt_client_status {
+    struct output_stats health;
+    uint64_t session; /* the number of the latest connection, from 1 */
+};
+
+/*
+ * Takes over `remote`, even on failure. However a connection ends, the broker publishes `will` to
+ * `will_topic`. Attempts are `first_pause` apart, and then ever further.
+ */
+struct mqtt_client *mqtt_client_open(struct remote *remote, const char *will_topic,
+                                     const char *will, int64_t first_pause, struct error *error);
+void mqtt_client_close(struct mqtt_client *client);
+
+/* It is dropped, and counted, if the queue is full. */
+void mqtt_client_publish(struct mqtt_client *client, const char *topic, const char *payload,
+                         enum delivery delivery);
+
+/* Whether it is connected and keeping up. What can wait, or be made again, should wait for this. */
+bool mqtt_client_is_ready(struct mqtt_client *client);
+
+struct mqtt_client_status mqtt_client_status(struct mqtt_client *client);

@@ -1,0 +1,199 @@
+#include "daemon/outputs/mqtt_device.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/memory.h"
+#include "core/utf8.h"
+#include "daemon/alarm_watch.h"
+#include "formats/logs/sample_json.h"
+#include "formats/text/json.h"
+
+/* Kept in the database, for a device may be taken out while the daemon or the broker is down. */
+#define RETAINED_KEY "mqtt_retained"
+
+struct mqtt_device *mqtt_device_create(const struct mqtt_context *host, const char *name)
+{
+    struct mqtt_device *entry = xcalloc(1, sizeof *entry);
+    char *retained = daemon_recall(host->daemon, name, RETAINED_KEY);
+
+    utf8_copy(entry->name, name);
+    entry->host = host;
+    buffer_puts(&entry->retained, retained ? retained : "\n");
+    free(retained);
+    return entry;
+}
+
+void mqtt_device_attach(struct mqtt_device *entry, const struct device *device)
+{
+    entry->device = device;
+    energy_totals_recall(&entry->totals, device);
+    mqtt_device_start_session(entry);
+}
+
+void mqtt_device_detach(struct mqtt_device *entry)
+{
+    energy_totals_close(&entry->totals, entry->host->daemon->recorder, entry->name);
+    entry->device = NULL;
+    entry->fresh = entry->state_due = false;
+}
+
+void mqtt_device_destroy(struct mqtt_device *entry)
+{
+    json_decref(entry->about);
+    json_decref(entry->alarms);
+    buffer_free(&entry->retained);
+    free(entry);
+}
+
+void mqtt_device_start_session(struct mqtt_device *entry)
+{
+    json_decref(entry->about);
+    json_decref(entry->alarms);
+    entry->about = entry->alarms = NULL;
+    entry->availability = NULL;
+    entry->changed = true;
+    entry->withdrawn = false;
+}
+
+bool mqtt_device_start_round(struct mqtt_device *entry)
+{
+    bool missed = entry->state_due && entry->fresh;
+
+    if (entry->device)
+        energy_totals_save(&entry->totals, entry->host->daemon->recorder, entry->name);
+    entry->state_due |= entry->fresh;
+    entry->fresh = false;
+    return !missed;
+}
+
+bool mqtt_device_has_pending(const struct mqtt_device *entry)
+{
+    return entry->device ? entry->changed || entry->state_due : !entry->withdrawn;
+}
+
+static void retain(void *context, const char *topic, const char *payload)
+{
+    struct mqtt_device *entry = context;
+    char *line = xasprintf("\n%s\n", topic);
+
+    if (!strstr(entry->retained.data, line)) {
+        buffer_puts(&entry->retained, line + 1);
+        entry->retained_grew = true;
+    }
+    free(line);
+    mqtt_client_publish(entry->host->client, topic, payload, DELIVER_RETAINED);
+}
+
+static struct topic own_topic(const struct mqtt_device *entry, const char *leaf)
+{
+    return topic_of(&entry->host->topics, entry->name, leaf);
+}
+
+/* Takes `latest` in place of *known, and says whether they differ. */
+static bool update(json_t **known, json_t *latest)
+{
+    bool differs = !json_equal(*known, latest);
+
+    json_decref(*known);
+    *known = latest;
+    return differs;
+}
+
+static void publish_discovery(struct mqtt_device *entry)
+{
+    const struct topics *topics = &entry->host->topics;
+    bool differs = entity_set_grow(&entry->entities, &entry->device->sample);
+
+    if (entry->changed || !entry->about)
+        differs |= update(&entry->about, discovery_device(topics, entry->device));
+    if (differs && topics->discovery_prefix[0] != '\0')
+        discovery_visit(topics, entry->name, entry->about, &entry->entities, retain, entry);
+}
+
+static void publish_state(struct mqtt_device *entry)
+{
+    struct mqtt_client *client = entry->host->client;
+    struct buffer payload = {0};
+
+    sample_write_json(&payload, entry->name, &entry->device->sample);
+    mqtt_client_publish(client, own_topic(entry, "state").text, payload.data, DELIVER_LIVE);
+    if (entry->entities.readings[READING_POWER_W]) {
+        buffer_clear(&payload);
+        energy_totals_write(&entry->totals, &payload);
+        mqtt_client_publish(client, own_topic(entry, "energy").text, payload.data, DELIVER_LIVE);
+    }
+    buffer_free(&payload);
+}
+
+static json_t *alarms_json(const struct device *device)
+{
+    json_t *names = json_array();
+    enum severity worst = SEVERITY_INFO;
+    size_t cursor = 0;
+
+    for (const struct event *alarm; (alarm = alarm_watch_next(device->alarms, &cursor));) {
+        json_array_append_new(names, json_string(alarm->name));
+        worst = MAX(worst, alarm->severity);
+    }
+
+    bool active = json_array_size(names) > 0;
+    return json_pack("{sb ss? so}", "active", active, "severity",
+                     active ? severity_names[worst] : NULL, "alarms", names);
+}
+
+static void publish_alarms(struct mqtt_device *entry)
+{
+    struct buffer payload = {0};
+
+    if (!update(&entry->alarms, alarms_json(entry->device)))
+        return;
+    json_write(&payload, entry->alarms);
+    retain(entry, own_topic(entry, "alarms").text, payload.data);
+    buffer_free(&payload);
+}
+
+/* An empty retained message clears a topic, and makes Home Assistant remove its entity. */
+static void withdraw(struct mqtt_device *entry)
+{
+    char *topics = xstrdup(entry->retained.data), *rest;
+
+    for (char *topic = strtok_r(topics, "\n", &rest); topic; topic = strtok_r(NULL, "\n", &rest))
+        mqtt_client_publish(entry->host->client, topic, "", DELIVER_RETAINED);
+    free(topics);
+    entry->withdrawn = true;
+}
+
+/* The state goes before "online", or an old one would be shown as live until it came. */
+void mqtt_device_publish(struct mqtt_device *entry)
+{
+    if (!entry->device) {
+        withdraw(entry);
+        return;
+    }
+
+    bool online = device_live_sample(entry->device);
+    const char *availability = online ? ONLINE : OFFLINE;
+    bool turned = !entry->availability || strcmp(availability, entry->availability) != 0;
+
+    if (entry->device->sample_count > 0)
+        publish_discovery(entry);
+    if (online && (entry->state_due || turned)) {
+        publish_state(entry);
+        entry->fresh = false;
+    }
+    if (entry->changed)
+        publish_alarms(entry);
+    if (turned)
+        retain(entry, own_topic(entry, "availability").text, availability);
+    if (entry->retained_grew)
+        recorder_put_state(entry->host->daemon->recorder, entry->name, RETAINED_KEY,
+                           entry->retained.data);
+    entry->availability = availability;
+    entry->changed = entry->state_due = entry->retained_grew = false;
+}
+
+void mqtt_device_forget(struct mqtt_device *entry)
+{
+    recorder_put_state(entry->host->daemon->recorder, entry->name, RETAINED_KEY, NULL);
+}

@@ -1,0 +1,401 @@
+/*
+ * [push]: every stored sample goes to a time-series server, from a thread of its own. The database
+ * is the queue.
+ *
+ * VictoriaMetrics says yes some seconds before a write is on its disk. So a sample is settled, and
+ * the place in the queue is saved past it, only once the server has answered again that much later
+ * with no sign of a restart in between. After such a sign, what is unsettled is sent again.
+ */
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "api/line_protocol.h"
+#include "core/memory.h"
+#include "core/random.h"
+#include "daemon/daemon.h"
+#include "daemon/outputs/influx_writer.h"
+#include "daemon/outputs/output.h"
+#include "daemon/outputs/output_stats.h"
+#include "os/clock.h"
+#include "store/query/feed.h"
+
+#define FEED_NAME "push"
+
+enum {
+    BATCH_BYTES_MAX = 1 << 20, /* before compression */
+    PAUSE_MAX = MINUTE,
+    RETRY_AFTER_MAX = HOUR,
+    REJECTIONS_APART = MINUTE, /* between events */
+    REWINDS_MAX = 3,           /* in a row; a link that breaks oftener must still get ahead */
+};
+
+struct settings {
+    struct remote remote;
+    char *token;
+    int64_t interval, settle;
+    int start; /* an enum feed_start */
+};
+
+struct push {
+    struct daemon *daemon;
+    struct settings settings;
+    pthread_t thread;
+
+    /* The thread's own. */
+    struct influx_writer writer;
+    struct store *store;
+    struct feed *feed;
+    struct buffer batch;
+    size_t batch_limit, batch_lines;
+    int64_t round_due, pause;
+    int64_t checkpoint_due; /* NEVER while all that was sent is settled */
+    bool sent_since_checkpoint;
+    int rewinds;
+    int64_t count_due, rejection_due;
+    uint64_t rejections_told;
+    struct error rejection;
+    struct random random;
+    struct output_stats health;
+
+    pthread_mutex_t mutex;
+    struct output_stats shown; /* a copy, for the loop */
+};
+
+extern const struct output push_output;
+
+static const struct option_spec push_keys[] = {
+    {"token"}, {"token_file"}, {"interval"}, {"settle"}, {"start"}, {0},
+};
+
+static bool asks_for_other_precision(const char *query)
+{
+    const char *key = query ? strstr(query, "precision=") : NULL;
+
+    return key && key[strlen("precision=")] != 'n';
+}
+
+static bool check_settings(const struct settings *settings, const struct options *options,
+                           struct error *error)
+{
+    const char *key = "url";
+
+    if (asks_for_other_precision(settings->remote.query)) {
+        error_set(error, ERROR_USAGE, "times are sent in nanoseconds, so leave out precision=");
+    } else if (settings->token && settings->remote.username) {
+        error_set(error, ERROR_USAGE, "give it a username or a token, but not both");
+    } else if (!line_protocol_can_tag(settings->remote.site)) {
+        error_set(error, ERROR_USAGE, "it cannot hold a backslash or a control character");
+        key = "site";
+    } else {
+        return true;
+    }
+    return options_blame(options, key, error);
+}
+
+/* The settings are to be freed even on failure. */
+static bool read_settings(struct settings *settings, const struct options *options,
+                          struct error *error)
+{
+    static const char *const starts[] = {
+        [FEED_FROM_OLDEST] = "oldest", [FEED_FROM_NOW] = "now", NULL};
+    const struct option_spec *tables[] = {remote_keys, push_keys, NULL};
+
+    *settings = (struct settings){.interval = 10 * SECOND, .settle = 20 * SECOND};
+    return options_check(options, tables, error) &&
+           remote_read(&settings->remote, options, "http", error) &&
+           remote_read_secret(options, "token", &settings->token, error) &&
+           options_duration(options, "interval", 10, DAY, &settings->interval, error) &&
+           options_duration(options, "settle", 0, HOUR, &settings->settle, error) &&
+           options_choice(options, "start", starts, &settings->start, error) &&
+           check_settings(settings, options, error);
+}
+
+static void free_settings(struct settings *settings)
+{
+    remote_free(&settings->remote);
+    free(settings->token);
+}
+
+static struct event push_event(enum severity severity, const char *name)
+{
+    return event_make("", EVENT_SYSTEM, severity, name, wall_ms());
+}
+
+static bool open_feed(struct push *push, struct error *error)
+{
+    if (!push->store)
+        push->store = store_open(push->daemon->db_path, STORE_JOIN, error);
+    if (push->store && !push->feed)
+        push->feed = feed_open(push->store, FEED_NAME, push->settings.start, error);
+    return push->feed;
+}
+
+static bool add_line(void *context, const char *device, const struct sample *sample)
+{
+    struct push *push = context;
+
+    push->batch_lines +=
+        line_protocol_write(&push->batch, push->settings.remote.site, device, sample);
+    return push->batch.length < push->batch_limit;
+}
+
+/* A feed that is opened again starts from its saved place. */
+static bool rewind_feed(struct push *push)
+{
+    if (push->checkpoint_due == NEVER || push->rewinds == REWINDS_MAX)
+        return false;
+    feed_close(push->feed);
+    push->feed = NULL;
+    push->checkpoint_due = NEVER;
+    push->rewinds++;
+    return true;
+}
+
+/* The server has just answered; `read` says whether to what the feed gave last. */
+static bool move_on(struct push *push, bool read, int64_t now, struct error *error)
+{
+    bool any = push->batch_lines > 0;
+
+    if (push->checkpoint_due == NEVER && (!any || push->settings.settle == 0))
+        return !read || feed_acknowledge(push->feed, error);
+
+    if (read)
+        feed_advance(push->feed);
+    if (push->checkpoint_due != NEVER && now < push->checkpoint_due) {
+        push->sent_since_checkpoint |= any;
+        return true;
+    }
+    if (!feed_checkpoint(push->feed, error))
+        return false;
+    if (push->checkpoint_due != NEVER)
+        push->rewinds = 0;
+    push->checkpoint_due = any || push->sent_since_checkpoint ? now + push->settings.settle : NEVER;
+    push->sent_since_checkpoint = false;
+    return true;
+}
+
+static bool send_batch(struct push *push, struct error *error)
+{
+    struct influx_writer *writer = &push->writer;
+    bool ok = push->batch_lines > 0
+                  ? influx_writer_send(writer, push->batch.data, push->batch.length)
+                  : influx_writer_ping(writer);
+
+    if (!ok)
+        return fail(error, ERROR_UNREACHABLE, "%s", writer->answer.text);
+    push->health.sent += push->batch_lines - writer->rejected;
+    push->health.dropped += writer->rejected;
+    if (writer->rejected > 0)
+        error_set(&push->rejection, ERROR_REFUSED, "%s", writer->rejection.text);
+    if (writer->too_large)
+        push->batch_limit = push->batch.length / 2;
+    return true;
+}
+
+/* Sends one batch, or between rounds sees whether what was sent has settled. */
+static bool take_turn(struct push *push, struct error *error)
+{
+    bool read = monotonic_ms() >= push->round_due;
+
+    buffer_clear(&push->batch);
+    push->batch_lines = 0;
+    push->writer.answer.retry_after = 0;
+    if (!open_feed(push, error) || (read && !feed_read(push->feed, add_line, push, error)))
+        return false;
+
+    bool more = push->batch.length >= push->batch_limit;
+    if (push->batch_lines > 0 || push->checkpoint_due != NEVER) {
+        bool sent = send_batch(push, error);
+
+        if (push->writer.server_suspect && rewind_feed(push)) {
+            push->round_due = 0;
+            return sent;
+        }
+        if (!sent)
+            return false;
+    }
+
+    int64_t now = monotonic_ms();
+    if (read && !more)
+        push->round_due = now + push->settings.interval;
+    return move_on(push, read, now, error);
+}
+
+/* Returns how long to wait. The jitter keeps a fleet from coming back all at once. */
+static int64_t back_off(struct push *push, const struct error *error)
+{
+    if (push->pause == 0) {
+        struct event event = push_event(SEVERITY_WARNING, "push_failed");
+
+        event_describe(&event, "Cannot forward to %s, so samples wait in the database: %s",
+                       push->settings.remote.name, error->message);
+        event_log_post(push->daemon, &event);
+    }
+    push->health.up = false;
+    push->health.fault = *error;
+    push->health.failures++;
+    push->pause =
+        push->pause ? MIN(2 * push->pause, PAUSE_MAX) : MIN(push->settings.interval, SECOND);
+    return MIN(push->writer.answer.retry_after, RETRY_AFTER_MAX) +
+           random_between(&push->random, push->pause / 2, push->pause);
+}
+
+static void recover(struct push *push)
+{
+    if (push->pause > 0) {
+        struct event event = push_event(SEVERITY_INFO, "push_resumed");
+
+        event_describe(&event, "Forwarding to %s again", push->settings.remote.name);
+        event_log_post(push->daemon, &event);
+    }
+    push->pause = 0;
+    push->health.up = true;
+    push->health.fault = (struct error){0};
+}
+
+static void tell_rejections(struct push *push)
+{
+    uint64_t count = push->health.dropped - push->rejections_told;
+    struct event event = push_event(SEVERITY_WARNING, "push_rejected");
+
+    if (count == 0)
+        return;
+    event.value = (double)count;
+    event_describe(&event, "%s rejected %" PRIu64 " sample%s, which only the database holds: %s",
+                   push->settings.remote.name, count, count == 1 ? "" : "s",
+                   push->rejection.message);
+    event_log_post(push->daemon, &event);
+    push->rejections_told = push->health.dropped;
+    push->rejection_due = monotonic_ms() + REJECTIONS_APART;
+}
+
+/* Counting a long backlog after every batch would slow its sending. */
+static void show_health(struct push *push, bool resting)
+{
+    int64_t now = monotonic_ms();
+    struct error ignored;
+    uint64_t waiting;
+
+    if ((resting || now >= push->count_due) && open_feed(push, &ignored) &&
+        feed_backlog(push->feed, &waiting, &ignored)) {
+        push->health.waiting = waiting;
+        push->count_due = now + SECOND;
+    }
+    if (now >= push->rejection_due)
+        tell_rejections(push);
+    pthread_mutex_lock(&push->mutex);
+    push->shown = push->health;
+    pthread_mutex_unlock(&push->mutex);
+}
+
+/* Rounds that come often enough settle what went before them, without requests in between. */
+static int64_t next_turn(const struct push *push)
+{
+    if (push->settings.interval <= push->settings.settle)
+        return push->round_due;
+    return MIN(push->round_due, push->checkpoint_due);
+}
+
+static void *run(void *context)
+{
+    struct push *push = context;
+    struct http_client *client = push->writer.client;
+    int64_t wake;
+
+    do {
+        struct error error;
+
+        if (take_turn(push, &error)) {
+            recover(push);
+            wake = next_turn(push);
+        } else if (http_client_sleep(client, 0)) {
+            wake = monotonic_ms() + back_off(push, &error);
+        } else {
+            break; /* it failed for being cancelled */
+        }
+        show_health(push, wake > monotonic_ms());
+    } while (http_client_sleep(client, wake));
+
+    tell_rejections(push);
+    return NULL;
+}
+
+static bool push_check(const struct options *options, struct error *error)
+{
+    struct settings settings;
+    bool ok = read_settings(&settings, options, error);
+
+    free_settings(&settings);
+    return ok;
+}
+
+static void destroy(struct push *push)
+{
+    if (push->feed)
+        feed_close(push->feed);
+    if (push->store)
+        store_close(push->store);
+    if (push->writer.client)
+        http_client_close(push->writer.client);
+    buffer_free(&push->batch);
+    free_settings(&push->settings);
+    pthread_mutex_destroy(&push->mutex);
+    free(push);
+}
+
+static bool start(struct push *push, struct error *error)
+{
+    const struct settings *settings = &push->settings;
+
+    push->writer.site = settings->remote.site;
+    push->writer.client = http_client_open(&settings->remote, settings->token);
+    if (!push->writer.client)
+        return fail(error, ERROR_FAILED, "libcurl does not start");
+
+    int result = pthread_create(&push->thread, NULL, run, push);
+    return result == 0 || fail(error, ERROR_FAILED, "no thread: %s", strerror(result));
+}
+
+static void *push_open(struct daemon *daemon, const struct options *options)
+{
+    struct push *push = xcalloc(1, sizeof *push);
+    struct error error;
+
+    *push = (struct push){daemon, .batch_limit = BATCH_BYTES_MAX, .checkpoint_due = NEVER,
+                          .random = {(uint64_t)(wall_ms() ^ monotonic_ms() << 20)},
+                          .mutex = PTHREAD_MUTEX_INITIALIZER};
+    if (read_settings(&push->settings, options, &error) && start(push, &error))
+        return push;
+    event_log_system(daemon, SEVERITY_WARNING, "push_failed", "Cannot start forwarding: %s",
+                     error.message);
+    destroy(push);
+    return NULL;
+}
+
+static void push_close(void *state)
+{
+    struct push *push = state;
+    struct error ignored;
+
+    http_client_cancel(push->writer.client);
+    pthread_join(push->thread, NULL);
+    if (push->store && !config_section(&push->daemon->config, push_output.section))
+        feed_remove(push->store, FEED_NAME, &ignored);
+    destroy(push);
+}
+
+bool push_stats(const struct daemon *daemon, struct output_stats *health)
+{
+    struct push *push = outputs_state(daemon->outputs, &push_output);
+
+    if (!push)
+        return false;
+    pthread_mutex_lock(&push->mutex);
+    *health = push->shown;
+    pthread_mutex_unlock(&push->mutex);
+    return true;
+}
+
+const struct output push_output = {"push", push_check, push_open, push_close};

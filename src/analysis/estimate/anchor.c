@@ -1,0 +1,104 @@
+#include "analysis/estimate/anchor.h"
+
+#include <math.h>
+
+#include "analysis/numbers.h"
+
+/* Rest is as AutoBMS has it: 25 minutes under 40 mA, for a cell of 3 Ah. */
+#define REST_S (25 * 60.0)
+#define REST_C (0.04 / 3)
+#define REST_ERROR_V 0.008 /* the meter, and what is still to relax */
+#define HYSTERESIS_DOUBT 0.3
+
+#define FULL_SOC 0.98
+#define FULL_C 0.05 /* chargers stop when the current has tapered to about this */
+#define EMPTY_SOC 0.03
+#define END_SIGMA_MAX 0.015
+
+#define UNRESTED_ERROR_V 0.02
+
+static double rest_voltage(const struct cell_model *model, double soc, double hysteresis,
+                           double temp_c)
+{
+    struct circuit circuit = cell_model_at(model, soc, temp_c);
+
+    return circuit_rest_voltage(&circuit, hysteresis);
+}
+
+/* On a plateau a small error in voltage is a large one in SOC. */
+static struct anchor look_up(const struct cell_model *model, double voltage_v, double error_v,
+                             double hysteresis, double temp_c)
+{
+    double soc = cell_model_soc(model, voltage_v, hysteresis, temp_c);
+    double low = cell_model_soc(model, voltage_v - error_v, hysteresis, temp_c);
+    double high = cell_model_soc(model, voltage_v + error_v, hysteresis, temp_c);
+
+    return (struct anchor){soc, hypot(SOC_SIGMA_MIN, fmax(soc - low, high - soc))};
+}
+
+static bool is_full(const struct cell_model *model, const struct cell_reading *reading,
+                    double pull_v, double hysteresis, struct anchor *anchor)
+{
+    double rested_v = reading->voltage_v - fmax(pull_v, 0);
+
+    if (fabs(reading->current_a) > FULL_C * model->capacity_ah ||
+        rested_v < rest_voltage(model, FULL_SOC, hysteresis, reading->temp_c))
+        return false;
+    *anchor = look_up(model, rested_v, REST_ERROR_V, hysteresis, reading->temp_c);
+    return anchor->sigma < END_SIGMA_MAX;
+}
+
+/*
+ * The curve's last bend is so steep that a moderate load hardly matters. The voltage is taken as it
+ * is, which makes the capacity the one that a discharge test would give.
+ */
+static bool is_empty(const struct cell_model *model, const struct cell_reading *reading,
+                     struct anchor *anchor)
+{
+    double voltage_v = reading->voltage_v, temp_c = reading->temp_c;
+
+    if (reading->current_a >= -REST_C * model->capacity_ah ||
+        voltage_v > rest_voltage(model, EMPTY_SOC, -1, temp_c))
+        return false;
+
+    struct circuit middle = cell_model_at(model, 0.5, temp_c);
+    double drop_v = -reading->current_a * circuit_resistance(&middle);
+    *anchor = look_up(model, voltage_v, drop_v, -1, temp_c);
+    return anchor->sigma < END_SIGMA_MAX;
+}
+
+bool anchor_find(struct anchor_watch *watch, const struct cell_model *model, double soc,
+                 double hysteresis, const struct cell_reading *reading, struct anchor *anchor)
+{
+    bool resting = fabs(reading->current_a) < REST_C * model->capacity_ah;
+
+    watch->rested_s = resting ? watch->rested_s + reading->seconds : 0;
+    watch->state.soc = soc;
+
+    struct circuit circuit = cell_model_advance(model, &watch->state, model->capacity_ah, reading);
+    double pull_v = circuit_voltage(&circuit, &watch->state, reading->current_a) -
+                    circuit_rest_voltage(&circuit, watch->state.hysteresis);
+
+    if (isnan(reading->voltage_v))
+        return false;
+    if (is_full(model, reading, pull_v, fmax(hysteresis, 0), anchor) ||
+        is_empty(model, reading, anchor))
+        return true;
+    if (watch->rested_s < REST_S)
+        return false;
+
+    /* Only at either end of its range is h known well. */
+    double doubt = linear(1, HYSTERESIS_DOUBT, fabs(hysteresis));
+    double error_v = hypot(hypot(REST_ERROR_V, circuit.error_v), doubt * circuit.hysteresis_v);
+    *anchor = look_up(model, reading->voltage_v - pull_v, error_v, hysteresis, reading->temp_c);
+    return true;
+}
+
+struct anchor anchor_guess(const struct cell_model *model, const struct cell_reading *reading)
+{
+    struct circuit middle = cell_model_at(model, 0.5, reading->temp_c);
+    double drop_v = circuit_drop(&middle, 0, reading->current_a);
+    double error_v = hypot(UNRESTED_ERROR_V + middle.hysteresis_v, drop_v);
+
+    return look_up(model, reading->voltage_v - drop_v, error_v, 0, reading->temp_c);
+}

@@ -1,0 +1,15 @@
+library_sources += \
+	src/api/analysis_json.c \
+	src/api/event_text.c \
+	src/api/exposition.c \
+	src/api/history/buckets.c \
+	src/api/history/columns.c \
+	src/api/history/export.c \
+	src/api/history/import.c \
+	src/api/history/report.c \
+	src/api/history/request.c \
+	src/api/http_status.c \
+	src/api/line_protocol.c \
+	src/api/params_json.c \
+	src/api/report_json.c \
+	src/api/svg_plot.c

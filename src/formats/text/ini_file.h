@@ -1,0 +1,28 @@
+/* INI files: the configuration, profiles, mappings, cell models and parameter sets. */
+#pragma once
+
+#include "core/options.h"
+#include "formats/text/reader.h"
+
+enum {
+    INI_FILE_MAX = 1 << 20,
+    INI_LINE_MAX = 16 * 1024,
+};
+
+/* [kind name]. Keys above the first heading form a section whose kind is "". */
+struct ini_section {
+    char *kind;
+    char *name;   /* "" if the heading is one word */
+    char *origin; /* "bmsd.conf:12" */
+    struct options options;
+};
+
+struct ini_file {
+    struct ini_section *sections;
+    size_t count;
+};
+
+/* Reads `text` and closes it. A NULL from a failed open passes through as a failure. */
+bool ini_file_read(struct ini_file *file, struct text *text, struct error *error);
+bool ini_file_load(struct ini_file *file, const char *path, struct error *error);
+void ini_file_free(struct ini_file *file);

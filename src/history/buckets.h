@@ -1,8 +1,0 @@
-/* The answer to a request for history, as docs/api.md has it. */
-#pragma once
-
-#include "history/request.h"
-
-/* Appends the JSON. Beside the range, `options` may have `points` and `samples`. */
-bool history_write_json(struct buffer *out, struct store *store, const char *device,
-                        const struct options *options, struct error *error);

@@ -1,0 +1,8 @@
+library_sources += \
+	src/os/clock.c \
+	src/os/command_line.c \
+	src/os/log.c \
+	src/os/mailbox.c \
+	src/os/paths.c \
+	src/os/pool.c \
+	src/os/timer.c

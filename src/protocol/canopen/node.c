@@ -1,0 +1,415 @@
+/*
+ * Objects are read in rounds: one for each sample, one for the parameters now and then, and one for
+ * the board's names whenever it appears. What a person has asked for goes first.
+ *
+ * A timeout may mean a lost frame, an object that the board ignores, or a dead board. To tell them
+ * apart we "knock" on the object that answered last, and give up the round only if that fails too.
+ */
+#include "protocol/canopen/node.h"
+
+#include <stdlib.h>
+
+#include "core/memory.h"
+#include "formats/text/resource.h"
+#include "protocol/canopen/decode.h"
+#include "protocol/canopen/nmt_emcy.h"
+#include "protocol/canopen/sdo_job.h"
+
+#define PARAMS_INTERVAL (10 * SECOND)
+
+enum {
+    TRIES = 2,           /* for an object in one round */
+    TIMEOUTS_IGNORED = 4 /* of an object that has never answered, before we stop asking */
+};
+
+enum contact {
+    CONTACT_NONE,
+    CONTACT_IN_DOUBT,
+    CONTACT_GOOD,
+};
+
+struct node {
+    struct driver_host *host;
+    struct profile *profile;
+    uint8_t id;
+    struct dictionary dictionary;
+    struct meaning meaning;
+    struct sdo_client client;
+    struct errand errand;
+    struct vitals vitals;
+
+    enum contact contact;
+    size_t knock;       /* the slot to knock on */
+    struct slot *asked; /* by the transfer under way, unless that is the errand's */
+    unsigned asked_for; /* its uses */
+    unsigned rounds;    /* the uses that have one under way */
+    int64_t next_poll, next_params;
+
+    bool asked_for_names, recognised;
+    bool params_in_range;
+    struct error doubt;
+};
+
+const struct option_spec canopen_options[] = {
+    {"profile", "FILE", "what the board's objects mean: a file, or alhacena or cia418"},
+    {"node", "ID", "the board's node ID, 1 to 127"},
+    {"address", "ID", "another name for node"},
+    {0},
+};
+
+static struct profile *open_profile(const char *usual, const struct options *options,
+                                    struct error *error)
+{
+    if (options_text(options, "profile", NULL))
+        return profile_read(resource_open_option("profiles", options, "profile", error), error);
+    if (usual)
+        return profile_read(resource_open("profiles", usual, error), error);
+    error_set(error, ERROR_USAGE,
+              "this driver needs profile = FILE; `bmsctl profile` drafts one from an EDS file");
+    return NULL;
+}
+
+void *canopen_create(const char *usual_profile, const struct options *options,
+                     struct driver_host *host, struct error *error)
+{
+    struct profile *profile = open_profile(usual_profile, options, error);
+
+    if (!profile)
+        return NULL;
+    if (!options_integer(options, "address", 1, NODE_MAX, &profile->node, error) ||
+        !options_integer(options, "node", 1, NODE_MAX, &profile->node, error)) {
+        profile_free(profile);
+        return NULL;
+    }
+
+    struct node *node = xcalloc(1, sizeof *node);
+    node->host = host;
+    node->profile = profile;
+    node->id = (uint8_t)profile->node;
+    dictionary_init(&node->dictionary, profile);
+    node->meaning = (struct meaning){host, profile, &node->dictionary,
+                                     .noticed = xcalloc(profile->entry_count, sizeof(bool))};
+    return node;
+}
+
+void canopen_destroy(void *state)
+{
+    struct node *node = state;
+
+    free(node->meaning.noticed);
+    dictionary_free(&node->dictionary);
+    profile_free(node->profile);
+    free(node);
+}
+
+static void begin_round(struct node *node, enum use use)
+{
+    node->rounds |= use;
+    node->asked_for &= ~use; /* a reply that is on its way is older than this round */
+    dictionary_want(&node->dictionary, use);
+}
+
+/* The board that answers next may be another one, or have other settings. */
+static void lose_contact(struct node *node)
+{
+    node->contact = CONTACT_NONE;
+    node->rounds = node->asked_for = 0;
+    node->next_params = 0;
+    node->asked_for_names = node->recognised = false;
+    dictionary_forget(&node->dictionary);
+    if (node->host->mode == DRIVER_OFFLINE) {
+        begin_round(node, USE_SAMPLE);
+        begin_round(node, USE_PARAMS);
+    }
+}
+
+void canopen_restart(void *state, int64_t now)
+{
+    struct node *node = state;
+
+    sdo_init(&node->client, node->host, node->id, &node->profile->manners);
+    vitals_init(&node->vitals, node->host, node->id);
+    node->errand = (struct errand){node->host, node->profile};
+    node->asked = NULL;
+    node->knock = 0;
+    node->next_poll = now;
+    node->params_in_range = true;
+    lose_contact(node);
+}
+
+/* To a probe, a board without the profile's signatures is not there. */
+static bool may_report(const struct node *node, enum use use)
+{
+    return dictionary_has_fresh(&node->dictionary, use) &&
+           (node->recognised || node->host->mode != DRIVER_PROBE);
+}
+
+static void report_sample(struct node *node)
+{
+    struct sample sample;
+
+    if (!may_report(node, USE_SAMPLE))
+        return;
+    meaning_sample(&node->meaning, &sample);
+    if (sample.readings[READING_BOARD_STATE] == VALUE_ABSENT)
+        sample.readings[READING_BOARD_STATE] = node->vitals.state;
+    node->host->sample(node->host, &sample);
+}
+
+static void report_params(struct node *node)
+{
+    struct param_set set;
+
+    if (!may_report(node, USE_PARAMS))
+        return;
+    node->params_in_range = meaning_params(&node->meaning, &set, &node->doubt);
+    node->host->params(node->host, &set);
+}
+
+static bool end_round(struct node *node, enum use use)
+{
+    if (!(node->rounds & use) || node->asked_for & use || dictionary_next(&node->dictionary, use))
+        return false;
+    node->rounds &= ~use;
+    return true;
+}
+
+static void end_rounds(struct node *node)
+{
+    if (end_round(node, USE_IDENTITY))
+        node->recognised = meaning_identify(&node->meaning);
+    if (end_round(node, USE_PARAMS))
+        report_params(node);
+    if (end_round(node, USE_SAMPLE))
+        report_sample(node);
+}
+
+static void keep_answer(struct node *node, struct slot *slot, unsigned uses)
+{
+    const struct sdo_client *client = &node->client;
+
+    if (client->status == SDO_DONE)
+        slot_store(slot, uses, client->data, client->size);
+    else if (client->status == SDO_NO_OBJECT && !slot->ever_answered)
+        slot->missing = true;
+    else
+        node->host->reject(node->host, REJECT_REFUSED);
+}
+
+static void take_answer(struct node *node, struct slot *slot, unsigned uses)
+{
+    node->contact = CONTACT_GOOD;
+    node->knock = (size_t)(slot - node->dictionary.slots);
+    slot->timeouts = 0;
+    keep_answer(node, slot, uses);
+}
+
+static void take_silence(struct node *node, struct slot *slot, unsigned uses)
+{
+    if (node->contact == CONTACT_GOOD) {
+        node->contact = CONTACT_IN_DOUBT;
+        slot->timeouts++;
+        if (slot->timeouts % TRIES != 0)
+            slot->wanted |= uses;
+        else if (slot->timeouts >= TIMEOUTS_IGNORED && !slot->ever_answered)
+            slot->missing = true;
+        return;
+    }
+    if (node->rounds & USE_SAMPLE)
+        report_sample(node);
+    node->knock = (node->knock + 1) % node->dictionary.count;
+    lose_contact(node);
+}
+
+static void take_result(struct node *node)
+{
+    struct slot *slot = node->asked;
+    unsigned uses = node->asked_for;
+
+    node->asked = NULL;
+    node->asked_for = 0;
+    if (!slot) {
+        errand_end_step(&node->errand, &node->client);
+    } else if (node->client.status == SDO_TIMED_OUT) {
+        take_silence(node, slot, uses);
+    } else if (node->client.status == SDO_CROWDED_OUT) {
+        driver_notice(node->host, SEVERITY_WARNING, "channel_busy",
+                      "Another SDO client leaves no time to read node %u.", node->id);
+        lose_contact(node);
+    } else {
+        take_answer(node, slot, uses);
+    }
+    sdo_reset(&node->client);
+    end_rounds(node);
+}
+
+static void begin_due_rounds(struct node *node, int64_t now)
+{
+    if (!(node->rounds & USE_SAMPLE) && now >= node->next_poll) {
+        /* Polls keep their pace unless one has been missed altogether. */
+        node->next_poll += node->host->poll_interval;
+        if (node->next_poll <= now)
+            node->next_poll = now + node->host->poll_interval;
+        begin_round(node, USE_SAMPLE);
+        if (!node->asked_for_names)
+            begin_round(node, USE_IDENTITY);
+        node->asked_for_names = true;
+    }
+    if (node->rounds & USE_SAMPLE && now >= node->next_params) {
+        node->next_params = now + PARAMS_INTERVAL;
+        begin_round(node, USE_PARAMS);
+    }
+}
+
+static struct slot *choose_slot(const struct node *node)
+{
+    static const enum use by_urgency[] = {USE_IDENTITY, USE_PARAMS, USE_SAMPLE};
+    struct slot *slot = NULL;
+
+    for (size_t i = 0; i < COUNT(by_urgency) && !slot; i++)
+        slot = dictionary_next(&node->dictionary, by_urgency[i]);
+    if (node->contact == CONTACT_IN_DOUBT || (slot && node->contact == CONTACT_NONE))
+        return &node->dictionary.slots[node->knock];
+    return slot;
+}
+
+/* False if there is nothing to do. */
+static bool begin_transfer(struct node *node, int64_t now)
+{
+    if (node->errand.step != ERRAND_NONE) {
+        errand_begin_step(&node->errand, &node->client, now);
+        return true;
+    }
+
+    begin_due_rounds(node, now);
+    end_rounds(node); /* those that have nothing to ask for */
+    node->asked = choose_slot(node);
+    if (!node->asked)
+        return false;
+    node->asked_for = node->asked->wanted;
+    node->asked->wanted = 0;
+    sdo_begin(&node->client, &(struct sdo_request){node->asked->index, node->asked->sub},
+              node->profile->manners.timeout, now);
+    return true;
+}
+
+int64_t canopen_tick(void *state, int64_t now)
+{
+    struct node *node = state;
+    int64_t heartbeat_overdue = vitals_tick(&node->vitals, now);
+
+    if (node->host->mode == DRIVER_OFFLINE)
+        return heartbeat_overdue;
+
+    int64_t deadline = sdo_tick(&node->client, now);
+    if (sdo_has_ended(&node->client))
+        take_result(node);
+    if (node->client.status == SDO_IDLE)
+        deadline = begin_transfer(node, now) ? sdo_tick(&node->client, now) : node->next_poll;
+    return MIN(deadline, heartbeat_overdue);
+}
+
+/* In a recording, a poll ends when all its objects have come, or when one comes again. */
+static void take_recorded(struct node *node)
+{
+    struct slot *slot = dictionary_find(&node->dictionary, node->client.index, node->client.sub);
+
+    if (slot && slot->fresh & USE_SAMPLE) {
+        report_sample(node);
+        begin_round(node, USE_SAMPLE);
+    }
+    if (slot) {
+        keep_answer(node, slot, slot->uses);
+        slot->wanted = 0;
+        node->rounds |= slot->uses & USE_IDENTITY;
+        end_rounds(node);
+    }
+    if (!(node->rounds & USE_SAMPLE))
+        begin_round(node, USE_SAMPLE);
+    if (!(node->rounds & USE_PARAMS))
+        begin_round(node, USE_PARAMS);
+    sdo_reset(&node->client);
+}
+
+void canopen_receive(void *state, const struct can_message *frame, int64_t now)
+{
+    struct node *node = state;
+    uint32_t base = frame->id - node->id;
+
+    if (frame->extended)
+        return;
+    if (base == SDO_REPLY_BASE || base == SDO_REQUEST_BASE) {
+        sdo_receive(&node->client, frame, now);
+        if (node->host->mode == DRIVER_OFFLINE && sdo_has_ended(&node->client))
+            take_recorded(node);
+    } else if (base == EMERGENCY_BASE) {
+        vitals_emergency(&node->vitals, frame);
+    } else if (base == HEARTBEAT_BASE && vitals_heartbeat(&node->vitals, frame, now) &&
+               node->host->mode != DRIVER_OFFLINE) {
+        lose_contact(node);
+        node->next_poll = now;
+    }
+}
+
+void canopen_finish(void *state)
+{
+    report_sample(state);
+    begin_round(state, USE_SAMPLE);
+}
+
+size_t canopen_patterns(const void *state, struct can_pattern patterns[DRIVER_PATTERN_MAX])
+{
+    static const uint32_t bases[] = {SDO_REPLY_BASE, SDO_REQUEST_BASE, HEARTBEAT_BASE,
+                                     EMERGENCY_BASE};
+    const struct node *node = state;
+
+    for (size_t i = 0; i < COUNT(bases); i++)
+        patterns[i] = (struct can_pattern){.id = bases[i] + node->id, .mask = 0x7ff};
+    return COUNT(bases);
+}
+
+const struct param_table *canopen_param_table(const void *state)
+{
+    const struct node *node = state;
+
+    return &node->profile->table;
+}
+
+void canopen_read_params(void *state, int64_t now)
+{
+    struct node *node = state;
+
+    begin_round(node, USE_PARAMS);
+    node->next_params = now + PARAMS_INTERVAL;
+    if (node->contact == CONTACT_NONE)
+        node->next_poll = MIN(node->next_poll, now);
+}
+
+enum write_gate canopen_write_gate(const void *state, struct error *reason)
+{
+    const struct node *node = state;
+
+    if (node->params_in_range)
+        return GATE_OPEN;
+    error_set(reason, ERROR_BUSY,
+              "%s. Nothing is written until the profile's scale or range is corrected",
+              node->doubt.message);
+    return GATE_SHUT;
+}
+
+void canopen_write_params(void *state, const struct param_set *set, param_mask changed,
+                          int64_t now UNUSED)
+{
+    struct node *node = state;
+
+    errand_write_params(&node->errand, set, changed);
+}
+
+void canopen_transfer(void *state, const struct sdo_request *request, int64_t now)
+{
+    struct node *node = state;
+
+    errand_transfer(&node->errand, request);
+    if (request->data)
+        node->next_params = now; /* it may well change one */
+}

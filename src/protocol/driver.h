@@ -1,0 +1,173 @@
+/*
+ * A driver is one protocol as a state machine. It is given bytes or frames and the time, and gives
+ * back samples, things to send and its next deadline. Apart from reading the files that its options
+ * name when it is created, it does no I/O and has no clock, so the daemon, `bmsctl decode`,
+ * `probe`, the tests and the fuzzers all run the same code.
+ */
+#pragma once
+
+#include "core/duration.h"
+#include "core/options.h"
+#include "core/params.h"
+#include "core/sample.h"
+#include "core/wire.h"
+
+/* Why a frame was dropped. Counted per device, these tell a bad cable from a wrong driver. */
+enum reject {
+    REJECT_NOISE,       /* a run of bytes outside any frame */
+    REJECT_LENGTH,      /* cut short, or too long */
+    REJECT_CHECKSUM,    /* damaged on the way */
+    REJECT_FORMAT,      /* whole, but not as the protocol has it */
+    REJECT_IMPLAUSIBLE, /* well-formed, but no battery reads like that */
+    REJECT_ECHO,        /* our own request, heard back */
+    REJECT_UNEXPECTED,  /* late, or an answer to something that was not asked */
+    REJECT_REFUSED,     /* the board answered with an error */
+    REJECT_TIMEOUT,     /* the board did not answer */
+    REJECT_COUNT
+};
+
+extern const char *const reject_names[REJECT_COUNT];
+
+enum driver_mode {
+    DRIVER_LIVE,
+    DRIVER_PROBE,   /* the board may be of any kind: send nothing but read requests */
+    DRIVER_OFFLINE, /* a recording, with or without the requests in it: send nothing */
+};
+
+/* How a write, a command or a raw transfer ended. */
+struct outcome {
+    const struct error *error; /* NULL on success */
+    const uint8_t *data;       /* what a raw read fetched */
+    size_t size;
+};
+
+/*
+ * Whoever runs a driver. Every callback is set, and none of them calls back into the driver. A host
+ * embeds this as the first member of its own state.
+ */
+struct driver_host {
+    enum driver_mode mode;
+    bool read_only;        /* not even a set-up write or a keep-alive may be sent */
+    int64_t poll_interval; /* between polls; for a broadcast, the least between samples */
+
+    /* A reading of the whole pack. The host may change it: it adds the time and derived values. */
+    void (*sample)(struct driver_host *host, struct sample *sample);
+    /* All parameters, as just read from the board. */
+    void (*params)(struct driver_host *host, const struct param_set *set);
+    /* "model", "firmware", "serial" and the like. The bytes need not be text. */
+    void (*identity)(struct driver_host *host, const char *key, const char *bytes, size_t size);
+    /* Something that the user should know. The host drops repeats of the same message. */
+    void (*notice)(struct driver_host *host, enum severity severity, const char *name,
+                   const char *message);
+    void (*reject)(struct driver_host *host, enum reject reason);
+    /* Ends what write_params, run_command or transfer_sdo began: once each, unless restarted. */
+    void (*done)(struct driver_host *host, const struct outcome *outcome);
+
+    /* From a driver that `carries_secrets`: a frame as received, but with the secrets blanked. */
+    void (*redacted)(struct driver_host *host, const void *bytes, size_t size);
+
+    /* The bytes of one call leave in one write. */
+    void (*send_bytes)(struct driver_host *host, const void *bytes, size_t size);
+    void (*send_frame)(struct driver_host *host, const struct can_message *frame);
+
+    /*
+     * Devices on one serial line take turns. Claim it before a request, and release it at the reply
+     * or the timeout. While it is claimed, only the claimant receives; a driver that was refused is
+     * ticked when its turn comes.
+     */
+    bool (*claim_line)(struct driver_host *host);
+    void (*release_line)(struct driver_host *host);
+};
+
+enum write_gate {
+    GATE_OPEN,
+    GATE_WAITING, /* until a person does something at the board */
+    GATE_SHUT,
+};
+
+/* Tables of these end with {0}. */
+struct driver_command {
+    const char *name;
+    const char *summary; /* shown before the user confirms, so it names any danger */
+};
+
+enum {
+    SDO_DATA_MAX = 1024
+};
+
+struct sdo_request {
+    uint16_t index;
+    uint8_t sub;
+    const uint8_t *data; /* NULL for a read */
+    size_t size;
+};
+
+enum {
+    DRIVER_PATTERN_MAX = 16
+};
+
+/* Only the description, create, destroy, restart and one of the receive functions are required. */
+struct driver {
+    const char *name;
+    const char *summary;
+    const char *readings;        /* in a few words, for `bmsctl drivers` */
+    const char *checked_against; /* a document, recorded frames or hardware: which, and whose */
+    enum medium medium;
+    int rates[4];          /* bit/s: the default, then others that a probe should try */
+    int64_t poll_interval; /* the default; for a board that talks unasked, its period */
+    const struct option_spec *options;
+    const struct driver_command *commands;
+    bool carries_secrets; /* such as a password: only what redacted() gives is shown or recorded */
+
+    /* `options` may hold the host's keys too. It does not outlive the call; `host` does. */
+    void *(*create)(const struct options *options, struct driver_host *host, struct error *error);
+    void (*destroy)(void *state);
+
+    /* The link has come up, or come up again: forget all that was under way. Precedes all input. */
+    void (*restart)(void *state, int64_t now);
+    void (*receive_bytes)(void *state, const uint8_t *bytes, size_t size, int64_t now);
+    void (*receive_frame)(void *state, const struct can_message *frame, int64_t now);
+
+    /*
+     * Does what is due, and returns a later deadline, or NEVER. The host calls it at that deadline
+     * and after each other call, so those need only note what is to be done.
+     */
+    int64_t (*tick)(void *state, int64_t now);
+
+    /* A recording has ended: give out what has been gathered. */
+    void (*finish)(void *state);
+
+    /* The frames that it wants; without this, or if it returns 0, it gets them all. */
+    size_t (*patterns)(const void *state, struct can_pattern patterns[DRIVER_PATTERN_MAX]);
+
+    /* Parameters. Only protocol/transaction.c calls write_params. */
+    const struct param_table *(*param_table)(const void *state);
+    /* Asks for one params() report with values that the board sent after this call. */
+    void (*read_params)(void *state, int64_t now);
+    /* Unless it is open, `reason` says what to do or what is wrong. Without this, it is open. */
+    enum write_gate (*write_gate)(const void *state, struct error *reason);
+    /* Sends the `changed` values of a valid set. Reading them back is the transaction's job. */
+    void (*write_params)(void *state, const struct param_set *set, param_mask changed, int64_t now);
+    /* Each value takes effect by itself, so each step has to be valid, and is undone on failure. */
+    bool writes_one_by_one;
+
+    /* Runs commands[index], and succeeds only when the board shows that it has acted. */
+    void (*run_command)(void *state, size_t index, int64_t now);
+    void (*transfer_sdo)(void *state, const struct sdo_request *request, int64_t now);
+};
+
+/* A host that ignores everything and always has the line, for callers to fill in. */
+struct driver_host driver_host_default(const struct driver *driver, enum driver_mode mode);
+
+/* driver->create(), after refusing any key that is neither the driver's nor in `host_keys`. */
+void *driver_create(const struct driver *driver, const struct options *options,
+                    const struct option_spec *host_keys, struct driver_host *host,
+                    struct error *error);
+
+/* The optional functions, with their defaults. A board without parameters has an empty table. */
+int64_t driver_tick(const struct driver *driver, void *state, int64_t now);
+const struct param_table *driver_param_table(const struct driver *driver, const void *state);
+
+/* host->notice(), with a format. */
+void driver_notice(struct driver_host *host, enum severity severity, const char *name,
+                   const char *format, ...) PRINTF(4, 5);

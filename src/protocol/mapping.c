@@ -1,0 +1,231 @@
+#include "protocol/mapping.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+#include "core/decimal.h"
+#include "core/names.h"
+#include "core/units.h"
+
+#define BALANCING "balancing"
+
+enum {
+    SCALE_DECIMALS = 12
+};
+
+/* The spellings are separated by spaces. */
+static const struct unit {
+    const char *base;
+    struct scale scale;
+    const char *spellings;
+} units[] = {
+    {"V", {1}, "V Volt Volts VDC"},
+    {"V", {1e-3}, "mV"},
+    {"V", {1e-6}, "uV µV"},
+    {"mV", {1}, "mV"},
+    {"mV", {1e3}, "V Volt Volts"},
+    {"A", {1}, "A Amp Amps Ampere Amperes"},
+    {"A", {1e-3}, "mA"},
+    {"Ah", {1}, "Ah Ahr"},
+    {"Ah", {1e-3}, "mAh"},
+    {"Ah", {1 / 3600.0}, "As"},
+    {"W", {1}, "W Watt Watts"},
+    {"W", {1e3}, "kW"},
+    {"kWh", {1}, "kWh"},
+    {"kWh", {1e-3}, "Wh"},
+    {"°C", {1}, "C °C ºC degC Celsius"},
+    {"°C", {1e-3}, "mC m°C mdegC"},
+    {"°C", {1, -273.15}, "K Kelvin"},
+    {"°C", {5 / 9.0, -160 / 9.0}, "F °F degF"},
+    {"%", {1}, "% pct percent"},
+    {"s", {1}, "s sec"},
+    {"s", {1e-3}, "ms"},
+    {"s", {60}, "min"},
+    {"s", {3600}, "h"},
+};
+
+/* Wide enough for a reversed cell, a 12 V block, and a charge counter that has drifted. */
+static const struct range {
+    double min, max;
+} cell_range = {-6, 20}, temperature_range = {-70, 200}, percent_range = {-25, 125};
+
+static bool find_balancing(const char *name, struct target *target)
+{
+    size_t length = strlen(BALANCING);
+    char *end;
+
+    if (strncasecmp(name, BALANCING, length) != 0)
+        return false;
+    *target = (struct target){TARGET_BALANCING, .number = strtoul(name + length, &end, 10)};
+    return *end == '\0' && target->number <= LIST_MAX && (target->number > 0 || !name[length]);
+}
+
+static bool offer(struct spelling *spelling, struct target candidate, struct target *target)
+{
+    struct channel_name name = target_name(candidate);
+
+    *target = candidate;
+    spelling_offer(spelling, name.text);
+    return name_equals(spelling->typed, name.text);
+}
+
+bool target_parse(const char *name, struct target *target, struct error *error)
+{
+    struct spelling spelling = {.typed = name};
+    struct channel channel;
+    enum flag flag;
+
+    if (channel_find(name, &channel)) {
+        *target = (struct target){channel.number ? TARGET_LIST : TARGET_READING, channel.id,
+                                  channel.number};
+        return strncasecmp(name, "est_", strlen("est_")) != 0 ||
+               fail(error, ERROR_USAGE, "%s is the host's own estimate, not a board's", name);
+    }
+    if (flag_find(name, &flag)) {
+        *target = (struct target){TARGET_FLAG, flag};
+        return true;
+    }
+    if (find_balancing(name, target))
+        return true;
+    if (!channel_check_number(name, error))
+        return false;
+    for (int list = 0; list < LIST_COUNT; list++) {
+        if (offer(&spelling, (struct target){TARGET_LIST, list}, target))
+            return true;
+        offer(&spelling, (struct target){TARGET_LIST, list, 1}, target);
+    }
+
+    for (int reading = 0; reading < READING_COUNT; reading++)
+        spelling_offer(&spelling, reading_info[reading].name);
+    for (flag = 0; flag < FLAG_COUNT; flag++)
+        spelling_offer(&spelling, flag_info[flag].name);
+    spelling_offer(&spelling, BALANCING);
+    spelling_report(&spelling, "reading or flag", error);
+    return false;
+}
+
+static struct channel channel_of(struct target target)
+{
+    return (struct channel){(uint16_t)target.id, (uint16_t)target.number};
+}
+
+struct channel_name target_name(struct target target)
+{
+    struct channel_name name;
+
+    if (target.kind == TARGET_FLAG)
+        snprintf(name.text, sizeof name.text, "%s", flag_info[target.id].name);
+    else if (target.kind == TARGET_BALANCING)
+        snprintf(name.text, sizeof name.text, BALANCING "%.0zu", target.number);
+    else if (target.kind == TARGET_LIST && target.number == 0)
+        snprintf(name.text, sizeof name.text, "%s", list_info[target.id].name);
+    else
+        name = channel_name(channel_of(target));
+    return name;
+}
+
+bool target_is_numbered(struct target target)
+{
+    return target.kind == TARGET_LIST || target.kind == TARGET_BALANCING;
+}
+
+bool target_is_switch(struct target target)
+{
+    return target.kind == TARGET_READING ? reading_info[target.id].is_switch
+                                         : target.kind != TARGET_LIST;
+}
+
+const char *target_unit(struct target target)
+{
+    if (target_is_switch(target))
+        return "";
+    return unit_of_name(target.kind == TARGET_LIST ? list_info[target.id].name
+                                                   : reading_info[target.id].name);
+}
+
+static bool has_word(const char *words, const char *word)
+{
+    for (size_t length; *words; words += length + (words[length] == ' ')) {
+        length = strcspn(words, " ");
+        if (strncasecmp(words, word, length) == 0 && word[length] == '\0')
+            return true;
+    }
+    return false;
+}
+
+bool target_scale_from(struct target target, const char *unit, struct scale *scale)
+{
+    const char *base = target_unit(target);
+
+    for (size_t i = 0; i < COUNT(units); i++) {
+        if (strcmp(units[i].base, base) == 0 && has_word(units[i].spellings, unit)) {
+            *scale = units[i].scale;
+            return true;
+        }
+    }
+    return false;
+}
+
+bool target_parse_unit(struct target target, const char *unit, struct scale *scale,
+                       struct error *error)
+{
+    return target_scale_from(target, unit, scale) ||
+           fail(error, ERROR_USAGE, "\"%s\" is not a unit for %s", unit, target_name(target).text);
+}
+
+static const struct range *range_of(struct target target)
+{
+    static const struct range any = {-INFINITY, INFINITY};
+    const char *name =
+        target.kind == TARGET_LIST ? list_info[target.id].name : reading_info[target.id].name;
+    const char *suffix = strrchr(name, '_');
+
+    if (target.kind == TARGET_LIST ? target.id == LIST_CELLS_V : strstr(name, "_cell_v") != NULL)
+        return &cell_range;
+    if (suffix && strcmp(suffix, "_c") == 0)
+        return &temperature_range;
+    return suffix && strcmp(suffix, "_pct") == 0 ? &percent_range : &any;
+}
+
+int32_t target_value(struct target target, double number)
+{
+    if (target_is_switch(target))
+        return isnan(number) ? VALUE_UNKNOWN : number != 0;
+
+    const struct range *range = range_of(target);
+    if (number < range->min || number > range->max)
+        return VALUE_UNKNOWN;
+    return value_from_double(number, target.kind == TARGET_LIST ? list_info[target.id].decimals
+                                                                : reading_info[target.id].decimals);
+}
+
+static void mark(struct set *set, size_t member, int32_t value)
+{
+    if (value_known(value))
+        set_put(set, member, value || set_has(set, member));
+    else if (set->presence == SET_ABSENT)
+        set->presence = SET_UNKNOWN;
+}
+
+void target_put(struct target target, int32_t value, struct sample *sample)
+{
+    if (target.kind == TARGET_FLAG)
+        mark(&sample->flags, (size_t)target.id, value);
+    else if (target.kind == TARGET_BALANCING)
+        mark(&sample->balancing, target.number - 1, value);
+    else
+        channel_put(sample, channel_of(target), value);
+}
+
+bool scale_parse_number(const char *text, double *number, const char **rest)
+{
+    int64_t fixed;
+
+    if (decimal_parse(text, SCALE_DECIMALS, &fixed, rest) > DECIMAL_ROUNDED)
+        return false;
+    *number = (double)fixed / (double)power_of_ten(SCALE_DECIMALS);
+    return true;
+}

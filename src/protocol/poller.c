@@ -1,0 +1,377 @@
+#include "protocol/poller.h"
+
+#include <assert.h>
+#include <string.h>
+
+#define GAP_MAX 300                 /* ms between the bytes of a reply, over USB or a network */
+#define REPLY_TIME_MAX (5 * SECOND) /* the longest frame takes 4.3 s at 9600 baud */
+#define DRAIN_TIME_MAX SECOND       /* a line that never falls quiet is used all the same */
+#define BACK_OFF_MAX (5 * SECOND)
+#define ERRAND_SHARE SECOND /* errands may keep polls waiting this long */
+#define RARE_INTERVAL (10 * MINUTE)
+#define UNSUPPORTED_INTERVAL MINUTE
+
+enum {
+    MISSES_MAX = 3, /* after which a step that has never been answered counts as unsupported */
+    LAPSES_MAX = 2, /* after which the poll ends, so that what it has is not given out late */
+    DOUBLINGS_MAX = 10,
+};
+
+void request_put(struct request *request, uint32_t number, enum number_type type)
+{
+    assert(request->size + number_width(type) <= REQUEST_MAX);
+    for (size_t left = number_width(type); left > 0; left--)
+        request->bytes[request->size++] = (uint8_t)(number >> 8 * (left - 1));
+}
+
+void poller_init(struct poller *poller, const struct protocol *protocol, struct driver_host *host)
+{
+    assert(protocol->step_count <= POLL_STEP_MAX);
+    *poller = (struct poller){
+        .host = host,
+        .protocol = protocol,
+        .framer = {host, protocol->scan, protocol->take, poller},
+    };
+}
+
+static bool is_offline(const struct poller *poller)
+{
+    return poller->host->mode == DRIVER_OFFLINE;
+}
+
+/* The index of a command's step, or -1. */
+static int find_step(const struct poller *poller, int command)
+{
+    for (size_t i = 0; i < poller->protocol->step_count; i++)
+        if (poller->protocol->steps[i].command == command)
+            return (int)i;
+    return -1;
+}
+
+static void publish(struct poller *poller)
+{
+    bool heard = false;
+
+    for (size_t i = 0; i < POLL_STEP_MAX; i++)
+        heard |= poller->steps[i].heard;
+    if (heard)
+        poller->protocol->publish(poller);
+    for (size_t i = 0; i < POLL_STEP_MAX; i++) {
+        poller->steps[i].heard = false;
+        poller->steps[i].size = 0;
+    }
+}
+
+static bool is_backing_off(const struct poller *poller)
+{
+    return poller->silent_polls > 0 && poller->host->poll_interval < BACK_OFF_MAX;
+}
+
+static void end_poll(struct poller *poller, bool answered)
+{
+    poller->polling = false;
+    poller->last_poll_end = poller->now;
+    poller->silent_polls = answered ? 0 : MIN(poller->silent_polls + 1, DOUBLINGS_MAX);
+    if (is_backing_off(poller)) {
+        int64_t wait = poller->host->poll_interval << (poller->silent_polls - 1);
+
+        poller->next_poll = poller->now + MIN(wait, BACK_OFF_MAX);
+    }
+    publish(poller);
+}
+
+/* A board that lacks a command is not to cost a timeout in every poll. */
+static void schedule_step(struct poller *poller, bool answered)
+{
+    struct step_state *step = &poller->steps[poller->step];
+    bool rare = poller->protocol->steps[poller->step].rare;
+
+    step->ever_answered |= answered;
+    step->misses = answered ? 0 : MIN(step->misses + 1, MISSES_MAX);
+    if (rare && (step->ever_answered || step->misses == MISSES_MAX))
+        step->due = poller->now + RARE_INTERVAL;
+    else if (!step->ever_answered && step->misses == MISSES_MAX)
+        step->due = poller->now + UNSUPPORTED_INTERVAL;
+}
+
+static bool is_reliable(const struct step_state *step)
+{
+    return step->ever_answered && step->misses == 0;
+}
+
+static void end_step(struct poller *poller, enum reply_status status)
+{
+    if (status != REPLY_MISSING)
+        poller->lapses = 0;
+    else if (is_reliable(&poller->steps[poller->step]))
+        poller->lapses++;
+    schedule_step(poller, status == REPLY_GIVEN);
+    poller->step++;
+    if (poller->lapses == LAPSES_MAX)
+        end_poll(poller, true);
+}
+
+static void end_request(struct poller *poller, enum reply_status status, struct span data)
+{
+    poller->phase = POLLER_IDLE;
+    poller->host->release_line(poller->host);
+    if (!poller->polling)
+        poller->protocol->end_errand(poller, status, data);
+    else if (poller->step == 0 && status != REPLY_GIVEN)
+        end_poll(poller, false);
+    else
+        end_step(poller, status);
+}
+
+int poller_asked(const struct poller *poller)
+{
+    return poller->phase == POLLER_ASKING ? poller->request.command : NO_COMMAND;
+}
+
+void poller_reject(struct poller *poller, enum reject reason)
+{
+    poller->host->reject(poller->host, reason);
+}
+
+void poller_echo(struct poller *poller)
+{
+    if (!is_offline(poller))
+        poller_reject(poller, REJECT_ECHO);
+}
+
+bool poller_is_from(struct poller *poller, int *address, int sender)
+{
+    if (*address == ANY_ADDRESS)
+        *address = sender;
+    if (sender == *address)
+        return true;
+    if (is_offline(poller))
+        driver_notice(poller->host, SEVERITY_INFO, "other_address",
+                      "Replies from address %d are left out. To see them, give address=%d.", sender,
+                      sender);
+    else
+        poller_reject(poller, REJECT_UNEXPECTED);
+    return false;
+}
+
+bool poller_accept_part(struct poller *poller, int command, bool starts_anew)
+{
+    int index = find_step(poller, command);
+
+    if (index < 0 || (!is_offline(poller) && !(poller->polling && poller_asked(poller) == command)))
+        return false;
+    if (is_offline(poller) && starts_anew && (index == 0 || poller->steps[index].heard))
+        publish(poller);
+    if (is_offline(poller))
+        poller->next_poll = poller->now + REPLY_TIME_MAX;
+    poller->steps[index].heard = true;
+    return true;
+}
+
+void poller_complete(struct poller *poller, int command)
+{
+    if (poller_asked(poller) == command)
+        end_request(poller, REPLY_GIVEN, (struct span){0});
+}
+
+static bool has_whole_poll(const struct poller *poller)
+{
+    const struct poll_step *steps = poller->protocol->steps;
+
+    for (size_t i = 0; i < poller->protocol->step_count; i++)
+        if (!poller->steps[i].heard && !steps[i].rare && !steps[i].unusual)
+            return false;
+    return true;
+}
+
+bool poller_deliver(struct poller *poller, int command, struct span data)
+{
+    if (poller_accept_part(poller, command, true)) {
+        struct step_state *step = &poller->steps[find_step(poller, command)];
+
+        step->size = MIN(data.size, REPLY_MAX);
+        if (step->size > 0)
+            memcpy(step->data, data.data, step->size);
+    } else if (poller_asked(poller) != command) {
+        poller_reject(poller, REJECT_UNEXPECTED);
+        return false;
+    }
+    if (!is_offline(poller))
+        end_request(poller, REPLY_GIVEN, data);
+    else if (has_whole_poll(poller))
+        publish(poller);
+    return true;
+}
+
+void poller_refuse(struct poller *poller, int command)
+{
+    bool awaited = command != NO_COMMAND && command == poller_asked(poller);
+
+    poller_reject(poller, awaited || is_offline(poller) ? REJECT_REFUSED : REJECT_UNEXPECTED);
+    if (awaited)
+        end_request(poller, REPLY_REFUSED, (struct span){0});
+}
+
+struct span poller_reply(const struct poller *poller, int command)
+{
+    int index = find_step(poller, command);
+
+    assert(index >= 0);
+    return (struct span){poller->steps[index].data, poller->steps[index].size};
+}
+
+static void queue_request(struct poller *poller, int tries)
+{
+    poller->request.pause = MAX(poller->request.pause, poller->protocol->pause);
+    poller->tries_left = tries;
+    poller->phase = POLLER_QUEUED;
+}
+
+static int tries_for_step(const struct poller *poller)
+{
+    bool likely =
+        poller->step == 0 ? !is_backing_off(poller) : is_reliable(&poller->steps[poller->step]);
+
+    return likely ? poller->protocol->tries : 1;
+}
+
+static void continue_poll(struct poller *poller)
+{
+    for (; poller->step < poller->protocol->step_count; poller->step++) {
+        poller->request = (struct request){poller->protocol->steps[poller->step].command};
+        if (poller->steps[poller->step].due <= poller->now &&
+            poller->protocol->encode(poller, &poller->request)) {
+            queue_request(poller, tries_for_step(poller));
+            return;
+        }
+    }
+    end_poll(poller, true);
+}
+
+/* False if there is nothing to do before the next poll. */
+static bool choose_request(struct poller *poller)
+{
+    const struct protocol *protocol = poller->protocol;
+    bool errand = protocol->has_errand && protocol->has_errand(poller);
+    int64_t poll_at = MAX(poller->next_poll, errand ? poller->last_poll_end + ERRAND_SHARE : 0);
+
+    if (poller->polling) {
+        continue_poll(poller);
+    } else if (poll_at <= poller->now) {
+        poller->polling = true;
+        poller->step = 0;
+        poller->next_poll = poller->now + MAX(poller->host->poll_interval, 1);
+    } else if (errand) {
+        poller->request = (struct request){0};
+        protocol->begin_errand(poller, &poller->request);
+        queue_request(poller, protocol->tries);
+    } else {
+        return false;
+    }
+    return true;
+}
+
+static void wait_for(struct poller *poller, int64_t usual, int64_t longest)
+{
+    poller->deadline = poller->now + usual;
+    poller->last_deadline = poller->now + MAX(usual, longest);
+}
+
+static void send_request(struct poller *poller)
+{
+    framer_flush(&poller->framer); /* nothing from before the request can be its reply */
+    poller->phase = POLLER_ASKING;
+    poller->tries_left--;
+    wait_for(poller, poller->protocol->timeout, REPLY_TIME_MAX);
+    poller->host->send_bytes(poller->host, poller->request.bytes, poller->request.size);
+}
+
+static void time_out(struct poller *poller)
+{
+    framer_flush(&poller->framer);
+    if (poller->phase != POLLER_ASKING)
+        return; /* the reply lay behind what looked like the start of a frame */
+
+    poller_reject(poller, REJECT_TIMEOUT);
+    if (poller->polling && poller->steps[poller->step].heard) {
+        end_request(poller, REPLY_GIVEN, (struct span){0});
+    } else if (poller->tries_left == 0) {
+        end_request(poller, REPLY_MISSING, (struct span){0});
+    } else {
+        poller->phase = POLLER_QUEUED;
+        poller->host->release_line(poller->host); /* others go first */
+    }
+}
+
+/* A sample takes the time at which it is given out, so part of a poll must not wait for long. */
+static int64_t follow_recording(struct poller *poller)
+{
+    if (poller->now >= poller->next_poll) {
+        publish(poller);
+        poller->next_poll = NEVER;
+    }
+    return poller->next_poll;
+}
+
+int64_t poller_tick(void *state, int64_t now)
+{
+    struct poller *poller = state;
+
+    poller->now = now;
+    if (is_offline(poller))
+        return follow_recording(poller);
+    for (;;) {
+        if (poller->phase == POLLER_IDLE) {
+            if (!choose_request(poller))
+                return poller->next_poll;
+        } else if (poller->phase == POLLER_QUEUED) {
+            if (!poller->host->claim_line(poller->host))
+                return NEVER;
+            poller->phase = POLLER_PAUSING;
+            wait_for(poller, poller->request.pause, DRAIN_TIME_MAX);
+        } else if (now < poller->deadline) {
+            return poller->deadline;
+        } else if (poller->phase == POLLER_PAUSING) {
+            send_request(poller);
+        } else {
+            time_out(poller);
+        }
+    }
+}
+
+void poller_receive(void *state, const uint8_t *bytes, size_t size, int64_t now)
+{
+    struct poller *poller = state;
+    int64_t wait = poller->phase == POLLER_PAUSING ? poller->protocol->pause : GAP_MAX;
+
+    poller->now = now;
+    poller->deadline = MIN(MAX(poller->deadline, now + wait), poller->last_deadline);
+    framer_feed(&poller->framer, bytes, size);
+}
+
+void poller_restart(void *state, int64_t now)
+{
+    struct poller *poller = state;
+
+    if (poller->phase != POLLER_IDLE)
+        poller->host->release_line(poller->host);
+    poller_init(poller, poller->protocol, poller->host);
+    poller->now = poller->next_poll = now;
+    poller->last_poll_end = now - ERRAND_SHARE;
+}
+
+void poller_finish(void *state)
+{
+    struct poller *poller = state;
+
+    framer_flush(&poller->framer);
+    publish(poller);
+}
+
+void poller_hurry(void *state, int64_t now)
+{
+    struct poller *poller = state;
+
+    if (!is_backing_off(poller))
+        poller->next_poll = now;
+}

@@ -1,0 +1,142 @@
+/*
+ * The host's side of a line on which a board only ever answers. It takes turns on the line, sends
+ * one request at a time, tries again, backs off from a dead board, and keeps the replies of one
+ * poll until the driver makes a sample of them. In a recording it finds where each poll ends.
+ *
+ * A driver puts a poller first in its state, so that the functions at the end of this file can go
+ * straight into its `struct driver`.
+ */
+#pragma once
+
+#include "protocol/framer.h"
+
+enum {
+    POLL_STEP_MAX = 10,
+    REQUEST_MAX = 32,
+    REPLY_MAX = 512, /* what is kept of one */
+    NO_COMMAND = -1,
+    ANY_ADDRESS = -1,
+};
+
+/* A poll ends at once, and is tried less and less often, if its first step goes unanswered. */
+struct poll_step {
+    int command;
+    bool rare;    /* such as a name: asked for every few minutes */
+    bool unusual; /* encode() mostly declines it */
+};
+
+struct request {
+    int command;   /* what the reply must answer */
+    int64_t pause; /* of silence before it, if that is to be longer than the protocol's */
+    size_t size;
+    uint8_t bytes[REQUEST_MAX];
+};
+
+/* Appends a number of a big-endian type. */
+void request_put(struct request *request, uint32_t number, enum number_type type);
+
+static inline struct span request_span(const struct request *request)
+{
+    return (struct span){request->bytes, request->size};
+}
+
+enum reply_status {
+    REPLY_GIVEN,
+    REPLY_REFUSED,
+    REPLY_MISSING,
+};
+
+struct protocol {
+    const struct poll_step *steps;
+    size_t step_count;
+    int64_t pause;   /* of silence before each request */
+    int64_t timeout; /* until a reply begins */
+    int tries;
+
+    struct scan (*scan)(struct span bytes);
+    /* Writes the bytes for request->command. False if this board is not to be asked that. */
+    bool (*encode)(void *state, struct request *request);
+    /* A sound frame has come. Says what it is through poller_deliver() and its neighbours. */
+    void (*take)(void *state, struct span frame);
+    /* A poll has ended, with at least one reply: see poller_reply(). */
+    void (*publish)(void *state);
+
+    /* Optional: requests that are no part of a poll, such as writes. They come first. */
+    bool (*has_errand)(const void *state);
+    void (*begin_errand)(void *state, struct request *request);
+    void (*end_errand)(void *state, enum reply_status status, struct span data);
+};
+
+struct step_state {
+    bool ever_answered;
+    int misses;  /* polls in a row */
+    int64_t due; /* if it is not asked for in every poll */
+    bool heard;  /* in this poll */
+    size_t size;
+    uint8_t data[REPLY_MAX];
+};
+
+struct poller {
+    struct driver_host *host;
+
+    /* The rest is private. */
+    const struct protocol *protocol;
+    struct framer framer;
+    enum {
+        POLLER_IDLE,
+        POLLER_QUEUED,  /* for the line */
+        POLLER_PAUSING, /* until the line is quiet */
+        POLLER_ASKING,
+    } phase;
+    int64_t now, deadline;
+    int64_t last_deadline; /* which no amount of traffic puts off */
+    struct request request;
+    int tries_left;
+    bool polling;
+    size_t step;
+    int64_t next_poll, last_poll_end;
+    int lapses;       /* requests in a row that used to be answered, and were not */
+    int silent_polls; /* in a row */
+    struct step_state steps[POLL_STEP_MAX];
+};
+
+void poller_init(struct poller *poller, const struct protocol *protocol, struct driver_host *host);
+
+/* For take(): the frame is the whole reply to `command`. False if nobody was waiting for it. */
+bool poller_deliver(struct poller *poller, int command, struct span data);
+
+/* For take(): the board has refused `command`. */
+void poller_refuse(struct poller *poller, int command);
+
+/* For take(): the frame is a request, so it is ours, heard back, or part of a recording. */
+void poller_echo(struct poller *poller);
+
+void poller_reject(struct poller *poller, enum reject reason);
+
+/*
+ * For take(): whether a reply is from the board at *address; if not, it is counted. A recording may
+ * start with ANY_ADDRESS, which becomes that of the first board heard.
+ */
+bool poller_is_from(struct poller *poller, int *address, int sender);
+
+/* The command whose reply is awaited, or NO_COMMAND. */
+int poller_asked(const struct poller *poller);
+
+/*
+ * For take(): the frame is one of several that answer `command`, which the driver keeps itself
+ * unless this is false. In a recording, one that `starts_anew` ends a poll that has had such a
+ * reply. Call poller_complete() when all have come; without that, the poll goes on at the timeout.
+ */
+bool poller_accept_part(struct poller *poller, int command, bool starts_anew);
+void poller_complete(struct poller *poller, int command);
+
+/* What this poll has brought for a command; empty if nothing. */
+struct span poller_reply(const struct poller *poller, int command);
+
+void poller_restart(void *state, int64_t now);
+void poller_receive(void *state, const uint8_t *bytes, size_t size, int64_t now);
+int64_t poller_tick(void *state, int64_t now);
+void poller_finish(void *state);
+
+/* Brings the next poll forward: the read_params() of a board that sends them with its readings. */
+void poller_hurry(void *state, int64_t now);

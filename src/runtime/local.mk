@@ -1,0 +1,3 @@
+library_sources += \
+	src/runtime/offline.c \
+	src/runtime/playback.c

@@ -1,0 +1,137 @@
+#include "store/write/append.h"
+
+#include "store/catalog.h"
+#include "store/codec/derived.h"
+#include "store/query/scan.h"
+#include "store/schema.h"
+#include "store/tally.h"
+
+static void encode(struct store *store, const struct block *block, struct buffer *out)
+{
+    catalog_add_channels(store, block);
+    if (!store->failed)
+        chunk_encode(out, block, &store->ids);
+}
+
+static void note_sealed(struct store *store, int64_t device, int64_t next_number)
+{
+    db_run(store, "UPDATE devices SET next_number = max(next_number, ?) WHERE id = ?",
+           DB_INT(next_number), DB_INT(device));
+}
+
+static void seal(struct store *store, int64_t device, int64_t number, struct block *block)
+{
+    struct buffer data = {0};
+
+    encode(store, block, &data);
+    db_run(store,
+           "INSERT INTO chunks (device, " CHUNK_COLUMNS ", dated_ms) "
+           "VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?4)",
+           DB_INT(device), DB_INT(block->times[0]), DB_INT(number),
+           DB_INT(block->times[block->rows - 1]), DB_INT(block->rows),
+           DB_BLOB(data.data, data.length));
+    buffer_free(&data);
+    note_sealed(store, device, number + (int64_t)block->rows);
+
+    block_derive(block);
+    catalog_add_channels(store, block);
+    tallies_add_block(store, device, block);
+}
+
+void append_sealed(struct store *store, int64_t device, struct block *block)
+{
+    seal(store, device, catalog_next_number(store, device), block);
+}
+
+static sqlite3_stmt *query_recent(struct store *store, int64_t device)
+{
+    return db_query(store,
+                    "SELECT " CHUNK_COLUMNS " FROM recent WHERE key >= ? AND key < ? ORDER BY key",
+                    DB_INT(recent_key(device, 0)), DB_INT(recent_key(device + 1, 0)));
+}
+
+/* Keeps a damaged chunk as it is, where it does not stand in the way of those after it. */
+static void set_aside(struct store *store, int64_t device, int64_t number, int64_t samples)
+{
+    db_run(store,
+           "INSERT INTO chunks (device, " CHUNK_COLUMNS ", dated_ms) "
+           "SELECT device, " CHUNK_COLUMNS ", last_ms FROM recent WHERE key = ?",
+           DB_INT(recent_key(device, number)));
+    note_sealed(store, device, number + samples);
+}
+
+/* Seals as many of a device's oldest recent chunks as go into one. False if it has none. */
+static bool seal_oldest(struct store *store, int64_t device)
+{
+    struct block block = {0}, piece = {0};
+
+    catalog_load_channels(store);
+
+    sqlite3_stmt *query = query_recent(store, device);
+    if (!db_row(store, query))
+        return false;
+
+    int64_t number = sqlite3_column_int64(query, CHUNK_NUMBER), last_number = number;
+    int64_t first_samples = sqlite3_column_int64(query, CHUNK_SAMPLES);
+    while (sqlite3_column_int64(query, CHUNK_NUMBER) == number + (int64_t)block.rows &&
+           chunk_decode(scan_bytes(query), &store->ids, &piece) &&
+           block_accepts(&block, piece.times[0], piece.times[piece.rows - 1])) {
+        last_number = number + (int64_t)block.rows;
+        block_add_rows(&block, &piece, 0, piece.rows);
+        if (!db_row(store, query))
+            break;
+    }
+    sqlite3_reset(query);
+
+    if (block.rows > 0)
+        seal(store, device, number, &block);
+    else
+        set_aside(store, device, number, first_samples);
+    db_run(store, "DELETE FROM recent WHERE key BETWEEN ? AND ?",
+           DB_INT(recent_key(device, number)), DB_INT(recent_key(device, last_number)));
+    block_free(&block);
+    block_free(&piece);
+    return true;
+}
+
+/* Whether the recent chunks, of which `newest` is the last, are more than one chunk can take. */
+static bool seal_is_due(struct store *store, int64_t device, const struct block *newest,
+                        int64_t next_number)
+{
+    sqlite3_stmt *oldest = query_recent(store, device);
+
+    if (!db_row(store, oldest))
+        return false;
+
+    int64_t rows = next_number - sqlite3_column_int64(oldest, CHUNK_NUMBER);
+    int64_t first_ms = sqlite3_column_int64(oldest, CHUNK_FIRST_MS);
+    sqlite3_reset(oldest);
+    return block_filled_by((uint64_t)rows, newest->column_count) ||
+           first_ms <= newest->times[newest->rows - 1] - BLOCK_SPAN;
+}
+
+void append_recent(struct store *store, int64_t device, const struct block *block)
+{
+    int64_t number = catalog_next_number(store, device);
+    struct buffer data = {0};
+
+    encode(store, block, &data);
+    db_run(store, "INSERT INTO recent (key, samples, first_ms, last_ms, data) VALUES (?,?,?,?,?)",
+           DB_INT(recent_key(device, number)), DB_INT(block->rows), DB_INT(block->times[0]),
+           DB_INT(block->times[block->rows - 1]), DB_BLOB(data.data, data.length));
+    buffer_free(&data);
+    while (seal_is_due(store, device, block, number + (int64_t)block->rows))
+        seal_oldest(store, device);
+}
+
+void seal_recent(struct store *store, int64_t before_ms)
+{
+    int64_t device = 0;
+
+    while ((device = db_integer(store, 0,
+                                "SELECT device FROM recent WHERE key >= ? AND first_ms < ? "
+                                "ORDER BY key LIMIT 1",
+                                DB_INT(recent_key(device + 1, 0)), DB_INT(before_ms))))
+        while (seal_oldest(store, device))
+            continue;
+}

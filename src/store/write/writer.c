@@ -1,0 +1,289 @@
+#include "store/write/writer.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "core/memory.h"
+#include "os/clock.h"
+#include "store/events.h"
+#include "store/open.h"
+#include "store/schema.h"
+#include "store/write/append.h"
+#include "store/write/retention.h"
+
+/* Retention looks this often, or ten times within `keep_for`. */
+#define PRUNE_INTERVAL_MAX (10 * MINUTE)
+#define PRUNE_INTERVAL_MIN (SECOND / 10)
+
+/* It goes on for as long as the daemon runs, so each kind of news about it is given once a day. */
+#define NEWS_INTERVAL DAY
+
+enum news {
+    NEWS_PRUNED,
+    NEWS_UNSENT,
+    NEWS_TOO_LARGE,
+    NEWS_COUNT
+};
+
+/* What SQLite keeps beside a database. They are tied to it by their names alone. */
+static const char *const log_suffixes[] = {"-wal", "-shm"};
+
+struct writer {
+    char *path;
+    int lock;
+    struct store *store; /* NULL until the disk lets it be opened */
+    struct stat logs[COUNT(log_suffixes)];
+    bool displaced; /* the file has left its path, and no new one has been made */
+    int64_t last_event_id;
+    struct retention retention;
+
+    void (*announce)(void *context, struct event *event);
+    void *context;
+    int64_t deleted, unsent; /* samples, since the last news of them */
+    int64_t news_due[NEWS_COUNT];
+};
+
+/* SQLite's own locks are of another kind, so this one stands in the way of other daemons only. */
+static bool take_lock(struct writer *writer, struct error *error)
+{
+    if (writer->lock < 0)
+        writer->lock = open(writer->path, O_RDWR | O_CREAT | O_CLOEXEC, STORE_FILE_MODE);
+    if (writer->lock < 0)
+        return fail(error, ERROR_FAILED, "cannot open %s: %m", writer->path);
+    if (flock(writer->lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
+        return fail(error, ERROR_FAILED, "another bmsd is using %s", writer->path);
+    return true;
+}
+
+/* The lock goes last, because closing any descriptor of a file drops SQLite's locks on it. */
+static void let_go(struct writer *writer)
+{
+    store_close(writer->store);
+    if (writer->lock >= 0)
+        close(writer->lock);
+    writer->store = NULL;
+    writer->lock = -1;
+}
+
+static char *log_path(const struct writer *writer, size_t log)
+{
+    return xasprintf("%s%s", sqlite3_db_filename(writer->store->db, "main"), log_suffixes[log]);
+}
+
+static void note_logs(struct writer *writer)
+{
+    for (size_t i = 0; i < COUNT(log_suffixes); i++) {
+        char *path = log_path(writer, i);
+
+        if (stat(path, &writer->logs[i]) != 0)
+            writer->logs[i] = (struct stat){0};
+        free(path);
+    }
+}
+
+static bool take_file(struct writer *writer, bool *disk_failed, struct error *error)
+{
+    *disk_failed = false;
+    if (!take_lock(writer, error))
+        return false;
+    writer->store = store_try_open(writer->path, STORE_WRITE, disk_failed, error);
+    if (!writer->store)
+        return false;
+    retention_start(&writer->retention, writer->store, monotonic_ms(), wall_ms());
+    writer->last_event_id = events_last_id(writer->store);
+    note_logs(writer);
+    return db_end(writer->store, error);
+}
+
+/* Ids must go on from the stored ones even while nothing can be written. */
+static void peek_at_events(struct writer *writer)
+{
+    struct error ignored;
+    struct store *store = store_open(writer->path, STORE_READ, &ignored);
+
+    if (store)
+        writer->last_event_id = events_last_id(store);
+    store_close(store);
+}
+
+struct writer *writer_open(const char *path, void (*announce)(void *context, struct event *event),
+                           void *context, struct error *error)
+{
+    struct writer *writer = xcalloc(1, sizeof *writer);
+    bool disk_failed;
+
+    *writer = (struct writer){xstrdup(path), .lock = -1, .announce = announce, .context = context};
+    if (take_file(writer, &disk_failed, error))
+        return writer;
+    if (disk_failed) {
+        peek_at_events(writer);
+        return writer;
+    }
+    writer_close(writer);
+    return NULL;
+}
+
+void writer_close(struct writer *writer)
+{
+    let_go(writer);
+    free(writer->path);
+    free(writer);
+}
+
+int64_t writer_last_event_id(const struct writer *writer)
+{
+    return writer->last_event_id;
+}
+
+/* With the pages that are still in the log. */
+int64_t writer_file_size(const struct writer *writer)
+{
+    struct error ignored;
+
+    if (!writer->store)
+        return 0;
+
+    int64_t size = db_integer(writer->store, 0, "PRAGMA page_count") *
+                   db_integer(writer->store, 0, "PRAGMA page_size");
+    db_end(writer->store, &ignored);
+    return size;
+}
+
+static bool is_same_file(const struct stat *a, const struct stat *b)
+{
+    return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
+}
+
+/* Writing to a file that was deleted or replaced succeeds, and keeps nothing. */
+static bool has_left_its_path(const struct writer *writer)
+{
+    struct stat ours, named;
+
+    if (fstat(writer->lock, &ours) != 0)
+        return false;
+    return stat(writer->path, &named) == 0 ? !is_same_file(&ours, &named) : errno == ENOENT;
+}
+
+/* SQLite would apply them to the next file of that name. Ours, if only moved, gets their pages. */
+static void remove_logs(struct writer *writer)
+{
+    sqlite3_wal_checkpoint(writer->store->db, NULL);
+    for (size_t i = 0; i < COUNT(log_suffixes); i++) {
+        char *path = log_path(writer, i);
+        struct stat named;
+
+        if (stat(path, &named) == 0 && is_same_file(&writer->logs[i], &named))
+            unlink(path);
+        free(path);
+    }
+}
+
+/* A file that has gone is made anew at the next try. One that was put in its place is left alone.
+ */
+static bool check_place(struct writer *writer, struct error *error)
+{
+    bool just_left = has_left_its_path(writer);
+
+    if (just_left) {
+        if (writer->store)
+            remove_logs(writer);
+        let_go(writer);
+        writer->displaced = true;
+    }
+    if (writer->displaced && access(writer->path, F_OK) == 0)
+        return fail(error, ERROR_FAILED, "%s was replaced; restart bmsd to use the new file",
+                    writer->path);
+    if (just_left)
+        return fail(error, ERROR_FAILED, "%s was deleted or moved", writer->path);
+    writer->displaced = false;
+    return true;
+}
+
+static bool begin(struct writer *writer, struct error *error)
+{
+    bool disk_failed;
+
+    if (!check_place(writer, error) || (!writer->store && !take_file(writer, &disk_failed, error)))
+        return false;
+    schema_begin_write(writer->store);
+    return true;
+}
+
+bool writer_commit(struct writer *writer, const struct commit *commit, struct error *error)
+{
+    if (!begin(writer, error))
+        return false;
+    batch_write(&commit->batch, writer->store);
+    if (commit->stepped)
+        retention_note_step(&writer->retention, writer->store, commit->step_ms, monotonic_ms(),
+                            wall_ms());
+    if (commit->last)
+        seal_recent(writer->store, INT64_MAX);
+    return db_end(writer->store, error);
+}
+
+static bool is_news(struct writer *writer, enum news news, int64_t now)
+{
+    if (now < writer->news_due[news])
+        return false;
+    writer->news_due[news] = now + NEWS_INTERVAL;
+    return true;
+}
+
+static void give_news(struct writer *writer, bool too_large, int64_t now)
+{
+    struct event event;
+
+    if (writer->deleted > 0 && is_news(writer, NEWS_PRUNED, now)) {
+        event = event_make("", EVENT_SYSTEM, SEVERITY_INFO, "retention", wall_ms());
+        event_describe(&event, "Retention deleted %" PRId64 " old samples; their summaries stay",
+                       writer->deleted);
+        writer->announce(writer->context, &event);
+        writer->deleted = 0;
+    }
+    if (writer->unsent > 0 && is_news(writer, NEWS_UNSENT, now)) {
+        event = event_make("", EVENT_SYSTEM, SEVERITY_WARNING, "retention_unsent", wall_ms());
+        event_describe(&event, "Retention deleted %" PRId64 " samples that were not yet forwarded",
+                       writer->unsent);
+        writer->announce(writer->context, &event);
+        writer->unsent = 0;
+    }
+    if (too_large && is_news(writer, NEWS_TOO_LARGE, now)) {
+        event = event_make("", EVENT_SYSTEM, SEVERITY_WARNING, "retention_too_large", wall_ms());
+        event_describe(&event, "The database is past its size limit with only summaries, events "
+                               "and the newest samples left; raise the limit");
+        writer->announce(writer->context, &event);
+    }
+}
+
+bool writer_prune(struct writer *writer, const struct recorder_settings *settings, int64_t *due,
+                  struct error *error)
+{
+    int64_t now = monotonic_ms(), keep_for = settings->keep_for;
+
+    *due = keep_for ? now + MIN(MAX(keep_for / 10, PRUNE_INTERVAL_MIN), PRUNE_INTERVAL_MAX) : NEVER;
+    if (keep_for == 0 && settings->max_size == 0)
+        return true;
+    if (!begin(writer, error))
+        return false;
+
+    struct retention_outcome outcome = retention_apply(&writer->retention, writer->store, keep_for,
+                                                       settings->max_size, now, wall_ms());
+    if (!db_end(writer->store, error))
+        return false;
+    if (outcome.samples > 0) /* the file shrinks only when the log is moved into it */
+        sqlite3_wal_checkpoint(writer->store->db, NULL);
+
+    writer->deleted += outcome.samples;
+    writer->unsent += outcome.unsent;
+    if (outcome.unfinished)
+        *due = now;
+    else
+        give_news(writer, outcome.too_large, now);
+    return true;
+}
