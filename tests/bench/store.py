@@ -11,11 +11,13 @@ import time
 
 import pack_trace
 import peers
-from common import SHARED, Report, harness, median_seconds, peak_memory_mb, seconds, written_bytes
+from common import (SHARED, KnownMiss, Report, harness, median_seconds, peak_memory_mb, seconds,
+                    written_bytes)
 from pack_trace import CELLS, DAY, START
 
 POINTS = 1000
 QUERY_RUNS = 21
+GROWING_LOG = KnownMiss(130, "while the write-ahead log grows, each commit also rewrites its inode")
 
 
 class Benchmark:
@@ -127,7 +129,6 @@ class Benchmark:
                            at_most=100)
 
     def measure_wear(self, duration_s):
-        """Until the write-ahead log has grown to its size, each commit also rewrites its inode."""
         def mb_per_day():
             before = written_bytes(daemon.process.pid)
             time.sleep(duration_s + 1)
@@ -138,7 +139,8 @@ class Benchmark:
         try:
             with self.daemon(self.folder / "wear.db", {"pack": board.device()}) as daemon:
                 harness.wait_for(lambda: daemon.sql("SELECT 1 FROM recent"), "a commit")
-                self.report.figure("  while the log grows, after a start", mb_per_day(), "MB")
+                self.report.figure("  while the log grows, after a start", mb_per_day(), "MB",
+                                   at_most=100, known=GROWING_LOG)
                 daemon.ctl("import", "-d", "pack", self.csv)
                 self.report.figure("  once an import has grown it", mb_per_day(), "MB", at_most=100)
         finally:
