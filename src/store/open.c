@@ -101,8 +101,12 @@ static bool make_ready(struct store *store, enum store_mode mode, struct error *
         db_script(store, new_file_settings);
     if (mode != STORE_READ)
         db_script(store, writer_settings);
-    return db_end(store, error) &&
-           (!schema_steps[version] || schema_upgrade(store, schema_steps, error));
+    if (!db_end(store, error))
+        return false;
+    if (!schema_steps[version])
+        return true;
+    return mode == STORE_READ ? schema_adapt(store, schema_steps, error)
+                              : schema_upgrade(store, schema_steps, error);
 }
 
 /* Readers share an index file, which cannot be made on a full disk or in a read-only folder. */

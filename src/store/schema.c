@@ -4,6 +4,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "core/buffer.h"
+
 enum {
     APPLICATION_ID = 0x626d7364 /* "bmsd" */
 };
@@ -78,7 +80,10 @@ static const char version_1[] =
     "  PRIMARY KEY (name, device)\n"
     ") WITHOUT ROWID;\n";
 
-const char *const schema_steps[] = {version_1, NULL};
+/* A reader of an older file sees a new table as empty, and a new column as its default. */
+static const char version_2[] = "";
+
+const char *const schema_steps[] = {version_1, version_2, NULL};
 
 int schema_version(struct store *store, const char *const *steps)
 {
@@ -116,4 +121,52 @@ bool schema_upgrade(struct store *store, const char *const *steps, struct error 
         db_script(store, stamp);
     }
     return db_end(store, error);
+}
+
+/* Hides a table behind a temporary view of the same name, if it lacks columns or is missing. */
+static void adapt_table(struct store *store, struct store *model, const char *table)
+{
+    sqlite3_stmt *columns =
+        db_query(model, "SELECT name, ifnull(dflt_value, 'NULL') FROM pragma_table_xinfo(?)",
+                 DB_TEXT(table));
+    struct buffer view = {0};
+    int count = 0, found = 0;
+
+    buffer_printf(&view, "CREATE TEMP VIEW %s AS SELECT", table);
+    while (db_row(model, columns)) {
+        const char *name = db_text(columns, 0);
+        bool exists = db_integer(store, 0, "SELECT 1 FROM pragma_table_xinfo(?) WHERE name = ?",
+                                 DB_TEXT(table), DB_TEXT(name));
+
+        buffer_printf(&view, "%s %s AS %s", count++ ? "," : "", exists ? name : db_text(columns, 1),
+                      name);
+        found += exists;
+    }
+    if (found > 0)
+        buffer_printf(&view, " FROM main.%s", table);
+    else
+        buffer_puts(&view, " WHERE 0");
+    if (found < count)
+        db_script(store, view.data);
+    buffer_free(&view);
+}
+
+bool schema_adapt(struct store *store, const char *const *steps, struct error *error)
+{
+    sqlite3 *db;
+    int code = sqlite3_open(":memory:", &db);
+    struct store *model = db_adopt(db, store->path);
+
+    db_check(model, code);
+    for (const char *const *step = steps; *step; step++)
+        db_script(model, *step);
+
+    sqlite3_stmt *tables = db_query(model, "SELECT name FROM sqlite_master WHERE type = 'table'");
+    while (db_row(model, tables))
+        adapt_table(store, model, db_text(tables, 0));
+
+    bool ok = db_end(model, error) && db_end(store, error);
+    db_release(model);
+    sqlite3_close(db);
+    return ok;
 }

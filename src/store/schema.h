@@ -12,6 +12,9 @@ int schema_version(struct store *store, const char *const *steps);
 /* Takes all the steps that the file lacks, or none. */
 bool schema_upgrade(struct store *store, const char *const *steps, struct error *error);
 
+/* Lets this connection read an older file as if it had taken the steps, without changing it. */
+bool schema_adapt(struct store *store, const char *const *steps, struct error *error);
+
 /* A key of the table `recent` is a device's id, then a sample's number in this many bits. */
 enum {
     NUMBER_BITS = 40

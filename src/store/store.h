@@ -11,7 +11,7 @@ enum {
 };
 
 enum store_mode {
-    STORE_READ,
+    STORE_READ,  /* leaves a file of an older format as it is */
     STORE_WRITE, /* creates or migrates the file if need be */
     STORE_JOIN,  /* writes beside the recorder, and so need not check the file again */
 };

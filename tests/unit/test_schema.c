@@ -110,6 +110,35 @@ static void opens_a_backup_made_while_recording(void **state UNUSED)
     check_example(scratch_path("odd ?#% name.db"));
 }
 
+static void assert_unchanged(const char *path, struct buffer *before)
+{
+    struct buffer after = content_of(path);
+
+    assert_int_equal(after.length, before->length);
+    assert_true(memcmp(after.data, before->data, before->length) == 0);
+    buffer_free(before);
+    buffer_free(&after);
+}
+
+static void reads_an_older_file_without_changing_it(void **state UNUSED)
+{
+    const char *path = copy_of_version_1("read.db");
+    const char *steps[] = {schema_steps[0],
+                           "CREATE TABLE later (text); ALTER TABLE devices ADD colour DEFAULT 7",
+                           NULL};
+    struct buffer before = content_of(path);
+    struct store *store = must_open(path, STORE_READ);
+    struct error error;
+
+    assert_int_equal(count_seconds(path, "pack"), EXAMPLE_SECONDS);
+    db_script(store, "PRAGMA temp_store = FILE; PRAGMA temp_store = MEMORY"); /* drops its views */
+    assert_ok(schema_adapt(store, steps, &error), error);
+    assert_int_equal(db_integer(store, -1, "SELECT count(text) FROM later"), 0);
+    assert_int_equal(db_integer(store, -1, "SELECT colour FROM devices WHERE name = 'pack'"), 7);
+    store_close(store);
+    assert_unchanged(path, &before);
+}
+
 static void assert_refused(const char *path, const char *why)
 {
     struct buffer before = content_of(path);
@@ -117,12 +146,7 @@ static void assert_refused(const char *path, const char *why)
 
     assert_null(recorder_open(path, &(struct recorder_settings){SECOND}, NULL, NULL, &error));
     assert_contains(error.message, why);
-
-    struct buffer after = content_of(path);
-    assert_int_equal(after.length, before.length);
-    assert_true(memcmp(after.data, before.data, before.length) == 0);
-    buffer_free(&before);
-    buffer_free(&after);
+    assert_unchanged(path, &before);
 }
 
 static void refuses_other_files_untouched(void **state UNUSED)
@@ -146,17 +170,17 @@ static void refuses_other_files_untouched(void **state UNUSED)
 static void migrates_all_the_way_or_not_at_all(void **state UNUSED)
 {
     const char *path = copy_of_version_1("migrated.db");
-    const char *steps[] = {schema_steps[0], "CREATE TABLE notes (text)", "not SQL", NULL};
+    const char *steps[] = {"", "", "CREATE TABLE later (text)", "not SQL", NULL};
     struct store *store = must_open(path, STORE_WRITE);
     struct error error;
 
     assert_false(schema_upgrade(store, steps, &error));
-    assert_int_equal(run_sql(path, "PRAGMA user_version"), 1);
-    steps[2] = "INSERT INTO notes SELECT name FROM devices";
+    assert_int_equal(run_sql(path, "PRAGMA user_version"), 2);
+    steps[3] = "INSERT INTO later SELECT name FROM devices";
     assert_ok(schema_upgrade(store, steps, &error), error);
     assert_ok(schema_upgrade(store, steps, &error), error);
-    assert_int_equal(run_sql(path, "PRAGMA user_version"), 3);
-    assert_int_equal(run_sql(path, "SELECT count(*) FROM notes"), 1);
+    assert_int_equal(run_sql(path, "PRAGMA user_version"), 4);
+    assert_int_equal(run_sql(path, "SELECT count(*) FROM later"), 1);
     store_close(store);
 }
 
@@ -178,6 +202,7 @@ int main(int argc, char **argv)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(opens_version_1),
         cmocka_unit_test(opens_a_backup_made_while_recording),
+        cmocka_unit_test(reads_an_older_file_without_changing_it),
         cmocka_unit_test(refuses_other_files_untouched),
         cmocka_unit_test(migrates_all_the_way_or_not_at_all),
         cmocka_unit_test(carries_along_channels_that_it_does_not_know),
