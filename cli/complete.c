@@ -13,10 +13,10 @@
 #include "drivers/list.h"
 #include "formats/text/json.h"
 #include "formats/text/resource.h"
+#include "sim/balance_trial.h"
 #include "sim/emulator.h"
 #include "sim/faults.h"
-#include "sim/rig.h"
-#include "sim/trial.h"
+#include "sim/simulator.h"
 
 /* A daemon that does not answer must not hang the user's shell. */
 enum {
@@ -124,11 +124,11 @@ static void offer_keys(const struct line *line)
     if (!is_command(line, "sim")) {
         offer_table(line, "", driver ? driver->options : NULL, "=");
     } else if (name_equals(first_argument(line), "balance")) {
-        offer_table(line, "", trial_options, "=");
+        offer_table(line, "", balance_trial_options, "=");
     } else if (emulator) {
         offer_table(line, "", emulator->options, "=");
         offer_table(line, "", pack_options, "=");
-        offer_table(line, "", rig_options, "=");
+        offer_table(line, "", simulator_options, "=");
     }
 }
 

@@ -6,15 +6,15 @@
 #include "api/report_json.h"
 #include "api/svg_plot.h"
 #include "core/memory.h"
-#include "sim/trial.h"
+#include "sim/balance_trial.h"
 
 struct outcome {
-    struct trial_result result;
-    struct trial_point *points;
+    struct balance_trial_result result;
+    struct balance_trial_point *points;
     size_t count;
 };
 
-static void keep_point(void *context, const struct trial_point *point)
+static void keep_point(void *context, const struct balance_trial_point *point)
 {
     struct outcome *outcome = context;
 
@@ -22,7 +22,7 @@ static void keep_point(void *context, const struct trial_point *point)
     outcome->points[outcome->count++] = *point;
 }
 
-static char *describe(const struct trial *trial)
+static char *describe(const struct balance_trial *trial)
 {
     const struct battery *battery = &trial->battery;
 
@@ -49,7 +49,7 @@ static bool save_plot(const char *title, const struct outcome *outcomes, const c
             plot_add_line(plot, balancing_policy_names[policy],
                           policy >= BALANCING_MEAN ? PLOT_DASHED : PLOT_SOLID);
             for (size_t i = 0; i < outcomes[policy].count; i++) {
-                const struct trial_point *point = &outcomes[policy].points[i];
+                const struct balance_trial_point *point = &outcomes[policy].points[i];
                 const double values[] = {point->soc_spread_pct, point->sigma_mv, point->bled_ah};
 
                 plot_add_point(plot, point->seconds / SECONDS_PER_HOUR, values[panel]);
@@ -62,7 +62,7 @@ static bool save_plot(const char *title, const struct outcome *outcomes, const c
     return ok;
 }
 
-static void print_table(const struct trial *trial, const char *title,
+static void print_table(const struct balance_trial *trial, const char *title,
                         const struct outcome *outcomes)
 {
     printf("%s\n%d cycle%s of %g A up to %.4g V and %g A down to %.4g V\n\n", title, trial->cycles,
@@ -71,7 +71,7 @@ static void print_table(const struct trial *trial, const char *title,
     puts("               delivered         bled in all     at the end of the last charge\n"
          "policy          Ah       Wh       Ah       Wh    sigma mV  spread mV  SOC points");
     for (size_t policy = 0; policy < BALANCING_POLICY_COUNT; policy++) {
-        const struct trial_result *result = &outcomes[policy].result;
+        const struct balance_trial_result *result = &outcomes[policy].result;
 
         printf("%-10s %7.2f %8.1f %8.2f %8.2f %11.2f %10.1f %11.2f\n",
                balancing_policy_names[policy], result->delivered_ah, result->delivered_wh,
@@ -85,7 +85,7 @@ static void print_json(const struct outcome *outcomes)
     json_t *list = json_array();
 
     for (size_t policy = 0; policy < BALANCING_POLICY_COUNT; policy++) {
-        const struct trial_result *result = &outcomes[policy].result;
+        const struct balance_trial_result *result = &outcomes[policy].result;
         json_t *entry = json_pack("{s:s}", "policy", balancing_policy_names[policy]);
 
         json_object_set_new(entry, "delivered_ah", json_figure(result->delivered_ah, 4));
@@ -102,7 +102,8 @@ static void print_json(const struct outcome *outcomes)
     json_decref(list);
 }
 
-static bool compare(const struct trial *trial, const struct invocation *call, struct error *error)
+static bool compare(const struct balance_trial *trial, const struct invocation *call,
+                    struct error *error)
 {
     const char *svg = options_text(&call->flags, "svg", NULL);
     struct outcome outcomes[BALANCING_POLICY_COUNT] = {0};
@@ -110,8 +111,8 @@ static bool compare(const struct trial *trial, const struct invocation *call, st
     bool ok = true;
 
     for (enum balancing_policy policy = 0; ok && policy < BALANCING_POLICY_COUNT; policy++)
-        ok = trial_run(trial, policy, svg ? keep_point : NULL, &outcomes[policy],
-                       &outcomes[policy].result, error);
+        ok = balance_trial_run(trial, policy, svg ? keep_point : NULL, &outcomes[policy],
+                               &outcomes[policy].result, error);
     if (ok && call->json)
         print_json(outcomes);
     else if (ok)
@@ -126,10 +127,10 @@ static bool compare(const struct trial *trial, const struct invocation *call, st
 
 bool sim_balance(const struct invocation *call, struct error *error)
 {
-    struct trial *trial = xcalloc(1, sizeof *trial);
-    bool ok = trial_init(trial, &call->pairs, error) && compare(trial, call, error);
+    struct balance_trial *trial = xcalloc(1, sizeof *trial);
+    bool ok = balance_trial_init(trial, &call->pairs, error) && compare(trial, call, error);
 
-    trial_free(trial);
+    balance_trial_free(trial);
     free(trial);
     return ok;
 }

@@ -7,7 +7,7 @@
 #include "daemon/device.h"
 #include "os/clock.h"
 #include "os/log.h"
-#include "sim/rig.h"
+#include "sim/simulator.h"
 
 enum {
     BUTTON_DELAY = 3 * SECOND /* long enough to see what a real board would ask for */
@@ -19,7 +19,7 @@ struct pair {
 
 static const struct exhibit {
     const char *name, *driver;
-    struct pair rig[4], device[4];
+    struct pair emulator[4], device[4];
 } exhibits[] = {
     {"pack",
      "autobms",
@@ -33,7 +33,7 @@ static const struct exhibit {
 
 struct demo {
     struct observer observer;
-    struct rig *rigs[COUNT(exhibits)];
+    struct simulator *simulators[COUNT(exhibits)];
     struct timer finger;
 };
 
@@ -49,8 +49,9 @@ static void press_button(void *context, int64_t now UNUSED)
     struct error error;
 
     log_line(SEVERITY_INFO, "%s: %s", exhibits[0].name,
-             rig_control(demo->rigs[0], "button2", &error) ? "The demo presses button 2 for you"
-                                                           : error.message);
+             simulator_control(demo->simulators[0], "button2", &error)
+                 ? "The demo presses button 2 for you"
+                 : error.message);
 }
 
 static void on_write(struct observer *observer, const struct device *device,
@@ -72,10 +73,11 @@ struct demo *demo_open(struct daemon *daemon, struct error *error)
     for (size_t i = 0; i < COUNT(exhibits); i++) {
         struct options options = {0};
 
-        add_pairs(&options, exhibits[i].rig);
-        demo->rigs[i] = rig_open(daemon->loop, exhibits[i].driver, &options, NULL, NULL, error);
+        add_pairs(&options, exhibits[i].emulator);
+        demo->simulators[i] =
+            simulator_open(daemon->loop, exhibits[i].driver, &options, NULL, NULL, error);
         options_free(&options);
-        if (!demo->rigs[i]) {
+        if (!demo->simulators[i]) {
             demo_close(demo);
             return NULL;
         }
@@ -88,7 +90,7 @@ void demo_close(struct demo *demo)
     if (!demo)
         return;
     for (size_t i = 0; i < COUNT(exhibits); i++)
-        rig_close(demo->rigs[i]);
+        simulator_close(demo->simulators[i]);
     timer_close(&demo->finger);
     observers_remove(&demo->observer);
     free(demo);
@@ -100,7 +102,7 @@ void demo_add_devices(const struct demo *demo, struct config *config)
         struct options *options = config_add_device(config, exhibits[i].name, "--demo");
 
         add_pairs(options, (struct pair[]){{"driver", exhibits[i].driver},
-                                           {"link", rig_address(demo->rigs[i])},
+                                           {"link", simulator_address(demo->simulators[i])},
                                            {0}});
         add_pairs(options, exhibits[i].device);
     }

@@ -8,10 +8,10 @@
 #include "core/buffer.h"
 #include "core/names.h"
 #include "core/utf8.h"
+#include "sim/balance_trial.h"
 #include "sim/emulator.h"
 #include "sim/faults.h"
-#include "sim/rig.h"
-#include "sim/trial.h"
+#include "sim/simulator.h"
 
 enum {
     CONTROL_LINE_MAX = 1024
@@ -20,12 +20,12 @@ enum {
 static const char replay_failed[] = "replay failed: ";
 
 /* The flags that are short for -o. */
-static const char *const rig_flags[] = {"link", "interval", "replay", "fault"};
+static const char *const simulator_flags[] = {"link", "interval", "replay", "fault"};
 
 struct session {
     sd_event *loop;
     const struct emulator *emulator;
-    struct rig *rig;
+    struct simulator *simulator;
     struct buffer line; /* stops growing once it is too long */
     struct error *error;
 };
@@ -43,7 +43,7 @@ static void print_table(FILE *out, const struct option_spec *table, const char *
 static void print_controls(FILE *out, const struct emulator *emulator)
 {
     fputs("Controls, a line each on standard input:\n", out);
-    print_table(out, rig_controls, " ");
+    print_table(out, simulator_controls, " ");
     print_table(out, emulator->controls, " ");
     fputs("Faults:\n", out);
     print_table(out, fault_specs, " ");
@@ -54,11 +54,11 @@ static void print_keys(const struct emulator *emulator)
     puts("Keys for -o:");
     print_table(stdout, emulator->options, "=");
     print_table(stdout, pack_options, "=");
-    print_table(stdout, rig_options, "=");
+    print_table(stdout, simulator_options, "=");
     print_controls(stdout, emulator);
 }
 
-static void on_rig_line(void *context, const char *line)
+static void on_simulator_line(void *context, const char *line)
 {
     struct session *session = context;
 
@@ -74,7 +74,7 @@ static bool obey(struct session *session, const char *line, struct error *error)
     if (session->line.length > CONTROL_LINE_MAX)
         return fail(error, ERROR_LIMIT, "a line has at most %d bytes", CONTROL_LINE_MAX);
     if (!name_equals(line, "help"))
-        return rig_control(session->rig, line, error);
+        return simulator_control(session->simulator, line, error);
     print_controls(stderr, session->emulator);
     return true;
 }
@@ -125,7 +125,7 @@ static int on_signal(sd_event_source *source UNUSED, const struct signalfd_sigin
 
     if (signal->ssi_signo != SIGUSR1)
         return sd_event_exit(session->loop, 0);
-    if (!rig_control(session->rig, "button2", &error))
+    if (!simulator_control(session->simulator, "button2", &error))
         fprintf(stderr, "bmsctl: SIGUSR1: %s\n", error.message);
     return 0;
 }
@@ -152,16 +152,17 @@ static bool serve(struct session *session, const struct options *options, struct
 
     if (sd_event_new(&session->loop) < 0 || !watch_signals(session))
         return fail(error, ERROR_FAILED, "cannot start an event loop");
-    session->rig = rig_open(session->loop, name, options, on_rig_line, session, error);
-    if (!session->rig)
+    session->simulator =
+        simulator_open(session->loop, name, options, on_simulator_line, session, error);
+    if (!session->simulator)
         return false;
 
     setvbuf(stdout, NULL, _IOLBF, 0);
-    puts(rig_address(session->rig));
+    puts(simulator_address(session->simulator));
     if (isatty(STDERR_FILENO))
         fprintf(stderr,
                 "Watch it with: bmsd --device %s:%s\nType help for its controls; Ctrl-C ends it.\n",
-                name, rig_address(session->rig));
+                name, simulator_address(session->simulator));
 
     /* A file cannot be watched, and need not be. */
     if (sd_event_add_io(session->loop, NULL, STDIN_FILENO, EPOLLIN, on_input, session) < 0)
@@ -181,15 +182,15 @@ static bool emulate(const struct emulator *emulator, const struct invocation *ca
     struct options options = {0};
 
     options_add_all(&options, &call->pairs);
-    for (size_t i = 0; i < COUNT(rig_flags); i++) {
+    for (size_t i = 0; i < COUNT(simulator_flags); i++) {
         size_t cursor = 0;
 
-        for (const char *value; (value = options_next(&call->flags, rig_flags[i], &cursor));)
-            options_add(&options, rig_flags[i], value, NULL);
+        for (const char *value; (value = options_next(&call->flags, simulator_flags[i], &cursor));)
+            options_add(&options, simulator_flags[i], value, NULL);
     }
 
     bool ok = serve(&session, &options, error);
-    rig_close(session.rig);
+    simulator_close(session.simulator);
     sd_event_unref(session.loop);
     buffer_free(&session.line);
     options_free(&options);
@@ -198,13 +199,13 @@ static bool emulate(const struct emulator *emulator, const struct invocation *ca
 
 static bool balance(const struct invocation *call, struct error *error)
 {
-    for (size_t i = 0; i < COUNT(rig_flags); i++)
-        if (flag_given(call, rig_flags[i]))
-            return fail(error, ERROR_USAGE, "--%s is for an emulated board", rig_flags[i]);
+    for (size_t i = 0; i < COUNT(simulator_flags); i++)
+        if (flag_given(call, simulator_flags[i]))
+            return fail(error, ERROR_USAGE, "--%s is for an emulated board", simulator_flags[i]);
     if (!flag_given(call, "keys"))
         return sim_balance(call, error);
     puts("Keys for -o:");
-    print_table(stdout, trial_options, "=");
+    print_table(stdout, balance_trial_options, "=");
     return true;
 }
 

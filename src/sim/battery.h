@@ -1,4 +1,4 @@
-/* Cells in series, each a little different: their charge, their voltage and their warmth. */
+/* Cells in series, each a little different: their charge, their voltage and their temperature. */
 #pragma once
 
 #include "analysis/estimate/cell_model.h"

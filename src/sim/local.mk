@@ -17,19 +17,19 @@ emulators += \
 	src/sim/boards/text.c
 
 library_sources += \
+	src/sim/balance_trial.c \
 	src/sim/balancing.c \
 	src/sim/battery.c \
-	src/sim/commercial/guard.c \
+	src/sim/commercial/ascii_rack.c \
 	src/sim/commercial/packet.c \
-	src/sim/commercial/shelf.c \
+	src/sim/commercial/protection.c \
 	src/sim/cycler.c \
 	src/sim/emulator.c \
 	src/sim/faults.c \
-	src/sim/line.c \
 	src/sim/pack.c \
 	src/sim/port.c \
 	src/sim/replay.c \
-	src/sim/rig.c \
 	src/sim/sdo_server.c \
+	src/sim/simulator.c \
 	src/sim/slcan_adapter.c \
-	src/sim/trial.c
+	src/sim/virtual_serial.c

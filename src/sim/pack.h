@@ -16,7 +16,7 @@ struct pack_spec {
     double bleed_a;   /* through one balancing resistor */
 
     double thermal_k_per_w, thermal_s; /* of one cell; 0 for what is typical of its size */
-    size_t serial;                     /* the rig's to set: packs on one link differ by it */
+    size_t serial;                     /* set by the simulator: packs on one link differ by it */
 };
 
 extern const struct option_spec pack_options[];

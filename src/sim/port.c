@@ -9,8 +9,8 @@
 #include "core/memory.h"
 #include "os/clock.h"
 #include "os/timer.h"
-#include "sim/line.h"
 #include "sim/slcan_adapter.h"
+#include "sim/virtual_serial.h"
 
 enum {
     RETRY_MS = 5,
@@ -28,9 +28,9 @@ struct port {
     int bus_rate;
     bool lossless;
 
-    struct line *line;
+    struct virtual_serial *serial;
     struct slcan_adapter adapter;
-    struct buffer text; /* from the adapter, on its way to the line */
+    struct buffer text; /* from the adapter, on its way to the serial port */
 
     struct link *link;
     bool link_is_up;
@@ -58,19 +58,20 @@ bool port_is_ready(const struct port *port)
 {
     if (port->link)
         return port->link_is_up && port->held.length == 0;
-    return line_is_ready(port->line) && (port->medium == MEDIUM_BYTES || is_on_bus(port));
+    return virtual_serial_is_ready(port->serial) &&
+           (port->medium == MEDIUM_BYTES || is_on_bus(port));
 }
 
 /* A reader that has stalled is not to find a backlog, and take it for live. */
-static void send_on_line(struct port *port, const void *bytes, size_t size)
+static void send_on_serial(struct port *port, const void *bytes, size_t size)
 {
-    if (port->lossless || !line_is_congested(port->line))
-        line_send(port->line, bytes, size);
+    if (port->lossless || !virtual_serial_is_congested(port->serial))
+        virtual_serial_send(port->serial, bytes, size);
 }
 
 static void send_adapter_text(struct port *port)
 {
-    send_on_line(port, port->text.data, port->text.length);
+    send_on_serial(port, port->text.data, port->text.length);
     buffer_clear(&port->text);
 }
 
@@ -84,8 +85,8 @@ static void hold(struct port *port, const void *bytes, size_t size)
 
 void port_send_bytes(struct port *port, const void *bytes, size_t size)
 {
-    if (port->line)
-        send_on_line(port, bytes, size);
+    if (port->serial)
+        send_on_serial(port, bytes, size);
     else if (port->held.length > 0 || !link_send_bytes(port->link, bytes, size))
         hold(port, bytes, size);
 }
@@ -181,7 +182,7 @@ static void on_down(void *context, const char *reason)
     port->handler->down(port->context, reason);
 }
 
-static const struct line_handler line_handlers[] = {
+static const struct virtual_serial_handler serial_handlers[] = {
     [MEDIUM_BYTES] = {on_bytes, on_ready, on_hung_up},
     [MEDIUM_CAN] = {on_adapter_bytes, on_ready, on_hung_up},
 };
@@ -207,11 +208,12 @@ static bool is_stale_symlink(const char *path)
 static bool open_pty(struct port *port, sd_event *loop, const char *symlink_path,
                      struct error *error)
 {
-    port->line = line_open_pty(loop, symlink_path, &line_handlers[port->medium], port, error);
-    if (!port->line)
+    port->serial =
+        virtual_serial_open_pty(loop, symlink_path, &serial_handlers[port->medium], port, error);
+    if (!port->serial)
         return false;
-    port->address =
-        xasprintf("%s%s", port->medium == MEDIUM_CAN ? slcan_prefix : "", line_address(port->line));
+    port->address = xasprintf("%s%s", port->medium == MEDIUM_CAN ? slcan_prefix : "",
+                              virtual_serial_address(port->serial));
     return true;
 }
 
@@ -219,10 +221,11 @@ static bool open_tcp(struct port *port, sd_event *loop, const char *endpoint, st
 {
     if (port->medium == MEDIUM_CAN)
         return fail(error, ERROR_USAGE, "a CAN board cannot sit behind a serial gateway");
-    port->line = line_open_tcp(loop, endpoint, &line_handlers[port->medium], port, error);
-    if (!port->line)
+    port->serial =
+        virtual_serial_open_tcp(loop, endpoint, &serial_handlers[port->medium], port, error);
+    if (!port->serial)
         return false;
-    port->address = xstrdup(line_address(port->line));
+    port->address = xstrdup(virtual_serial_address(port->serial));
     return true;
 }
 
@@ -291,7 +294,7 @@ void port_close(struct port *port)
         return;
     if (port->link)
         link_close(port->link);
-    line_close(port->line);
+    virtual_serial_close(port->serial);
     timer_close(&port->retry);
     buffer_free(&port->text);
     buffer_free(&port->held);

@@ -1,4 +1,4 @@
-/* Where emulated boards are plugged in: a line of our own making, or a real link. */
+/* Where emulated boards are plugged in: a virtual serial port, or a real link. */
 #pragma once
 
 #include "links/link.h"

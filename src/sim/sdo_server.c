@@ -20,16 +20,16 @@ enum request {
     GIVE_UP,
 };
 
-struct served served_number(int64_t number, size_t size)
+struct object_value served_number(int64_t number, size_t size)
 {
-    struct served value = {.size = size};
+    struct object_value value = {.size = size};
 
     for (size_t i = 0; i < size; i++)
         value.bytes[i] = (uint8_t)((uint64_t)number >> 8 * i);
     return value;
 }
 
-uint32_t served_as_number(const struct served *value)
+uint32_t served_as_number(const struct object_value *value)
 {
     uint32_t number = 0;
 
@@ -38,9 +38,9 @@ uint32_t served_as_number(const struct served *value)
     return number;
 }
 
-struct served served_bytes(const void *bytes, size_t size)
+struct object_value served_bytes(const void *bytes, size_t size)
 {
-    struct served value = {.size = MIN(size, SERVED_MAX)};
+    struct object_value value = {.size = MIN(size, OBJECT_VALUE_MAX)};
 
     memcpy(value.bytes, bytes, value.size);
     return value;
@@ -82,7 +82,7 @@ void sdo_server_reply(const struct sdo_server *server, uint8_t command, uint32_t
 }
 
 void sdo_server_note_write(const struct sdo_server *server, uint32_t object,
-                           const struct served *value)
+                           const struct object_value *value)
 {
     struct buffer text = {0};
 
@@ -153,7 +153,7 @@ static uint32_t download_segment(struct sdo_server *server, const uint8_t *reque
     struct can_message reply = blank_reply(server, 0x20 + server->toggle);
     size_t size = 7 - request[0] / 2 % 8;
 
-    if (server->value.size + size > SERVED_MAX)
+    if (server->value.size + size > OBJECT_VALUE_MAX)
         return SERVED_TOO_LONG;
     memcpy(server->value.bytes + server->value.size, request + 1, size);
     server->value.size += size;

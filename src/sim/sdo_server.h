@@ -4,7 +4,7 @@
 #include "sim/emulator.h"
 
 enum {
-    SERVED_MAX = 64
+    OBJECT_VALUE_MAX = 64
 };
 
 /* Abort codes that a dictionary may answer with. */
@@ -19,17 +19,17 @@ enum {
 /* An object's index and sub-index in one number, which can be a case label. */
 #define OBJECT(index, sub) ((index) << 8 | (sub))
 
-struct served {
+struct object_value {
     size_t size;
-    uint8_t bytes[SERVED_MAX];
+    uint8_t bytes[OBJECT_VALUE_MAX];
 };
 
 /* An emulator puts this first in its state, and fills in the first four members. */
 struct sdo_server {
     struct emulator_host *host;
     int node;
-    uint32_t (*read)(void *state, uint32_t object, struct served *value);
-    uint32_t (*write)(void *state, uint32_t object, const struct served *value);
+    uint32_t (*read)(void *state, uint32_t object, struct object_value *value);
+    uint32_t (*write)(void *state, uint32_t object, const struct object_value *value);
 
     enum {
         SERVER_IDLE,
@@ -37,7 +37,7 @@ struct sdo_server {
         SERVER_RECEIVING,
     } phase;
     uint32_t object;
-    struct served value;
+    struct object_value value;
     size_t position;
     uint8_t toggle;
 };
@@ -56,9 +56,9 @@ uint32_t sdo_server_object(const struct can_message *frame);
 void sdo_server_reply(const struct sdo_server *server, uint8_t command, uint32_t object,
                       uint32_t number);
 void sdo_server_note_write(const struct sdo_server *server, uint32_t object,
-                           const struct served *value);
+                           const struct object_value *value);
 
 /* Between little-endian bytes and numbers. */
-struct served served_number(int64_t number, size_t size);
-uint32_t served_as_number(const struct served *value);
-struct served served_bytes(const void *bytes, size_t size);
+struct object_value served_number(int64_t number, size_t size);
+uint32_t served_as_number(const struct object_value *value);
+struct object_value served_bytes(const void *bytes, size_t size);

@@ -5,8 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "sim/balance_trial.h"
 #include "sim/emulator.h"
-#include "sim/trial.h"
 #include "tests/unit/driver_bench.h"
 
 /* Decides on four cells in mV, after the decision in `bleeding`, and gives it as digits. */
@@ -88,16 +88,16 @@ static void the_lead_acid_cell_follows_ceraolo(UNUSED void **state)
     battery_free(&battery);
 }
 
-static struct trial_result try(const char *pairs, enum balancing_policy policy)
+static struct balance_trial_result try(const char *pairs, enum balancing_policy policy)
 {
-    static struct trial trial;
+    static struct balance_trial trial;
     struct options options = options_of(pairs);
-    struct trial_result result;
+    struct balance_trial_result result;
     struct error error;
 
-    assert_ok(trial_init(&trial, &options, &error), error);
-    assert_ok(trial_run(&trial, policy, NULL, NULL, &result, &error), error);
-    trial_free(&trial);
+    assert_ok(balance_trial_init(&trial, &options, &error), error);
+    assert_ok(balance_trial_run(&trial, policy, NULL, NULL, &result, &error), error);
+    balance_trial_free(&trial);
     options_free(&options);
     return result;
 }
@@ -105,8 +105,9 @@ static struct trial_result try(const char *pairs, enum balancing_policy policy)
 static void balancing_gives_back_what_it_bleeds_from_a_cell_ahead(UNUSED void **state)
 {
     const char *pack = "cells=2;spread=0;ahead_pct=10";
-    struct trial_result even = try("cells=2;spread=0", BALANCING_LOWEST);
-    struct trial_result none = try(pack, BALANCING_NONE), lowest = try(pack, BALANCING_LOWEST);
+    struct balance_trial_result even = try("cells=2;spread=0", BALANCING_LOWEST);
+    struct balance_trial_result none = try(pack, BALANCING_NONE),
+                                lowest = try(pack, BALANCING_LOWEST);
 
     assert_true(even.bled_ah == 0 && none.bled_ah == 0);
     assert_true(fabs(even.delivered_ah - none.delivered_ah - 0.5) < 0.01);

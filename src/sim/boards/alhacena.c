@@ -189,7 +189,7 @@ static int64_t read_object(const struct board *board, uint32_t object)
 /* What the real board makes of the standard's other writes is not known, so they are reported. */
 static void take_write(struct board *board, uint32_t object, const uint8_t *request)
 {
-    struct served value = served_bytes(request + 4, 4);
+    struct object_value value = served_bytes(request + 4, 4);
     uint32_t sub = object & 0xff;
 
     sdo_server_note_write(&board->server, object, &value);

@@ -264,14 +264,14 @@ static void store(struct chip *chip, unsigned reg, uint8_t value)
 }
 
 /* What a command says, once its CRC has been checked. */
-struct order {
+struct command_frame {
     bool broadcast, silent;
     unsigned address, reg;
     const uint8_t *data;
     size_t size;
 };
 
-static void write_registers(struct chain *chain, const struct order *order, size_t count)
+static void write_registers(struct chain *chain, const struct command_frame *order, size_t count)
 {
     char data[2 * 8 + 1], what[64];
 
@@ -297,7 +297,7 @@ static void write_registers(struct chain *chain, const struct order *order, size
     }
 }
 
-static void obey(struct chain *chain, const struct order *order, int64_t now)
+static void obey(struct chain *chain, const struct command_frame *order, int64_t now)
 {
     size_t count = chips_in_reach(chain);
     bool samples = order->reg == CMD && order->size > 0 && !(order->data[0] & 0x20);
@@ -344,8 +344,8 @@ static void take_byte(struct chain *chain, uint8_t byte, int64_t now)
         chain->chips[0].memory[FAULT_COM + 1] |= 0x40;
     else if (broadcast || command[0] < 0xa0)
         obey(chain,
-             &(struct order){broadcast, command[0] & 0x10, command[1], command[header - 1],
-                             command + header, size},
+             &(struct command_frame){broadcast, command[0] & 0x10, command[1], command[header - 1],
+                                     command + header, size},
              now);
     chain->length = 0;
 }

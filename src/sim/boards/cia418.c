@@ -50,7 +50,7 @@ struct board {
     int64_t next_beat;
 
     /* What can be written. The label is a maker's object, long enough to need segments. */
-    struct served heartbeat_ms, charger_status, label;
+    struct object_value heartbeat_ms, charger_status, label;
 
     bool measuring;
     struct sample sample;
@@ -70,7 +70,7 @@ static int32_t temperature(const struct board *board)
     return temps->count > 0 ? temps->values[0] : 0;
 }
 
-static struct served *writable(struct board *board, uint32_t object)
+static struct object_value *writable(struct board *board, uint32_t object)
 {
     switch (object) {
     case OBJECT(0x1017, 0):
@@ -85,7 +85,7 @@ static struct served *writable(struct board *board, uint32_t object)
 }
 
 /* With a size of 0 if there is no such object. */
-static struct served read_only(const struct board *board, uint32_t object)
+static struct object_value read_only(const struct board *board, uint32_t object)
 {
     bool ready = board->error_register == 0;
     int64_t drawn_mah = (int64_t)board->sample.readings[READING_FULL_AH] -
@@ -127,24 +127,24 @@ static struct served read_only(const struct board *board, uint32_t object)
     case OBJECT(0x6081, 0):
         return served_number(reading(board, READING_SOC_PCT, 1, 1000), 1);
     default:
-        return (struct served){0};
+        return (struct object_value){0};
     }
 }
 
-static uint32_t read_object(void *state, uint32_t object, struct served *value)
+static uint32_t read_object(void *state, uint32_t object, struct object_value *value)
 {
-    struct served fixed = read_only(state, object);
-    const struct served *stored = writable(state, object);
+    struct object_value fixed = read_only(state, object);
+    const struct object_value *stored = writable(state, object);
 
     *value = stored ? *stored : fixed;
     return stored || value->size > 0 ? SERVED_OK : SERVED_NO_OBJECT;
 }
 
-static uint32_t write_object(void *state, uint32_t object, const struct served *value)
+static uint32_t write_object(void *state, uint32_t object, const struct object_value *value)
 {
     struct board *board = state;
     bool is_fixed = read_only(board, object).size > 0;
-    struct served *stored = writable(board, object);
+    struct object_value *stored = writable(board, object);
 
     if (!stored)
         return is_fixed ? SERVED_READ_ONLY : SERVED_NO_OBJECT;

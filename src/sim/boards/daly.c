@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "core/memory.h"
-#include "sim/commercial/guard.h"
 #include "sim/commercial/packet.h"
+#include "sim/commercial/protection.h"
 
 enum {
     FRAME_LENGTH = 13,
@@ -16,7 +16,7 @@ enum {
 
 struct board {
     struct emulator_host *host;
-    struct guard guard;
+    struct protection protection;
     struct inbox inbox;
     int number;
     bool pads, reversed;
@@ -62,7 +62,7 @@ static int64_t degrees(int32_t temperature)
 static void send_run(struct board *board, int command)
 {
     bool of_cells = command == 0x95;
-    const struct value_list *list = of_cells ? board->guard.cells : board->guard.temps;
+    const struct value_list *list = of_cells ? board->protection.cells : board->protection.temps;
     size_t per_frame = of_cells ? 3 : 7, frames = (list->count + per_frame - 1) / per_frame;
 
     if (board->pads)
@@ -84,45 +84,45 @@ static void send_run(struct board *board, int command)
 /* False if the command is not one that reads. */
 static bool put_reading(struct board *board, int command, struct packet *data)
 {
-    const struct guard *guard = &board->guard;
-    int64_t current = in_thousandths(guard->readings[READING_CURRENT_A], 100);
+    const struct protection *protection = &board->protection;
+    int64_t current = in_thousandths(protection->readings[READING_CURRENT_A], 100);
 
     switch (command) {
     case 0x90:
-        packet_put(data, 2, in_millivolts(guard->readings[READING_PACK_V], 100));
+        packet_put(data, 2, in_millivolts(protection->readings[READING_PACK_V], 100));
         packet_put(data, 2, 0);
         packet_put(data, 2, board->reversed ? 30000 + current : 30000 - current);
-        packet_put(data, 2, in_thousandths(guard->readings[READING_SOC_PCT], 100));
+        packet_put(data, 2, in_thousandths(protection->readings[READING_SOC_PCT], 100));
         return true;
     case 0x91:
-        packet_put(data, 2, in_millivolts(guard->cell.highest, 1));
-        packet_put(data, 1, (int64_t)guard->cell.highest_at + 1);
-        packet_put(data, 2, in_millivolts(guard->cell.lowest, 1));
-        packet_put(data, 1, (int64_t)guard->cell.lowest_at + 1);
+        packet_put(data, 2, in_millivolts(protection->cell.highest, 1));
+        packet_put(data, 1, (int64_t)protection->cell.highest_at + 1);
+        packet_put(data, 2, in_millivolts(protection->cell.lowest, 1));
+        packet_put(data, 1, (int64_t)protection->cell.lowest_at + 1);
         return true;
     case 0x92:
-        packet_put(data, 1, guard->temps->count > 0 ? degrees(guard->temp.highest) : 0);
-        packet_put(data, 1, (int64_t)guard->temp.highest_at + 1);
-        packet_put(data, 1, guard->temps->count > 0 ? degrees(guard->temp.lowest) : 0);
-        packet_put(data, 1, (int64_t)guard->temp.lowest_at + 1);
+        packet_put(data, 1, protection->temps->count > 0 ? degrees(protection->temp.highest) : 0);
+        packet_put(data, 1, (int64_t)protection->temp.highest_at + 1);
+        packet_put(data, 1, protection->temps->count > 0 ? degrees(protection->temp.lowest) : 0);
+        packet_put(data, 1, (int64_t)protection->temp.lowest_at + 1);
         return true;
     case 0x93:
         packet_put(data, 1, current > 0 ? 1 : current < 0 ? 2 : 0);
-        packet_put_bytes(data, (uint8_t[]){guard->charge_on, guard->discharge_on, board->life++},
-                         3);
-        packet_put(data, 4, guard->readings[READING_REMAINING_AH]);
+        packet_put_bytes(
+            data, (uint8_t[]){protection->charge_on, protection->discharge_on, board->life++}, 3);
+        packet_put(data, 4, protection->readings[READING_REMAINING_AH]);
         return true;
     case 0x94:
-        packet_put(data, 1, (int64_t)guard->cells->count);
-        packet_put(data, 1, (int64_t)guard->temps->count);
+        packet_put(data, 1, (int64_t)protection->cells->count);
+        packet_put(data, 1, (int64_t)protection->temps->count);
         packet_put_bytes(data, (uint8_t[]){current > 0, 0 > current, 0}, 3);
-        packet_put(data, 2, guard->readings[READING_CYCLES]);
+        packet_put(data, 2, protection->readings[READING_CYCLES]);
         return true;
     case 0x97:
-        packet_put_reversed(data, 6, (int64_t)guard->bleeding.words[0]);
+        packet_put_reversed(data, 6, (int64_t)protection->bleeding.words[0]);
         return true;
     case 0x98:
-        packet_put_reversed(data, DATA_LENGTH, (int64_t)GUARD_BITS(guard, fault_bits));
+        packet_put_reversed(data, DATA_LENGTH, (int64_t)PROTECTION_BITS(protection, fault_bits));
         return true;
     default:
         return false;
@@ -131,7 +131,8 @@ static bool put_reading(struct board *board, int command, struct packet *data)
 
 static void take_write(struct board *board, int command, uint8_t value)
 {
-    bool *lock = command == 0xd9 ? &board->guard.discharge_locked : &board->guard.charge_locked;
+    bool *lock =
+        command == 0xd9 ? &board->protection.discharge_locked : &board->protection.charge_locked;
     char what[40];
 
     snprintf(what, sizeof what, "command %02X with %02X", command, value);
@@ -148,7 +149,7 @@ static void answer(struct board *board, const uint8_t *request, int64_t now)
     struct packet data = {0};
     int command = request[2];
 
-    if (command == 0x90 && !guard_measure(&board->guard, now))
+    if (command == 0x90 && !protection_measure(&board->protection, now))
         return;
     if (command == 0x95 || command == 0x96)
         send_run(board, command);
@@ -183,7 +184,7 @@ static void *create(const struct options *options, struct emulator_host *host, s
 {
     struct board board = {.host = host, .number = 1};
 
-    if (!guard_init(&board.guard, host->pack, 48, 21, options, error) ||
+    if (!protection_init(&board.protection, host->pack, 48, 21, options, error) ||
         !options_integer(options, "address", 1, 16, &board.number, error) ||
         !options_switch(options, "padding", &board.pads, error) ||
         !options_switch(options, "reversed", &board.reversed, error))
@@ -201,7 +202,7 @@ const struct emulator daly_emulator = {
             {"address", "N,...", "the numbers of the boards on the line (1)"},
             {"padding", "yes|no", "always send 16 frames of cells, and a spare one of probes"},
             {"reversed", "yes|no", "count the current the other way, as many boards do"},
-            GUARD_OPTION,
+            PROTECTION_OPTION,
             {0},
         },
     .create = create,

@@ -39,13 +39,13 @@ static void *create(const struct options *options UNUSED, struct emulator_host *
 }
 
 /* A frame is written as one string of bits, from the low or from the high end of each byte. */
-struct writer {
+struct signal_writer {
     struct can_message frame;
     bool high_first;
     size_t at;
 };
 
-static void put(struct writer *writer, int64_t number, int width)
+static void put(struct signal_writer *writer, int64_t number, int width)
 {
     for (int i = 0; i < width; i++, writer->at++) {
         int bit = (int)((uint64_t)number >> (writer->high_first ? width - 1 - i : i) & 1);
@@ -55,7 +55,7 @@ static void put(struct writer *writer, int64_t number, int width)
     }
 }
 
-static void send(struct board *board, struct writer *writer)
+static void send(struct board *board, struct signal_writer *writer)
 {
     writer->frame.length = (uint8_t)((writer->at + 7) / 8);
     board->host->send_frame(board->host, &writer->frame);
@@ -63,7 +63,7 @@ static void send(struct board *board, struct writer *writer)
 
 static void send_pack(struct board *board, const struct sample *pack)
 {
-    struct writer writer = {{PACK_ID}, .high_first = true};
+    struct signal_writer writer = {{PACK_ID}, .high_first = true};
 
     put(&writer, divide_rounded(pack->readings[READING_PACK_V], 10 * MILLIVOLT), 16);
     put(&writer, divide_rounded(-(int64_t)pack->readings[READING_CURRENT_A], 5), 18);
@@ -83,7 +83,7 @@ static bool is_measured(const struct value_list *list, size_t index)
 
 static void send_cells(struct board *board, const struct value_list *cells, size_t first)
 {
-    struct writer writer = {{CELLS_ID}};
+    struct signal_writer writer = {{CELLS_ID}};
 
     put(&writer, (int64_t)(first / CELLS_PER_PAGE), 4);
     for (size_t i = first; i < first + CELLS_PER_PAGE; i++)
@@ -95,7 +95,7 @@ static void send_cells(struct board *board, const struct value_list *cells, size
 
 static void send_probe(struct board *board, const struct value_list *temps, size_t i)
 {
-    struct writer writer = {{PROBE_ID, .extended = true}};
+    struct signal_writer writer = {{PROBE_ID, .extended = true}};
 
     put(&writer, (int64_t)i + 1, 8);
     put(&writer, is_measured(temps, i) ? divide_rounded(temps->values[i], 100) : NO_TEMPERATURE,
@@ -106,7 +106,7 @@ static void send_probe(struct board *board, const struct value_list *temps, size
 static void send_details(struct board *board, const struct sample *pack)
 {
     float remaining = (float)value_to_double(pack->readings[READING_REMAINING_AH], MILLI_DECIMALS);
-    struct writer writer = {{DETAILS_ID}};
+    struct signal_writer writer = {{DETAILS_ID}};
     uint32_t bits;
 
     memcpy(&bits, &remaining, sizeof bits);

@@ -5,8 +5,8 @@
 #include <string.h>
 
 #include "core/memory.h"
-#include "sim/commercial/guard.h"
 #include "sim/commercial/packet.h"
+#include "sim/commercial/protection.h"
 
 enum {
     ENTER = 0x00,
@@ -39,7 +39,7 @@ enum control {
     CONTROL_POWER_CYCLE,
 };
 
-enum unit {
+enum register_unit {
     DECIKELVIN,
     CENTIVOLT,
     ONE_MILLIVOLT,
@@ -48,7 +48,7 @@ enum unit {
 
 struct board {
     struct emulator_host *host;
-    struct guard guard;
+    struct protection protection;
     struct inbox inbox;
     bool long_reply, tenfold, has_password;
     bool asleep, in_factory_mode;
@@ -60,7 +60,7 @@ struct board {
 /* Each release is in the register after its trip level, except that currents have none. */
 static const struct threshold {
     int address;
-    enum unit unit;
+    enum register_unit unit;
 } thresholds[TRIP_COUNT] = {
     [TRIP_CHARGE_HOT] = {0x18, DECIKELVIN},       [TRIP_CHARGE_COLD] = {0x1a, DECIKELVIN},
     [TRIP_DISCHARGE_HOT] = {0x1c, DECIKELVIN},    [TRIP_DISCHARGE_COLD] = {0x1e, DECIKELVIN},
@@ -96,7 +96,7 @@ static int step_of(const struct board *board)
     return board->tenfold ? 100 : 10;
 }
 
-static uint16_t to_register(const struct board *board, enum unit unit, int32_t value)
+static uint16_t to_register(const struct board *board, enum register_unit unit, int32_t value)
 {
     switch (unit) {
     case DECIKELVIN:
@@ -108,7 +108,7 @@ static uint16_t to_register(const struct board *board, enum unit unit, int32_t v
     }
 }
 
-static int32_t from_register(const struct board *board, enum unit unit, int address)
+static int32_t from_register(const struct board *board, enum register_unit unit, int address)
 {
     uint16_t word = board->registers[address];
 
@@ -129,21 +129,22 @@ static int release_address(const struct threshold *threshold)
 
 static void fill_registers(struct board *board)
 {
-    const struct guard *guard = &board->guard;
+    const struct protection *protection = &board->protection;
     uint16_t *registers = board->registers;
 
     for (enum trip i = 0; i < TRIP_COUNT; i++) {
         const struct threshold *at = &thresholds[i];
 
-        registers[release_address(at)] = to_register(board, at->unit, guard->levels[i].release);
-        registers[at->address] = to_register(board, at->unit, guard->levels[i].trip);
+        registers[release_address(at)] =
+            to_register(board, at->unit, protection->levels[i].release);
+        registers[at->address] = to_register(board, at->unit, protection->levels[i].trip);
     }
     registers[DESIGN_CAPACITY] =
-        to_register(board, CURRENT_STEP, guard->readings[READING_DESIGN_AH]);
-    registers[BALANCE_START] = to_register(board, ONE_MILLIVOLT, guard->balance_start);
-    registers[BALANCE_SPREAD] = to_register(board, ONE_MILLIVOLT, guard->balance_spread);
+        to_register(board, CURRENT_STEP, protection->readings[READING_DESIGN_AH]);
+    registers[BALANCE_START] = to_register(board, ONE_MILLIVOLT, protection->balance_start);
+    registers[BALANCE_SPREAD] = to_register(board, ONE_MILLIVOLT, protection->balance_spread);
     registers[FUNCTIONS] = 0x0006 | board->tenfold << 12;
-    registers[CELL_COUNT] = (uint16_t)guard->cells->count;
+    registers[CELL_COUNT] = (uint16_t)protection->cells->count;
     registers[BACKUP_HIGH] = registers[thresholds[TRIP_CELL_HIGH].address] + 250;
     registers[BACKUP_LOW] = 2000;
     for (int address = FIRST_DELAY; address < END_STORED; address++)
@@ -153,20 +154,20 @@ static void fill_registers(struct board *board)
 
 static bool measure(struct board *board, int64_t now)
 {
-    struct guard *guard = &board->guard;
+    struct protection *protection = &board->protection;
 
     for (enum trip i = 0; i < TRIP_COUNT; i++) {
         const struct threshold *at = &thresholds[i];
 
-        guard->levels[i].trip = from_register(board, at->unit, at->address);
-        guard->levels[i].release = from_register(board, at->unit, release_address(at));
+        protection->levels[i].trip = from_register(board, at->unit, at->address);
+        protection->levels[i].release = from_register(board, at->unit, release_address(at));
     }
-    guard->balance_start = from_register(board, ONE_MILLIVOLT, BALANCE_START);
-    guard->balance_spread = from_register(board, ONE_MILLIVOLT, BALANCE_SPREAD);
-    if (!guard_measure(guard, now))
+    protection->balance_start = from_register(board, ONE_MILLIVOLT, BALANCE_START);
+    protection->balance_spread = from_register(board, ONE_MILLIVOLT, BALANCE_SPREAD);
+    if (!protection_measure(protection, now))
         return false;
 
-    uint64_t bits = GUARD_BITS(guard, protection_bits);
+    uint64_t bits = PROTECTION_BITS(protection, protection_bits);
 
     for (size_t i = 0; i < COUNT(counted_bits); i++)
         board->counters[i] += (bits & ~board->counted) >> counted_bits[i] & 1;
@@ -176,9 +177,9 @@ static bool measure(struct board *board, int64_t now)
 
 static void put_basic_info(const struct board *board, struct packet *data)
 {
-    const struct guard *guard = &board->guard;
-    const int32_t *readings = guard->readings;
-    int locked = guard->charge_locked || guard->discharge_locked;
+    const struct protection *protection = &board->protection;
+    const int32_t *readings = protection->readings;
+    int locked = protection->charge_locked || protection->discharge_locked;
 
     packet_put(data, 2, in_millivolts(readings[READING_PACK_V], 10));
     packet_put(data, 2, to_register(board, CURRENT_STEP, readings[READING_CURRENT_A]));
@@ -186,16 +187,17 @@ static void put_basic_info(const struct board *board, struct packet *data)
     packet_put(data, 2, board->registers[DESIGN_CAPACITY]);
     packet_put(data, 2, readings[READING_CYCLES]);
     packet_put(data, 2, 24 << 9 | 3 << 5 | 14); /* made on 14 March 2024 */
-    packet_put(data, 2, (int64_t)guard->bleeding.words[0]);
-    packet_put(data, 2, (int64_t)(guard->bleeding.words[0] >> 16));
-    packet_put(data, 2, (int64_t)GUARD_BITS(guard, protection_bits) | locked << 12);
+    packet_put(data, 2, (int64_t)protection->bleeding.words[0]);
+    packet_put(data, 2, (int64_t)(protection->bleeding.words[0] >> 16));
+    packet_put(data, 2, (int64_t)PROTECTION_BITS(protection, protection_bits) | locked << 12);
     packet_put(data, 1, 0x21);
     packet_put(data, 1, in_thousandths(readings[READING_SOC_PCT], 1000));
-    packet_put(data, 1, guard->charge_on | guard->discharge_on << 1 | board->tenfold << 7);
-    packet_put(data, 1, (int64_t)guard->cells->count);
-    packet_put(data, 1, (int64_t)guard->temps->count);
-    for (size_t i = 0; i < guard->temps->count; i++)
-        packet_put(data, 2, to_register(board, DECIKELVIN, guard->temps->values[i]));
+    packet_put(data, 1,
+               protection->charge_on | protection->discharge_on << 1 | board->tenfold << 7);
+    packet_put(data, 1, (int64_t)protection->cells->count);
+    packet_put(data, 1, (int64_t)protection->temps->count);
+    for (size_t i = 0; i < protection->temps->count; i++)
+        packet_put(data, 2, to_register(board, DECIKELVIN, protection->temps->values[i]));
     if (board->long_reply) {
         packet_put(data, 3, 0); /* humidity and warnings */
         packet_put(data, 2, to_register(board, CURRENT_STEP, readings[READING_FULL_AH]));
@@ -216,8 +218,8 @@ static enum status read_register(const struct board *board, int address, struct 
     if (address == BASIC_INFO) {
         put_basic_info(board, data);
     } else if (address == CELLS) {
-        for (size_t i = 0; i < board->guard.cells->count; i++)
-            packet_put(data, 2, in_millivolts(board->guard.cells->values[i], 1));
+        for (size_t i = 0; i < board->protection.cells->count; i++)
+            packet_put(data, 2, in_millivolts(board->protection.cells->values[i], 1));
     } else if (address == NAME) {
         packet_put_bytes(data, name, strlen(name));
     } else if (address == TRIP_COUNTERS) {
@@ -260,8 +262,9 @@ static enum status write_register(struct board *board, int address, unsigned val
         }
         board->in_factory_mode = false;
     } else if (address == FET_CONTROL) {
-        board->guard.charge_locked = applies ? value & 1 : board->guard.charge_locked;
-        board->guard.discharge_locked = applies ? value & 2 : board->guard.discharge_locked;
+        board->protection.charge_locked = applies ? value & 1 : board->protection.charge_locked;
+        board->protection.discharge_locked =
+            applies ? value & 2 : board->protection.discharge_locked;
     } else if (!is_stored(address) || !board->in_factory_mode) {
         return is_stored(address) ? NOT_ALLOWED : FAILURE;
     } else if (applies) {
@@ -322,7 +325,7 @@ static void *create(const struct options *options, struct emulator_host *host, s
 {
     struct board board = {.host = host};
 
-    if (!guard_init(&board.guard, host->pack, 32, 16, options, error) ||
+    if (!protection_init(&board.protection, host->pack, 32, 16, options, error) ||
         !options_switch(options, "long_reply", &board.long_reply, error) ||
         !options_switch(options, "tenfold", &board.tenfold, error) ||
         !options_switch(options, "password", &board.has_password, error))
@@ -355,7 +358,7 @@ const struct emulator jbd_emulator = {
             {"long_reply", "yes|no", "send the nine further bytes of newer firmware"},
             {"tenfold", "yes|no", "count currents and capacities in 100 mA and 100 mAh"},
             {"password", "yes|no", "refuse to enter factory mode"},
-            GUARD_OPTION,
+            PROTECTION_OPTION,
             {0},
         },
     .controls =

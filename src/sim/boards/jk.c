@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "core/memory.h"
-#include "sim/commercial/guard.h"
 #include "sim/commercial/packet.h"
+#include "sim/commercial/protection.h"
 
 enum {
     WAKE = 0x01,
@@ -17,7 +17,7 @@ enum {
 
 struct board {
     struct emulator_host *host;
-    struct guard guard;
+    struct protection protection;
     struct inbox inbox;
     bool old_firmware;
     char password[PASSWORD_LENGTH + 1];
@@ -60,7 +60,7 @@ static void put_temperature(struct packet *frame, int tag, int32_t temperature)
 
 static int64_t current_word(const struct board *board)
 {
-    int64_t size = in_thousandths(board->guard.readings[READING_CURRENT_A], 10);
+    int64_t size = in_thousandths(board->protection.readings[READING_CURRENT_A], 10);
 
     if (board->old_firmware)
         return 10000 - size;
@@ -69,32 +69,33 @@ static int64_t current_word(const struct board *board)
 
 static void put_readings(const struct board *board, struct packet *frame)
 {
-    const struct guard *guard = &board->guard;
-    int balancing = !set_is_empty(&guard->bleeding);
+    const struct protection *protection = &board->protection;
+    int balancing = !set_is_empty(&protection->bleeding);
 
-    put_field(frame, 0x79, 1, 3 * (int64_t)guard->cells->count);
-    for (size_t i = 0; i < guard->cells->count; i++)
-        put_field(frame, (int)i + 1, 2, in_millivolts(guard->cells->values[i], 1));
-    put_temperature(frame, 0x80, guard_temp(guard, 2));
-    put_temperature(frame, 0x81, guard_temp(guard, 0));
-    put_temperature(frame, 0x82, guard_temp(guard, 1));
-    put_field(frame, 0x83, 2, in_millivolts(guard->readings[READING_PACK_V], 10));
+    put_field(frame, 0x79, 1, 3 * (int64_t)protection->cells->count);
+    for (size_t i = 0; i < protection->cells->count; i++)
+        put_field(frame, (int)i + 1, 2, in_millivolts(protection->cells->values[i], 1));
+    put_temperature(frame, 0x80, protection_temp(protection, 2));
+    put_temperature(frame, 0x81, protection_temp(protection, 0));
+    put_temperature(frame, 0x82, protection_temp(protection, 1));
+    put_field(frame, 0x83, 2, in_millivolts(protection->readings[READING_PACK_V], 10));
     put_field(frame, 0x84, 2, current_word(board));
-    put_field(frame, 0x85, 1, in_thousandths(guard->readings[READING_SOC_PCT], 1000));
+    put_field(frame, 0x85, 1, in_thousandths(protection->readings[READING_SOC_PCT], 1000));
     put_field(frame, 0x86, 1, 2);
-    put_field(frame, 0x87, 2, guard->readings[READING_CYCLES]);
+    put_field(frame, 0x87, 2, protection->readings[READING_CYCLES]);
     put_field(frame, 0x89, 4,
-              guard->readings[READING_CYCLES] *
-                  in_thousandths(guard->readings[READING_DESIGN_AH], 1000));
-    put_field(frame, 0x8a, 2, (int64_t)guard->cells->count);
-    put_field(frame, 0x8b, 2, (int64_t)GUARD_BITS(guard, alarm_bits));
-    put_field(frame, 0x8c, 2, guard->charge_on | guard->discharge_on << 1 | balancing << 2);
+              protection->readings[READING_CYCLES] *
+                  in_thousandths(protection->readings[READING_DESIGN_AH], 1000));
+    put_field(frame, 0x8a, 2, (int64_t)protection->cells->count);
+    put_field(frame, 0x8b, 2, (int64_t)PROTECTION_BITS(protection, alarm_bits));
+    put_field(frame, 0x8c, 2,
+              protection->charge_on | protection->discharge_on << 1 | balancing << 2);
 }
 
 /* Tags 8E to A8, in order. */
-static void put_limits(const struct guard *guard, struct packet *frame)
+static void put_limits(const struct protection *protection, struct packet *frame)
 {
-    const struct level *levels = guard->levels;
+    const struct level *levels = protection->levels;
     const int64_t words[] = {
         in_millivolts(levels[TRIP_PACK_HIGH].trip, 10),
         in_millivolts(levels[TRIP_PACK_LOW].trip, 10),
@@ -109,8 +110,8 @@ static void put_limits(const struct guard *guard, struct packet *frame)
         300, /* s */
         in_thousandths(levels[TRIP_CHARGE_CURRENT].trip, 1000),
         30, /* s */
-        in_millivolts(guard->balance_start, 1),
-        in_millivolts(guard->balance_spread, 1),
+        in_millivolts(protection->balance_start, 1),
+        in_millivolts(protection->balance_spread, 1),
         true, /* the balancer's switch, and the only one of a single byte */
         90,   /* °C of the FETs, and its release */
         70,
@@ -131,10 +132,10 @@ static void put_limits(const struct guard *guard, struct packet *frame)
 
 static void put_set_up(const struct board *board, struct packet *frame)
 {
-    const struct guard *guard = &board->guard;
+    const struct protection *protection = &board->protection;
 
-    put_field(frame, 0xa9, 1, (int64_t)guard->cells->count);
-    put_field(frame, 0xaa, 4, in_thousandths(guard->readings[READING_DESIGN_AH], 1000));
+    put_field(frame, 0xa9, 1, (int64_t)protection->cells->count);
+    put_field(frame, 0xaa, 4, in_thousandths(protection->readings[READING_DESIGN_AH], 1000));
     put_field(frame, 0xab, 1, true);
     put_field(frame, 0xac, 1, true);
     put_field(frame, 0xad, 2, 1000);
@@ -146,12 +147,12 @@ static void put_set_up(const struct board *board, struct packet *frame)
     put_field(frame, 0xb3, 1, 0);
     put_text(frame, 0xb4, 8, "Owner ID");
     put_text(frame, 0xb5, 4, "2403");
-    put_field(frame, 0xb6, 4, pack_latest(guard->pack)->time_ms / MINUTE);
+    put_field(frame, 0xb6, 4, pack_latest(protection->pack)->time_ms / MINUTE);
     put_text(frame, 0xb7, 15, "11.XW_EMULATED_");
     if (board->old_firmware)
         return;
     put_field(frame, 0xb8, 1, 0);
-    put_field(frame, 0xb9, 4, in_thousandths(guard->readings[READING_FULL_AH], 1000));
+    put_field(frame, 0xb9, 4, in_thousandths(protection->readings[READING_FULL_AH], 1000));
     put_text(frame, 0xba, 24, "Owner's textJK_EMULATED");
     put_field(frame, 0xc0, 1, 1);
 }
@@ -161,7 +162,7 @@ static void send_all(struct board *board)
     struct packet fields = {0}, frame = {0};
 
     put_readings(board, &fields);
-    put_limits(&board->guard, &fields);
+    put_limits(&board->protection, &fields);
     put_set_up(board, &fields);
     packet_put_bytes(&frame, "NW", 2);
     packet_put(&frame, 2, (int64_t)fields.size + EMPTY_FRAME_LENGTH - 2);
@@ -193,8 +194,8 @@ static int serve(void *state, const struct packet *held, int64_t now)
                                            request[length - 2] * 256U + request[length - 1])
         return REQUEST_NONE;
 
-    if (request[8] == READ_ALL && guard_measure(&board->guard, now)) {
-        guard_generalise_temperature(&board->guard);
+    if (request[8] == READ_ALL && protection_measure(&board->protection, now)) {
+        protection_generalise_temperature(&board->protection);
         send_all(board);
     } else if (request[8] != READ_ALL && request[8] != READ_ONE && request[8] != WAKE) {
         snprintf(what, sizeof what, "command %02X for field %02X", request[8], request[11]);
@@ -212,7 +213,7 @@ static void *create(const struct options *options, struct emulator_host *host, s
 {
     struct board board = {.host = host};
 
-    if (!guard_init(&board.guard, host->pack, 32, 3, options, error) ||
+    if (!protection_init(&board.protection, host->pack, 32, 3, options, error) ||
         !options_switch(options, "old_firmware", &board.old_firmware, error))
         return NULL;
     snprintf(board.password, sizeof board.password, "%s",
@@ -229,7 +230,7 @@ const struct emulator jk_emulator = {
         (const struct option_spec[]){
             {"old_firmware", "yes|no", "end the reply early, and count the current from 10000"},
             {"password", "TEXT", "of the settings: up to 10 characters (123456)"},
-            GUARD_OPTION,
+            PROTECTION_OPTION,
             {0},
         },
     .create = create,

@@ -1,7 +1,7 @@
 /* A PACE board with protocol version 25. */
 #include <stdlib.h>
 
-#include "sim/commercial/shelf.h"
+#include "sim/commercial/ascii_rack.h"
 
 /* A row for each byte. */
 /* clang-format off */
@@ -28,9 +28,9 @@ static const enum flag fault_bits[] = {
     FLAG_CELL_FAULT,       FLAG_VOLTAGE_SENSOR_FAULT,
 };
 
-static void put_values(const struct guard *guard, struct packet *info)
+static void put_values(const struct protection *protection, struct packet *info)
 {
-    const int32_t *readings = guard->readings;
+    const int32_t *readings = protection->readings;
 
     packet_put(info, 2, in_thousandths(readings[READING_CURRENT_A], 10));
     packet_put(info, 2, in_millivolts(readings[READING_PACK_V], 1));
@@ -41,20 +41,21 @@ static void put_values(const struct guard *guard, struct packet *info)
     packet_put(info, 2, in_thousandths(readings[READING_DESIGN_AH], 10));
 }
 
-static void put_alarms(const struct guard *guard, struct packet *info)
+static void put_alarms(const struct protection *protection, struct packet *info)
 {
-    int reversed = set_has(&guard->flags, FLAG_REVERSE_POLARITY);
+    int reversed = set_has(&protection->flags, FLAG_REVERSE_POLARITY);
 
-    shelf_put_three_codes(guard, info);
-    packet_put_reversed(info, 2, (int64_t)GUARD_BITS(guard, protection_bits));
-    packet_put(info, 1, guard->charge_on << 1 | guard->discharge_on << 2 | 1 << 3 | reversed << 4);
+    ascii_rack_put_three_codes(protection, info);
+    packet_put_reversed(info, 2, (int64_t)PROTECTION_BITS(protection, protection_bits));
+    packet_put(info, 1,
+               protection->charge_on << 1 | protection->discharge_on << 2 | 1 << 3 | reversed << 4);
     packet_put(info, 1, 0); /* buzzer and lights */
-    packet_put(info, 1, (int64_t)GUARD_BITS(guard, fault_bits));
-    packet_put_reversed(info, 2, (int64_t)guard->bleeding.words[0]);
-    packet_put_reversed(info, 2, (int64_t)GUARD_BITS(guard, warning_bits));
+    packet_put(info, 1, (int64_t)PROTECTION_BITS(protection, fault_bits));
+    packet_put_reversed(info, 2, (int64_t)protection->bleeding.words[0]);
+    packet_put_reversed(info, 2, (int64_t)PROTECTION_BITS(protection, warning_bits));
 }
 
-static bool put_other(const struct guard *guard UNUSED, int command, int address UNUSED,
+static bool put_other(const struct protection *protection UNUSED, int command, int address UNUSED,
                       struct packet *info)
 {
     if (command == 0xc1)
@@ -64,7 +65,7 @@ static bool put_other(const struct guard *guard UNUSED, int command, int address
 
 static void *create(const struct options *options, struct emulator_host *host, struct error *error)
 {
-    static const struct maker maker = {
+    static const struct rack_maker maker = {
         .version = 0x25,
         .last_address = 15,
         .usual_address = 1,
@@ -75,7 +76,7 @@ static void *create(const struct options *options, struct emulator_host *host, s
         .put_other = put_other,
     };
 
-    return shelf_create(&maker, options, host, error);
+    return ascii_rack_create(&maker, options, host, error);
 }
 
 const struct emulator pace_emulator = {
@@ -83,8 +84,8 @@ const struct emulator pace_emulator = {
     .medium = MEDIUM_BYTES,
     .rate = 9600,
     .pack = {"lfp", 16, 6, .capacity_ah = 100, .current_a = 20, .bleed_a = 0.08},
-    .options = shelf_options,
+    .options = ascii_rack_options,
     .create = create,
     .destroy = free,
-    .receive_bytes = shelf_receive,
+    .receive_bytes = ascii_rack_receive,
 };

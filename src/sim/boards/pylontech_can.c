@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "core/memory.h"
-#include "sim/commercial/guard.h"
 #include "sim/commercial/packet.h"
+#include "sim/commercial/protection.h"
 
 #define INVERTER_TIMEOUT (5 * SECOND)
 
@@ -19,7 +19,7 @@ enum {
 
 struct board {
     struct emulator_host *host;
-    struct guard guard;
+    struct protection protection;
     int style;
     bool needs_keep_alive;
     int64_t next_burst, inverter_until;
@@ -74,18 +74,19 @@ static void send_text(const struct board *board, uint32_t id, const char *text, 
 
 static void send_pylontech_frames(const struct board *board)
 {
-    const struct guard *guard = &board->guard;
+    const struct protection *protection = &board->protection;
     struct packet data = {0};
 
-    packet_put_reversed(&data, 2, (int64_t)GUARD_BITS(guard, protection_bits));
-    packet_put_reversed(&data, 2, (int64_t)GUARD_BITS(guard, warning_bits));
+    packet_put_reversed(&data, 2, (int64_t)PROTECTION_BITS(protection, protection_bits));
+    packet_put_reversed(&data, 2, (int64_t)PROTECTION_BITS(protection, warning_bits));
     packet_put_bytes(&data, (uint8_t[]){MODULES, 'P', 'N'}, 3);
     send_packet(board, 0x359, &data);
-    SEND_WORDS(board, 0x35c, guard->charge_on << 7 | guard->discharge_on << 6);
+    SEND_WORDS(board, 0x35c, protection->charge_on << 7 | protection->discharge_on << 6);
     send_text(board, 0x35e, "PYLON", ' ');
-    SEND_WORDS(board, 0x370, in_thousandths(guard->temp.highest, 100),
-               in_thousandths(guard->temp.lowest, 100), in_millivolts(guard->cell.highest, 1),
-               in_millivolts(guard->cell.lowest, 1));
+    SEND_WORDS(board, 0x370, in_thousandths(protection->temp.highest, 100),
+               in_thousandths(protection->temp.lowest, 100),
+               in_millivolts(protection->cell.highest, 1),
+               in_millivolts(protection->cell.lowest, 1));
 }
 
 /* 1 is active and 2 is clear. */
@@ -100,41 +101,41 @@ static int64_t as_pairs(uint64_t bits)
 
 static void send_sma_frames(const struct board *board)
 {
-    const struct guard *guard = &board->guard;
+    const struct protection *protection = &board->protection;
     struct packet data = {0};
 
-    packet_put_reversed(&data, 4, as_pairs(GUARD_BITS(guard, alarm_pairs)));
-    packet_put_reversed(&data, 4, as_pairs(GUARD_BITS(guard, warning_pairs)));
+    packet_put_reversed(&data, 4, as_pairs(PROTECTION_BITS(protection, alarm_pairs)));
+    packet_put_reversed(&data, 4, as_pairs(PROTECTION_BITS(protection, warning_pairs)));
     send_packet(board, 0x35a, &data);
     send_text(board, 0x35e, "bmsd", '\0');
     send_text(board, 0x370, "Emulated", '\0');
     send_text(board, 0x371, " stack", '\0');
-    SEND_WORDS(board, 0x372, MODULES, !guard->charge_on, !guard->discharge_on, 0);
-    SEND_WORDS(board, 0x373, in_millivolts(guard->cell.lowest, 1),
-               in_millivolts(guard->cell.highest, 1),
-               in_thousandths(guard->temp.lowest, 1000) + 273,
-               in_thousandths(guard->temp.highest, 1000) + 273);
-    SEND_WORDS(board, 0x379, in_thousandths(guard->readings[READING_DESIGN_AH], 1000));
+    SEND_WORDS(board, 0x372, MODULES, !protection->charge_on, !protection->discharge_on, 0);
+    SEND_WORDS(board, 0x373, in_millivolts(protection->cell.lowest, 1),
+               in_millivolts(protection->cell.highest, 1),
+               in_thousandths(protection->temp.lowest, 1000) + 273,
+               in_thousandths(protection->temp.highest, 1000) + 273);
+    SEND_WORDS(board, 0x379, in_thousandths(protection->readings[READING_DESIGN_AH], 1000));
 }
 
 static void send_burst(struct board *board)
 {
-    struct guard *guard = &board->guard;
-    const int32_t *readings = guard->readings;
+    struct protection *protection = &board->protection;
+    const int32_t *readings = protection->readings;
     int64_t half_c = in_thousandths(readings[READING_DESIGN_AH] / 2, 100);
     bool sma = board->style == STYLE_SMA;
 
-    guard_generalise_voltage(guard);
-    guard_generalise_temperature(guard);
-    SEND_WORDS(board, 0x351, in_millivolts(guard->levels[TRIP_PACK_HIGH].release, 100),
-               guard->charge_on ? half_c : 0, guard->discharge_on ? half_c : 0,
-               in_millivolts(guard->levels[TRIP_PACK_LOW].release, 100));
+    protection_generalise_voltage(protection);
+    protection_generalise_temperature(protection);
+    SEND_WORDS(board, 0x351, in_millivolts(protection->levels[TRIP_PACK_HIGH].release, 100),
+               protection->charge_on ? half_c : 0, protection->discharge_on ? half_c : 0,
+               in_millivolts(protection->levels[TRIP_PACK_LOW].release, 100));
     SEND_WORDS(board, 0x355, in_thousandths(readings[READING_SOC_PCT], 1000),
                in_thousandths(readings[READING_SOH_PCT], 1000),
                sma ? in_thousandths(readings[READING_SOC_PCT], 10) : 0);
     SEND_WORDS(board, 0x356, in_millivolts(readings[READING_PACK_V], 10),
                in_thousandths(readings[READING_CURRENT_A], 100),
-               in_thousandths(guard_temp(guard, 0), 100));
+               in_thousandths(protection_temp(protection, 0), 100));
     (sma ? send_sma_frames : send_pylontech_frames)(board);
 }
 
@@ -145,7 +146,7 @@ static int64_t tick(void *state, int64_t now)
     if (board->needs_keep_alive && now >= board->inverter_until)
         return NEVER;
     if (now >= board->next_burst) {
-        if (guard_measure(&board->guard, now))
+        if (protection_measure(&board->protection, now))
             send_burst(board);
         board->next_burst = now + board->host->interval;
     }
@@ -168,7 +169,7 @@ static void *create(const struct options *options, struct emulator_host *host, s
     static const char *const styles[] = {"pylontech", "sma", NULL};
     struct board board = {.host = host};
 
-    if (!guard_init(&board.guard, host->pack, 32, LIST_MAX, options, error) ||
+    if (!protection_init(&board.protection, host->pack, 32, LIST_MAX, options, error) ||
         !options_choice(options, "style", styles, &board.style, error) ||
         !options_switch(options, "needs_keep_alive", &board.needs_keep_alive, error))
         return NULL;
@@ -185,7 +186,7 @@ const struct emulator pylontech_can_emulator = {
         (const struct option_spec[]){
             {"style", "STYLE", "pylontech (the default) or sma"},
             {"needs_keep_alive", "yes|no", "talk only while an inverter's frame 305 is heard"},
-            GUARD_OPTION,
+            PROTECTION_OPTION,
             {0},
         },
     .create = create,

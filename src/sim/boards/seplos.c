@@ -1,7 +1,7 @@
 /* A Seplos board of version 2 on RS485. */
 #include <stdlib.h>
 
-#include "sim/commercial/shelf.h"
+#include "sim/commercial/ascii_rack.h"
 
 /* A row for each byte. */
 /* clang-format off */
@@ -21,9 +21,9 @@ static const enum flag alarm_bits[] = {
 };
 /* clang-format on */
 
-static void put_values(const struct guard *guard, struct packet *info)
+static void put_values(const struct protection *protection, struct packet *info)
 {
-    const int32_t *readings = guard->readings;
+    const int32_t *readings = protection->readings;
 
     packet_put(info, 2, in_thousandths(readings[READING_CURRENT_A], 10));
     packet_put(info, 2, in_millivolts(readings[READING_PACK_V], 10));
@@ -38,33 +38,34 @@ static void put_values(const struct guard *guard, struct packet *info)
     packet_put(info, 8, 0);
 }
 
-static void put_alarms(const struct guard *guard, struct packet *info)
+static void put_alarms(const struct protection *protection, struct packet *info)
 {
-    int32_t current = guard->readings[READING_CURRENT_A];
+    int32_t current = protection->readings[READING_CURRENT_A];
 
-    shelf_put_code(guard, NO_FLAG, FLAG_OVER_CURRENT_WARNING, info);
-    shelf_put_code(guard, FLAG_PACK_UNDER_VOLTAGE_WARNING, FLAG_PACK_OVER_VOLTAGE_WARNING, info);
+    ascii_rack_put_code(protection, NO_FLAG, FLAG_OVER_CURRENT_WARNING, info);
+    ascii_rack_put_code(protection, FLAG_PACK_UNDER_VOLTAGE_WARNING, FLAG_PACK_OVER_VOLTAGE_WARNING,
+                        info);
     packet_put(info, 1, 20);
-    packet_put_reversed(info, 6, (int64_t)GUARD_BITS(guard, alarm_bits));
-    packet_put(info, 1, guard->discharge_on | guard->charge_on << 1);
-    packet_put_reversed(info, 2, (int64_t)guard->bleeding.words[0]);
+    packet_put_reversed(info, 6, (int64_t)PROTECTION_BITS(protection, alarm_bits));
+    packet_put(info, 1, protection->discharge_on | protection->charge_on << 1);
+    packet_put_reversed(info, 2, (int64_t)protection->bleeding.words[0]);
     packet_put(info, 1, current < 0 ? 0x01 : current > 0 ? 0x02 : 0x10);
-    packet_put_reversed(info, 2, set_has(&guard->flags, FLAG_OPEN_WIRE));
-    packet_put(info, 2, set_has(&guard->flags, FLAG_BOARD_WARNING) << 1); /* as its clock */
+    packet_put_reversed(info, 2, set_has(&protection->flags, FLAG_OPEN_WIRE));
+    packet_put(info, 2, set_has(&protection->flags, FLAG_BOARD_WARNING) << 1); /* as its clock */
     packet_put(info, 6, 0);
 }
 
-static bool put_other(const struct guard *guard UNUSED, int command, int address UNUSED,
+static bool put_other(const struct protection *protection UNUSED, int command, int address UNUSED,
                       struct packet *info)
 {
     if (command == 0x51)
-        shelf_put_names("EMULATED", "Seplos", ' ', info);
+        ascii_rack_put_names("EMULATED", "Seplos", ' ', info);
     return info->size > 0;
 }
 
 static void *create(const struct options *options, struct emulator_host *host, struct error *error)
 {
-    static const struct maker maker = {
+    static const struct rack_maker maker = {
         .version = 0x20,
         .last_address = 15,
         .zero_celsius = 2731,
@@ -74,7 +75,7 @@ static void *create(const struct options *options, struct emulator_host *host, s
         .put_other = put_other,
     };
 
-    return shelf_create(&maker, options, host, error);
+    return ascii_rack_create(&maker, options, host, error);
 }
 
 const struct emulator seplos_emulator = {
@@ -82,8 +83,8 @@ const struct emulator seplos_emulator = {
     .medium = MEDIUM_BYTES,
     .rate = 9600,
     .pack = {"lfp", 16, 6, .capacity_ah = 280, .current_a = 40, .bleed_a = 0.15},
-    .options = shelf_options,
+    .options = ascii_rack_options,
     .create = create,
     .destroy = free,
-    .receive_bytes = shelf_receive,
+    .receive_bytes = ascii_rack_receive,
 };

@@ -15,7 +15,7 @@ enum aux {
     AUX_NONE,
 };
 
-struct monitor {
+struct board {
     struct emulator_host *host;
     int aux;
     bool sends_hex, synchronised;
@@ -47,7 +47,7 @@ static void put_if_known(struct buffer *block, const char *label, bool known, in
 }
 
 /* A HEX message goes into the middle of the text, wherever that falls. */
-static void send_block(const struct monitor *monitor, struct buffer *block)
+static void send_block(const struct board *board, struct buffer *block)
 {
     struct buffer sent = {0};
 
@@ -57,16 +57,15 @@ static void send_block(const struct monitor *monitor, struct buffer *block)
     size_t half = block->length / 2;
 
     buffer_append(&sent, block->data, half);
-    if (monitor->sends_hex)
+    if (board->sends_hex)
         buffer_puts(&sent, ":A0102000543\n");
     buffer_append(&sent, block->data + half, block->length - half);
-    monitor->host->send_bytes(monitor->host, sent.data, sent.length);
+    board->host->send_bytes(board->host, sent.data, sent.length);
     buffer_free(&sent);
     buffer_free(block);
 }
 
-static void put_aux(const struct monitor *monitor, const struct sample *sample,
-                    struct buffer *block)
+static void put_aux(const struct board *board, const struct sample *sample, struct buffer *block)
 {
     const struct value_list *cells = &sample->lists[LIST_CELLS_V];
     const struct value_list *temps = &sample->lists[LIST_TEMPS_C];
@@ -74,12 +73,12 @@ static void put_aux(const struct monitor *monitor, const struct sample *sample,
 
     for (size_t i = 0; i < cells->count / 2; i++)
         lower += in_millivolts(cells->values[i], 1);
-    if (monitor->aux == AUX_TEMPERATURE) {
+    if (board->aux == AUX_TEMPERATURE) {
         put_if_known(block, "T", temps->count > 0,
                      temps->count > 0 ? in_thousandths(temps->values[0], 1000) : 0);
-    } else if (monitor->aux == AUX_STARTER) {
+    } else if (board->aux == AUX_STARTER) {
         put_number(block, "VS", 12650);
-    } else if (monitor->aux == AUX_MIDPOINT) {
+    } else if (board->aux == AUX_MIDPOINT) {
         put_number(block, "VM", lower);
         put_if_known(block, "DM", whole > 0, 2000 * (whole - 2 * lower) / MAX(whole, 1));
     }
@@ -90,7 +89,7 @@ static int64_t consumed_mah(const struct sample *sample)
     return (int64_t)sample->readings[READING_REMAINING_AH] - sample->readings[READING_FULL_AH];
 }
 
-static void send_live(const struct monitor *monitor, const struct sample *sample)
+static void send_live(const struct board *board, const struct sample *sample)
 {
     const int32_t *readings = sample->readings;
     int64_t millivolts = in_millivolts(readings[READING_PACK_V], 1);
@@ -101,13 +100,13 @@ static void send_live(const struct monitor *monitor, const struct sample *sample
         reasons |= set_has(&sample->flags, alarm_reasons[i]) << i;
     put_text(&block, "PID", "0xA381");
     put_number(&block, "V", millivolts);
-    put_aux(monitor, sample, &block);
+    put_aux(board, sample, &block);
     put_number(&block, "I", milliamps);
     put_number(&block, "P", millivolts * milliamps / 1000000);
-    put_if_known(&block, "CE", monitor->synchronised, consumed_mah(sample));
-    put_if_known(&block, "SOC", monitor->synchronised,
+    put_if_known(&block, "CE", board->synchronised, consumed_mah(sample));
+    put_if_known(&block, "SOC", board->synchronised,
                  in_thousandths(readings[READING_SOC_PCT], 100));
-    put_if_known(&block, "TTG", monitor->synchronised,
+    put_if_known(&block, "TTG", board->synchronised,
                  milliamps < 0 ? INT64_C(60) * readings[READING_REMAINING_AH] / -milliamps : -1);
     put_text(&block, "Alarm", reasons ? "ON" : "OFF");
     put_text(&block, "Relay", "OFF");
@@ -115,64 +114,64 @@ static void send_live(const struct monitor *monitor, const struct sample *sample
     put_text(&block, "BMV", "712 Smart");
     put_text(&block, "FW", "0413");
     put_number(&block, "MON", 0);
-    send_block(monitor, &block);
+    send_block(board, &block);
 }
 
-static void send_history(struct monitor *monitor, const struct sample *sample)
+static void send_history(struct board *board, const struct sample *sample)
 {
     int64_t millivolts = in_millivolts(sample->readings[READING_PACK_V], 1);
     int64_t cycles = sample->readings[READING_CYCLES];
     int64_t drawn_mah = consumed_mah(sample) - cycles * sample->readings[READING_DESIGN_AH];
     struct buffer block = {0};
 
-    monitor->lowest_mv = MIN(monitor->lowest_mv, millivolts);
-    monitor->highest_mv = MAX(monitor->highest_mv, millivolts);
-    monitor->deepest_mah = MIN(monitor->deepest_mah, consumed_mah(sample));
-    put_number(&block, "H1", monitor->deepest_mah);
+    board->lowest_mv = MIN(board->lowest_mv, millivolts);
+    board->highest_mv = MAX(board->highest_mv, millivolts);
+    board->deepest_mah = MIN(board->deepest_mah, consumed_mah(sample));
+    put_number(&block, "H1", board->deepest_mah);
     put_number(&block, "H2", consumed_mah(sample));
     put_number(&block, "H4", cycles);
     put_number(&block, "H6", drawn_mah);
-    put_number(&block, "H7", monitor->lowest_mv);
-    put_number(&block, "H8", monitor->highest_mv);
-    put_if_known(&block, "H9", monitor->synchronised, sample->time_ms / SECOND);
-    send_block(monitor, &block);
+    put_number(&block, "H7", board->lowest_mv);
+    put_number(&block, "H8", board->highest_mv);
+    put_if_known(&block, "H9", board->synchronised, sample->time_ms / SECOND);
+    send_block(board, &block);
 }
 
 static int64_t tick(void *state, int64_t now)
 {
-    struct monitor *monitor = state;
+    struct board *board = state;
 
-    if (now >= monitor->next_block) {
-        const struct sample *sample = pack_measure(monitor->host->pack, now);
+    if (now >= board->next_block) {
+        const struct sample *sample = pack_measure(board->host->pack, now);
 
         if (sample) {
-            send_live(monitor, sample);
-            send_history(monitor, sample);
+            send_live(board, sample);
+            send_history(board, sample);
         }
-        monitor->next_block = now + monitor->host->interval;
+        board->next_block = now + board->host->interval;
     }
-    return monitor->next_block;
+    return board->next_block;
 }
 
 /* Even a request that only reads stops the text of older firmware. */
 static void receive_bytes(void *state, const uint8_t *bytes, size_t size, int64_t now UNUSED)
 {
-    struct monitor *monitor = state;
+    struct board *board = state;
 
     if (memchr(bytes, ':', size))
-        monitor->host->written(monitor->host, "HEX message");
+        board->host->written(board->host, "HEX message");
 }
 
 static void *create(const struct options *options, struct emulator_host *host, struct error *error)
 {
     static const char *const inputs[] = {"temperature", "starter", "midpoint", "none", NULL};
-    struct monitor monitor = {.host = host, .synchronised = true, .lowest_mv = INT64_MAX};
+    struct board board = {.host = host, .synchronised = true, .lowest_mv = INT64_MAX};
 
-    if (!options_choice(options, "aux", inputs, &monitor.aux, error) ||
-        !options_switch(options, "hex", &monitor.sends_hex, error) ||
-        !options_switch(options, "synchronised", &monitor.synchronised, error))
+    if (!options_choice(options, "aux", inputs, &board.aux, error) ||
+        !options_switch(options, "hex", &board.sends_hex, error) ||
+        !options_switch(options, "synchronised", &board.synchronised, error))
         return NULL;
-    return memcpy(xcalloc(1, sizeof monitor), &monitor, sizeof monitor);
+    return memcpy(xcalloc(1, sizeof board), &board, sizeof board);
 }
 
 const struct emulator vedirect_emulator = {

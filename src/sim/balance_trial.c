@@ -1,4 +1,4 @@
-#include "sim/trial.h"
+#include "sim/balance_trial.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -23,7 +23,7 @@ enum {
     STEPS_PER_POINT = 10,
 };
 
-const struct option_spec trial_options[] = {
+const struct option_spec balance_trial_options[] = {
     BATTERY_OPTIONS,
     {"soc_pct", "PERCENT", "of every cell at the start (0)"},
     {"ahead_pct", "LIST", "what the first cells have on top of that, as in 5,10"},
@@ -39,15 +39,15 @@ const struct option_spec trial_options[] = {
 
 /* A trial while it runs. */
 struct bench {
-    const struct trial *trial;
+    const struct balance_trial *trial;
     struct battery battery;
     struct balancing balancing;
     struct value_list cells;
     struct set bleeding;
     double seconds;
     size_t steps;
-    struct trial_result result;
-    trial_watcher *watcher;
+    struct balance_trial_result result;
+    balance_trial_watcher *watcher;
     void *context;
 };
 
@@ -84,7 +84,8 @@ static bool set_charges(struct battery *battery, const struct options *options, 
     return ok || options_blame(options, "ahead_pct", error);
 }
 
-static bool read_cycle(struct trial *trial, const struct options *options, struct error *error)
+static bool read_cycle(struct balance_trial *trial, const struct options *options,
+                       struct error *error)
 {
     const struct battery *battery = &trial->battery;
     double capacity_ah = battery->model.capacity_ah;
@@ -106,9 +107,10 @@ static bool read_cycle(struct trial *trial, const struct options *options, struc
            options_integer(options, "cycles", 1, TRIAL_CELL_CYCLES_MAX, &trial->cycles, error);
 }
 
-bool trial_init(struct trial *trial, const struct options *options, struct error *error)
+bool balance_trial_init(struct balance_trial *trial, const struct options *options,
+                        struct error *error)
 {
-    const struct option_spec *keys[] = {trial_options, NULL};
+    const struct option_spec *keys[] = {balance_trial_options, NULL};
 
     trial->thresholds = balancing_defaults(BALANCING_NONE);
     if (!battery_init(&trial->battery, &rig, options, error) ||
@@ -127,7 +129,7 @@ bool trial_init(struct trial *trial, const struct options *options, struct error
            fail(error, ERROR_LIMIT, "cells times cycles can be at most %d", TRIAL_CELL_CYCLES_MAX);
 }
 
-void trial_free(struct trial *trial)
+void balance_trial_free(struct balance_trial *trial)
 {
     battery_free(&trial->battery);
 }
@@ -173,9 +175,9 @@ static void step(struct bench *bench, double current_a, double seconds)
     double bled_ah = battery->bleed_a * seconds / SECONDS_PER_HOUR;
 
     if (bench->watcher && bench->steps++ % STEPS_PER_POINT == 0)
-        bench->watcher(bench->context,
-                       &(struct trial_point){bench->seconds, cells_sigma_mv(&bench->cells),
-                                             soc_spread_pct(battery), bench->result.bled_ah});
+        bench->watcher(bench->context, &(struct balance_trial_point){
+                                           bench->seconds, cells_sigma_mv(&bench->cells),
+                                           soc_spread_pct(battery), bench->result.bled_ah});
 
     balancing_decide(&bench->balancing, &bench->cells, current_a > 0, &bench->bleeding);
     for (size_t i = 0; i < battery->count; i++) {
@@ -196,9 +198,9 @@ static double step_seconds(const struct bench *bench, double current_a)
 
 static bool charge(struct bench *bench, struct error *error)
 {
-    const struct trial *trial = bench->trial;
+    const struct balance_trial *trial = bench->trial;
     const struct drive supply = {trial->charge_a, trial->cell_max_v};
-    struct trial_result *result = &bench->result;
+    struct balance_trial_result *result = &bench->result;
     double start_s = bench->seconds, lowest_v, highest_v;
 
     for (int i = 0; i < PHASE_STEPS_MAX; i++) {
@@ -222,8 +224,8 @@ static bool charge(struct bench *bench, struct error *error)
 
 static bool discharge(struct bench *bench, struct error *error)
 {
-    const struct trial *trial = bench->trial;
-    struct trial_result *result = &bench->result;
+    const struct balance_trial *trial = bench->trial;
+    struct balance_trial_result *result = &bench->result;
     double seconds = step_seconds(bench, trial->discharge_a), lowest_v, highest_v;
     double step_ah = trial->discharge_a * seconds / SECONDS_PER_HOUR;
 
@@ -258,8 +260,9 @@ static bool cycle(struct bench *bench, struct error *error)
     return discharge(bench, error);
 }
 
-bool trial_run(const struct trial *trial, enum balancing_policy policy, trial_watcher *watcher,
-               void *context, struct trial_result *result, struct error *error)
+bool balance_trial_run(const struct balance_trial *trial, enum balancing_policy policy,
+                       balance_trial_watcher *watcher, void *context,
+                       struct balance_trial_result *result, struct error *error)
 {
     struct bench *bench = xcalloc(1, sizeof *bench);
 

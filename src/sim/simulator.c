@@ -1,4 +1,4 @@
-#include "sim/rig.h"
+#include "sim/simulator.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -25,7 +25,7 @@ static const char blanks[] = " \t";
 /* The emulators' keys for a board's place on a shared link. A list of values makes a board each. */
 static const char *const place_keys[] = {"node", "address"};
 
-const struct option_spec rig_options[] = {
+const struct option_spec simulator_options[] = {
     {"link", "LINK", "a serial port, a CAN link, tcp://HOST:PORT, or a path for a symlink"},
     {"rate", "BIT/S", "of a real link; or the only one that the emulated SLCAN adapter hears"},
     {"interval", "TIME", "between the frames of a board that talks unasked"},
@@ -40,7 +40,7 @@ enum control {
     CONTROL_COUNT,
 };
 
-const struct option_spec rig_controls[] = {
+const struct option_spec simulator_controls[] = {
     [CONTROL_SET] = {"set", "NAME VALUE", "hold a channel at a value, or a flag on or off"},
     [CONTROL_UNSET] = {"unset", "NAME", "let it go"},
     [CONTROL_FAULT] = {"fault", "NAME on|off", "switch a fault"},
@@ -48,9 +48,9 @@ const struct option_spec rig_controls[] = {
     {0},
 };
 
-struct board {
+struct hosted_board {
     struct emulator_host host;
-    struct rig *rig;
+    struct simulator *simulator;
     char *place; /* its node or address as the user gave it, or "" */
     void *state;
     struct faults faults;
@@ -59,58 +59,58 @@ struct board {
     uint64_t samples_sent, measurements_seen;
 };
 
-struct rig {
+struct simulator {
     const struct emulator *emulator;
     struct port *port;
-    rig_listener *listener;
+    simulator_listener *listener;
     void *context;
     bool replaying; /* until the end has been announced */
     size_t board_count;
-    struct board boards[BOARDS_MAX];
+    struct hosted_board boards[BOARDS_MAX];
 };
 
-static void announce(struct rig *rig, const char *what, const char *detail)
+static void announce(struct simulator *simulator, const char *what, const char *detail)
 {
     char *text = xasprintf("%s%s", what, detail), line[LISTENER_LINE_MAX];
 
     utf8_copy(line, text);
-    if (rig->listener)
-        rig->listener(rig->context, line);
+    if (simulator->listener)
+        simulator->listener(simulator->context, line);
     free(text);
 }
 
-static void announce_end_of_replay(struct rig *rig)
+static void announce_end_of_replay(struct simulator *simulator)
 {
     const char *failure = NULL;
 
-    if (!rig->replaying || !port_is_ready(rig->port))
+    if (!simulator->replaying || !port_is_ready(simulator->port))
         return;
-    for (size_t i = 0; i < rig->board_count; i++)
-        if (!pack_replay_ended(rig->boards[i].host.pack, &failure))
+    for (size_t i = 0; i < simulator->board_count; i++)
+        if (!pack_replay_ended(simulator->boards[i].host.pack, &failure))
             return;
-    rig->replaying = false;
-    announce(rig, failure ? "replay failed: " : "replay ended", failure ? failure : "");
+    simulator->replaying = false;
+    announce(simulator, failure ? "replay failed: " : "replay ended", failure ? failure : "");
 }
 
 static void tick(void *context, int64_t now)
 {
-    struct board *board = context;
-    struct rig *rig = board->rig;
+    struct hosted_board *board = context;
+    struct simulator *simulator = board->simulator;
 
-    board->held = rig->replaying && !port_is_ready(rig->port);
-    if (!board->held && rig->emulator->tick)
-        timer_set(&board->timer, rig->emulator->tick(board->state, now));
-    announce_end_of_replay(rig);
+    board->held = simulator->replaying && !port_is_ready(simulator->port);
+    if (!board->held && simulator->emulator->tick)
+        timer_set(&board->timer, simulator->emulator->tick(board->state, now));
+    announce_end_of_replay(simulator);
 }
 
 static void on_ready(void *context)
 {
-    struct rig *rig = context;
+    struct simulator *simulator = context;
 
-    for (size_t i = 0; i < rig->board_count; i++)
-        if (rig->boards[i].held)
-            timer_set(&rig->boards[i].timer, 0);
-    announce_end_of_replay(rig);
+    for (size_t i = 0; i < simulator->board_count; i++)
+        if (simulator->boards[i].held)
+            timer_set(&simulator->boards[i].timer, 0);
+    announce_end_of_replay(simulator);
 }
 
 static void on_down(void *context, const char *reason)
@@ -119,42 +119,42 @@ static void on_down(void *context, const char *reason)
 }
 
 /* It is the adapter that echoes, so there is one echo however many boards have the fault. */
-static bool echoes(const struct rig *rig)
+static bool echoes(const struct simulator *simulator)
 {
-    for (size_t i = 0; i < rig->board_count; i++)
-        if (rig->boards[i].faults.on[FAULT_ECHO])
+    for (size_t i = 0; i < simulator->board_count; i++)
+        if (simulator->boards[i].faults.on[FAULT_ECHO])
             return true;
     return false;
 }
 
 static void on_bytes(void *context, const uint8_t *bytes, size_t size)
 {
-    struct rig *rig = context;
+    struct simulator *simulator = context;
     int64_t now = monotonic_ms();
 
-    if (echoes(rig))
-        port_send_bytes(rig->port, bytes, size);
-    for (size_t i = 0; i < rig->board_count && rig->emulator->receive_bytes; i++) {
-        rig->emulator->receive_bytes(rig->boards[i].state, bytes, size, now);
-        tick(&rig->boards[i], now);
+    if (echoes(simulator))
+        port_send_bytes(simulator->port, bytes, size);
+    for (size_t i = 0; i < simulator->board_count && simulator->emulator->receive_bytes; i++) {
+        simulator->emulator->receive_bytes(simulator->boards[i].state, bytes, size, now);
+        tick(&simulator->boards[i], now);
     }
 }
 
 static void on_frame(void *context, const struct can_message *frame)
 {
-    struct rig *rig = context;
+    struct simulator *simulator = context;
     int64_t now = monotonic_ms();
 
-    if (echoes(rig))
-        port_send_frame(rig->port, frame);
-    for (size_t i = 0; i < rig->board_count && rig->emulator->receive_frame; i++) {
-        rig->emulator->receive_frame(rig->boards[i].state, frame, now);
-        tick(&rig->boards[i], now);
+    if (echoes(simulator))
+        port_send_frame(simulator->port, frame);
+    for (size_t i = 0; i < simulator->board_count && simulator->emulator->receive_frame; i++) {
+        simulator->emulator->receive_frame(simulator->boards[i].state, frame, now);
+        tick(&simulator->boards[i], now);
     }
 }
 
 /* A measurement counts as sent with the first thing that its board says after it. */
-static void count_sample(struct board *board)
+static void count_sample(struct hosted_board *board)
 {
     uint64_t measurements = pack_measurements(board->host.pack);
 
@@ -165,26 +165,26 @@ static void count_sample(struct board *board)
 
 static void send_bytes(struct emulator_host *host, const void *bytes, size_t size)
 {
-    struct board *board = (struct board *)host;
+    struct hosted_board *board = (struct hosted_board *)host;
 
     count_sample(board);
-    faults_send_bytes(&board->faults, board->rig->port, bytes, size);
+    faults_send_bytes(&board->faults, board->simulator->port, bytes, size);
 }
 
 static void send_frame(struct emulator_host *host, const struct can_message *frame)
 {
-    struct board *board = (struct board *)host;
+    struct hosted_board *board = (struct hosted_board *)host;
 
     count_sample(board);
-    faults_send_frame(&board->faults, board->rig->port, frame);
+    faults_send_frame(&board->faults, board->simulator->port, frame);
 }
 
 static void written(struct emulator_host *host, const char *what)
 {
-    announce(((struct board *)host)->rig, "write ", what);
+    announce(((struct hosted_board *)host)->simulator, "write ", what);
 }
 
-static bool switch_fault(struct board *board, const char *name, const char *state,
+static bool switch_fault(struct hosted_board *board, const char *name, const char *state,
                          struct error *error)
 {
     enum fault fault;
@@ -195,25 +195,25 @@ static bool switch_fault(struct board *board, const char *name, const char *stat
     return true;
 }
 
-static bool add_board(struct rig *rig, sd_event *loop, const char *place,
+static bool add_board(struct simulator *simulator, sd_event *loop, const char *place,
                       const struct options *options, struct error *error)
 {
-    const struct emulator *emulator = rig->emulator;
+    const struct emulator *emulator = simulator->emulator;
     struct pack_spec spec = emulator->pack;
 
-    if (rig->board_count == BOARDS_MAX)
+    if (simulator->board_count == BOARDS_MAX)
         return fail(error, ERROR_LIMIT, "one link takes at most %d boards", BOARDS_MAX);
     if (emulator->choose_pack && !emulator->choose_pack(options, &spec, error))
         return false;
 
-    spec.serial = rig->board_count++;
-    struct board *board = &rig->boards[spec.serial];
-    *board = (struct board){
+    spec.serial = simulator->board_count++;
+    struct hosted_board *board = &simulator->boards[spec.serial];
+    *board = (struct hosted_board){
         .host = {.interval = emulator->interval > 0 ? emulator->interval : SECOND,
                  .send_bytes = send_bytes,
                  .send_frame = send_frame,
                  .written = written},
-        .rig = rig,
+        .simulator = simulator,
         .place = xstrdup(place),
         .faults.random = {spec.serial},
     };
@@ -232,30 +232,30 @@ static bool add_board(struct rig *rig, sd_event *loop, const char *place,
     return board->state != NULL;
 }
 
-static struct board *find_board(struct rig *rig, const char *place)
+static struct hosted_board *find_board(struct simulator *simulator, const char *place)
 {
-    for (size_t i = 0; i < rig->board_count; i++)
-        if (name_equals(rig->boards[i].place, place))
-            return &rig->boards[i];
+    for (size_t i = 0; i < simulator->board_count; i++)
+        if (name_equals(simulator->boards[i].place, place))
+            return &simulator->boards[i];
     return NULL;
 }
 
-static bool add_board_at(struct rig *rig, sd_event *loop, const char *key, const char *place,
-                         const struct options *options, struct error *error)
+static bool add_board_at(struct simulator *simulator, sd_event *loop, const char *key,
+                         const char *place, const struct options *options, struct error *error)
 {
     struct options own = {0};
 
-    if (find_board(rig, place))
+    if (find_board(simulator, place))
         return fail(error, ERROR_USAGE, "%s: %s is given twice", key, place);
     options_add_all(&own, options);
     options_add(&own, key, place, NULL);
 
-    bool ok = add_board(rig, loop, place, &own, error);
+    bool ok = add_board(simulator, loop, place, &own, error);
     options_free(&own);
     return ok;
 }
 
-static bool add_boards(struct rig *rig, sd_event *loop, const struct options *options,
+static bool add_boards(struct simulator *simulator, sd_event *loop, const struct options *options,
                        struct error *error)
 {
     for (size_t i = 0; i < COUNT(place_keys); i++) {
@@ -266,23 +266,24 @@ static bool add_boards(struct rig *rig, sd_event *loop, const struct options *op
         char *list = xstrdup(given), *rest = list;
         bool ok = true;
         while (ok && rest)
-            ok = add_board_at(rig, loop, place_keys[i], text_trim(strsep(&rest, ",")), options,
-                              error);
+            ok = add_board_at(simulator, loop, place_keys[i], text_trim(strsep(&rest, ",")),
+                              options, error);
         free(list);
         return ok;
     }
-    return add_board(rig, loop, "", options, error);
+    return add_board(simulator, loop, "", options, error);
 }
 
-static bool assemble(struct rig *rig, sd_event *loop, const struct options *options,
+static bool assemble(struct simulator *simulator, sd_event *loop, const struct options *options,
                      struct error *error)
 {
     static const struct port_handler handler = {on_bytes, on_frame, on_ready, on_down};
-    const struct option_spec *keys[] = {rig_options, pack_options, rig->emulator->options, NULL};
+    const struct option_spec *keys[] = {simulator_options, pack_options,
+                                        simulator->emulator->options, NULL};
     struct port_settings settings = {
         .link = options_text(options, "link", NULL),
-        .medium = rig->emulator->medium,
-        .rate = rig->emulator->rate,
+        .medium = simulator->emulator->medium,
+        .rate = simulator->emulator->rate,
         .lossless = options_text(options, "replay", NULL) != NULL,
     };
 
@@ -291,46 +292,48 @@ static bool assemble(struct rig *rig, sd_event *loop, const struct options *opti
         return false;
     if (options_text(options, "rate", NULL))
         settings.bus_rate = settings.rate;
-    rig->replaying = settings.lossless;
-    rig->port = port_open(loop, &settings, &handler, rig, error);
-    return rig->port && add_boards(rig, loop, options, error);
+    simulator->replaying = settings.lossless;
+    simulator->port = port_open(loop, &settings, &handler, simulator, error);
+    return simulator->port && add_boards(simulator, loop, options, error);
 }
 
-struct rig *rig_open(sd_event *loop, const char *emulator, const struct options *options,
-                     rig_listener *listener, void *context, struct error *error)
+struct simulator *simulator_open(sd_event *loop, const char *emulator,
+                                 const struct options *options, simulator_listener *listener,
+                                 void *context, struct error *error)
 {
     const struct emulator *found = emulator_find(emulator, error);
     if (!found)
         return NULL;
 
-    struct rig *rig = xcalloc(1, sizeof *rig);
-    rig->emulator = found;
-    rig->listener = listener;
-    rig->context = context;
-    if (assemble(rig, loop, options, error))
-        return rig;
-    rig_close(rig);
+    struct simulator *simulator = xcalloc(1, sizeof *simulator);
+    simulator->emulator = found;
+    simulator->listener = listener;
+    simulator->context = context;
+    if (assemble(simulator, loop, options, error))
+        return simulator;
+    simulator_close(simulator);
     return NULL;
 }
 
-void rig_close(struct rig *rig)
+void simulator_close(struct simulator *simulator)
 {
-    if (!rig)
+    if (!simulator)
         return;
-    for (struct board *board = rig->boards; board < rig->boards + rig->board_count; board++) {
+    for (struct hosted_board *board = simulator->boards;
+         board < simulator->boards + simulator->board_count; board++) {
         if (board->state)
-            rig->emulator->destroy(board->state);
+            simulator->emulator->destroy(board->state);
         pack_destroy(board->host.pack);
         timer_close(&board->timer);
         free(board->place);
     }
-    port_close(rig->port);
-    free(rig);
+    port_close(simulator->port);
+    free(simulator);
 }
 
-const char *rig_address(const struct rig *rig)
+const char *simulator_address(const struct simulator *simulator)
 {
-    return port_address(rig->port);
+    return port_address(simulator->port);
 }
 
 /* Cuts the first word off a line that has no blanks at its ends. */
@@ -354,16 +357,16 @@ static bool find_control(const struct option_spec *controls, struct spelling *sp
     return false;
 }
 
-static void announce_counts(const struct board *board)
+static void announce_counts(const struct hosted_board *board)
 {
     char counts[96];
 
     snprintf(counts, sizeof counts, "%" PRIu64 " samples, %" PRIu64 " frames, %" PRIu64 " damaged",
              board->samples_sent, board->faults.frames_sent, board->faults.damaged);
-    announce(board->rig, "sent ", counts);
+    announce(board->simulator, "sent ", counts);
 }
 
-static bool work_common_control(struct board *board, enum control control, char *rest,
+static bool work_common_control(struct hosted_board *board, enum control control, char *rest,
                                 struct error *error)
 {
     const char *name = take_word(&rest);
@@ -373,23 +376,23 @@ static bool work_common_control(struct board *board, enum control control, char 
         return true;
     }
     if (*name == '\0' || (*rest == '\0') != (control == CONTROL_UNSET))
-        return fail(error, ERROR_USAGE, "usage: %s %s", rig_controls[control].name,
-                    rig_controls[control].value);
+        return fail(error, ERROR_USAGE, "usage: %s %s", simulator_controls[control].name,
+                    simulator_controls[control].value);
     if (control == CONTROL_FAULT)
         return switch_fault(board, name, rest, error);
     return pack_override(board->host.pack, name, control == CONTROL_SET ? rest : NULL, error);
 }
 
-static bool work_control(struct board *board, const char *line, struct error *error)
+static bool work_control(struct hosted_board *board, const char *line, struct error *error)
 {
-    const struct emulator *emulator = board->rig->emulator;
+    const struct emulator *emulator = board->simulator->emulator;
     char *copy = xstrdup(line), *rest = copy;
     struct spelling spelling = {.typed = take_word(&rest)};
     int64_t now = monotonic_ms();
     size_t index;
     bool ok = false;
 
-    if (find_control(rig_controls, &spelling, &index))
+    if (find_control(simulator_controls, &spelling, &index))
         ok = work_common_control(board, index, rest, error);
     else if (find_control(emulator->controls, &spelling, &index))
         ok = emulator->control(board->state, index, rest, now, error);
@@ -400,20 +403,20 @@ static bool work_control(struct board *board, const char *line, struct error *er
     return ok;
 }
 
-bool rig_control(struct rig *rig, const char *line, struct error *error)
+bool simulator_control(struct simulator *simulator, const char *line, struct error *error)
 {
     char *copy = xstrdup(line), *rest = text_trim(copy);
     bool ok = true;
 
     if (*rest == '@') {
         const char *place = take_word(&rest) + 1;
-        struct board *board = find_board(rig, place);
+        struct hosted_board *board = find_board(simulator, place);
 
         ok = board ? work_control(board, rest, error)
                    : fail(error, ERROR_USAGE, "no board has the node or address \"%s\"", place);
     } else {
-        for (size_t i = 0; ok && i < rig->board_count; i++)
-            ok = work_control(&rig->boards[i], rest, error);
+        for (size_t i = 0; ok && i < simulator->board_count; i++)
+            ok = work_control(&simulator->boards[i], rest, error);
     }
     free(copy);
     return ok;

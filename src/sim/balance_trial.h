@@ -13,7 +13,7 @@ enum {
 };
 
 /* A pack as it starts, and what is done to it. */
-struct trial {
+struct balance_trial {
     struct battery battery;
     struct balancing thresholds;
     double charge_a, discharge_a;
@@ -22,7 +22,7 @@ struct trial {
     int cycles;
 };
 
-struct trial_result {
+struct balance_trial_result {
     /* Of the last cycle. */
     double delivered_ah, delivered_wh;
     double charge_s;
@@ -32,19 +32,21 @@ struct trial_result {
 };
 
 /* The pack at one step, for plots. */
-struct trial_point {
+struct balance_trial_point {
     double seconds;
     double sigma_mv, soc_spread_pct, bled_ah;
 };
 
-typedef void trial_watcher(void *context, const struct trial_point *point);
+typedef void balance_trial_watcher(void *context, const struct balance_trial_point *point);
 
-extern const struct option_spec trial_options[];
+extern const struct option_spec balance_trial_options[];
 
 /* It is to be freed even on failure. */
-bool trial_init(struct trial *trial, const struct options *options, struct error *error);
-void trial_free(struct trial *trial);
+bool balance_trial_init(struct balance_trial *trial, const struct options *options,
+                        struct error *error);
+void balance_trial_free(struct balance_trial *trial);
 
 /* Works on a copy of the pack, so every policy meets the same one. `watcher` may be NULL. */
-bool trial_run(const struct trial *trial, enum balancing_policy policy, trial_watcher *watcher,
-               void *context, struct trial_result *result, struct error *error);
+bool balance_trial_run(const struct balance_trial *trial, enum balancing_policy policy,
+                       balance_trial_watcher *watcher, void *context,
+                       struct balance_trial_result *result, struct error *error);

@@ -28,7 +28,7 @@ struct extremes {
     size_t lowest_at, highest_at;
 };
 
-struct guard {
+struct protection {
     /* The board may change these. */
     struct level levels[TRIP_COUNT];
     int32_t balance_start, balance_spread;
@@ -47,22 +47,22 @@ struct guard {
     bool tripped[TRIP_COUNT];
 };
 
-/* The key that guard_init() reads. */
+/* The key that protection_init() reads. */
 /* clang-format off */
-#define GUARD_OPTION                                                                               \
+#define PROTECTION_OPTION                                                                               \
     {"protections", "yes|no", "trip at the limits; the default is yes, but no for a replay"}
 /* clang-format on */
 
 /* Sets limits that suit the pack, and refuses one that is larger than the board takes. */
-bool guard_init(struct guard *guard, struct pack *pack, size_t cells_max, size_t temps_max,
-                const struct options *options, struct error *error);
+bool protection_init(struct protection *protection, struct pack *pack, size_t cells_max,
+                     size_t temps_max, const struct options *options, struct error *error);
 
 /* Once for each poll or burst. False once a recording has ended: the board is then silent. */
-bool guard_measure(struct guard *guard, int64_t now);
+bool protection_measure(struct protection *protection, int64_t now);
 
 /* For protocols with fewer words: a trip also raises the flag for heat, cold or the whole pack. */
-void guard_generalise_temperature(struct guard *guard);
-void guard_generalise_voltage(struct guard *guard);
+void protection_generalise_temperature(struct protection *protection);
+void protection_generalise_voltage(struct protection *protection);
 
 /* In a table of flags, a bit that the emulator never sets. */
 #define NO_FLAG FLAG_COUNT
@@ -71,9 +71,10 @@ void guard_generalise_voltage(struct guard *guard);
 #define LEVELS(flag) flag##_WARNING, flag
 
 /* A number in which bit i is set if flags[i] is raised. */
-uint64_t guard_bits(const struct guard *guard, const enum flag *flags, size_t count);
+uint64_t protection_flag_bits(const struct protection *protection, const enum flag *flags,
+                              size_t count);
 
-#define GUARD_BITS(guard, flags) guard_bits(guard, flags, COUNT(flags))
+#define PROTECTION_BITS(protection, flags) protection_flag_bits(protection, flags, COUNT(flags))
 
 /* A probe's temperature. Those that are not fitted read as the last that is. */
-int32_t guard_temp(const struct guard *guard, size_t probe);
+int32_t protection_temp(const struct protection *protection, size_t probe);
