@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "cli/arguments.h"
-#include "cli/client.h"
+#include "cli/client/client.h"
 #include "core/memory.h"
 #include "core/names.h"
 #include "drivers/list.h"
@@ -23,66 +23,67 @@ enum {
     PATIENCE_S = 2
 };
 
-struct line {
+struct completion {
     const struct command *command; /* NULL if none has been named */
     struct invocation call;        /* of the words before the last */
     const char *typed;             /* the last */
 };
 
-static void offer(const struct line *line, const char *before, const char *name, const char *after)
+static void offer(const struct completion *completion, const char *before, const char *name,
+                  const char *after)
 {
     char *word = xasprintf("%s%s%s", before, name, after);
 
     /* Names may come from a daemon, and the shell would put them in the line unquoted. */
-    if (strncmp(word, line->typed, strlen(line->typed)) == 0 &&
+    if (strncmp(word, completion->typed, strlen(completion->typed)) == 0 &&
         word[strspn(word, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-.=")] ==
             '\0')
         puts(word);
     free(word);
 }
 
-static void offer_table(const struct line *line, const char *before,
+static void offer_table(const struct completion *completion, const char *before,
                         const struct option_spec *table, const char *after)
 {
     for (; table && table->name; table++)
-        offer(line, before, table->name, after);
+        offer(completion, before, table->name, after);
 }
 
 /* The words in lower case of a synopsis or a flag's value: "read OBJECT | write", "csv|json". */
-static void offer_literals(const struct line *line, const char *pattern)
+static void offer_literals(const struct completion *completion, const char *pattern)
 {
     char *copy = xstrdup(pattern), *rest = copy;
 
     for (const char *word; (word = strsep(&rest, " |[]"));)
         if (islower((unsigned char)word[0]))
-            offer(line, "", word, "");
+            offer(completion, "", word, "");
     free(copy);
 }
 
-static void offer_drivers(const struct line *line)
+static void offer_drivers(const struct completion *completion)
 {
     for (const struct driver *const *driver = all_drivers; *driver; driver++)
-        offer(line, "", (*driver)->name, "");
+        offer(completion, "", (*driver)->name, "");
 }
 
-static void offer_models(const struct line *line)
+static void offer_models(const struct completion *completion)
 {
     char name[64];
 
     for (const struct resource *resource = data_resources; resource->path; resource++)
         if (sscanf(resource->path, "models/%63[^.]", name) == 1)
-            offer(line, "", name, "");
+            offer(completion, "", name, "");
 }
 
 /*
  * Offers the names in a list or object of the daemon's. `below` is what follows the device's path,
  * or NULL for the list of devices, and `member` is where in the answer to look, or NULL.
  */
-static void offer_from_daemon(const struct line *line, const char *below, const char *member,
-                              const char *after)
+static void offer_from_daemon(const struct completion *completion, const char *below,
+                              const char *member, const char *after)
 {
     struct error error;
-    struct client *client = client_open(&line->call, &error);
+    struct client *client = client_open(&completion->call, &error);
     const char *path = client && below ? client_device_path(client, below, &error) : "/devices";
     json_t *answer = client && path ? client_get(client, path, &error) : NULL;
     json_t *names = member ? json_object_get(answer, member) : answer, *item;
@@ -90,104 +91,105 @@ static void offer_from_daemon(const struct line *line, const char *below, const 
     size_t i;
 
     json_array_foreach (names, i, item)
-        offer(line, "", json_text(item, "name"), after);
+        offer(completion, "", json_text(item, "name"), after);
     json_object_foreach (names, name, item)
         if (!json_is_string(item))
-            offer(line, "", name, after);
+            offer(completion, "", name, after);
     json_decref(answer);
     client_close(client);
 }
 
-static bool is_command(const struct line *line, const char *name)
+static bool is_command(const struct completion *completion, const char *name)
 {
-    return line->command && strcmp(line->command->name, name) == 0;
+    return completion->command && strcmp(completion->command->name, name) == 0;
 }
 
-static const char *first_argument(const struct line *line)
+static const char *first_argument(const struct completion *completion)
 {
-    return line->call.arg_count > 0 ? line->call.args[0] : "";
+    return completion->call.arg_count > 0 ? completion->call.args[0] : "";
 }
 
-static const struct driver *named_driver(const struct line *line)
+static const struct driver *named_driver(const struct completion *completion)
 {
     struct error error;
 
-    return driver_find(options_text(&line->call.flags, "driver", first_argument(line)), &error);
+    return driver_find(options_text(&completion->call.flags, "driver", first_argument(completion)),
+                       &error);
 }
 
-static void offer_keys(const struct line *line)
+static void offer_keys(const struct completion *completion)
 {
     struct error error;
-    const struct emulator *emulator = emulator_find(first_argument(line), &error);
-    const struct driver *driver = named_driver(line);
+    const struct emulator *emulator = emulator_find(first_argument(completion), &error);
+    const struct driver *driver = named_driver(completion);
 
-    if (!is_command(line, "sim")) {
-        offer_table(line, "", driver ? driver->options : NULL, "=");
-    } else if (name_equals(first_argument(line), "balance")) {
-        offer_table(line, "", balance_trial_options, "=");
+    if (!is_command(completion, "sim")) {
+        offer_table(completion, "", driver ? driver->options : NULL, "=");
+    } else if (name_equals(first_argument(completion), "balance")) {
+        offer_table(completion, "", balance_trial_options, "=");
     } else if (emulator) {
-        offer_table(line, "", emulator->options, "=");
-        offer_table(line, "", pack_options, "=");
-        offer_table(line, "", simulator_options, "=");
+        offer_table(completion, "", emulator->options, "=");
+        offer_table(completion, "", pack_options, "=");
+        offer_table(completion, "", simulator_options, "=");
     }
 }
 
-static void offer_driver_params(const struct line *line)
+static void offer_driver_params(const struct completion *completion)
 {
-    const struct driver *driver = named_driver(line);
+    const struct driver *driver = named_driver(completion);
     struct error error;
 
     if (!driver)
         return;
 
     struct driver_host host = driver_host_default(driver, DRIVER_OFFLINE);
-    void *state = driver->create(&line->call.pairs, &host, &error);
+    void *state = driver->create(&completion->call.pairs, &host, &error);
     if (!state)
         return;
 
     const struct param_table *table = driver_param_table(driver, state);
     for (size_t i = 0; i < table->count; i++)
-        offer(line, "", table->params[i].name, "=");
+        offer(completion, "", table->params[i].name, "=");
     driver->destroy(state);
 }
 
-static void offer_values(const struct line *line, const struct option_spec *flag)
+static void offer_values(const struct completion *completion, const struct option_spec *flag)
 {
     if (strcmp(flag->name, "device") == 0)
-        offer_from_daemon(line, NULL, NULL, "");
+        offer_from_daemon(completion, NULL, NULL, "");
     else if (strcmp(flag->name, "option") == 0)
-        offer_keys(line);
+        offer_keys(completion);
     else if (strcmp(flag->name, "fault") == 0)
-        offer_table(line, "", fault_specs, "");
+        offer_table(completion, "", fault_specs, "");
     else if (strcmp(flag->name, "model") == 0)
-        offer_models(line);
+        offer_models(completion);
     else if (strcmp(flag->value, "DRIVER") == 0)
-        offer_drivers(line);
+        offer_drivers(completion);
     else
-        offer_literals(line, flag->value);
+        offer_literals(completion, flag->value);
 }
 
-static void offer_arguments(const struct line *line)
+static void offer_arguments(const struct completion *completion)
 {
-    if (line->call.arg_count >= line->command->max_args)
+    if (completion->call.arg_count >= completion->command->max_args)
         return;
-    if (line->call.arg_count == 0)
-        offer_literals(line, line->command->synopsis);
+    if (completion->call.arg_count == 0)
+        offer_literals(completion, completion->command->synopsis);
 
-    if (is_command(line, "get")) {
-        offer_from_daemon(line, "", "last_sample", "");
-        offer_from_daemon(line, "/params", "params", "");
-    } else if (is_command(line, "set")) {
-        offer_from_daemon(line, "/params", "params", "=");
-    } else if (is_command(line, "command")) {
-        offer_from_daemon(line, "", "commands", "");
-    } else if (is_command(line, "check")) {
-        offer_driver_params(line);
-    } else if (is_command(line, "drivers")) {
-        offer_drivers(line);
-    } else if (is_command(line, "sim")) {
+    if (is_command(completion, "get")) {
+        offer_from_daemon(completion, "", "last_sample", "");
+        offer_from_daemon(completion, "/params", "params", "");
+    } else if (is_command(completion, "set")) {
+        offer_from_daemon(completion, "/params", "params", "=");
+    } else if (is_command(completion, "command")) {
+        offer_from_daemon(completion, "", "commands", "");
+    } else if (is_command(completion, "check")) {
+        offer_driver_params(completion);
+    } else if (is_command(completion, "drivers")) {
+        offer_drivers(completion);
+    } else if (is_command(completion, "sim")) {
         for (const struct emulator *const *emulator = all_emulators; *emulator; emulator++)
-            offer(line, "", (*emulator)->name, "");
+            offer(completion, "", (*emulator)->name, "");
     }
 }
 
@@ -203,28 +205,28 @@ static const struct option_spec *find_flag(const struct option_spec *table, cons
 
 void complete(int argc, char **argv)
 {
-    struct line line = {.typed = argc > 1 ? argv[--argc] : ""};
+    struct completion completion = {.typed = argc > 1 ? argv[--argc] : ""};
     struct error error;
 
     alarm(PATIENCE_S);
 
     /* An unfinished line may well be wrong; all that comes before the mistake is still read. */
     argv[argc] = NULL;
-    (void)arguments_parse(argc, argv, &line.command, &line.call, &error);
-    line.call.device = options_text(&line.call.flags, "device", NULL);
+    (void)arguments_parse(argc, argv, &completion.command, &completion.call, &error);
+    completion.call.device = options_text(&completion.call.flags, "device", NULL);
 
-    const struct option_spec *own_flags = line.command ? line.command->flags : NULL;
+    const struct option_spec *own_flags = completion.command ? completion.command->flags : NULL;
     const struct option_spec *flag = find_flag(global_flags, argv[argc - 1]);
     if (flag || (flag = find_flag(own_flags, argv[argc - 1]))) {
-        offer_values(&line, flag);
-    } else if (line.typed[0] == '-') {
-        offer_table(&line, "--", own_flags, "");
-        offer_table(&line, "--", global_flags, "");
-    } else if (line.command) {
-        offer_arguments(&line);
+        offer_values(&completion, flag);
+    } else if (completion.typed[0] == '-') {
+        offer_table(&completion, "--", own_flags, "");
+        offer_table(&completion, "--", global_flags, "");
+    } else if (completion.command) {
+        offer_arguments(&completion);
     } else {
         for (const struct command *const *command = all_commands; *command; command++)
-            offer(&line, "", (*command)->name, "");
+            offer(&completion, "", (*command)->name, "");
     }
-    invocation_free(&line.call);
+    invocation_free(&completion.call);
 }

@@ -29,10 +29,10 @@ commands += \
 	cli/commands/can.c
 
 cli_sources += \
-	cli/analysis_text.c \
 	cli/arguments.c \
-	cli/client.c \
-	cli/client_events.c \
+	cli/client/client.c \
+	cli/client/events.c \
+	cli/client/remote_device.c \
 	cli/complete.c \
 	cli/driver_flag.c \
 	cli/fit/review.c \
@@ -42,19 +42,19 @@ cli_sources += \
 	cli/history/progress.c \
 	cli/history/upload.c \
 	cli/main.c \
-	cli/monitor/feed.c \
 	cli/monitor/grid.c \
 	cli/monitor/lines.c \
-	cli/monitor/pen.c \
-	cli/monitor/scene.c \
+	cli/monitor/model.c \
 	cli/monitor/screen.c \
+	cli/monitor/subscription.c \
+	cli/monitor/term_writer.c \
 	cli/monitor/view.c \
 	cli/param_file.c \
+	cli/print/analysis.c \
+	cli/print/report.c \
+	cli/print/table.c \
+	cli/print/violations.c \
 	cli/probe/search.c \
 	cli/probe/session.c \
 	cli/probe/trial.c \
-	cli/report_table.c \
-	cli/sim_balance.c \
-	cli/table.c \
-	cli/target.c \
-	cli/violations.c
+	cli/sim/balance.c

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cli/client.h"
+#include "cli/client/client.h"
 #include "core/memory.h"
 
 /* Of one event, or for a NULL id of all. Adds how many that was to *count. */

@@ -1,8 +1,8 @@
 /* bmsctl analyse: what the daemon's estimators make of a device. */
 #include <string.h>
 
-#include "cli/analysis_text.h"
-#include "cli/client.h"
+#include "cli/client/client.h"
+#include "cli/print/analysis.h"
 #include "formats/text/json.h"
 
 static bool show(const json_t *analysis, bool json, struct error *error)

@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "cli/target.h"
+#include "cli/client/remote_device.h"
 #include "core/hex.h"
 #include "core/names.h"
 #include "core/timestamp.h"
@@ -10,35 +10,35 @@
 #include "formats/text/json.h"
 
 struct dump {
-    const struct target *target;
+    const struct remote_device *remote;
     int left; /* frames to print; 0 for no end */
 };
 
-static bool check_can(const struct target *target, struct error *error)
+static bool check_can(const struct remote_device *remote, struct error *error)
 {
-    return strcmp(json_text(target->device, "medium"), "can") == 0 ||
-           fail(error, ERROR_USAGE, "%s is not on a CAN bus", target->name);
+    return strcmp(json_text(remote->device, "medium"), "can") == 0 ||
+           fail(error, ERROR_USAGE, "%s is not on a CAN bus", remote->name);
 }
 
-static bool send_frame(const struct target *target, const void *context, struct error *error)
+static bool send_frame(const struct remote_device *remote, const void *context, struct error *error)
 {
     const struct can_message *frame = context;
     char hex[2 * CAN_DATA_MAX + 1];
 
-    if (!check_can(target, error) || !target_check_writable(target, error))
+    if (!check_can(remote, error) || !remote_device_check_writable(remote, error))
         return false;
     fputs("A raw frame bypasses validation, and every node on the bus receives it.\n", stderr);
-    if (!target_confirm(target, "Send it on the bus of", error))
+    if (!remote_device_confirm(remote, "Send it on the bus of", error))
         return false;
 
     hex_put_bytes(hex, frame->data, frame->length);
     json_t *body =
         json_pack("{si sb ss}", "id", (int)frame->id, "extended", frame->extended, "data", hex);
     json_t *answer =
-        target_call(target, (struct client_request){"POST", "/can", .json = body}, error);
+        remote_device_call(remote, (struct client_request){"POST", "/can", .json = body}, error);
     bool ok = answer != NULL;
 
-    if (ok && target->call->json)
+    if (ok && remote->call->json)
         json_print(answer);
     json_decref(answer);
     json_decref(body);
@@ -72,20 +72,21 @@ static bool take_event(void *context, const char *type, const char *data)
 
     if (strcmp(type, "traffic") != 0)
         return true;
-    if (dump->target->call->json)
+    if (dump->remote->call->json)
         puts(data);
     else
-        print_frame(dump->target->name, data);
+        print_frame(dump->remote->name, data);
     return fflush(stdout) == 0 && (dump->left == 0 || --dump->left > 0);
 }
 
-static bool dump_frames(const struct target *target, const void *context, struct error *error)
+static bool dump_frames(const struct remote_device *remote, const void *context,
+                        struct error *error)
 {
-    struct dump dump = {target, *(const int *)context};
-    struct client_request request = {.path = client_device_path(target->client, "/traffic", error)};
+    struct dump dump = {remote, *(const int *)context};
+    struct client_request request = {.path = client_device_path(remote->client, "/traffic", error)};
 
-    return check_can(target, error) &&
-           client_listen(target->client, &request, take_event, &dump, error);
+    return check_can(remote, error) &&
+           client_listen(remote->client, &request, take_event, &dump, error);
 }
 
 /* "601#4060600000000000" as cansend takes it, or the identifier and the bytes as words. */
@@ -118,10 +119,11 @@ static bool run(const struct invocation *call, struct error *error)
     int count = 0;
 
     if (name_equals(call->args[0], "send") && call->arg_count >= 2)
-        return read_frame(call, &frame, error) && with_target(call, send_frame, &frame, error);
+        return read_frame(call, &frame, error) &&
+               with_remote_device(call, send_frame, &frame, error);
     if (name_equals(call->args[0], "dump") && call->arg_count == 1)
         return options_integer(&call->flags, "count", 1, INT_MAX, &count, error) &&
-               with_target(call, dump_frames, &count, error);
+               with_remote_device(call, dump_frames, &count, error);
     return fail(error, ERROR_USAGE, "usage: bmsctl can send ID#DATA | dump [--count N]");
 }
 

@@ -4,7 +4,7 @@
 #include "api/params_json.h"
 #include "cli/driver_flag.h"
 #include "cli/param_file.h"
-#include "cli/violations.h"
+#include "cli/print/violations.h"
 #include "formats/text/json.h"
 
 /* The parameters that have no default and were not given. Only a board could tell their values. */

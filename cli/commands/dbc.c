@@ -14,13 +14,13 @@
 #include "formats/text/resource.h"
 
 /* Without matches, it shows every signal. */
-struct view {
+struct signal_filter {
     const struct dbc *dbc;
     struct matches matches;
     bool json;
 };
 
-static bool is_shown(const struct view *view, const struct dbc_signal *signal)
+static bool is_shown(const struct signal_filter *view, const struct dbc_signal *signal)
 {
     for (size_t i = 0; i < view->matches.count; i++)
         if (view->matches.items[i].signal == signal)
@@ -87,7 +87,8 @@ static void print_heading(const struct dbc_message *message)
     putchar('\n');
 }
 
-static void list_message(const struct view *view, const struct dbc_message *message, json_t *all)
+static void list_message(const struct signal_filter *view, const struct dbc_message *message,
+                         json_t *all)
 {
     struct buffer selection = {0};
     json_t *signals = json_array();
@@ -118,7 +119,7 @@ static void list_message(const struct view *view, const struct dbc_message *mess
     buffer_free(&selection);
 }
 
-static bool list_signals(const struct view *view)
+static bool list_signals(const struct signal_filter *view)
 {
     json_t *messages = json_array();
 
@@ -159,7 +160,7 @@ static void put_value(struct buffer *out, const struct dbc_signal *signal, uint6
 }
 
 /* Returns how many the frame holds. */
-static size_t put_signals(struct buffer *out, const struct view *view,
+static size_t put_signals(struct buffer *out, const struct signal_filter *view,
                           const struct dbc_message *message, const struct can_message *frame)
 {
     struct dbc_reader reader = {frame};
@@ -180,7 +181,7 @@ static size_t put_signals(struct buffer *out, const struct view *view,
     return count;
 }
 
-static void print_frame(const struct view *view, const struct dbc_message *message,
+static void print_frame(const struct signal_filter *view, const struct dbc_message *message,
                         const struct candump_entry *entry, struct buffer *line)
 {
     bool timed = entry->clock == CANDUMP_EPOCH;
@@ -200,7 +201,7 @@ static void print_frame(const struct view *view, const struct dbc_message *messa
     }
 }
 
-static bool decode_log(const struct view *view, const char *path, struct error *error)
+static bool decode_log(const struct signal_filter *view, const char *path, struct error *error)
 {
     struct text *log = text_open(path, TEXT_ANY_SIZE, error);
     size_t described = 0, others = 0, unreadable = 0;
@@ -244,7 +245,7 @@ static const char *name_of(const struct dbc_signal *signal)
 static void show_binding(const struct mapping *mapping, const struct binding *binding, json_t *all)
 {
     struct channel_name name =
-        target_name(mapping->slots[binding->rule->first_slot + binding->item]);
+        map_target_name(mapping->slots[binding->rule->first_slot + binding->item]);
     const char *roles[] = {"index", "valid", "when"};
     const char *companions[] = {name_of(binding->index), name_of(binding->valid),
                                 name_of(binding->when)};
@@ -269,7 +270,8 @@ static void show_binding(const struct mapping *mapping, const struct binding *bi
     putchar('\n');
 }
 
-static bool show_mapping(const struct view *view, const struct options *flags, struct error *error)
+static bool show_mapping(const struct signal_filter *view, const struct options *flags,
+                         struct error *error)
 {
     struct mapping mapping;
 
@@ -288,7 +290,7 @@ static bool show_mapping(const struct view *view, const struct options *flags, s
     return true;
 }
 
-static bool show(const struct invocation *call, struct view *view, struct error *error)
+static bool show(const struct invocation *call, struct signal_filter *view, struct error *error)
 {
     const char *log = options_text(&call->flags, "decode", NULL);
     bool mapping = options_text(&call->flags, "mapping", NULL) != NULL;
@@ -307,7 +309,7 @@ static bool show(const struct invocation *call, struct view *view, struct error 
 static bool run(const struct invocation *call, struct error *error)
 {
     struct dbc dbc;
-    struct view view = {&dbc, .json = call->json};
+    struct signal_filter view = {&dbc, .json = call->json};
 
     if (!dbc_load(&dbc, call->args[0], error))
         return false;

@@ -11,7 +11,7 @@
 #include "os/clock.h"
 #include "runtime/playback.h"
 
-struct output {
+struct sample_printer {
     const char *device;
     bool json;
     bool live; /* the input is still being made, so each sample is wanted at once */
@@ -20,7 +20,7 @@ struct output {
 
 static bool print_sample(void *context, const struct sample *sample, struct error *error)
 {
-    struct output *output = context;
+    struct sample_printer *output = context;
 
     buffer_clear(&output->line);
     sample_write_json(&output->line, output->device, sample);
@@ -41,7 +41,7 @@ static void remark_in_json(json_t *remark)
 static void print_notice(void *context, enum severity severity, const char *name,
                          const char *message)
 {
-    const struct output *output = context;
+    const struct sample_printer *output = context;
 
     if (output->json)
         remark_in_json(json_pack("{s:s, s:s, s:s}", "notice", name, "severity",
@@ -52,7 +52,7 @@ static void print_notice(void *context, enum severity severity, const char *name
 
 static void print_fact(void *context, const char *name, const char *value)
 {
-    const struct output *output = context;
+    const struct sample_printer *output = context;
 
     if (output->json)
         remark_in_json(json_pack("{s:s, s:s}", "name", name, "value", value));
@@ -111,7 +111,8 @@ static bool is_regular_file(const char *path)
     return result == 0 && S_ISREG(status.st_mode);
 }
 
-static bool decode(const struct playback *playback, struct output *output, struct error *error)
+static bool decode(const struct playback *playback, struct sample_printer *output,
+                   struct error *error)
 {
     struct playback_summary summary;
     bool ok = playback_run(playback, &summary, error);
@@ -131,7 +132,7 @@ static bool decode(const struct playback *playback, struct output *output, struc
 
 static bool run(const struct invocation *call, struct error *error)
 {
-    struct output output = {.json = call->json, .live = !is_regular_file(call->args[0])};
+    struct sample_printer output = {.json = call->json, .live = !is_regular_file(call->args[0])};
     struct playback playback = {
         .driver = driver_from_flag(call, error),
         .options = &call->pairs,

@@ -6,8 +6,8 @@
 #include "analysis/estimate/model_file.h"
 #include "analysis/numbers.h"
 #include "api/analysis_json.h"
-#include "cli/analysis_text.h"
 #include "cli/command.h"
+#include "cli/print/analysis.h"
 #include "core/decimal.h"
 #include "core/duration.h"
 #include "core/timestamp.h"
@@ -31,7 +31,7 @@ static const struct {
     {"est_soc_sigma_pct", 2}, {"est_soh_pct", 2}, {"est_soh_sigma_pct", 2},
 };
 
-struct run {
+struct estimate_job {
     struct estimator estimator;
     bool json, summary;
     double max_gap_s; /* 0 to go by `interval_s` */
@@ -42,8 +42,8 @@ struct run {
     struct buffer line;
 };
 
-static bool read_settings(const struct options *flags, struct cell_model *model, struct run *run,
-                          struct error *error)
+static bool read_settings(const struct options *flags, struct cell_model *model,
+                          struct estimate_job *run, struct error *error)
 {
     struct estimator_settings settings = {.model = model};
     double capacity_ah = model->capacity_ah, soc_pct = NAN, sigma_pct = INITIAL_SIGMA_PCT;
@@ -86,8 +86,8 @@ static double pack_voltage(const struct pack_reading *reading)
     return isnan(reading->pack_v) ? sum : reading->pack_v;
 }
 
-static bool print_row(struct run *run, const struct log_row *row, bool dated, bool estimated,
-                      struct error *error)
+static bool print_row(struct estimate_job *run, const struct log_row *row, bool dated,
+                      bool estimated, struct error *error)
 {
     struct pack_assessment pack =
         estimated ? assess_pack(&run->estimator) : (struct pack_assessment){NAN, NAN, NAN, NAN};
@@ -124,7 +124,7 @@ static bool print_row(struct run *run, const struct log_row *row, bool dated, bo
 }
 
 /* The time that a row's current has held for: 0 at the start and after a gap. */
-static double pass_time(struct run *run, double time_s)
+static double pass_time(struct estimate_job *run, double time_s)
 {
     double seconds = run->rows++ ? time_s - run->last_s : 0;
     double limit_s = run->max_gap_s > 0
@@ -140,7 +140,8 @@ static double pass_time(struct run *run, double time_s)
     return 0;
 }
 
-static bool take_row(struct run *run, const struct log_row *row, bool dated, struct error *error)
+static bool take_row(struct estimate_job *run, const struct log_row *row, bool dated,
+                     struct error *error)
 {
     double seconds = pass_time(run, row->time_s);
     bool estimated = estimator_update(&run->estimator, &row->reading, seconds);
@@ -159,7 +160,7 @@ static bool take_row(struct run *run, const struct log_row *row, bool dated, str
     return run->summary || print_row(run, row, dated, estimated, error);
 }
 
-static void print_remarks(const struct run *run, const struct options *flags)
+static void print_remarks(const struct estimate_job *run, const struct options *flags)
 {
     const struct estimator *estimator = &run->estimator;
     double swing_ah = run->highest_ah - run->lowest_ah;
@@ -180,7 +181,7 @@ static void print_remarks(const struct run *run, const struct options *flags)
         fputs("the voltage moves against the current: see --invert-current\n", stderr);
 }
 
-static bool print_summary(const struct run *run, struct error *error)
+static bool print_summary(const struct estimate_job *run, struct error *error)
 {
     if (run->estimates == 0)
         return fail(error, ERROR_INPUT, "there is no estimate to sum up");
@@ -194,7 +195,7 @@ static bool print_summary(const struct run *run, struct error *error)
     return true;
 }
 
-static bool estimate(struct run *run, const struct invocation *call, struct error *error)
+static bool estimate(struct estimate_job *run, const struct invocation *call, struct error *error)
 {
     struct test_log *log = test_log_open(call->args[0], &call->flags, error);
     struct error later;
@@ -212,7 +213,7 @@ static bool estimate(struct run *run, const struct invocation *call, struct erro
 
 static bool run_command(const struct invocation *call, struct error *error)
 {
-    struct run run = {.json = call->json, .summary = flag_given(call, "summary")};
+    struct estimate_job run = {.json = call->json, .summary = flag_given(call, "summary")};
     struct cell_model model;
 
     if (!flag_given(call, "model"))

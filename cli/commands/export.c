@@ -7,7 +7,7 @@
 #include "cli/history/new_file.h"
 #include "cli/history/progress.h"
 
-struct output {
+struct export_file {
     int fd;
     uint64_t lines, lines_expected; /* counted only for the progress bar */
     struct progress progress;
@@ -17,7 +17,7 @@ struct output {
 
 static bool take(void *context, const char *bytes, size_t size)
 {
-    struct output *output = context;
+    struct export_file *output = context;
 
     for (size_t i = 0; output->progress.shown && i < size; i++)
         output->lines += bytes[i] == '\n';
@@ -28,7 +28,7 @@ static bool take(void *context, const char *bytes, size_t size)
 }
 
 static bool export_from_file(struct archive *archive, const struct options *query,
-                             struct output *output, struct error *error)
+                             struct export_file *output, struct error *error)
 {
     const char *device = archive_known_device(archive, error);
     struct exporting *exporting = device ? export_open(archive->store, device, query, error) : NULL;
@@ -61,7 +61,7 @@ static bool ask_count(struct client *client, struct client_request request, uint
 }
 
 static bool export_from_daemon(struct client *client, const struct options *query,
-                               struct output *output, struct error *error)
+                               struct export_file *output, struct error *error)
 {
     struct client_request request = {
         .path = client_device_path(client, "/export", error), .query = query, .wait = ARCHIVE_WAIT};
@@ -82,7 +82,7 @@ static const char *usual_format(const struct invocation *call)
 
 static bool export_to(struct archive *archive, int fd, struct error *error)
 {
-    struct output output = {fd, .progress = progress_start(isatty(fd))};
+    struct export_file output = {fd, .progress = progress_start(isatty(fd))};
     const struct invocation *call = archive->call;
     struct options query = {0};
 

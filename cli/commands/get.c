@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "cli/target.h"
+#include "cli/client/remote_device.h"
 #include "core/channel.h"
 #include "core/names.h"
 #include "core/utf8.h"
@@ -71,13 +71,13 @@ static void print_param_json(const json_t *params)
 }
 
 /* What `set --file` would refuse is there as a comment. */
-static void print_param_file(const struct target *target, const json_t *params)
+static void print_param_file(const struct remote_device *remote, const json_t *params)
 {
     const json_t *param;
     size_t i;
 
-    printf("# The parameters of %s (%s) at %s\n", target->name, json_text(target->device, "driver"),
-           json_text(json_object_get(target->device, "sample"), "time"));
+    printf("# The parameters of %s (%s) at %s\n", remote->name, json_text(remote->device, "driver"),
+           json_text(json_object_get(remote->device, "sample"), "time"));
     json_array_foreach (params, i, param) {
         const json_t *value = json_object_get(param, "value");
 
@@ -87,7 +87,8 @@ static void print_param_file(const struct target *target, const json_t *params)
     }
 }
 
-static bool print_params(const struct target *target, const json_t *params, struct error *error)
+static bool print_params(const struct remote_device *remote, const json_t *params,
+                         struct error *error)
 {
     const json_t *param;
     size_t i, known = 0;
@@ -95,28 +96,28 @@ static bool print_params(const struct target *target, const json_t *params, stru
     json_array_foreach (params, i, param)
         known += json_is_number(json_object_get(param, "value"));
     if (json_array_size(params) == 0)
-        return fail(error, ERROR_FAILED, "%s has no parameters", target->name);
+        return fail(error, ERROR_FAILED, "%s has no parameters", remote->name);
     if (known == 0)
-        return fail(error, ERROR_UNREACHABLE, "%s has not reported its parameters", target->name);
-    if (target->call->json)
+        return fail(error, ERROR_UNREACHABLE, "%s has not reported its parameters", remote->name);
+    if (remote->call->json)
         print_param_json(params);
     else
-        print_param_file(target, params);
+        print_param_file(remote, params);
     return true;
 }
 
 /* The sample, the parameters and the board's names, in one flat object. */
-static json_t *gather_values(const struct target *target, const json_t *params)
+static json_t *gather_values(const struct remote_device *remote, const json_t *params)
 {
     json_t *values = json_object();
     const json_t *param;
     size_t i;
 
-    json_object_update(values, json_object_get(target->device, "sample"));
+    json_object_update(values, json_object_get(remote->device, "sample"));
     json_array_foreach (params, i, param)
         if (!json_object_get(values, json_text(param, "name")))
             json_object_set(values, json_text(param, "name"), json_object_get(param, "value"));
-    json_object_update_missing(values, json_object_get(target->device, "identity"));
+    json_object_update_missing(values, json_object_get(remote->device, "identity"));
     return values;
 }
 
@@ -131,8 +132,8 @@ static const char *resolve_alias(const json_t *params, const char *name)
     return name;
 }
 
-static bool pick_channel(const struct target *target, const json_t *values, struct channel channel,
-                         json_t *picked, struct error *error)
+static bool pick_channel(const struct remote_device *remote, const json_t *values,
+                         struct channel channel, json_t *picked, struct error *error)
 {
     struct channel_name name = channel_name(channel);
     json_t *value = NULL;
@@ -141,13 +142,13 @@ static bool pick_channel(const struct target *target, const json_t *values, stru
         value = json_array_get(json_object_get(values, list_info[channel.id].name),
                                channel.number - 1U);
     if (!value)
-        return fail(error, ERROR_NOT_FOUND, "%s does not report %s", target->name, name.text);
+        return fail(error, ERROR_NOT_FOUND, "%s does not report %s", remote->name, name.text);
     json_object_set(picked, name.text, value);
     return true;
 }
 
-static bool pick(const struct target *target, json_t *values, const char *typed, json_t *picked,
-                 struct error *error)
+static bool pick(const struct remote_device *remote, json_t *values, const char *typed,
+                 json_t *picked, struct error *error)
 {
     struct spelling spelling = {.typed = typed};
     struct channel channel;
@@ -164,7 +165,7 @@ static bool pick(const struct target *target, json_t *values, const char *typed,
             completed = name;
     }
     if (channel_find(typed, &channel))
-        return pick_channel(target, values, channel, picked, error);
+        return pick_channel(remote, values, channel, picked, error);
 
     /* "soc" is as many edits from "time" as from "soc_pct". */
     if (completed)
@@ -173,14 +174,15 @@ static bool pick(const struct target *target, json_t *values, const char *typed,
     return false;
 }
 
-static bool print_named(const struct target *target, const json_t *params, struct error *error)
+static bool print_named(const struct remote_device *remote, const json_t *params,
+                        struct error *error)
 {
-    const struct invocation *call = target->call;
-    json_t *values = gather_values(target, params), *picked = json_object();
+    const struct invocation *call = remote->call;
+    json_t *values = gather_values(remote, params), *picked = json_object();
     bool ok = true;
 
     for (int i = 0; ok && i < call->arg_count; i++)
-        ok = pick(target, values, resolve_alias(params, call->args[i]), picked, error);
+        ok = pick(remote, values, resolve_alias(params, call->args[i]), picked, error);
     if (ok)
         print_values(call, call->arg_count > 0 ? picked : values);
     json_decref(picked);
@@ -188,21 +190,21 @@ static bool print_named(const struct target *target, const json_t *params, struc
     return ok;
 }
 
-static bool get(const struct target *target, const void *context UNUSED, struct error *error)
+static bool get(const struct remote_device *remote, const void *context UNUSED, struct error *error)
 {
     json_t *table = NULL;
 
-    if (!target_check_online(target, error))
+    if (!remote_device_check_online(remote, error))
         return false;
-    if (json_is_true(json_object_get(target->device, "has_params"))) {
-        table = target_call(target, (struct client_request){.path = "/params"}, error);
+    if (json_is_true(json_object_get(remote->device, "has_params"))) {
+        table = remote_device_call(remote, (struct client_request){.path = "/params"}, error);
         if (!table)
             return false;
     }
 
     const json_t *params = json_object_get(table, "params");
-    bool ok = flag_given(target->call, "params") ? print_params(target, params, error)
-                                                 : print_named(target, params, error);
+    bool ok = flag_given(remote->call, "params") ? print_params(remote, params, error)
+                                                 : print_named(remote, params, error);
     json_decref(table);
     return ok;
 }
@@ -211,7 +213,7 @@ static bool run(const struct invocation *call, struct error *error)
 {
     if (flag_given(call, "params") && call->arg_count > 0)
         return fail(error, ERROR_USAGE, "--params prints them all, and takes no names");
-    return with_target(call, get, NULL, error);
+    return with_remote_device(call, get, NULL, error);
 }
 
 static const struct option_spec flags[] = {

@@ -31,16 +31,16 @@ enum format {
 
 static const char *const format_names[] = {"table", "csv", "jsonl", "json", NULL};
 
-struct column {
+struct printed_channel {
     struct channel_name name;
     const json_t *min, *mean, *max;
     int width;
 };
 
-struct view {
+struct history_table {
     const json_t *times;
     bool singly; /* each row is one sample */
-    struct column *columns;
+    struct printed_channel *columns;
     size_t count;
 };
 
@@ -56,32 +56,33 @@ static struct decimal_text number_at(const json_t *list, size_t row, const char 
     return text;
 }
 
-static struct timestamp_text time_at(const struct view *view, size_t row)
+static struct timestamp_text time_at(const struct history_table *view, size_t row)
 {
     return timestamp_text(json_integer_value(json_array_get(view->times, row)));
 }
 
-static void print_csv(const struct view *view)
+static void print_csv(const struct history_table *view)
 {
-    const struct column *end = view->columns + view->count;
+    const struct printed_channel *end = view->columns + view->count;
 
     fputs("time", stdout);
-    for (const struct column *at = view->columns; at < end; at++)
+    for (const struct printed_channel *at = view->columns; at < end; at++)
         printf(",%s,%s_min,%s_max", at->name.text, at->name.text, at->name.text);
     for (size_t row = 0; row < json_array_size(view->times); row++) {
         printf("\n%s", time_at(view, row).text);
-        for (const struct column *at = view->columns; at < end; at++)
+        for (const struct printed_channel *at = view->columns; at < end; at++)
             printf(",%s,%s,%s", number_at(at->mean, row, "").text, number_at(at->min, row, "").text,
                    number_at(at->max, row, "").text);
     }
     putchar('\n');
 }
 
-static void print_jsonl(const struct view *view)
+static void print_jsonl(const struct history_table *view)
 {
     for (size_t row = 0; row < json_array_size(view->times); row++) {
         printf("{\"time\":\"%s\"", time_at(view, row).text);
-        for (const struct column *at = view->columns; at < view->columns + view->count; at++)
+        for (const struct printed_channel *at = view->columns; at < view->columns + view->count;
+             at++)
             printf(",\"%s\":%s,\"%s_min\":%s,\"%s_max\":%s", at->name.text,
                    number_at(at->mean, row, "null").text, at->name.text,
                    number_at(at->min, row, "null").text, at->name.text,
@@ -90,8 +91,8 @@ static void print_jsonl(const struct view *view)
     }
 }
 
-static const char *cell_at(const struct view *view, const struct column *column, size_t row,
-                           struct buffer *text)
+static const char *cell_at(const struct history_table *view, const struct printed_channel *column,
+                           size_t row, struct buffer *text)
 {
     buffer_clear(text);
     if (view->singly || !json_is_number(json_array_get(column->mean, row)))
@@ -102,15 +103,15 @@ static const char *cell_at(const struct view *view, const struct column *column,
     return text->data;
 }
 
-static void print_table(struct view *view)
+static void print_table(struct history_table *view)
 {
-    struct column *end = view->columns + view->count;
+    struct printed_channel *end = view->columns + view->count;
     size_t rows = json_array_size(view->times);
     struct buffer text = {0};
 
     printf("%-*s", (int)sizeof(struct timestamp_text) - 1,
            view->singly ? "time" : "time (min/mean/max)");
-    for (struct column *at = view->columns; at < end; at++) {
+    for (struct printed_channel *at = view->columns; at < end; at++) {
         at->width = (int)strlen(at->name.text);
         for (size_t row = 0; row < rows; row++)
             at->width = MAX(at->width, (int)strlen(cell_at(view, at, row, &text)));
@@ -118,7 +119,7 @@ static void print_table(struct view *view)
     }
     for (size_t row = 0; row < rows; row++) {
         printf("\n%s", time_at(view, row).text);
-        for (const struct column *at = view->columns; at < end; at++)
+        for (const struct printed_channel *at = view->columns; at < end; at++)
             printf("  %*s", at->width, cell_at(view, at, row, &text));
     }
     putchar('\n');
@@ -126,14 +127,14 @@ static void print_table(struct view *view)
 }
 
 /* Leaves out the names that are not channels, which could be anything from a foreign server. */
-static void add_column(struct view *view, const char *name, const json_t *series)
+static void add_column(struct history_table *view, const char *name, const json_t *series)
 {
     struct channel channel;
 
     if (series && channel_find(name, &channel))
-        view->columns[view->count++] =
-            (struct column){channel_name(channel), json_object_get(series, "min"),
-                            json_object_get(series, "mean"), json_object_get(series, "max")};
+        view->columns[view->count++] = (struct printed_channel){
+            channel_name(channel), json_object_get(series, "min"), json_object_get(series, "mean"),
+            json_object_get(series, "max")};
 }
 
 static void print_answer(const json_t *answer, enum format format, bool overview)
@@ -141,8 +142,9 @@ static void print_answer(const json_t *answer, enum format format, bool overview
     static const char *const main_channels[] = {"pack_v", "current_a", "soc_pct", "cell_spread_mv"};
     json_t *channels = json_object_get(answer, "channels"), *series;
     size_t count = json_object_size(channels);
-    struct view view = {json_object_get(answer, "time_ms"), json_double(answer, "bucket_ms") == 0,
-                        xcalloc(count, sizeof(struct column))};
+    struct history_table view = {json_object_get(answer, "time_ms"),
+                                 json_double(answer, "bucket_ms") == 0,
+                                 xcalloc(count, sizeof(struct printed_channel))};
     const char *name;
 
     for (size_t i = 0; overview && count > CHANNELS_ON_A_SCREEN && i < COUNT(main_channels); i++)

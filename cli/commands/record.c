@@ -6,7 +6,7 @@
 #include <sys/time.h>
 #include <unistd.h>
 
-#include "cli/client.h"
+#include "cli/client/client.h"
 #include "core/can_id.h"
 #include "core/duration.h"
 #include "core/hex.h"

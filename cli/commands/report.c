@@ -6,7 +6,7 @@
 #include "api/report_json.h"
 #include "cli/history/archive.h"
 #include "cli/history/new_file.h"
-#include "cli/report_table.h"
+#include "cli/print/report.h"
 #include "core/timestamp.h"
 #include "core/utf8.h"
 #include "formats/logs/sample_reader.h"

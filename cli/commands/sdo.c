@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cli/target.h"
+#include "cli/client/remote_device.h"
 #include "core/hex.h"
 #include "core/memory.h"
 #include "core/names.h"
@@ -19,7 +19,7 @@ enum {
     TYPE_UNSTATED = -2,
 };
 
-struct order {
+struct sdo_arguments {
     struct objects object;
     int type;
     const char *value; /* NULL for a read */
@@ -31,7 +31,7 @@ struct data {
 };
 
 /* Writes `data`, or reads if that is NULL. Returns the daemon's answer. */
-static json_t *transfer(const struct target *target, const struct objects *object,
+static json_t *transfer(const struct remote_device *remote, const struct objects *object,
                         const struct data *data, struct error *error)
 {
     json_t *body = json_pack("{si si}", "index", object->index, "sub", object->sub);
@@ -43,7 +43,7 @@ static json_t *transfer(const struct target *target, const struct objects *objec
     }
 
     json_t *answer =
-        target_call(target, (struct client_request){"POST", "/sdo", .json = body}, error);
+        remote_device_call(remote, (struct client_request){"POST", "/sdo", .json = body}, error);
     json_decref(body);
     return answer;
 }
@@ -89,8 +89,8 @@ static json_t *value_of_data(const struct data *data, int type, const char *hex)
     return json_number_or_null(strtod(text, NULL));
 }
 
-static bool print_read(const struct target *target, const struct order *order, json_t *answer,
-                       struct error *error)
+static bool print_read(const struct remote_device *remote, const struct sdo_arguments *order,
+                       json_t *answer, struct error *error)
 {
     struct data data;
 
@@ -103,7 +103,7 @@ static bool print_read(const struct target *target, const struct order *order, j
                     object_type_names[type]);
 
     const json_t *value = json_object_get(answer, "value");
-    if (target->call->json)
+    if (remote->call->json)
         json_print(answer);
     else if (json_is_string(value))
         puts(json_string_value(value));
@@ -147,10 +147,10 @@ static bool encode(const char *text, int type, struct data *data, struct error *
 }
 
 /* A server refuses a number of the wrong width, so the object is read to learn it. */
-static bool learn_type(const struct target *target, const struct order *order, int *type,
-                       struct error *error)
+static bool learn_type(const struct remote_device *remote, const struct sdo_arguments *order,
+                       int *type, struct error *error)
 {
-    json_t *answer = transfer(target, &order->object, NULL, error);
+    json_t *answer = transfer(remote, &order->object, NULL, error);
     bool negative = *order->value == '-';
     struct data data;
 
@@ -170,44 +170,44 @@ static bool learn_type(const struct target *target, const struct order *order, i
     return true;
 }
 
-static bool write_object(const struct target *target, const struct order *order,
+static bool write_object(const struct remote_device *remote, const struct sdo_arguments *order,
                          struct error *error)
 {
     struct object_name name = object_name(order->object.index, order->object.sub);
     int type = order->type;
     struct data data;
 
-    if (!target_check_writable(target, error) ||
-        (type == TYPE_UNSTATED && !learn_type(target, order, &type, error)) ||
+    if (!remote_device_check_writable(remote, error) ||
+        (type == TYPE_UNSTATED && !learn_type(remote, order, &type, error)) ||
         !encode(order->value, type, &data, error))
         return false;
     fputs("A raw write bypasses validation: no range or rule is checked.\n", stderr);
-    if (!target_confirm(target, "Send it to", error))
+    if (!remote_device_confirm(remote, "Send it to", error))
         return false;
 
-    json_t *answer = transfer(target, &order->object, &data, error);
+    json_t *answer = transfer(remote, &order->object, &data, error);
     if (!answer)
         return false;
-    if (target->call->json)
+    if (remote->call->json)
         json_print(answer);
     else
-        printf("%s has taken %zu byte%s for %s.\n", target->name, data.size,
+        printf("%s has taken %zu byte%s for %s.\n", remote->name, data.size,
                data.size == 1 ? "" : "s", name.text);
     json_decref(answer);
     return true;
 }
 
-static bool act(const struct target *target, const void *context, struct error *error)
+static bool act(const struct remote_device *remote, const void *context, struct error *error)
 {
-    const struct order *order = context;
+    const struct sdo_arguments *order = context;
 
-    if (!json_is_true(json_object_get(target->device, "has_sdo")))
-        return fail(error, ERROR_USAGE, "%s is not a CANopen device", target->name);
+    if (!json_is_true(json_object_get(remote->device, "has_sdo")))
+        return fail(error, ERROR_USAGE, "%s is not a CANopen device", remote->name);
     if (order->value)
-        return write_object(target, order, error);
+        return write_object(remote, order, error);
 
-    json_t *answer = transfer(target, &order->object, NULL, error);
-    bool ok = answer && print_read(target, order, answer, error);
+    json_t *answer = transfer(remote, &order->object, NULL, error);
+    bool ok = answer && print_read(remote, order, answer, error);
     json_decref(answer);
     return ok;
 }
@@ -228,7 +228,7 @@ static bool run(const struct invocation *call, struct error *error)
 {
     bool writing = name_equals(call->args[0], "write");
     int words = call->arg_count - 1 - writing;
-    struct order order = {
+    struct sdo_arguments order = {
         .type = TYPE_UNSTATED,
         .value = writing ? call->args[call->arg_count - 1] : NULL,
     };
@@ -240,7 +240,7 @@ static bool run(const struct invocation *call, struct error *error)
     else if (!options_choice(&call->flags, "type", object_type_names, &order.type, error))
         return false;
     return read_object(call->args + 1, words, &order.object, error) &&
-           with_target(call, act, &order, error);
+           with_remote_device(call, act, &order, error);
 }
 
 static const struct option_spec flags[] = {

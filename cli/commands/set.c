@@ -6,9 +6,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "cli/client/remote_device.h"
 #include "cli/param_file.h"
-#include "cli/target.h"
-#include "cli/violations.h"
+#include "cli/print/violations.h"
 #include "core/decimal.h"
 #include "core/duration.h"
 #include "formats/text/json.h"
@@ -22,7 +22,7 @@ struct change {
 };
 
 /* What the user has been told while the daemon works. */
-struct progress {
+struct wait_notice {
     int64_t wait;
     bool waiting;
 };
@@ -61,13 +61,13 @@ static void print_changes(FILE *out, const json_t *changes, bool read_back)
     buffer_free(&text);
 }
 
-static bool explain_failure(const struct target *target, bool shown)
+static bool explain_failure(const struct remote_device *remote, bool shown)
 {
-    const json_t *failure = client_failure(target->client);
+    const json_t *failure = client_failure(remote->client);
     const json_t *details = json_object_get(json_object_get(failure, "error"), "details");
     const json_t *changes = json_object_get(details, "changes");
 
-    if (failure && target->call->json) {
+    if (failure && remote->call->json) {
         json_print(failure);
     } else if (!shown) {
         print_changes(stdout, changes, false);
@@ -79,7 +79,7 @@ static bool explain_failure(const struct target *target, bool shown)
     return false;
 }
 
-static json_t *patch(const struct target *target, const struct change *change, bool dry_run,
+static json_t *patch(const struct remote_device *remote, const struct change *change, bool dry_run,
                      struct error *error)
 {
     struct options query = {0};
@@ -91,15 +91,15 @@ static json_t *patch(const struct target *target, const struct change *change, b
     else
         options_add(&query, "wait", decimal_text(change->wait, 3).text, NULL);
 
-    json_t *answer = target_call(
-        target,
+    json_t *answer = remote_device_call(
+        remote,
         (struct client_request){"PATCH", "/params", &query, change->values, .wait = change->wait},
         error);
     options_free(&query);
     return answer;
 }
 
-static void tell_progress(struct progress *progress, bool waiting, const char *message)
+static void tell_progress(struct wait_notice *progress, bool waiting, const char *message)
 {
     if (waiting && !progress->waiting)
         fprintf(stderr, "Waiting up to %s s. %s\n", decimal_text(progress->wait, 3).text, message);
@@ -124,7 +124,7 @@ static bool take_event(void *context, const char *type, const char *data)
  * The request blocks until the change has ended, so a child follows the stream meanwhile. It only
  * informs, and so may fail in silence. Returns its pid, or -1.
  */
-static pid_t follow_progress(const struct target *target, struct progress *progress)
+static pid_t follow_progress(const struct remote_device *remote, struct wait_notice *progress)
 {
     fflush(stdout);
 
@@ -135,44 +135,44 @@ static pid_t follow_progress(const struct target *target, struct progress *progr
 
     struct options query = {0};
     struct error ignored;
-    struct client *client = client_open(target->call, &ignored);
+    struct client *client = client_open(remote->call, &ignored);
 
-    options_add(&query, "device", target->name, NULL);
+    options_add(&query, "device", remote->name, NULL);
     if (client)
         client_listen(client, &(struct client_request){.path = "/stream", .query = &query},
                       take_event, progress, &ignored);
     _exit(0);
 }
 
-static json_t *write_change(const struct target *target, const struct change *change, bool differs,
-                            struct error *error)
+static json_t *write_change(const struct remote_device *remote, const struct change *change,
+                            bool differs, struct error *error)
 {
-    struct progress progress = {.wait = change->wait};
+    struct wait_notice progress = {.wait = change->wait};
 
     if (!differs || change->wait == 0)
-        return patch(target, change, false, error);
+        return patch(remote, change, false, error);
 
     /* The stream may open too late to say this. */
-    json_t *table = target_call(target, (struct client_request){.path = "/params"}, error);
+    json_t *table = remote_device_call(remote, (struct client_request){.path = "/params"}, error);
     tell_progress(&progress, strcmp(json_text(table, "write_state"), "waiting") == 0,
                   json_text(table, "reason"));
     json_decref(table);
 
-    pid_t child = follow_progress(target, &progress);
-    json_t *answer = patch(target, change, false, error);
+    pid_t child = follow_progress(remote, &progress);
+    json_t *answer = patch(remote, change, false, error);
     if (child > 0 && kill(child, SIGKILL) == 0)
         waitpid(child, NULL, 0);
     return answer;
 }
 
-static void print_answer(const struct target *target, const json_t *answer)
+static void print_answer(const struct remote_device *remote, const json_t *answer)
 {
     const json_t *changes = json_object_get(answer, "changes");
 
-    if (target->call->json) {
+    if (remote->call->json) {
         json_print(answer);
     } else if (json_array_size(changes) == 0) {
-        printf("Nothing to change: %s holds these values.\n", target->name);
+        printf("Nothing to change: %s holds these values.\n", remote->name);
     } else if (json_is_true(json_object_get(answer, "dry_run"))) {
         puts("The set is valid. This was a dry run, so nothing was sent.");
     } else {
@@ -193,40 +193,40 @@ static struct change pin_undo(const struct change *change, const json_t *changes
     return pinned;
 }
 
-static bool apply(const struct target *target, const struct change *change, const json_t *changes,
-                  struct error *error)
+static bool apply(const struct remote_device *remote, const struct change *change,
+                  const json_t *changes, struct error *error)
 {
     bool differs = json_array_size(changes) > 0;
-    bool undoing = differs && flag_given(target->call, "undo");
+    bool undoing = differs && flag_given(remote->call, "undo");
 
     /* Even with no difference the board is read anew, since the dry run went by an older read. */
-    if (!target_check_writable(target, error) ||
-        (differs && !target_confirm(target, "Write this to", error)))
+    if (!remote_device_check_writable(remote, error) ||
+        (differs && !remote_device_confirm(remote, "Write this to", error)))
         return false;
 
     struct change pinned = pin_undo(change, changes);
-    json_t *answer = write_change(target, undoing ? &pinned : change, differs, error);
+    json_t *answer = write_change(remote, undoing ? &pinned : change, differs, error);
     json_decref(pinned.values);
     if (!answer)
-        return explain_failure(target, true);
-    print_answer(target, answer);
+        return explain_failure(remote, true);
+    print_answer(remote, answer);
     json_decref(answer);
     return true;
 }
 
-static bool set(const struct target *target, const void *context, struct error *error)
+static bool set(const struct remote_device *remote, const void *context, struct error *error)
 {
-    json_t *preview = patch(target, context, true, error);
+    json_t *preview = patch(remote, context, true, error);
     const json_t *changes = json_object_get(preview, "changes");
     bool ok = true;
 
     if (!preview)
-        return explain_failure(target, false);
-    print_changes(target->call->json ? stderr : stdout, changes, false);
-    if (flag_given(target->call, "dry-run"))
-        print_answer(target, preview);
+        return explain_failure(remote, false);
+    print_changes(remote->call->json ? stderr : stdout, changes, false);
+    if (flag_given(remote->call, "dry-run"))
+        print_answer(remote, preview);
     else
-        ok = apply(target, context, changes, error);
+        ok = apply(remote, context, changes, error);
     json_decref(preview);
     return ok;
 }
@@ -263,7 +263,7 @@ static bool read_change(const struct invocation *call, struct change *change, st
 static bool run(const struct invocation *call, struct error *error)
 {
     struct change change = {.values = json_object(), .wait = USUAL_WAIT};
-    bool ok = read_change(call, &change, error) && with_target(call, set, &change, error);
+    bool ok = read_change(call, &change, error) && with_remote_device(call, set, &change, error);
 
     json_decref(change.values);
     return ok;

@@ -4,7 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cli/sim_balance.h"
+#include "cli/sim/balance.h"
 #include "core/buffer.h"
 #include "core/names.h"
 #include "core/utf8.h"

@@ -2,8 +2,8 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "cli/client.h"
-#include "cli/table.h"
+#include "cli/client/client.h"
+#include "cli/print/table.h"
 #include "core/utf8.h"
 #include "formats/text/json.h"
 

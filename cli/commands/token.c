@@ -2,8 +2,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "cli/client.h"
-#include "cli/table.h"
+#include "cli/client/client.h"
+#include "cli/print/table.h"
 #include "core/memory.h"
 #include "core/names.h"
 #include "formats/text/json.h"

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "analysis/fit/polynomial.h"
-#include "cli/table.h"
+#include "cli/print/table.h"
 #include "formats/text/json.h"
 
 enum {

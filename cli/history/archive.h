@@ -1,7 +1,7 @@
 /* Where the history commands find the samples: in the file of --db, or else through the daemon. */
 #pragma once
 
-#include "cli/client.h"
+#include "cli/client/client.h"
 #include "core/duration.h"
 #include "store/store.h"
 

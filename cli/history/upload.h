@@ -1,7 +1,7 @@
 /* Sends samples to the daemon in batches; the counterpart of store/write/importer.h. */
 #pragma once
 
-#include "cli/client.h"
+#include "cli/client/client.h"
 #include "store/write/importer.h"
 
 struct upload;

@@ -13,15 +13,15 @@ enum {
 };
 
 /* From the fullest to the densest. */
-enum style {
-    STYLE_BARS,
-    STYLE_LABELLED, /* each value after its number */
-    STYLE_PACKED,   /* only each row has a number */
-    STYLE_SKETCH,   /* a character for each value, as high as it is */
+enum density {
+    DENSITY_BARS,
+    DENSITY_LABELLED, /* each value after its number */
+    DENSITY_PACKED,   /* only each row has a number */
+    DENSITY_SKETCH,   /* a character for each value, as high as it is */
 };
 
-struct layout {
-    enum style style;
+struct grid_layout {
+    enum density density;
     int columns, rows;
 };
 
@@ -67,44 +67,45 @@ void grid_read(struct grid *grid, enum grid_kind kind, const json_t *sample, con
             set_put(&grid->balancing, (size_t)json_integer_value(item) - 1, true);
 }
 
-static struct layout in_columns(const struct grid *grid, enum style style, int columns)
+static struct grid_layout in_columns(const struct grid *grid, enum density density, int columns)
 {
     columns = MAX(columns, 1);
-    return (struct layout){style, columns, ((int)grid->count + columns - 1) / columns};
+    return (struct grid_layout){density, columns, ((int)grid->count + columns - 1) / columns};
 }
 
 /* Rows of ten or twenty are easier to count along, so they are used if there is room. */
-static struct layout in_tens(const struct grid *grid, enum style style, int columns, int rows)
+static struct grid_layout in_tens(const struct grid *grid, enum density density, int columns,
+                                  int rows)
 {
-    struct layout round = in_columns(grid, style, columns / 10 * 10);
+    struct grid_layout round = in_columns(grid, density, columns / 10 * 10);
 
-    return columns >= 10 && round.rows <= rows ? round : in_columns(grid, style, columns);
+    return columns >= 10 && round.rows <= rows ? round : in_columns(grid, density, columns);
 }
 
 /* `rows` leaves out the heading. */
-static struct layout layout_of(const struct grid *grid, int width, int rows, bool may_sketch)
+static struct grid_layout layout_of(const struct grid *grid, int width, int rows, bool may_sketch)
 {
     int packed = (width - NUMBER_WIDTH) / kinds[grid->kind].packed_width;
-    struct layout layout;
+    struct grid_layout layout;
 
     /* Bars have a row that gives their scale. */
     for (int columns = 1; grid->kind == GRID_CELLS && columns * BAR_ENTRY_LEAST <= width; columns++)
-        if ((layout = in_columns(grid, STYLE_BARS, columns)).rows < rows)
+        if ((layout = in_columns(grid, DENSITY_BARS, columns)).rows < rows)
             return layout;
-    if ((layout = in_columns(grid, STYLE_LABELLED, width / LABELLED_WIDTH)).rows <= MAX(rows, 1))
+    if ((layout = in_columns(grid, DENSITY_LABELLED, width / LABELLED_WIDTH)).rows <= MAX(rows, 1))
         return layout;
-    if ((layout = in_tens(grid, STYLE_PACKED, packed, rows)).rows <= rows || !may_sketch)
+    if ((layout = in_tens(grid, DENSITY_PACKED, packed, rows)).rows <= rows || !may_sketch)
         return layout;
-    return in_tens(grid, STYLE_SKETCH, width - NUMBER_WIDTH, rows);
+    return in_tens(grid, DENSITY_SKETCH, width - NUMBER_WIDTH, rows);
 }
 
 int grid_rows(const struct grid *grid, int width, int rows, bool may_sketch)
 {
-    struct layout layout = layout_of(grid, width, rows - 1, may_sketch);
+    struct grid_layout layout = layout_of(grid, width, rows - 1, may_sketch);
 
     if (grid->count == 0)
         return !isnan(grid->told_lowest) || !isnan(grid->told_highest);
-    return 1 + layout.rows + (layout.style == STYLE_BARS);
+    return 1 + layout.rows + (layout.density == DENSITY_BARS);
 }
 
 int grid_least_rows(const struct grid *grid, int width)
@@ -114,7 +115,7 @@ int grid_least_rows(const struct grid *grid, int width)
 
 static const char *unit_of(const struct grid *grid)
 {
-    return grid->kind == GRID_CELLS ? "V" : pen_has_unicode() ? "°C" : "C";
+    return grid->kind == GRID_CELLS ? "V" : term_has_unicode() ? "°C" : "C";
 }
 
 static bool is_past_limit(const struct grid *grid, double value)
@@ -131,29 +132,29 @@ static char extreme_mark(const struct grid *grid, size_t i)
     return (char)(i == grid->lowest ? 'v' : i == grid->highest ? '^' : ' ');
 }
 
-static enum ink ink_of(const struct grid *grid, size_t i)
+static enum style style_of(const struct grid *grid, size_t i)
 {
     if (isnan(grid->values[i]))
-        return INK_WARNING;
+        return STYLE_WARNING;
     if (is_past_limit(grid, grid->values[i]))
-        return INK_BANNER;
-    return extreme_mark(grid, i) == ' ' ? INK_PLAIN : INK_NOTABLE;
+        return STYLE_BANNER;
+    return extreme_mark(grid, i) == ' ' ? STYLE_PLAIN : STYLE_NOTABLE;
 }
 
-static void draw_extreme(const struct grid *grid, struct pen *pen, const char *word, size_t i,
-                         double told)
+static void draw_extreme(const struct grid *grid, struct term_writer *writer, const char *word,
+                         size_t i, double told)
 {
     double value = i < grid->count ? grid->values[i] : told;
 
     if (isnan(value))
         return;
-    pen_print(pen, is_past_limit(grid, value) ? INK_DANGER : INK_PLAIN, "  %s %.*f %s", word,
-              kinds[grid->kind].decimals, value, unit_of(grid));
+    term_print(writer, is_past_limit(grid, value) ? STYLE_DANGER : STYLE_PLAIN, "  %s %.*f %s",
+               word, kinds[grid->kind].decimals, value, unit_of(grid));
     if (i < grid->count)
-        pen_print(pen, INK_PLAIN, " (%zu)", i + 1);
+        term_print(writer, STYLE_PLAIN, " (%zu)", i + 1);
 }
 
-static void draw_heading(const struct grid *grid, struct pen *pen)
+static void draw_heading(const struct grid *grid, struct term_writer *writer)
 {
     size_t balancing = 0, unknown = 0;
 
@@ -161,82 +162,87 @@ static void draw_heading(const struct grid *grid, struct pen *pen)
         balancing += set_has(&grid->balancing, i);
         unknown += isnan(grid->values[i]) != 0;
     }
-    if (pen->faded)
-        pen_print(pen, INK_BANNER, "OLD");
-    pen_item(pen, INK_HEADING, "%s", kinds[grid->kind].title);
-    draw_extreme(grid, pen, "v low", grid->lowest, grid->told_lowest);
-    draw_extreme(grid, pen, "^ high", grid->highest, grid->told_highest);
+    if (writer->faded)
+        term_print(writer, STYLE_BANNER, "OLD");
+    term_item(writer, STYLE_HEADING, "%s", kinds[grid->kind].title);
+    draw_extreme(grid, writer, "v low", grid->lowest, grid->told_lowest);
+    draw_extreme(grid, writer, "^ high", grid->highest, grid->told_highest);
     if (grid->kind == GRID_CELLS && grid->lowest < grid->count)
-        pen_print(pen, INK_PLAIN, "  %.0f mV apart",
-                  1000 * (grid->values[grid->highest] - grid->values[grid->lowest]));
+        term_print(writer, STYLE_PLAIN, "  %.0f mV apart",
+                   1000 * (grid->values[grid->highest] - grid->values[grid->lowest]));
     if (balancing > 0)
-        pen_print(pen, INK_PLAIN, "  * %zu bleed", balancing);
+        term_print(writer, STYLE_PLAIN, "  * %zu bleed", balancing);
     if (unknown > 0)
-        pen_print(pen, INK_WARNING, "  ? %zu unknown", unknown);
-    pen_newline(pen);
+        term_print(writer, STYLE_WARNING, "  ? %zu unknown", unknown);
+    term_newline(writer);
 }
 
-static void draw_value(const struct grid *grid, struct pen *pen, size_t i, int width, int decimals)
+static void draw_value(const struct grid *grid, struct term_writer *writer, size_t i, int width,
+                       int decimals)
 {
     if (isnan(grid->values[i]))
-        pen_print(pen, ink_of(grid, i), "%*s ", width, "?");
+        term_print(writer, style_of(grid, i), "%*s ", width, "?");
     else
-        pen_print(pen, ink_of(grid, i), "%*.*f%c", width, decimals, grid->values[i],
-                  extreme_mark(grid, i));
+        term_print(writer, style_of(grid, i), "%*.*f%c", width, decimals, grid->values[i],
+                   extreme_mark(grid, i));
     if (set_has(&grid->balancing, i)) {
-        pen->column -= extreme_mark(grid, i) == ' ';
-        pen_print(pen, INK_WARNING, "*");
+        writer->column -= extreme_mark(grid, i) == ' ';
+        term_print(writer, STYLE_WARNING, "*");
     }
 }
 
-struct scale {
+struct bar_range {
     double low, high;
 };
 
-static struct scale own_scale(const struct grid *grid)
+static struct bar_range own_scale(const struct grid *grid)
 {
     double low = grid->lowest < grid->count ? grid->values[grid->lowest] : 0;
     double high = grid->highest < grid->count ? grid->values[grid->highest] : 0;
     double margin = fmax(kinds[grid->kind].span - (high - low), 0) / 2;
 
-    return (struct scale){low - margin, high + margin};
+    return (struct bar_range){low - margin, high + margin};
 }
 
 /* From 0 to `most`. */
-static int level_of(struct scale scale, double value, int most)
+static int level_of(struct bar_range scale, double value, int most)
 {
     return (int)lround(most * fmin(fmax((value - scale.low) / (scale.high - scale.low), 0), 1));
 }
 
-static struct scale bar_scale(const struct grid *grid)
+static struct bar_range bar_scale(const struct grid *grid)
 {
-    struct scale own = own_scale(grid);
+    struct bar_range own = own_scale(grid);
     double margin = kinds[grid->kind].span;
 
-    return grid->least < grid->most ? (struct scale){grid->least, grid->most}
-                                    : (struct scale){own.low - margin, own.high + margin};
+    return grid->least < grid->most ? (struct bar_range){grid->least, grid->most}
+                                    : (struct bar_range){own.low - margin, own.high + margin};
 }
 
-static void draw_bar(const struct grid *grid, struct pen *pen, size_t i, int width)
+static void draw_bar(const struct grid *grid, struct term_writer *writer, size_t i, int width)
 {
     static const char *const blocks[] = {" ", "▏", "▎", "▍", "▌", "▋", "▊", "▉", "█"};
     double value = grid->values[i];
     int eighths = isnan(value) ? 0 : level_of(bar_scale(grid), value, 8 * width);
-    enum ink ink = is_past_limit(grid, value) ? INK_DANGER : INK_GOOD;
+    enum style style = is_past_limit(grid, value) ? STYLE_DANGER : STYLE_GOOD;
 
     for (int column = 0; column < width; column++, eighths -= 8) {
         int filled = MIN(MAX(eighths, 0), 8);
 
-        pen_print(pen, ink, "%s", pen_has_unicode() ? blocks[filled] : filled >= 4 ? "#" : " ");
+        term_print(writer, style, "%s",
+                   term_has_unicode() ? blocks[filled]
+                   : filled >= 4      ? "#"
+                                      : " ");
     }
-    pen_print(pen, INK_QUIET, "|");
+    term_print(writer, STYLE_QUIET, "|");
 }
 
 /* Cells run down each column, so that neighbours' bars can be compared. */
-static void draw_labelled(const struct grid *grid, struct pen *pen, struct layout layout)
+static void draw_labelled(const struct grid *grid, struct term_writer *writer,
+                          struct grid_layout layout)
 {
-    bool bars = layout.style == STYLE_BARS;
-    int width = bars ? MIN(pen->width / layout.columns, BAR_ENTRY_MOST) : LABELLED_WIDTH;
+    bool bars = layout.density == DENSITY_BARS;
+    int width = bars ? MIN(writer->width / layout.columns, BAR_ENTRY_MOST) : LABELLED_WIDTH;
 
     for (int row = 0; row < layout.rows; row++) {
         for (int column = 0; column < layout.columns; column++) {
@@ -244,69 +250,71 @@ static void draw_labelled(const struct grid *grid, struct pen *pen, struct layou
 
             if (i >= (int)grid->count)
                 break;
-            pen->column = column * width;
-            pen_print(pen, INK_QUIET, "%3d:", i + 1);
-            draw_value(grid, pen, (size_t)i, 6, kinds[grid->kind].decimals);
-            pen->column = column * width + LABELLED_WIDTH;
+            writer->column = column * width;
+            term_print(writer, STYLE_QUIET, "%3d:", i + 1);
+            draw_value(grid, writer, (size_t)i, 6, kinds[grid->kind].decimals);
+            writer->column = column * width + LABELLED_WIDTH;
             if (bars)
-                draw_bar(grid, pen, (size_t)i, width - LABELLED_WIDTH - 2);
+                draw_bar(grid, writer, (size_t)i, width - LABELLED_WIDTH - 2);
         }
-        pen_newline(pen);
+        term_newline(writer);
     }
     if (bars) {
-        pen->column = LABELLED_WIDTH;
-        pen_print(pen, INK_QUIET, "bars from %.2f to %.2f V%s", bar_scale(grid).low,
-                  bar_scale(grid).high, grid->least < grid->most ? ", the limits" : "");
-        pen_newline(pen);
+        writer->column = LABELLED_WIDTH;
+        term_print(writer, STYLE_QUIET, "bars from %.2f to %.2f V%s", bar_scale(grid).low,
+                   bar_scale(grid).high, grid->least < grid->most ? ", the limits" : "");
+        term_newline(writer);
     }
 }
 
-static void draw_sketch(const struct grid *grid, struct pen *pen, size_t i)
+static void draw_sketch(const struct grid *grid, struct term_writer *writer, size_t i)
 {
     static const char *const blocks[] = {"▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"};
     double value = grid->values[i];
 
     if (isnan(value) || is_past_limit(grid, value)) {
-        pen_print(pen, ink_of(grid, i), isnan(value) ? "?" : "!");
+        term_print(writer, style_of(grid, i), isnan(value) ? "?" : "!");
         return;
     }
 
     int level = level_of(own_scale(grid), value, COUNT(blocks) - 1);
-    if (pen_has_unicode())
-        pen_print(pen, ink_of(grid, i), "%s", blocks[level]);
+    if (term_has_unicode())
+        term_print(writer, style_of(grid, i), "%s", blocks[level]);
     else
-        pen_print(pen, ink_of(grid, i), "%c", "_.-:=+*#"[level]);
+        term_print(writer, style_of(grid, i), "%c", "_.-:=+*#"[level]);
 }
 
-static void draw_packed(const struct grid *grid, struct pen *pen, struct layout layout)
+static void draw_packed(const struct grid *grid, struct term_writer *writer,
+                        struct grid_layout layout)
 {
     const struct kind *kind = &kinds[grid->kind];
 
     for (size_t first = 0; first < grid->count; first += (size_t)layout.columns) {
-        pen_print(pen, INK_QUIET, "%3zu:", first + 1);
+        term_print(writer, STYLE_QUIET, "%3zu:", first + 1);
         for (size_t i = first; i < MIN(first + (size_t)layout.columns, grid->count); i++) {
-            if (layout.style == STYLE_SKETCH) {
-                draw_sketch(grid, pen, i);
+            if (layout.density == DENSITY_SKETCH) {
+                draw_sketch(grid, writer, i);
             } else {
-                pen->column = NUMBER_WIDTH + (int)(i - first) * kind->packed_width +
-                              (grid->kind == GRID_CELLS);
-                draw_value(grid, pen, i, grid->kind == GRID_CELLS ? 5 : 3, kind->packed_decimals);
+                writer->column = NUMBER_WIDTH + (int)(i - first) * kind->packed_width +
+                                 (grid->kind == GRID_CELLS);
+                draw_value(grid, writer, i, grid->kind == GRID_CELLS ? 5 : 3,
+                           kind->packed_decimals);
             }
         }
-        pen_newline(pen);
+        term_newline(writer);
     }
 }
 
-void grid_draw(const struct grid *grid, struct pen *pen, int rows, bool may_sketch)
+void grid_draw(const struct grid *grid, struct term_writer *writer, int rows, bool may_sketch)
 {
-    struct layout layout = layout_of(grid, pen->width, rows - 1, may_sketch);
+    struct grid_layout layout = layout_of(grid, writer->width, rows - 1, may_sketch);
 
-    if (grid_least_rows(grid, pen->width) > 0)
-        draw_heading(grid, pen);
+    if (grid_least_rows(grid, writer->width) > 0)
+        draw_heading(grid, writer);
     if (grid->count == 0)
         return;
-    if (layout.style <= STYLE_LABELLED)
-        draw_labelled(grid, pen, layout);
+    if (layout.density <= DENSITY_LABELLED)
+        draw_labelled(grid, writer, layout);
     else
-        draw_packed(grid, pen, layout);
+        draw_packed(grid, writer, layout);
 }

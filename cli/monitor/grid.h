@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "cli/monitor/pen.h"
+#include "cli/monitor/term_writer.h"
 #include "core/sample.h"
 
 enum grid_kind {
@@ -31,4 +31,4 @@ int grid_least_rows(const struct grid *grid, int width);
 int grid_rows(const struct grid *grid, int width, int rows, bool may_sketch);
 
 /* With `may_sketch`, a value shrinks to one character rather than go past `rows`. */
-void grid_draw(const struct grid *grid, struct pen *pen, int rows, bool may_sketch);
+void grid_draw(const struct grid *grid, struct term_writer *writer, int rows, bool may_sketch);

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "cli/client.h"
+#include "cli/client/client.h"
 #include "core/utf8.h"
 #include "formats/text/json.h"
 

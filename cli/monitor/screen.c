@@ -7,9 +7,9 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "cli/client.h"
-#include "cli/monitor/feed.h"
-#include "cli/monitor/pen.h"
+#include "cli/client/client.h"
+#include "cli/monitor/subscription.h"
+#include "cli/monitor/term_writer.h"
 #include "cli/monitor/view.h"
 #include "core/utf8.h"
 #include "formats/text/json.h"
@@ -24,7 +24,7 @@ struct monitor {
     const struct invocation *call;
     struct feed feed;
     int64_t fed_at;
-    struct scene scene;
+    struct monitor_model model;
     struct view view;
 };
 
@@ -40,21 +40,21 @@ static void on_event(void *context, const char *type, const char *data)
     struct monitor *monitor = context;
 
     monitor->fed_at = monotonic_ms();
-    scene_update(&monitor->scene, type, data, monitor->fed_at);
+    model_update(&monitor->model, type, data, monitor->fed_at);
 }
 
 static void choose_device(struct monitor *monitor, size_t i)
 {
-    if (i < monitor->scene.count) {
-        utf8_copy(monitor->view.device, json_text(monitor->scene.devices[i].device, "name"));
+    if (i < monitor->model.count) {
+        utf8_copy(monitor->view.device, json_text(monitor->model.devices[i].device, "name"));
         monitor->view.scroll = 0;
     }
 }
 
-static void obey(struct monitor *monitor, int key)
+static void handle_key(struct monitor *monitor, int key)
 {
     struct view *view = &monitor->view;
-    size_t count = MAX(monitor->scene.count, 1), shown = view_device(view, &monitor->scene);
+    size_t count = MAX(monitor->model.count, 1), shown = view_device(view, &monitor->model);
 
     if (key == 'q' || key == 'Q')
         quitting = true;
@@ -96,17 +96,17 @@ static bool watch(struct monitor *monitor, struct error *error)
 
         /* A change of size arrives as a key too. */
         for (int key; (key = getch()) != ERR; redraw_at = 0)
-            obey(monitor, key);
+            handle_key(monitor, key);
 
         bool fed = !inputs[1].revents || feed_read(&monitor->feed, on_event, monitor);
         int64_t now = monotonic_ms();
         if (!fed || now - monitor->fed_at > SILENCE_MAX) {
-            scene_update(&monitor->scene, FEED_LOST, "it has stopped answering", now);
+            model_update(&monitor->model, FEED_LOST, "it has stopped answering", now);
             if (!start_feed(monitor, error))
                 return false;
         }
         if (now >= redraw_at) {
-            view_draw(&monitor->view, &monitor->scene, now);
+            view_draw(&monitor->view, &monitor->model, now);
             redraw_at = now + REDRAW_INTERVAL;
         }
     }
@@ -131,7 +131,7 @@ static bool check_daemon(const struct invocation *call, struct error *error)
 
 bool monitor_screen(const struct invocation *call, struct error *error)
 {
-    struct monitor monitor = {.call = call, .scene.heard_at = monotonic_ms()};
+    struct monitor monitor = {.call = call, .model.heard_at = monotonic_ms()};
 
     if (!check_daemon(call, error))
         return false;
@@ -151,12 +151,12 @@ bool monitor_screen(const struct invocation *call, struct error *error)
     keypad(stdscr, true);
     nodelay(stdscr, true);
     curs_set(0);
-    pen_set_up();
+    term_set_up();
 
     bool ok = start_feed(&monitor, error) && watch(&monitor, error);
     endwin();
     delscreen(screen);
     feed_stop(&monitor.feed);
-    scene_free(&monitor.scene);
+    model_free(&monitor.model);
     return ok;
 }

@@ -1,4 +1,4 @@
-/* The monitor for a person: it fills the terminal, and obeys keys until told to quit. */
+/* The monitor for a person: it fills the terminal, and takes keys until told to quit. */
 #pragma once
 
 #include "cli/command.h"

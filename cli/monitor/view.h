@@ -1,7 +1,7 @@
 /* Draws the monitor's screen. */
 #pragma once
 
-#include "cli/monitor/scene.h"
+#include "cli/monitor/model.h"
 #include "core/names.h"
 
 enum page {
@@ -23,6 +23,6 @@ struct view {
 };
 
 /* The place of the device that is shown: the first, if the chosen one is not there. */
-size_t view_device(const struct view *view, const struct scene *scene);
+size_t view_device(const struct view *view, const struct monitor_model *model);
 
-void view_draw(struct view *view, const struct scene *scene, int64_t now);
+void view_draw(struct view *view, const struct monitor_model *model, int64_t now);

@@ -2,7 +2,7 @@
 
 #include "core/macros.h"
 
-enum method {
+enum combining {
     SUM,
     MEAN,
     BY_CAPACITY,
@@ -12,7 +12,7 @@ enum method {
 
 static const struct combination {
     enum reading reading;
-    enum method method;
+    enum combining method;
 } combinations[] = {
     {READING_PACK_V, MEAN},
     {READING_CURRENT_A, SUM},

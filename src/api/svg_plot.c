@@ -64,7 +64,7 @@ struct plot {
 };
 
 /* An axis runs from `low` over a whole number of steps, and is drawn from pixel `from` to `to`. */
-struct scale {
+struct axis_scale {
     double low, step;
     int steps;
     double from, to;
@@ -142,8 +142,8 @@ static double round_step(double least)
     return power * (digit <= 1 ? 1 : digit <= 2 ? 2 : digit <= 5 ? 5 : 10);
 }
 
-static struct scale scale_of(const struct plot *plot, const struct panel *panel, enum axis axis,
-                             double from, double to)
+static struct axis_scale scale_of(const struct plot *plot, const struct panel *panel,
+                                  enum axis axis, double from, double to)
 {
     double low = NAN, high = NAN;
 
@@ -160,10 +160,10 @@ static struct scale scale_of(const struct plot *plot, const struct panel *panel,
 
     double ticks = fabs(to - from) / (axis == X ? X_TICK_SPACING : Y_TICK_SPACING);
     double step = round_step((high - low) / fmax(ticks, 1)), first = floor(low / step);
-    return (struct scale){first * step, step, (int)(ceil(high / step) - first), from, to};
+    return (struct axis_scale){first * step, step, (int)(ceil(high / step) - first), from, to};
 }
 
-static double pixel(const struct scale *scale, double value)
+static double pixel(const struct axis_scale *scale, double value)
 {
     return scale->from +
            (scale->to - scale->from) * (value - scale->low) / (scale->step * scale->steps);
@@ -182,12 +182,12 @@ static void put_text(struct buffer *out, const char *attributes, double x, doubl
     buffer_puts(out, "</text>\n");
 }
 
-static void put_axes(struct buffer *out, const struct panel *panel, const struct scale *scales)
+static void put_axes(struct buffer *out, const struct panel *panel, const struct axis_scale *scales)
 {
-    const struct scale *x = &scales[X], *y = &scales[Y];
+    const struct axis_scale *x = &scales[X], *y = &scales[Y];
 
     for (enum axis axis = 0; axis < AXES; axis++) {
-        const struct scale *scale = &scales[axis];
+        const struct axis_scale *scale = &scales[axis];
 
         for (int i = 0; i <= scale->steps; i++) {
             double value = (round(scale->low / scale->step) + i) * scale->step;
@@ -227,7 +227,7 @@ static void begin_path(struct buffer *out, const struct panel *panel, const stru
 }
 
 /* How many points in a row, from `first`, fall in its column of pixels. */
-static size_t column_length(const struct curve *curve, size_t first, const struct scale *x)
+static size_t column_length(const struct curve *curve, size_t first, const struct axis_scale *x)
 {
     double column = round(pixel(x, curve->points[first].on[X]));
     size_t end = first + 1;
@@ -240,7 +240,7 @@ static size_t column_length(const struct curve *curve, size_t first, const struc
 
 /* Of the points in one column, the first, the last and the extremes look the same as all. */
 static void put_column(struct buffer *out, const struct point *points, size_t count,
-                       const struct scale *scales, enum plot_style style, bool joined)
+                       const struct axis_scale *scales, enum plot_style style, bool joined)
 {
     size_t lowest = 0, highest = 0;
 
@@ -258,7 +258,7 @@ static void put_column(struct buffer *out, const struct point *points, size_t co
 }
 
 static void put_curve(struct buffer *out, const struct panel *panel, const struct curve *curve,
-                      const struct scale *scales)
+                      const struct axis_scale *scales)
 {
     begin_path(out, panel, curve);
     for (size_t i = 0, count; i < curve->count; i += count) {
@@ -273,7 +273,7 @@ static void put_curve(struct buffer *out, const struct panel *panel, const struc
 }
 
 /* Sets the entries in rows from `top`, and returns where they end. */
-static double put_legend(struct buffer *out, const struct panel *panel, const struct scale *x,
+static double put_legend(struct buffer *out, const struct panel *panel, const struct axis_scale *x,
                          double top)
 {
     double left = INFINITY;
@@ -305,7 +305,7 @@ static double put_panel(struct buffer *out, const struct plot *plot, size_t inde
     const struct panel *panel = &plot->panels[index];
     double width = PAGE_WIDTH / (double)plot->columns;
     double left = width * (double)(index % plot->columns), bottom = top + MARGIN_TOP + FRAME_HEIGHT;
-    const struct scale scales[AXES] = {
+    const struct axis_scale scales[AXES] = {
         scale_of(plot, panel, X, left + MARGIN_LEFT, left + width - MARGIN_RIGHT),
         scale_of(plot, panel, Y, bottom, top + MARGIN_TOP),
     };

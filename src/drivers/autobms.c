@@ -20,10 +20,10 @@
 /* A sleeping board may lose the bytes that wake it. */
 static const char start_command[] = "\n\n\n\nI\n";
 
-enum task {
-    TASK_NONE,
-    TASK_STARTING,
-    TASK_STORING,
+enum action {
+    ACTION_NONE,
+    ACTION_STARTING,
+    ACTION_STORING,
 };
 
 /* All that is forgotten when the link comes up again. */
@@ -45,9 +45,9 @@ struct session {
     bool params_asked_for;
     int64_t configurable_until; /* 0 outside configuration mode */
 
-    enum task task;
-    int64_t task_deadline;
-    bool task_heard_frame;
+    enum action action;
+    int64_t action_deadline;
+    bool action_heard_frame;
 };
 
 struct autobms {
@@ -71,7 +71,7 @@ static void restart(void *state, int64_t now UNUSED)
 {
     struct autobms *board = state;
 
-    board->session = (struct session){.held_until = NEVER, .task_deadline = NEVER};
+    board->session = (struct session){.held_until = NEVER, .action_deadline = NEVER};
 }
 
 static void accept_frame(struct autobms *board, const struct autobms_frame *frame)
@@ -146,17 +146,17 @@ static void take_params(struct autobms *board, const struct autobms_frame *frame
                       cells, AUTOBMS_CELLS);
 }
 
-static void begin_task(struct autobms *board, enum task task, int64_t now)
+static void begin_action(struct autobms *board, enum action action, int64_t now)
 {
-    board->session.task = task;
-    board->session.task_deadline = now + ANSWER_TIME;
-    board->session.task_heard_frame = false;
+    board->session.action = action;
+    board->session.action_deadline = now + ANSWER_TIME;
+    board->session.action_heard_frame = false;
 }
 
-static void end_task(struct autobms *board, const struct error *error)
+static void end_action(struct autobms *board, const struct error *error)
 {
-    board->session.task = TASK_NONE;
-    board->session.task_deadline = NEVER;
+    board->session.action = ACTION_NONE;
+    board->session.action_deadline = NEVER;
     board->host->done(board->host, &(struct outcome){.error = error});
 }
 
@@ -170,23 +170,23 @@ static bool is_cut_off(const struct autobms_frame *frame)
 }
 
 /* Either command ends configuration mode, which tells its answer from a frame already under way. */
-static void advance_task(struct autobms *board, const struct autobms_frame *frame)
+static void advance_action(struct autobms *board, const struct autobms_frame *frame)
 {
-    enum task task = board->session.task;
+    enum action action = board->session.action;
 
-    board->session.task_heard_frame = true;
+    board->session.action_heard_frame = true;
     if (frame->config_mode)
         return;
-    if (task == TASK_STORING || (task == TASK_STARTING && !is_cut_off(frame)))
-        end_task(board, NULL);
+    if (action == ACTION_STORING || (action == ACTION_STARTING && !is_cut_off(frame)))
+        end_action(board, NULL);
 }
 
-static void give_up_task(struct autobms *board)
+static void give_up_action(struct autobms *board)
 {
     const struct session *session = &board->session;
     struct error error;
 
-    if (!session->task_heard_frame)
+    if (!session->action_heard_frame)
         error_set(&error, ERROR_UNREACHABLE, "the board did not answer");
     else if (is_cut_off(&session->latest))
         error_set(&error, ERROR_MISMATCH,
@@ -195,7 +195,8 @@ static void give_up_task(struct autobms *board)
         error_set(&error, ERROR_MISMATCH, "the board is still in configuration mode");
 
     /* Whether a board that still talks has stored the values is for the read-back to say. */
-    end_task(board, session->task == TASK_STORING && session->task_heard_frame ? NULL : &error);
+    end_action(board,
+               session->action == ACTION_STORING && session->action_heard_frame ? NULL : &error);
 }
 
 static void take_frame(struct autobms *board, int64_t now)
@@ -214,7 +215,7 @@ static void take_frame(struct autobms *board, int64_t now)
     session->latest = frame;
     session->has_frames = true;
     session->configurable_until = frame.config_mode ? now + ANSWER_TIME : 0;
-    advance_task(board, &frame);
+    advance_action(board, &frame);
 }
 
 /* What follows a broken frame is the rest of it, and is not counted again. */
@@ -276,14 +277,14 @@ static int64_t tick(void *state, int64_t now)
     /* Left open, half a frame could be completed by the end of a much later one. */
     if (now >= frame_deadline(session))
         drop_input(board, REJECT_LENGTH);
-    if (now >= session->task_deadline)
-        give_up_task(board);
+    if (now >= session->action_deadline)
+        give_up_action(board);
     if (now >= session->configurable_until)
         session->configurable_until = 0;
 
     int64_t reading_due = MIN(session->held_until, frame_deadline(session));
     int64_t mode_due = session->configurable_until ? session->configurable_until : NEVER;
-    return MIN(reading_due, MIN(session->task_deadline, mode_due));
+    return MIN(reading_due, MIN(session->action_deadline, mode_due));
 }
 
 static void finish(void *state)
@@ -326,7 +327,7 @@ static void write_params(void *state, const struct param_set *set, param_mask ch
     autobms_params_encode(set, board->session.params, &line);
     board->host->send_bytes(board->host, line.data, line.length);
     buffer_free(&line);
-    begin_task(board, TASK_STORING, now);
+    begin_action(board, ACTION_STORING, now);
 }
 
 static void run_command(void *state, size_t index UNUSED, int64_t now)
@@ -334,7 +335,7 @@ static void run_command(void *state, size_t index UNUSED, int64_t now)
     struct autobms *board = state;
 
     board->host->send_bytes(board->host, start_command, strlen(start_command));
-    begin_task(board, TASK_STARTING, now);
+    begin_action(board, ACTION_STARTING, now);
 }
 
 static const struct option_spec options[] = {

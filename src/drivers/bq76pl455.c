@@ -1,6 +1,6 @@
 /*
  * TI's bq76PL455A, wired straight to the host: one board, or a daisy chain of them. The chips only
- * answer, so all happens in walks up the chain, which ask each board for some of its parts:
+ * answer, so all happens in sequences up the chain, which ask each board for some of its parts:
  *
  *   greeting   the bottom board's settings; nothing is written to what has not answered as a chip
  *              ... the chain is addressed ...
@@ -29,23 +29,23 @@ enum {
     TRIES = 3
 };
 
-enum walk {
-    WALK_GREETING,
-    WALK_COUNT,
-    WALK_POLL,
+enum sequence {
+    SEQUENCE_GREETING,
+    SEQUENCE_COUNTING,
+    SEQUENCE_POLL,
 };
 
 enum phase {
-    PHASE_RESTING, /* between walks */
+    PHASE_RESTING, /* between sequences */
     PHASE_READY,   /* to ask, once any writes have left */
     PHASE_ASKING,
 };
 
-enum errand {
-    ERRAND_NONE,
-    ERRAND_WRITE,
-    ERRAND_CLEAR,
-    ERRAND_CHECK_CLEARED,
+enum action {
+    ACTION_NONE,
+    ACTION_WRITE,
+    ACTION_CLEAR,
+    ACTION_CHECK_CLEARED,
 };
 
 /* All that is forgotten when the link comes up again, since another chain may be on it. */
@@ -54,7 +54,7 @@ struct session {
     int64_t deadline;
     bool has_line;
 
-    enum walk walk;
+    enum sequence sequence;
     int address;
     enum bq_part part;
     int tries_left;
@@ -64,12 +64,12 @@ struct session {
 
     bool wants_limits, reads_limits; /* in the next poll, and in this one */
     bool is_asked;                   /* for the limits, so the next poll comes at once */
-    enum errand errand;
+    enum action action;
     struct param_set written; /* and yet to be read back */
     struct param_set kept;    /* written for a person and read back, so restored after a reset */
 };
 
-struct monitor {
+struct bq76pl455 {
     struct bq_chain chain;
     struct framer framer;
     struct buffer out;
@@ -79,81 +79,82 @@ struct monitor {
     int64_t now;
 };
 
-static bool may_write(const struct monitor *monitor)
+static bool may_write(const struct bq76pl455 *bq)
 {
-    return !monitor->chain.host->read_only && monitor->chain.host->mode == DRIVER_LIVE;
+    return !bq->chain.host->read_only && bq->chain.host->mode == DRIVER_LIVE;
 }
 
-static void send_out(struct monitor *monitor, enum phase phase, int64_t wait)
+static void send_out(struct bq76pl455 *bq, enum phase phase, int64_t wait)
 {
-    monitor->chain.host->send_bytes(monitor->chain.host, monitor->out.data, monitor->out.length);
-    buffer_clear(&monitor->out);
-    monitor->session.phase = phase;
-    monitor->session.deadline = monitor->now + wait;
+    bq->chain.host->send_bytes(bq->chain.host, bq->out.data, bq->out.length);
+    buffer_clear(&bq->out);
+    bq->session.phase = phase;
+    bq->session.deadline = bq->now + wait;
 }
 
-static void go_to(struct monitor *monitor, int address, enum bq_part part)
+static void go_to(struct bq76pl455 *bq, int address, enum bq_part part)
 {
-    struct session *session = &monitor->session;
-    bool doubtful = session->walk == WALK_POLL && part == BQ_SETTINGS && address > session->online;
+    struct session *session = &bq->session;
+    bool doubtful =
+        session->sequence == SEQUENCE_POLL && part == BQ_SETTINGS && address > session->online;
 
     session->address = address;
     session->part = part;
     session->tries_left = doubtful ? 1 : TRIES;
     session->phase = PHASE_READY;
-    session->deadline = monitor->now;
+    session->deadline = bq->now;
 }
 
 /* The writes that have been gathered go first. */
-static void begin_walk(struct monitor *monitor, enum walk walk)
+static void begin_sequence(struct bq76pl455 *bq, enum sequence sequence)
 {
-    struct session *session = &monitor->session;
+    struct session *session = &bq->session;
 
-    session->walk = walk;
-    session->reads_limits = walk == WALK_POLL && session->wants_limits;
-    if (walk == WALK_POLL)
+    session->sequence = sequence;
+    session->reads_limits = sequence == SEQUENCE_POLL && session->wants_limits;
+    if (sequence == SEQUENCE_POLL)
         session->wants_limits = session->is_asked = false;
-    bq_chain_begin_poll(&monitor->chain);
-    go_to(monitor, 0, BQ_SETTINGS);
-    if (monitor->out.length > 0)
-        send_out(monitor, PHASE_READY, WRITE_TIME);
+    bq_chain_begin_poll(&bq->chain);
+    go_to(bq, 0, BQ_SETTINGS);
+    if (bq->out.length > 0)
+        send_out(bq, PHASE_READY, WRITE_TIME);
 }
 
-static void rest(struct monitor *monitor, enum walk next, int64_t until)
+static void rest(struct bq76pl455 *bq, enum sequence next, int64_t until)
 {
-    monitor->session.phase = PHASE_RESTING;
-    monitor->session.walk = next;
-    monitor->session.deadline = until;
-    monitor->session.has_line = false;
-    monitor->chain.host->release_line(monitor->chain.host);
+    bq->session.phase = PHASE_RESTING;
+    bq->session.sequence = next;
+    bq->session.deadline = until;
+    bq->session.has_line = false;
+    bq->chain.host->release_line(bq->chain.host);
 }
 
-static void end_errand(struct monitor *monitor, const struct error *error)
+static void end_action(struct bq76pl455 *bq, const struct error *error)
 {
-    monitor->session.errand = ERRAND_NONE;
-    monitor->chain.host->done(monitor->chain.host, &(struct outcome){.error = error});
+    bq->session.action = ACTION_NONE;
+    bq->chain.host->done(bq->chain.host, &(struct outcome){.error = error});
 }
 
-static void give_up(struct monitor *monitor)
+static void give_up(struct bq76pl455 *bq)
 {
     static const struct error silence = {ERROR_UNREACHABLE, "the board did not answer"};
 
-    monitor->session.online = 0;
-    if (monitor->session.errand != ERRAND_NONE)
-        end_errand(monitor, &silence);
-    rest(monitor, WALK_GREETING,
-         monitor->now + MAX(MIN(monitor->chain.host->poll_interval, SET_UP_PAUSE), SILENCE_PAUSE));
+    bq->session.online = 0;
+    if (bq->session.action != ACTION_NONE)
+        end_action(bq, &silence);
+    rest(bq, SEQUENCE_GREETING,
+         bq->now + MAX(MIN(bq->chain.host->poll_interval, SET_UP_PAUSE), SILENCE_PAUSE));
 }
 
-static void end_greeting(struct monitor *monitor)
+static void end_greeting(struct bq76pl455 *bq)
 {
-    struct driver_host *host = monitor->chain.host;
-    const struct bq_board *bottom = &monitor->chain.boards[0];
+    struct driver_host *host = bq->chain.host;
+    const struct bq_board *bottom = &bq->chain.boards[0];
     struct sample nothing;
     char revision[8];
 
     if (!bottom->heard[BQ_SETTINGS]) {
-        give_up(monitor);
+        give_up(bq);
         return;
     }
     snprintf(revision, sizeof revision, "%04X", bq_register(bottom, BQ_SREV, U16_BE) & 0xffff);
@@ -161,58 +162,58 @@ static void end_greeting(struct monitor *monitor)
     if (host->mode == DRIVER_PROBE) {
         sample_clear(&nothing);
         host->sample(host, &nothing);
-        rest(monitor, WALK_GREETING, NEVER);
+        rest(bq, SEQUENCE_GREETING, NEVER);
         return;
     }
-    if (may_write(monitor))
-        bq_put_addressing(&monitor->out, bottom);
-    begin_walk(monitor, WALK_COUNT);
+    if (may_write(bq))
+        bq_put_addressing(&bq->out, bottom);
+    begin_sequence(bq, SEQUENCE_COUNTING);
 }
 
-static void handle_reset(struct monitor *monitor, int address)
+static void handle_reset(struct bq76pl455 *bq, int address)
 {
-    struct driver_host *host = monitor->chain.host;
-    struct session *session = &monitor->session;
-    size_t before = monitor->out.length;
+    struct driver_host *host = bq->chain.host;
+    struct session *session = &bq->session;
+    size_t before = bq->out.length;
 
-    if (!may_write(monitor)) {
+    if (!may_write(bq)) {
         driver_notice(host, SEVERITY_WARNING, "not_set_up",
                       "Board %d has not been set up since its reset, and a read-only device is "
                       "left as it is, so any board above it may be out of reach.",
                       address + 1);
-    } else if (monitor->has_polled) {
-        bq_put_limits(&monitor->out, &session->kept);
+    } else if (bq->has_polled) {
+        bq_put_limits(&bq->out, &session->kept);
         driver_notice(host, SEVERITY_WARNING, "board_reset",
                       "Board %d was reset, and is set up again. %s", address + 1,
-                      monitor->out.length > before
+                      bq->out.length > before
                           ? "The limits that were set through bmsd are written again."
                           : "Its limits are back to those of its EEPROM.");
     }
 }
 
-static void end_count(struct monitor *monitor)
+static void end_count(struct bq76pl455 *bq)
 {
-    struct session *session = &monitor->session;
-    struct bq_chain *chain = &monitor->chain;
+    struct session *session = &bq->session;
+    struct bq_chain *chain = &bq->chain;
     int found = 0, reset = 0;
 
     while (found < chain->count && chain->boards[found].heard[BQ_FAULTS])
         found++;
     if (found == 0) {
-        give_up(monitor);
+        give_up(bq);
         return;
     }
     while (reset < found && !bq_was_reset(&chain->boards[reset]))
         reset++;
     if (reset < found)
-        handle_reset(monitor, reset);
-    if (may_write(monitor))
-        bq_put_configuration(&monitor->out, chain, found);
+        handle_reset(bq, reset);
+    if (may_write(bq))
+        bq_put_configuration(&bq->out, chain, found);
     session->online = found;
-    session->next_set_up = monitor->now + SET_UP_PAUSE;
-    session->next_poll = monitor->now + chain->host->poll_interval;
+    session->next_set_up = bq->now + SET_UP_PAUSE;
+    session->next_poll = bq->now + chain->host->poll_interval;
     session->wants_limits = true;
-    begin_walk(monitor, WALK_POLL);
+    begin_sequence(bq, SEQUENCE_POLL);
 }
 
 static int count_heard(const struct bq_chain *chain, enum bq_part part)
@@ -225,10 +226,10 @@ static int count_heard(const struct bq_chain *chain, enum bq_part part)
 }
 
 /* After a write, only the word of every board will do. */
-static void report_limits(struct monitor *monitor)
+static void report_limits(struct bq76pl455 *bq)
 {
-    struct session *session = &monitor->session;
-    struct bq_chain *chain = &monitor->chain;
+    struct session *session = &bq->session;
+    struct bq_chain *chain = &bq->chain;
     struct param_set held, none;
 
     param_set_clear(&none);
@@ -237,7 +238,7 @@ static void report_limits(struct monitor *monitor)
         session->wants_limits = true;
         return;
     }
-    if (session->is_asked || session->errand == ERRAND_WRITE)
+    if (session->is_asked || session->action == ACTION_WRITE)
         return; /* that came during this poll, whose values may be from before it */
 
     bq_limits_read(chain, &held);
@@ -256,9 +257,9 @@ static void report_limits(struct monitor *monitor)
     chain->host->params(chain->host, &held);
 }
 
-static void check_cleared(struct monitor *monitor)
+static void check_cleared(struct bq76pl455 *bq)
 {
-    const struct bq_chain *chain = &monitor->chain;
+    const struct bq_chain *chain = &bq->chain;
     struct error error;
     bool cleared = true;
 
@@ -269,196 +270,198 @@ static void check_cleared(struct monitor *monitor)
             cleared = fail(&error, ERROR_MISMATCH,
                            "board %d still has a fault: its cause has not gone", i + 1);
     }
-    end_errand(monitor, cleared ? NULL : &error);
+    end_action(bq, cleared ? NULL : &error);
 }
 
-static void end_poll(struct monitor *monitor)
+static void end_poll(struct bq76pl455 *bq)
 {
-    struct session *session = &monitor->session;
-    struct bq_chain *chain = &monitor->chain;
+    struct session *session = &bq->session;
+    struct bq_chain *chain = &bq->chain;
     bool sound = true;
 
     session->online = count_heard(chain, BQ_SETTINGS);
     if (session->online == 0) {
-        give_up(monitor);
+        give_up(bq);
         return;
     }
-    monitor->has_polled = true;
+    bq->has_polled = true;
     if (session->reads_limits)
-        report_limits(monitor);
+        report_limits(bq);
     bq_chain_publish(chain);
-    if (session->errand == ERRAND_CHECK_CLEARED)
-        check_cleared(monitor);
+    if (session->action == ACTION_CHECK_CLEARED)
+        check_cleared(bq);
 
     for (int i = 0; i < chain->count; i++)
-        sound &= chain->boards[i].heard[BQ_SETTINGS] &&
-                 (!may_write(monitor) || bq_is_configured(chain, i));
+        sound &=
+            chain->boards[i].heard[BQ_SETTINGS] && (!may_write(bq) || bq_is_configured(chain, i));
     if (sound)
         session->next_set_up = 0;
-    if (sound || monitor->now < session->next_set_up)
-        rest(monitor, WALK_POLL, session->next_poll);
+    if (sound || bq->now < session->next_set_up)
+        rest(bq, SEQUENCE_POLL, session->next_poll);
     else
-        rest(monitor, WALK_GREETING, monitor->now);
+        rest(bq, SEQUENCE_GREETING, bq->now);
 }
 
-/* The part that this walk asks a board for next, or BQ_PART_COUNT. */
+/* The part that this sequence asks a board for next, or BQ_PART_COUNT. */
 static enum bq_part next_part(const struct session *session)
 {
-    if (session->walk == WALK_GREETING || (session->part == BQ_SETTINGS && !session->answered))
+    if (session->sequence == SEQUENCE_GREETING ||
+        (session->part == BQ_SETTINGS && !session->answered))
         return BQ_PART_COUNT;
-    if (session->walk == WALK_COUNT)
+    if (session->sequence == SEQUENCE_COUNTING)
         return session->part == BQ_SETTINGS ? BQ_FAULTS : BQ_PART_COUNT;
     return session->part == BQ_FAULTS && !session->reads_limits ? BQ_PART_COUNT : session->part + 1;
 }
 
-static void move_on(struct monitor *monitor)
+static void move_on(struct bq76pl455 *bq)
 {
-    const struct session *session = &monitor->session;
+    const struct session *session = &bq->session;
     enum bq_part part = next_part(session);
     int above = session->address + 1;
 
     if (part != BQ_PART_COUNT)
-        go_to(monitor, session->address, part);
-    else if (session->walk == WALK_GREETING)
-        end_greeting(monitor);
-    else if (session->walk == WALK_COUNT ? session->answered && above < BQ_BOARDS_MAX
-                                         : above < monitor->chain.count)
-        go_to(monitor, above, BQ_SETTINGS);
-    else if (session->walk == WALK_COUNT)
-        end_count(monitor);
+        go_to(bq, session->address, part);
+    else if (session->sequence == SEQUENCE_GREETING)
+        end_greeting(bq);
+    else if (session->sequence == SEQUENCE_COUNTING ? session->answered && above < BQ_BOARDS_MAX
+                                                    : above < bq->chain.count)
+        go_to(bq, above, BQ_SETTINGS);
+    else if (session->sequence == SEQUENCE_COUNTING)
+        end_count(bq);
     else
-        end_poll(monitor);
+        end_poll(bq);
 }
 
 static void take_frame(void *state, struct span frame)
 {
-    struct monitor *monitor = state;
-    struct session *session = &monitor->session;
-    struct driver_host *host = monitor->chain.host;
+    struct bq76pl455 *bq = state;
+    struct session *session = &bq->session;
+    struct driver_host *host = bq->chain.host;
     struct bq_command command;
 
     if (host->mode == DRIVER_OFFLINE) {
-        bq_recording_take(&monitor->recording, frame);
+        bq_recording_take(&bq->recording, frame);
     } else if (bq_command_parse(frame, &command)) {
         host->reject(host, REJECT_ECHO);
     } else if (session->phase != PHASE_ASKING || session->answered) {
         host->reject(host, REJECT_UNEXPECTED);
-    } else if (bq_chain_take(&monitor->chain, session->address, session->part,
+    } else if (bq_chain_take(&bq->chain, session->address, session->part,
                              bq_response_data(frame))) {
         session->answered = true;
-        session->deadline = monitor->now;
+        session->deadline = bq->now;
     }
 }
 
-static void ask(struct monitor *monitor)
+static void ask(struct bq76pl455 *bq)
 {
-    struct session *session = &monitor->session;
+    struct session *session = &bq->session;
     const struct bq_block *block = &bq_blocks[session->part];
 
-    framer_flush(&monitor->framer); /* nothing from before the request can be its response */
+    framer_flush(&bq->framer); /* nothing from before the request can be its response */
     if (session->part == BQ_SAMPLES)
-        bq_put_sample(&monitor->out, session->address);
+        bq_put_sample(&bq->out, session->address);
     else
-        bq_put_read(&monitor->out, session->address, block->first, block->size);
+        bq_put_read(&bq->out, session->address, block->first, block->size);
     session->answered = false;
     session->tries_left--;
-    send_out(monitor, PHASE_ASKING, TIMEOUT);
+    send_out(bq, PHASE_ASKING, TIMEOUT);
 }
 
-static void end_asking(struct monitor *monitor)
+static void end_asking(struct bq76pl455 *bq)
 {
-    struct session *session = &monitor->session;
-    bool is_past_top = session->walk == WALK_COUNT && session->address >= monitor->chain.count;
+    struct session *session = &bq->session;
+    bool is_past_top =
+        session->sequence == SEQUENCE_COUNTING && session->address >= bq->chain.count;
 
-    framer_flush(&monitor->framer); /* the response may lie behind what looked like a frame */
+    framer_flush(&bq->framer); /* the response may lie behind what looked like a frame */
     if (!session->answered && !is_past_top)
-        monitor->chain.host->reject(monitor->chain.host, REJECT_TIMEOUT);
+        bq->chain.host->reject(bq->chain.host, REJECT_TIMEOUT);
     if (!session->answered && session->tries_left > 0)
         session->phase = PHASE_READY;
     else
-        move_on(monitor);
+        move_on(bq);
 }
 
-/* An errand's writes wait for a chain that is set up, and a poll follows to show their effect. */
-static void end_rest(struct monitor *monitor)
+/* An action's writes wait for a chain that is set up, and a poll follows to show their effect. */
+static void end_rest(struct bq76pl455 *bq)
 {
-    struct session *session = &monitor->session;
+    struct session *session = &bq->session;
 
-    if (session->walk == WALK_POLL) {
-        session->next_poll = monitor->now + MAX(monitor->chain.host->poll_interval, 1);
-        if (session->errand == ERRAND_WRITE)
-            bq_put_limits(&monitor->out, &session->written);
-        if (session->errand == ERRAND_CLEAR) {
-            bq_put_fault_clearing(&monitor->out);
-            session->errand = ERRAND_CHECK_CLEARED;
+    if (session->sequence == SEQUENCE_POLL) {
+        session->next_poll = bq->now + MAX(bq->chain.host->poll_interval, 1);
+        if (session->action == ACTION_WRITE)
+            bq_put_limits(&bq->out, &session->written);
+        if (session->action == ACTION_CLEAR) {
+            bq_put_fault_clearing(&bq->out);
+            session->action = ACTION_CHECK_CLEARED;
         }
     }
-    begin_walk(monitor, session->walk);
-    if (session->walk == WALK_POLL && session->errand == ERRAND_WRITE)
-        end_errand(monitor, NULL);
+    begin_sequence(bq, session->sequence);
+    if (session->sequence == SEQUENCE_POLL && session->action == ACTION_WRITE)
+        end_action(bq, NULL);
 }
 
 static bool is_in_a_hurry(const struct session *session)
 {
-    return session->phase == PHASE_RESTING && session->walk == WALK_POLL &&
-           (session->errand != ERRAND_NONE || session->is_asked);
+    return session->phase == PHASE_RESTING && session->sequence == SEQUENCE_POLL &&
+           (session->action != ACTION_NONE || session->is_asked);
 }
 
 static void finish(void *state)
 {
-    struct monitor *monitor = state;
+    struct bq76pl455 *bq = state;
 
-    framer_flush(&monitor->framer);
-    bq_recording_end_poll(&monitor->recording);
+    framer_flush(&bq->framer);
+    bq_recording_end_poll(&bq->recording);
 }
 
 static int64_t tick(void *state, int64_t now)
 {
-    struct monitor *monitor = state;
-    struct session *session = &monitor->session;
-    struct driver_host *host = monitor->chain.host;
+    struct bq76pl455 *bq = state;
+    struct session *session = &bq->session;
+    struct driver_host *host = bq->chain.host;
 
-    monitor->now = now;
+    bq->now = now;
     if (host->mode == DRIVER_OFFLINE && now >= session->deadline) {
-        finish(monitor);
+        finish(bq);
         session->deadline = NEVER;
     }
     while (now >= session->deadline || is_in_a_hurry(session)) {
         if (!session->has_line && !(session->has_line = host->claim_line(host)))
             return NEVER;
         if (session->phase == PHASE_RESTING)
-            end_rest(monitor);
+            end_rest(bq);
         else if (session->phase == PHASE_READY)
-            ask(monitor);
+            ask(bq);
         else
-            end_asking(monitor);
+            end_asking(bq);
     }
     return session->deadline;
 }
 
 static void receive_bytes(void *state, const uint8_t *bytes, size_t size, int64_t now)
 {
-    struct monitor *monitor = state;
+    struct bq76pl455 *bq = state;
 
-    monitor->now = now;
-    if (monitor->chain.host->mode == DRIVER_OFFLINE)
-        monitor->session.deadline = now + POLL_END;
-    framer_feed(&monitor->framer, bytes, size);
+    bq->now = now;
+    if (bq->chain.host->mode == DRIVER_OFFLINE)
+        bq->session.deadline = now + POLL_END;
+    framer_feed(&bq->framer, bytes, size);
 }
 
 static void restart(void *state, int64_t now)
 {
-    struct monitor *monitor = state;
-    struct session *session = &monitor->session;
+    struct bq76pl455 *bq = state;
+    struct session *session = &bq->session;
 
     if (session->has_line)
-        monitor->chain.host->release_line(monitor->chain.host);
+        bq->chain.host->release_line(bq->chain.host);
     *session = (struct session){.deadline = now};
     param_set_clear(&session->written);
     param_set_clear(&session->kept);
-    monitor->recording = (struct bq_recording){&monitor->chain};
-    framer_clear(&monitor->framer);
-    bq_chain_begin_poll(&monitor->chain);
+    bq->recording = (struct bq_recording){&bq->chain};
+    framer_clear(&bq->framer);
+    bq_chain_begin_poll(&bq->chain);
 }
 
 static const struct param_table *param_table(const void *state UNUSED)
@@ -468,57 +471,57 @@ static const struct param_table *param_table(const void *state UNUSED)
 
 static void read_params(void *state, int64_t now UNUSED)
 {
-    struct monitor *monitor = state;
+    struct bq76pl455 *bq = state;
 
-    monitor->session.wants_limits = monitor->session.is_asked = true;
+    bq->session.wants_limits = bq->session.is_asked = true;
 }
 
 static enum write_gate write_gate(const void *state, struct error *reason)
 {
-    const struct monitor *monitor = state;
+    const struct bq76pl455 *bq = state;
 
-    if (monitor->session.online == monitor->chain.count && monitor->chain.count > 0)
+    if (bq->session.online == bq->chain.count && bq->chain.count > 0)
         return GATE_OPEN;
     error_set(reason, ERROR_UNREACHABLE,
               "only %d of %d boards answer, and all have to get the same limits",
-              monitor->session.online, MAX(monitor->chain.count, 1));
+              bq->session.online, MAX(bq->chain.count, 1));
     return GATE_SHUT;
 }
 
 static void write_params(void *state, const struct param_set *set, param_mask changed,
                          int64_t now UNUSED)
 {
-    struct monitor *monitor = state;
+    struct bq76pl455 *bq = state;
 
     for (size_t i = 0; i < bq_limit_table.count; i++)
-        monitor->session.written.values[i] = changed & PARAM_BIT(i) ? set->values[i] : PARAM_NONE;
-    monitor->session.errand = ERRAND_WRITE;
+        bq->session.written.values[i] = changed & PARAM_BIT(i) ? set->values[i] : PARAM_NONE;
+    bq->session.action = ACTION_WRITE;
 }
 
 static void run_command(void *state, size_t index UNUSED, int64_t now UNUSED)
 {
-    struct monitor *monitor = state;
+    struct bq76pl455 *bq = state;
 
-    monitor->session.errand = ERRAND_CLEAR;
+    bq->session.action = ACTION_CLEAR;
 }
 
 static void destroy(void *state)
 {
-    struct monitor *monitor = state;
+    struct bq76pl455 *bq = state;
 
-    buffer_free(&monitor->out);
-    free(monitor);
+    buffer_free(&bq->out);
+    free(bq);
 }
 
 static void *create(const struct options *options, struct driver_host *host, struct error *error)
 {
-    struct monitor *monitor = xcalloc(1, sizeof *monitor);
+    struct bq76pl455 *bq = xcalloc(1, sizeof *bq);
 
-    monitor->chain.host = host;
-    monitor->framer = (struct framer){host, bq_scan, take_frame, monitor};
-    if (bq_chain_configure(&monitor->chain, options, error))
-        return monitor;
-    destroy(monitor);
+    bq->chain.host = host;
+    bq->framer = (struct framer){host, bq_scan, take_frame, bq};
+    if (bq_chain_configure(&bq->chain, options, error))
+        return bq;
+    destroy(bq);
     return NULL;
 }
 

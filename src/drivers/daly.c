@@ -13,7 +13,7 @@
 #include "core/memory.h"
 #include "protocol/poller.h"
 
-enum command {
+enum daly_command {
     TOTALS = 0x90,
     CELL_EXTREMES,
     TEMP_EXTREMES,
@@ -36,20 +36,20 @@ enum {
     PROBE_MAX = 21,
     CELLS_PER_FRAME = 3,
     PROBES_PER_FRAME = 7,
-    RUN_MAX = CELL_MAX / CELLS_PER_FRAME,
+    PARTS_MAX = CELL_MAX / CELLS_PER_FRAME,
 };
 
 /* A reply in several frames. */
-struct run {
+struct multipart {
     size_t count; /* of cells or probes, as last announced; 0 before that */
     uint32_t heard;
-    uint8_t frames[RUN_MAX][DATA_SIZE - 1];
+    uint8_t frames[PARTS_MAX][DATA_SIZE - 1];
 };
 
 struct daly {
     struct poller poller;
     int address;
-    struct run cells, probes;
+    struct multipart cells, probes;
 };
 
 /* A probe that is not there reads 0, which would be -40 °C. */
@@ -128,18 +128,18 @@ static struct scan scan(struct span bytes)
     return scan_frame(FRAME_SIZE);
 }
 
-static bool encode(void *state, struct request *request)
+static bool encode(void *state, struct poll_request *request)
 {
     struct daly *daly = state;
 
     if (request->command == PROBES && daly->probes.count == 0)
         return false;
-    request_put(request, START, U8);
-    request_put(request, HOST_BEFORE_FIRST + daly->address, U8);
-    request_put(request, request->command, U8);
-    request_put(request, DATA_SIZE, U8);
+    poll_request_put(request, START, U8);
+    poll_request_put(request, HOST_BEFORE_FIRST + daly->address, U8);
+    poll_request_put(request, request->command, U8);
+    poll_request_put(request, DATA_SIZE, U8);
     request->size += DATA_SIZE;
-    request_put(request, span_sum(request_span(request)), U8);
+    poll_request_put(request, span_sum(poll_request_span(request)), U8);
     return true;
 }
 
@@ -149,7 +149,7 @@ static bool counts_known(const struct daly *daly)
     return daly->cells.count > 0;
 }
 
-static struct span run_frame(const struct run *run, size_t index)
+static struct span run_frame(const struct multipart *run, size_t index)
 {
     return (struct span){run->frames[index], run->heard >> index & 1 ? sizeof run->frames[0] : 0};
 }
@@ -181,10 +181,10 @@ static size_t count_certain_cells(const struct value_list *cells)
     return count;
 }
 
-static void read_run(struct run *run, size_t per_frame, const struct coding *coding,
+static void read_run(struct multipart *run, size_t per_frame, const struct coding *coding,
                      struct value_list *list)
 {
-    for (size_t i = 0; i < RUN_MAX; i++)
+    for (size_t i = 0; i < PARTS_MAX; i++)
         fields_read_list(run_frame(run, i), per_frame, coding, list);
     run->heard = 0;
 }
@@ -225,13 +225,13 @@ static void publish(void *state)
 
 static void take_part(struct daly *daly, int command, struct span data)
 {
-    struct run *run = command == CELLS ? &daly->cells : &daly->probes;
+    struct multipart *run = command == CELLS ? &daly->cells : &daly->probes;
     size_t per_frame = command == CELLS ? CELLS_PER_FRAME : PROBES_PER_FRAME;
     size_t needed = (run->count + per_frame - 1) / per_frame;
     uint32_t all = (UINT32_C(1) << needed) - 1;
     size_t number = data.data[0];
 
-    if (number < 1 || number > RUN_MAX) {
+    if (number < 1 || number > PARTS_MAX) {
         poller_reject(&daly->poller, REJECT_FORMAT);
         return;
     }
@@ -320,7 +320,7 @@ static void restart(void *state, int64_t now)
     struct daly *daly = state;
 
     poller_restart(state, now);
-    daly->cells = daly->probes = (struct run){0};
+    daly->cells = daly->probes = (struct multipart){0};
 }
 
 const struct driver daly_driver = {

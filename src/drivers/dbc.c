@@ -22,14 +22,14 @@ enum {
 };
 
 /* A mapped message. */
-struct route {
+struct mapped_message {
     uint32_t key; /* without the bits that id_mask leaves out */
     const struct dbc_message *message;
     const struct binding *bindings, *bindings_end;
     int64_t timeout;
 };
 
-struct slot {
+struct held_value {
     struct heard heard;
     bool raised; /* since the last sample, so that a flag of one frame is not missed */
 };
@@ -38,13 +38,13 @@ struct dbc_board {
     struct driver_host *host;
     struct dbc dbc;
     struct mapping mapping;
-    struct route *routes; /* by key */
+    struct mapped_message *routes; /* by key */
     size_t route_count;
     int id_mask;
     int cells, temps; /* how many of the mapped ones are fitted */
     int64_t timeout;  /* 0 to go by each message's cycle */
 
-    struct slot *slots;
+    struct held_value *slots;
     int64_t last_expiry;
     struct round round;
     int64_t last_frame;
@@ -57,7 +57,7 @@ static uint32_t key_of(const struct dbc_board *board, uint32_t id, bool extended
 
 static int compare_routes(const void *left, const void *right)
 {
-    const struct route *a = left, *b = right;
+    const struct mapped_message *a = left, *b = right;
 
     return (a->key > b->key) - (a->key < b->key);
 }
@@ -73,7 +73,7 @@ static bool names_no_value(const char *name)
 }
 
 /* All ones is CAN's custom for "not available", but a percentage may well use its whole range. */
-static bool is_placeholder(const struct binding *binding, struct target target, uint64_t bits,
+static bool is_placeholder(const struct binding *binding, struct map_target target, uint64_t bits,
                            int32_t value)
 {
     const struct dbc_signal *signal = binding->signal;
@@ -83,10 +83,10 @@ static bool is_placeholder(const struct binding *binding, struct target target, 
                condition_holds(&binding->rule->unknown, (int64_t)bits);
     if (names_no_value(dbc_value_name(signal, bits)))
         return true;
-    if (signal->is_signed || signal->bits < PLACEHOLDER_BITS_MIN || target_is_switch(target) ||
+    if (signal->is_signed || signal->bits < PLACEHOLDER_BITS_MIN || map_target_is_switch(target) ||
         bits != UINT64_MAX >> (64 - signal->bits))
         return false;
-    return strcmp(target_unit(target), "%") != 0 || value > FULL_PCT + FULL_PCT / 1000;
+    return strcmp(map_target_unit(target), "%") != 0 || value > FULL_PCT + FULL_PCT / 1000;
 }
 
 static bool passes(struct dbc_reader *reader, const struct dbc_signal *signal,
@@ -98,17 +98,17 @@ static bool passes(struct dbc_reader *reader, const struct dbc_signal *signal,
                        condition_holds(condition, dbc_raw(signal, bits)));
 }
 
-static int32_t value_of_bits(const struct binding *binding, struct target target, uint64_t bits)
+static int32_t value_of_bits(const struct binding *binding, struct map_target target, uint64_t bits)
 {
     const struct dbc_signal *signal = binding->signal;
     int32_t value;
 
     if (binding->bit >= 0)
         value = (int32_t)(bits >> binding->bit & 1);
-    else if (target_is_switch(target))
+    else if (map_target_is_switch(target))
         value = condition_holds(&binding->rule->on, dbc_raw(signal, bits));
     else
-        value = target_value(target, scale_apply(binding->scale, dbc_value(signal, bits)));
+        value = map_target_value(target, scale_apply(binding->scale, dbc_value(signal, bits)));
     return is_placeholder(binding, target, bits, value) ? VALUE_UNKNOWN : value;
 }
 
@@ -128,7 +128,8 @@ static bool find_slot(struct dbc_reader *reader, const struct binding *binding, 
 }
 
 static void take_signal(struct dbc_board *board, struct dbc_reader *reader,
-                        const struct route *route, const struct binding *binding, uint64_t bits)
+                        const struct mapped_message *route, const struct binding *binding,
+                        uint64_t bits)
 {
     const struct rule *rule = binding->rule;
     size_t at;
@@ -136,13 +137,13 @@ static void take_signal(struct dbc_board *board, struct dbc_reader *reader,
     if (!passes(reader, binding->when, &rule->when) || !find_slot(reader, binding, &at))
         return;
 
-    struct slot *slot = &board->slots[at];
-    struct target target = board->mapping.slots[at];
+    struct held_value *slot = &board->slots[at];
+    struct map_target target = board->mapping.slots[at];
     slot->heard.value = passes(reader, binding->valid, &rule->valid)
                             ? value_of_bits(binding, target, bits)
                             : VALUE_UNKNOWN;
     slot->heard.expires = board->last_frame + (rule->timeout ? rule->timeout : route->timeout);
-    slot->raised |= target.kind == TARGET_FLAG && slot->heard.value == 1;
+    slot->raised |= target.kind == MAP_FLAG && slot->heard.value == 1;
     board->last_expiry = MAX(board->last_expiry, slot->heard.expires);
     round_news(&board->round, board->host, board->last_frame);
 }
@@ -159,8 +160,8 @@ static void restart(void *state, int64_t now UNUSED)
 static void receive_frame(void *state, const struct can_message *frame, int64_t now)
 {
     struct dbc_board *board = state;
-    const struct route *route =
-        bsearch(&(struct route){key_of(board, frame->id, frame->extended)}, board->routes,
+    const struct mapped_message *route =
+        bsearch(&(struct mapped_message){key_of(board, frame->id, frame->extended)}, board->routes,
                 board->route_count, sizeof *route, compare_routes);
     struct dbc_reader reader = {frame};
     uint64_t bits;
@@ -179,12 +180,12 @@ static void receive_frame(void *state, const struct can_message *frame, int64_t 
             take_signal(board, &reader, route, binding, bits);
 }
 
-static bool is_fitted(const struct dbc_board *board, struct target target)
+static bool is_fitted(const struct dbc_board *board, struct map_target target)
 {
-    if (target.kind == TARGET_LIST && target.id == LIST_AUX_V)
+    if (target.kind == MAP_LIST && target.id == LIST_AUX_V)
         return true;
 
-    bool is_probe = target.kind == TARGET_LIST && target.id == LIST_TEMPS_C;
+    bool is_probe = target.kind == MAP_LIST && target.id == LIST_TEMPS_C;
     return target.number <= (size_t)(is_probe ? board->temps : board->cells);
 }
 
@@ -196,15 +197,15 @@ static void publish(struct dbc_board *board, int64_t now)
 
     sample_clear(&sample);
     for (size_t i = 0; i < board->mapping.slot_count; i++) {
-        struct target target = board->mapping.slots[i];
-        struct slot *slot = &board->slots[i];
+        struct map_target target = board->mapping.slots[i];
+        struct held_value *slot = &board->slots[i];
 
         if (!is_fitted(board, target))
             continue;
-        target_put(target, slot->raised ? 1 : heard_value(&slot->heard, board->last_frame),
-                   &sample);
+        map_target_put(target, slot->raised ? 1 : heard_value(&slot->heard, board->last_frame),
+                       &sample);
         slot->raised = false;
-        if (target.kind == TARGET_LIST && target.id == LIST_CELLS_V) {
+        if (target.kind == MAP_LIST && target.id == LIST_CELLS_V) {
             has_cells = true;
             lost_cells |= heard_is_lost(&slot->heard, board->last_frame);
         }
@@ -254,8 +255,8 @@ static bool make_routes(struct dbc_board *board, struct error *error)
     while (binding < end) {
         const struct dbc_message *message = binding->message;
         int64_t usual = MAX(TIMEOUT_MIN, CYCLES_MISSED_MAX * message->cycle_ms);
-        struct route route = {key_of(board, message->id, message->extended), message, binding,
-                              .timeout = board->timeout ? board->timeout : usual};
+        struct mapped_message route = {key_of(board, message->id, message->extended), message,
+                                       binding, .timeout = board->timeout ? board->timeout : usual};
 
         while (binding < end && binding->message == message)
             binding++;
@@ -264,7 +265,7 @@ static bool make_routes(struct dbc_board *board, struct error *error)
         board->routes[board->route_count++] = route;
     }
 
-    struct route *routes = board->routes;
+    struct mapped_message *routes = board->routes;
     qsort(routes, board->route_count, sizeof *routes, compare_routes);
     for (size_t i = 1; i < board->route_count; i++)
         if (routes[i].key == routes[i - 1].key)

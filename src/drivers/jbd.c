@@ -34,7 +34,7 @@ struct jbd {
     struct poller poller;
     struct jbd_factory factory;
     struct jbd_fets fets;
-    bool fets_asking; /* the errand in hand is theirs */
+    bool fets_asking; /* the priority request under way is theirs */
     bool hide_open_probes;
 };
 
@@ -220,7 +220,7 @@ static void take(void *state, struct span bytes)
         poller_deliver(&jbd->poller, frame.address, frame.data);
 }
 
-static bool encode(void *state, struct request *request)
+static bool encode(void *state, struct poll_request *request)
 {
     struct jbd *jbd = state;
 
@@ -230,14 +230,14 @@ static bool encode(void *state, struct request *request)
     return true;
 }
 
-static bool has_errand(const void *state)
+static bool has_priority_request(const void *state)
 {
     const struct jbd *jbd = state;
 
-    return jbd_factory_has_errand(&jbd->factory) || jbd->fets.phase != FETS_IDLE;
+    return jbd_factory_has_request(&jbd->factory) || jbd->fets.phase != FETS_IDLE;
 }
 
-static void begin_errand(void *state, struct request *request)
+static void begin_priority_request(void *state, struct poll_request *request)
 {
     struct jbd *jbd = state;
 
@@ -248,7 +248,7 @@ static void begin_errand(void *state, struct request *request)
         jbd_factory_begin(&jbd->factory, request);
 }
 
-static void end_errand(void *state, enum reply_status status, struct span data)
+static void end_priority_request(void *state, enum reply_status status, struct span data)
 {
     struct jbd *jbd = state;
 
@@ -276,9 +276,9 @@ static const struct protocol protocol = {
     .encode = encode,
     .take = take,
     .publish = publish,
-    .has_errand = has_errand,
-    .begin_errand = begin_errand,
-    .end_errand = end_errand,
+    .has_priority_request = has_priority_request,
+    .begin_priority_request = begin_priority_request,
+    .end_priority_request = end_priority_request,
 };
 
 static void *create(const struct options *options, struct driver_host *host, struct error *error)
@@ -310,7 +310,7 @@ static void restart(void *state, int64_t now)
 static void destroy(void *state)
 {
     struct jbd *jbd = state;
-    struct request request = {0};
+    struct poll_request request = {0};
 
     jbd_factory_restart(&jbd->factory);
     if (jbd_factory_leave_late(&jbd->factory, &request))

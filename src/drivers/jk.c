@@ -204,7 +204,7 @@ static void publish(void *state)
 static void take(void *state, struct span frame)
 {
     struct poller *poller = state;
-    uint8_t copy[REPLY_MAX];
+    uint8_t copy[POLL_REPLY_MAX];
     struct span redacted = jk_redact(frame, copy), body = jk_body(redacted);
     struct jk_fields fields;
 
@@ -221,7 +221,7 @@ static void take(void *state, struct span frame)
         poller_deliver(poller, JK_READ_ALL, body);
 }
 
-static bool encode(void *state UNUSED, struct request *request)
+static bool encode(void *state UNUSED, struct poll_request *request)
 {
     jk_read_all(request);
     return true;

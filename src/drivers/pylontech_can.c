@@ -22,7 +22,7 @@
 #include "protocol/broadcast.h"
 #include "protocol/fields.h"
 
-enum id {
+enum frame_id {
     KEEP_ALIVE = 0x305,
     FIRST_ID = 0x350,
     LIMITS,
@@ -50,19 +50,19 @@ enum {
 };
 
 /* The latest frame with one identifier. */
-struct slot {
+struct held_frame {
     bool heard, in_burst;
     int64_t time;
     uint8_t length, data[CAN_CLASSIC_DATA_MAX];
 };
 
-struct listener {
+struct pylontech_can {
     struct driver_host *host;
     bool keeps_alive;
     bool has_measured; /* whether or not that made sense */
     int64_t next_keep_alive, next_sample;
     int64_t last_frame;
-    struct slot slots[END_ID - FIRST_ID];
+    struct held_frame slots[END_ID - FIRST_ID];
 };
 
 /* clang-format off */
@@ -74,7 +74,7 @@ struct listener {
 /* clang-format on */
 
 static const struct frame_field {
-    enum id id;
+    enum frame_id id;
     struct field field;
 } frame_fields[] = {
     {LIMITS, {READING_CHARGE_LIMIT_V, 0, WORD(VOLT / 10)}},
@@ -148,16 +148,16 @@ static const struct pair {
     {FLAG_CELL_IMBALANCE, FLAG_CELL_IMBALANCE_WARNING},
 };
 
-static bool is_heard(const struct listener *listener, enum id id)
+static bool is_heard(const struct pylontech_can *battery, enum frame_id id)
 {
-    return listener->slots[id - FIRST_ID].heard;
+    return battery->slots[id - FIRST_ID].heard;
 }
 
 /* Empty unless the frame has come lately. */
-static struct span latest(const struct listener *listener, enum id id)
+static struct span latest(const struct pylontech_can *battery, enum frame_id id)
 {
-    const struct slot *slot = &listener->slots[id - FIRST_ID];
-    bool fresh = slot->heard && listener->last_frame - slot->time <= BROADCAST_KEEP_TIME;
+    const struct held_frame *slot = &battery->slots[id - FIRST_ID];
+    bool fresh = slot->heard && battery->last_frame - slot->time <= BROADCAST_KEEP_TIME;
 
     return (struct span){slot->data, fresh ? slot->length : 0};
 }
@@ -167,10 +167,10 @@ static bool is_active(struct span frame, size_t pair)
     return (span_number(frame, pair / 4, U8) >> pair % 4 * 2 & 3) == PAIR_ACTIVE;
 }
 
-static void read_flags(const struct listener *listener, struct sample *sample)
+static void read_flags(const struct pylontech_can *battery, struct sample *sample)
 {
-    struct span protections = latest(listener, PROTECTIONS), alarms = latest(listener, ALARM_PAIRS);
-    bool has_bits = is_heard(listener, PROTECTIONS), has_pairs = is_heard(listener, ALARM_PAIRS);
+    struct span protections = latest(battery, PROTECTIONS), alarms = latest(battery, ALARM_PAIRS);
+    bool has_bits = is_heard(battery, PROTECTIONS), has_pairs = is_heard(battery, ALARM_PAIRS);
     bool whole = (has_bits || has_pairs) && (!has_bits || protections.size >= PROTECTIONS_SIZE) &&
                  (!has_pairs || alarms.size >= ALARM_PAIRS_SIZE);
 
@@ -209,60 +209,60 @@ static void check_voltage(struct driver_host *host, int32_t *readings)
 }
 
 /* A text in two frames. */
-static void identify(const struct listener *listener, const char *key, enum id first)
+static void identify(const struct pylontech_can *battery, const char *key, enum frame_id first)
 {
-    struct span head = latest(listener, first), tail = latest(listener, first + 1);
+    struct span head = latest(battery, first), tail = latest(battery, first + 1);
     uint8_t text[2 * CAN_CLASSIC_DATA_MAX];
 
     memcpy(text, head.data, head.size);
     memcpy(text + head.size, tail.data, tail.size);
     if (head.size > 0)
-        fields_identify(listener->host, key, (struct span){text, head.size + tail.size});
+        fields_identify(battery->host, key, (struct span){text, head.size + tail.size});
 }
 
-static void publish(const struct listener *listener)
+static void publish(const struct pylontech_can *battery)
 {
-    bool pylontech = is_heard(listener, PROTECTIONS), sma = is_heard(listener, ALARM_PAIRS);
+    bool pylontech = is_heard(battery, PROTECTIONS), sma = is_heard(battery, ALARM_PAIRS);
     struct sample sample;
     int32_t *readings = sample.readings;
 
     sample_clear(&sample);
-    if (pylontech && !sma && is_heard(listener, EXTREMES_OR_NAME))
-        FIELDS_READ(latest(listener, EXTREMES_OR_NAME), pylontech_extreme_fields, &sample);
+    if (pylontech && !sma && is_heard(battery, EXTREMES_OR_NAME))
+        FIELDS_READ(latest(battery, EXTREMES_OR_NAME), pylontech_extreme_fields, &sample);
     for (const struct frame_field *at = frame_fields; at < frame_fields + COUNT(frame_fields); at++)
-        if (is_heard(listener, at->id))
-            fields_read(latest(listener, at->id), &at->field, 1, &sample);
-    fields_read_list(span_from(latest(listener, MEASUREMENTS), 4), 1, &(struct coding)TEMPERATURE,
+        if (is_heard(battery, at->id))
+            fields_read(latest(battery, at->id), &at->field, 1, &sample);
+    fields_read_list(span_from(latest(battery, MEASUREMENTS), 4), 1, &(struct coding)TEMPERATURE,
                      &sample.lists[LIST_TEMPS_C]);
-    read_flags(listener, &sample);
-    refine_soc(latest(listener, CHARGE), &readings[READING_SOC_PCT]);
-    check_voltage(listener->host, readings);
+    read_flags(battery, &sample);
+    refine_soc(latest(battery, CHARGE), &readings[READING_SOC_PCT]);
+    check_voltage(battery->host, readings);
     if (value_known(readings[READING_DISCHARGE_LIMIT_A]))
         readings[READING_DISCHARGE_LIMIT_A] = abs(readings[READING_DISCHARGE_LIMIT_A]);
 
-    fields_identify(listener->host, "maker", latest(listener, MAKER));
-    identify(listener, "serial", SERIAL);
+    fields_identify(battery->host, "maker", latest(battery, MAKER));
+    identify(battery, "serial", SERIAL);
     if (sma && !pylontech)
-        identify(listener, "model", EXTREMES_OR_NAME);
-    listener->host->sample(listener->host, &sample);
+        identify(battery, "model", EXTREMES_OR_NAME);
+    battery->host->sample(battery->host, &sample);
 }
 
-static bool has_news(const struct listener *listener)
+static bool has_news(const struct pylontech_can *battery)
 {
-    return listener->slots[MEASUREMENTS - FIRST_ID].in_burst;
+    return battery->slots[MEASUREMENTS - FIRST_ID].in_burst;
 }
 
-static void end_burst(struct listener *listener)
+static void end_burst(struct pylontech_can *battery)
 {
     /* On an unknown bus, one identifier alone could be anybody's. */
-    bool certain = listener->host->mode != DRIVER_PROBE ||
-                   (is_heard(listener, CHARGE) && is_heard(listener, LIMITS));
+    bool certain = battery->host->mode != DRIVER_PROBE ||
+                   (is_heard(battery, CHARGE) && is_heard(battery, LIMITS));
 
-    if (has_news(listener) && certain &&
-        broadcast_is_wanted(listener->host, &listener->next_sample, listener->last_frame))
-        publish(listener);
-    for (size_t i = 0; i < COUNT(listener->slots); i++)
-        listener->slots[i].in_burst = false;
+    if (has_news(battery) && certain &&
+        broadcast_is_wanted(battery->host, &battery->next_sample, battery->last_frame))
+        publish(battery);
+    for (size_t i = 0; i < COUNT(battery->slots); i++)
+        battery->slots[i].in_burst = false;
 }
 
 static bool is_acceptable(struct driver_host *host, const struct can_message *frame)
@@ -284,56 +284,57 @@ static bool is_acceptable(struct driver_host *host, const struct can_message *fr
 
 static void receive_frame(void *state, const struct can_message *frame, int64_t now)
 {
-    struct listener *listener = state;
+    struct pylontech_can *battery = state;
 
     if (frame->extended || frame->id < FIRST_ID || frame->id >= END_ID)
         return;
 
-    struct slot *slot = &listener->slots[frame->id - FIRST_ID];
+    struct held_frame *slot = &battery->slots[frame->id - FIRST_ID];
 
-    listener->has_measured |= frame->id == MEASUREMENTS;
-    if (!is_acceptable(listener->host, frame))
+    battery->has_measured |= frame->id == MEASUREMENTS;
+    if (!is_acceptable(battery->host, frame))
         return;
     if (slot->in_burst)
-        end_burst(listener);
-    *slot = (struct slot){.heard = true, .in_burst = true, .time = now, .length = frame->length};
+        end_burst(battery);
+    *slot =
+        (struct held_frame){.heard = true, .in_burst = true, .time = now, .length = frame->length};
     memcpy(slot->data, frame->data, frame->length);
-    listener->last_frame = now;
+    battery->last_frame = now;
 }
 
-static int64_t keep_alive(struct listener *listener, int64_t now)
+static int64_t keep_alive(struct pylontech_can *battery, int64_t now)
 {
-    struct driver_host *host = listener->host;
+    struct driver_host *host = battery->host;
 
-    if (!listener->keeps_alive || host->mode != DRIVER_LIVE || host->read_only)
+    if (!battery->keeps_alive || host->mode != DRIVER_LIVE || host->read_only)
         return NEVER;
-    if (now >= listener->next_keep_alive) {
+    if (now >= battery->next_keep_alive) {
         host->send_frame(host, &(struct can_message){KEEP_ALIVE, .length = CAN_CLASSIC_DATA_MAX});
-        listener->next_keep_alive = now + BROADCAST_PERIOD;
+        battery->next_keep_alive = now + BROADCAST_PERIOD;
     }
-    return listener->next_keep_alive;
+    return battery->next_keep_alive;
 }
 
 static int64_t tick(void *state, int64_t now)
 {
-    struct listener *listener = state;
-    int64_t burst_end = listener->last_frame + BROADCAST_GAP, deadline = keep_alive(listener, now);
+    struct pylontech_can *battery = state;
+    int64_t burst_end = battery->last_frame + BROADCAST_GAP, deadline = keep_alive(battery, now);
 
-    if (has_news(listener) && now >= burst_end)
-        end_burst(listener);
-    return has_news(listener) ? MIN(deadline, burst_end) : deadline;
+    if (has_news(battery) && now >= burst_end)
+        end_burst(battery);
+    return has_news(battery) ? MIN(deadline, burst_end) : deadline;
 }
 
 /* An excerpt that lacks the measurements still shows what it has. */
 static void finish(void *state)
 {
-    struct listener *listener = state;
+    struct pylontech_can *battery = state;
 
-    if (listener->has_measured)
-        end_burst(listener);
-    else if (is_heard(listener, CHARGE) || is_heard(listener, LIMITS) ||
-             is_heard(listener, PROTECTIONS) || is_heard(listener, ALARM_PAIRS))
-        publish(listener);
+    if (battery->has_measured)
+        end_burst(battery);
+    else if (is_heard(battery, CHARGE) || is_heard(battery, LIMITS) ||
+             is_heard(battery, PROTECTIONS) || is_heard(battery, ALARM_PAIRS))
+        publish(battery);
 }
 
 static size_t patterns(const void *state UNUSED, struct can_pattern wanted[DRIVER_PATTERN_MAX])
@@ -347,20 +348,20 @@ static size_t patterns(const void *state UNUSED, struct can_pattern wanted[DRIVE
 
 static void *create(const struct options *options, struct driver_host *host, struct error *error)
 {
-    struct listener listener = {host};
+    struct pylontech_can battery = {host};
 
-    if (!options_switch(options, "keep_alive", &listener.keeps_alive, error))
+    if (!options_switch(options, "keep_alive", &battery.keeps_alive, error))
         return NULL;
-    return memcpy(xcalloc(1, sizeof listener), &listener, sizeof listener);
+    return memcpy(xcalloc(1, sizeof battery), &battery, sizeof battery);
 }
 
 static void restart(void *state, int64_t now UNUSED)
 {
-    struct listener *listener = state;
+    struct pylontech_can *battery = state;
 
-    *listener = (struct listener){listener->host, listener->keeps_alive};
-    if (listener->keeps_alive && listener->host->mode == DRIVER_LIVE && listener->host->read_only)
-        driver_notice(listener->host, SEVERITY_WARNING, "keep_alive_not_sent",
+    *battery = (struct pylontech_can){battery->host, battery->keeps_alive};
+    if (battery->keeps_alive && battery->host->mode == DRIVER_LIVE && battery->host->read_only)
+        driver_notice(battery->host, SEVERITY_WARNING, "keep_alive_not_sent",
                       "The keep-alive is not sent, because the device is read-only.");
 }
 

@@ -29,7 +29,7 @@ enum {
 
 struct text_board {
     struct driver_host *host;
-    struct columns columns;
+    struct text_columns columns;
     char separator;
     char *prefix;
 
@@ -120,13 +120,13 @@ static bool is_whole(struct text_board *board, size_t count)
 
 static bool read_fields(struct text_board *board, struct sample *sample)
 {
-    const struct columns *columns = &board->columns;
+    const struct text_columns *columns = &board->columns;
 
     sample_clear(sample);
     for (size_t i = 0; i < columns->count; i++)
         if (!field_read(columns, &columns->items[i], board->fields[i], sample))
             return fail(&board->complaint, ERROR_INPUT, "field %zu is no value for %s", i + 1,
-                        target_name(columns->items[i].target).text);
+                        map_target_name(columns->items[i].target).text);
     return true;
 }
 

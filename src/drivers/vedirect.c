@@ -18,7 +18,7 @@ enum {
     ALARM_BITS = 8,
 };
 
-struct monitor {
+struct vedirect {
     struct driver_host *host;
     struct framer framer;
     int64_t now, last_byte, next_sample;
@@ -164,18 +164,18 @@ static void read_alarms(const struct vedirect_block *block, struct set *flags)
         set_put(flags, FLAG_GENERAL_ALARM, true);
 }
 
-static void identify_by(const struct monitor *monitor, const char *key, const char *label)
+static void identify_by(const struct vedirect *vedirect, const char *key, const char *label)
 {
     struct span value;
 
-    if (vedirect_find(&monitor->live, label, &value))
-        fields_identify(monitor->host, key, value);
+    if (vedirect_find(&vedirect->live, label, &value))
+        fields_identify(vedirect->host, key, value);
 }
 
-static void identify(const struct monitor *monitor)
+static void identify(const struct vedirect *vedirect)
 {
-    const struct vedirect_block *live = &monitor->live;
-    struct driver_host *host = monitor->host;
+    const struct vedirect_block *live = &vedirect->live;
+    struct driver_host *host = vedirect->host;
     const char *name = NULL;
 
     for (size_t i = 0; i < COUNT(monitors); i++)
@@ -183,10 +183,10 @@ static void identify(const struct monitor *monitor)
             name = monitors[i].name;
     if (name && !has_field(live, "BMV"))
         host->identity(host, "model", name, strlen(name));
-    identify_by(monitor, "model", "BMV");
-    identify_by(monitor, "product_id", "PID");
-    identify_by(monitor, "firmware", "FW");
-    identify_by(monitor, "serial", "SER#");
+    identify_by(vedirect, "model", "BMV");
+    identify_by(vedirect, "product_id", "PID");
+    identify_by(vedirect, "firmware", "FW");
+    identify_by(vedirect, "serial", "SER#");
 
     if (!name && !has_field(live, "SOC"))
         driver_notice(host, SEVERITY_WARNING, "not_a_monitor",
@@ -198,14 +198,14 @@ static void identify(const struct monitor *monitor)
                       "or a load, not the battery's.");
 }
 
-static void publish(const struct monitor *monitor)
+static void publish(const struct vedirect *vedirect)
 {
-    const struct vedirect_block *live = &monitor->live;
+    const struct vedirect_block *live = &vedirect->live;
     struct sample sample;
     int32_t *time_to_go = &sample.readings[READING_TIME_TO_GO_S];
 
     sample_clear(&sample);
-    read_numbers(&monitor->history, monitor->now - monitor->history_time <= BROADCAST_KEEP_TIME,
+    read_numbers(&vedirect->history, vedirect->now - vedirect->history_time <= BROADCAST_KEEP_TIME,
                  &sample);
     read_numbers(live, true, &sample);
     read_alarms(live, &sample.flags);
@@ -213,21 +213,21 @@ static void publish(const struct monitor *monitor)
         sample.readings[READING_RELAY_ON] = field_is(live, "Relay", "ON");
     if (value_known(*time_to_go) && *time_to_go < 0)
         *time_to_go = VALUE_UNKNOWN; /* it is not discharging */
-    identify(monitor);
-    monitor->host->sample(monitor->host, &sample);
+    identify(vedirect);
+    vedirect->host->sample(vedirect->host, &sample);
 }
 
-static void end_burst(struct monitor *monitor)
+static void end_burst(struct vedirect *vedirect)
 {
-    if (monitor->live.size > 0 &&
-        broadcast_is_wanted(monitor->host, &monitor->next_sample, monitor->now))
-        publish(monitor);
-    monitor->live.size = 0;
+    if (vedirect->live.size > 0 &&
+        broadcast_is_wanted(vedirect->host, &vedirect->next_sample, vedirect->now))
+        publish(vedirect);
+    vedirect->live.size = 0;
 }
 
 static void take(void *state, struct span frame)
 {
-    struct monitor *monitor = state;
+    struct vedirect *vedirect = state;
     struct vedirect_block block;
 
     if (!vedirect_unpack(frame, &block))
@@ -236,53 +236,53 @@ static void take(void *state, struct span frame)
     bool is_live = has_field(&block, "V"), has_pid = has_field(&block, "PID");
 
     if (!is_plausible(&block)) {
-        monitor->host->reject(monitor->host, REJECT_IMPLAUSIBLE);
-    } else if (is_live && monitor->sends_pid && !has_pid) {
-        monitor->host->reject(monitor->host, REJECT_LENGTH); /* the tail of a damaged block */
+        vedirect->host->reject(vedirect->host, REJECT_IMPLAUSIBLE);
+    } else if (is_live && vedirect->sends_pid && !has_pid) {
+        vedirect->host->reject(vedirect->host, REJECT_LENGTH); /* the tail of a damaged block */
     } else if (is_live) {
-        end_burst(monitor);
-        monitor->live = block;
-        monitor->live_time = monitor->now;
-        monitor->sends_pid = has_pid;
+        end_burst(vedirect);
+        vedirect->live = block;
+        vedirect->live_time = vedirect->now;
+        vedirect->sends_pid = has_pid;
     } else if (has_field(&block, "H1")) {
-        monitor->history = block;
-        monitor->history_time = monitor->now;
-        end_burst(monitor);
+        vedirect->history = block;
+        vedirect->history_time = vedirect->now;
+        end_burst(vedirect);
     } else {
-        monitor->host->reject(monitor->host, REJECT_FORMAT);
+        vedirect->host->reject(vedirect->host, REJECT_FORMAT);
     }
 }
 
 static void receive_bytes(void *state, const uint8_t *bytes, size_t size, int64_t now)
 {
-    struct monitor *monitor = state;
+    struct vedirect *vedirect = state;
 
-    monitor->now = monitor->last_byte = now;
-    framer_feed(&monitor->framer, bytes, size);
+    vedirect->now = vedirect->last_byte = now;
+    framer_feed(&vedirect->framer, bytes, size);
 }
 
 static void finish(void *state)
 {
-    struct monitor *monitor = state;
+    struct vedirect *vedirect = state;
 
-    framer_flush(&monitor->framer);
-    end_burst(monitor);
+    framer_flush(&vedirect->framer);
+    end_burst(vedirect);
 }
 
 static int64_t tick(void *state, int64_t now)
 {
-    struct monitor *monitor = state;
-    int64_t quiet_at = monitor->last_byte + BROADCAST_GAP;
+    struct vedirect *vedirect = state;
+    int64_t quiet_at = vedirect->last_byte + BROADCAST_GAP;
     /* Noise without a pause must not keep a block back until it is old. */
-    int64_t overdue_at = monitor->live.size > 0 ? monitor->live_time + BROADCAST_PERIOD : NEVER;
+    int64_t overdue_at = vedirect->live.size > 0 ? vedirect->live_time + BROADCAST_PERIOD : NEVER;
 
-    monitor->now = now;
+    vedirect->now = now;
     if (now >= quiet_at) {
-        finish(monitor);
+        finish(vedirect);
         return NEVER;
     }
     if (now >= overdue_at) {
-        end_burst(monitor);
+        end_burst(vedirect);
         return quiet_at;
     }
     return MIN(quiet_at, overdue_at);
@@ -290,18 +290,18 @@ static int64_t tick(void *state, int64_t now)
 
 static void restart(void *state, int64_t now UNUSED)
 {
-    struct monitor *monitor = state;
+    struct vedirect *vedirect = state;
 
-    *monitor = (struct monitor){monitor->host, {monitor->host, vedirect_scan, take, monitor}};
+    *vedirect = (struct vedirect){vedirect->host, {vedirect->host, vedirect_scan, take, vedirect}};
 }
 
 static void *create(const struct options *options UNUSED, struct driver_host *host,
                     struct error *error UNUSED)
 {
-    struct monitor *monitor = xcalloc(1, sizeof *monitor);
+    struct vedirect *vedirect = xcalloc(1, sizeof *vedirect);
 
-    monitor->host = host;
-    return monitor;
+    vedirect->host = host;
+    return vedirect;
 }
 
 const struct driver vedirect_driver = {

@@ -8,38 +8,38 @@
 
 #include "core/memory.h"
 
-struct letter {
+struct mailbox_message {
     void (*deliver)(void *context);
     void *context;
 };
 
 struct mailbox {
-    int bell;
+    int event_fd;
     sd_event_source *source;
     pthread_mutex_t lock;
-    struct letter *letters;
+    struct mailbox_message *messages;
     size_t count;
 };
 
 static void deliver_all(struct mailbox *mailbox)
 {
-    eventfd_t rings;
+    eventfd_t posts;
 
-    eventfd_read(mailbox->bell, &rings);
+    eventfd_read(mailbox->event_fd, &posts);
     pthread_mutex_lock(&mailbox->lock);
-    struct letter *letters = mailbox->letters;
+    struct mailbox_message *messages = mailbox->messages;
     size_t count = mailbox->count;
-    mailbox->letters = NULL;
+    mailbox->messages = NULL;
     mailbox->count = 0;
     pthread_mutex_unlock(&mailbox->lock);
 
     for (size_t i = 0; i < count; i++)
-        letters[i].deliver(letters[i].context);
-    free(letters);
+        messages[i].deliver(messages[i].context);
+    free(messages);
 }
 
-static int on_bell(sd_event_source *source UNUSED, int fd UNUSED, uint32_t events UNUSED,
-                   void *mailbox)
+static int on_readable(sd_event_source *source UNUSED, int fd UNUSED, uint32_t events UNUSED,
+                       void *mailbox)
 {
     deliver_all(mailbox);
     return 0;
@@ -50,9 +50,9 @@ struct mailbox *mailbox_open(sd_event *loop, struct error *error)
     struct mailbox *mailbox = xcalloc(1, sizeof *mailbox);
 
     pthread_mutex_init(&mailbox->lock, NULL);
-    mailbox->bell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-    if (mailbox->bell >= 0 &&
-        sd_event_add_io(loop, &mailbox->source, mailbox->bell, EPOLLIN, on_bell, mailbox) >= 0)
+    mailbox->event_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    if (mailbox->event_fd >= 0 && sd_event_add_io(loop, &mailbox->source, mailbox->event_fd,
+                                                  EPOLLIN, on_readable, mailbox) >= 0)
         return mailbox;
     error_set(error, ERROR_FAILED, "cannot watch an eventfd: %m");
     mailbox_close(mailbox);
@@ -65,7 +65,7 @@ void mailbox_close(struct mailbox *mailbox)
         return;
     deliver_all(mailbox);
     sd_event_source_disable_unref(mailbox->source);
-    close(mailbox->bell);
+    close(mailbox->event_fd);
     pthread_mutex_destroy(&mailbox->lock);
     free(mailbox);
 }
@@ -73,14 +73,14 @@ void mailbox_close(struct mailbox *mailbox)
 void mailbox_post(struct mailbox *mailbox, void (*deliver)(void *context), void *context)
 {
     pthread_mutex_lock(&mailbox->lock);
-    mailbox->letters = grow_array(mailbox->letters, mailbox->count, sizeof *mailbox->letters);
-    mailbox->letters[mailbox->count++] = (struct letter){deliver, context};
+    mailbox->messages = grow_array(mailbox->messages, mailbox->count, sizeof *mailbox->messages);
+    mailbox->messages[mailbox->count++] = (struct mailbox_message){deliver, context};
     pthread_mutex_unlock(&mailbox->lock);
-    eventfd_write(mailbox->bell, 1);
+    eventfd_write(mailbox->event_fd, 1);
 }
 
 void mailbox_wait(struct mailbox *mailbox)
 {
-    poll(&(struct pollfd){.fd = mailbox->bell, .events = POLLIN}, 1, -1);
+    poll(&(struct pollfd){.fd = mailbox->event_fd, .events = POLLIN}, 1, -1);
     deliver_all(mailbox);
 }

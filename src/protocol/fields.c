@@ -2,13 +2,13 @@
 
 #include "core/macros.h"
 
-struct layout {
+struct number_layout {
     size_t width;
     bool is_signed;
     bool little_endian;
 };
 
-static const struct layout layouts[] = {
+static const struct number_layout layouts[] = {
     [U8] = {1},
     [S8] = {1, .is_signed = true},
     [U16_BE] = {2},
@@ -62,7 +62,7 @@ static bool holds(struct span span, size_t offset, enum number_type type)
 
 static uint32_t bits_at(struct span span, size_t offset, enum number_type type)
 {
-    const struct layout *layout = &layouts[type];
+    const struct number_layout *layout = &layouts[type];
     struct span bytes = span_part(span, offset, layout->width);
     uint32_t bits = 0;
 

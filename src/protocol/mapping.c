@@ -52,40 +52,40 @@ static const struct range {
     double min, max;
 } cell_range = {-6, 20}, temperature_range = {-70, 200}, percent_range = {-25, 125};
 
-static bool find_balancing(const char *name, struct target *target)
+static bool find_balancing(const char *name, struct map_target *target)
 {
     size_t length = strlen(BALANCING);
     char *end;
 
     if (strncasecmp(name, BALANCING, length) != 0)
         return false;
-    *target = (struct target){TARGET_BALANCING, .number = strtoul(name + length, &end, 10)};
+    *target = (struct map_target){MAP_BALANCING, .number = strtoul(name + length, &end, 10)};
     return *end == '\0' && target->number <= LIST_MAX && (target->number > 0 || !name[length]);
 }
 
-static bool offer(struct spelling *spelling, struct target candidate, struct target *target)
+static bool offer(struct spelling *spelling, struct map_target candidate, struct map_target *target)
 {
-    struct channel_name name = target_name(candidate);
+    struct channel_name name = map_target_name(candidate);
 
     *target = candidate;
     spelling_offer(spelling, name.text);
     return name_equals(spelling->typed, name.text);
 }
 
-bool target_parse(const char *name, struct target *target, struct error *error)
+bool map_target_parse(const char *name, struct map_target *target, struct error *error)
 {
     struct spelling spelling = {.typed = name};
     struct channel channel;
     enum flag flag;
 
     if (channel_find(name, &channel)) {
-        *target = (struct target){channel.number ? TARGET_LIST : TARGET_READING, channel.id,
-                                  channel.number};
+        *target = (struct map_target){channel.number ? MAP_LIST : MAP_READING, channel.id,
+                                      channel.number};
         return strncasecmp(name, "est_", strlen("est_")) != 0 ||
                fail(error, ERROR_USAGE, "%s is the host's own estimate, not a board's", name);
     }
     if (flag_find(name, &flag)) {
-        *target = (struct target){TARGET_FLAG, flag};
+        *target = (struct map_target){MAP_FLAG, flag};
         return true;
     }
     if (find_balancing(name, target))
@@ -93,9 +93,9 @@ bool target_parse(const char *name, struct target *target, struct error *error)
     if (!channel_check_number(name, error))
         return false;
     for (int list = 0; list < LIST_COUNT; list++) {
-        if (offer(&spelling, (struct target){TARGET_LIST, list}, target))
+        if (offer(&spelling, (struct map_target){MAP_LIST, list}, target))
             return true;
-        offer(&spelling, (struct target){TARGET_LIST, list, 1}, target);
+        offer(&spelling, (struct map_target){MAP_LIST, list, 1}, target);
     }
 
     for (int reading = 0; reading < READING_COUNT; reading++)
@@ -107,43 +107,42 @@ bool target_parse(const char *name, struct target *target, struct error *error)
     return false;
 }
 
-static struct channel channel_of(struct target target)
+static struct channel channel_of(struct map_target target)
 {
     return (struct channel){(uint16_t)target.id, (uint16_t)target.number};
 }
 
-struct channel_name target_name(struct target target)
+struct channel_name map_target_name(struct map_target target)
 {
     struct channel_name name;
 
-    if (target.kind == TARGET_FLAG)
+    if (target.kind == MAP_FLAG)
         snprintf(name.text, sizeof name.text, "%s", flag_info[target.id].name);
-    else if (target.kind == TARGET_BALANCING)
+    else if (target.kind == MAP_BALANCING)
         snprintf(name.text, sizeof name.text, BALANCING "%.0zu", target.number);
-    else if (target.kind == TARGET_LIST && target.number == 0)
+    else if (target.kind == MAP_LIST && target.number == 0)
         snprintf(name.text, sizeof name.text, "%s", list_info[target.id].name);
     else
         name = channel_name(channel_of(target));
     return name;
 }
 
-bool target_is_numbered(struct target target)
+bool map_target_is_numbered(struct map_target target)
 {
-    return target.kind == TARGET_LIST || target.kind == TARGET_BALANCING;
+    return target.kind == MAP_LIST || target.kind == MAP_BALANCING;
 }
 
-bool target_is_switch(struct target target)
+bool map_target_is_switch(struct map_target target)
 {
-    return target.kind == TARGET_READING ? reading_info[target.id].is_switch
-                                         : target.kind != TARGET_LIST;
+    return target.kind == MAP_READING ? reading_info[target.id].is_switch : target.kind != MAP_LIST;
 }
 
-const char *target_unit(struct target target)
+const char *map_target_unit(struct map_target target)
 {
-    if (target_is_switch(target))
+    if (map_target_is_switch(target))
         return "";
-    return unit_of_name(target.kind == TARGET_LIST ? list_info[target.id].name
-                                                   : reading_info[target.id].name);
+    return unit_of_name(target.kind == MAP_LIST ? list_info[target.id].name
+                                                : reading_info[target.id].name);
 }
 
 static bool has_word(const char *words, const char *word)
@@ -156,9 +155,9 @@ static bool has_word(const char *words, const char *word)
     return false;
 }
 
-bool target_scale_from(struct target target, const char *unit, struct scale *scale)
+bool map_target_scale_from(struct map_target target, const char *unit, struct scale *scale)
 {
-    const char *base = target_unit(target);
+    const char *base = map_target_unit(target);
 
     for (size_t i = 0; i < COUNT(units); i++) {
         if (strcmp(units[i].base, base) == 0 && has_word(units[i].spellings, unit)) {
@@ -169,37 +168,38 @@ bool target_scale_from(struct target target, const char *unit, struct scale *sca
     return false;
 }
 
-bool target_parse_unit(struct target target, const char *unit, struct scale *scale,
-                       struct error *error)
+bool map_target_parse_unit(struct map_target target, const char *unit, struct scale *scale,
+                           struct error *error)
 {
-    return target_scale_from(target, unit, scale) ||
-           fail(error, ERROR_USAGE, "\"%s\" is not a unit for %s", unit, target_name(target).text);
+    return map_target_scale_from(target, unit, scale) ||
+           fail(error, ERROR_USAGE, "\"%s\" is not a unit for %s", unit,
+                map_target_name(target).text);
 }
 
-static const struct range *range_of(struct target target)
+static const struct range *range_of(struct map_target target)
 {
     static const struct range any = {-INFINITY, INFINITY};
     const char *name =
-        target.kind == TARGET_LIST ? list_info[target.id].name : reading_info[target.id].name;
+        target.kind == MAP_LIST ? list_info[target.id].name : reading_info[target.id].name;
     const char *suffix = strrchr(name, '_');
 
-    if (target.kind == TARGET_LIST ? target.id == LIST_CELLS_V : strstr(name, "_cell_v") != NULL)
+    if (target.kind == MAP_LIST ? target.id == LIST_CELLS_V : strstr(name, "_cell_v") != NULL)
         return &cell_range;
     if (suffix && strcmp(suffix, "_c") == 0)
         return &temperature_range;
     return suffix && strcmp(suffix, "_pct") == 0 ? &percent_range : &any;
 }
 
-int32_t target_value(struct target target, double number)
+int32_t map_target_value(struct map_target target, double number)
 {
-    if (target_is_switch(target))
+    if (map_target_is_switch(target))
         return isnan(number) ? VALUE_UNKNOWN : number != 0;
 
     const struct range *range = range_of(target);
     if (number < range->min || number > range->max)
         return VALUE_UNKNOWN;
-    return value_from_double(number, target.kind == TARGET_LIST ? list_info[target.id].decimals
-                                                                : reading_info[target.id].decimals);
+    return value_from_double(number, target.kind == MAP_LIST ? list_info[target.id].decimals
+                                                             : reading_info[target.id].decimals);
 }
 
 static void mark(struct set *set, size_t member, int32_t value)
@@ -210,11 +210,11 @@ static void mark(struct set *set, size_t member, int32_t value)
         set->presence = SET_UNKNOWN;
 }
 
-void target_put(struct target target, int32_t value, struct sample *sample)
+void map_target_put(struct map_target target, int32_t value, struct sample *sample)
 {
-    if (target.kind == TARGET_FLAG)
+    if (target.kind == MAP_FLAG)
         mark(&sample->flags, (size_t)target.id, value);
-    else if (target.kind == TARGET_BALANCING)
+    else if (target.kind == MAP_BALANCING)
         mark(&sample->balancing, target.number - 1, value);
     else
         channel_put(sample, channel_of(target), value);

@@ -3,12 +3,12 @@
 
 #include "core/channel.h"
 
-struct target {
-    enum target_kind {
-        TARGET_READING,
-        TARGET_LIST,
-        TARGET_BALANCING,
-        TARGET_FLAG,
+struct map_target {
+    enum map_target_kind {
+        MAP_READING,
+        MAP_LIST,
+        MAP_BALANCING,
+        MAP_FLAG,
     } kind;
     int id;        /* an enum reading, list or flag */
     size_t number; /* of a cell or probe, from 1; 0 for all of them */
@@ -22,34 +22,34 @@ struct scale {
 #define SCALE_ONE ((struct scale){1, 0})
 
 /* Takes pack_v, cell3_v, cells_v, balancing, balancing3, or the name of a flag. */
-bool target_parse(const char *name, struct target *target, struct error *error);
-struct channel_name target_name(struct target target);
+bool map_target_parse(const char *name, struct map_target *target, struct error *error);
+struct channel_name map_target_name(struct map_target target);
 
-static inline bool target_equals(struct target a, struct target b)
+static inline bool map_target_equals(struct map_target a, struct map_target b)
 {
     return a.kind == b.kind && a.id == b.id && a.number == b.number;
 }
 
 /* Whether it comes once for each cell or probe. */
-bool target_is_numbered(struct target target);
+bool map_target_is_numbered(struct map_target target);
 
 /* Whether it is only ever on or off. */
-bool target_is_switch(struct target target);
+bool map_target_is_switch(struct map_target target);
 
-const char *target_unit(struct target target);
+const char *map_target_unit(struct map_target target);
 
 /* From a unit as people spell it to the target's own. False if it is not a unit of that kind. */
-bool target_scale_from(struct target target, const char *unit, struct scale *scale);
+bool map_target_scale_from(struct map_target target, const char *unit, struct scale *scale);
 
 /* The same for a unit that the user has given, which it is a mistake to get wrong. */
-bool target_parse_unit(struct target target, const char *unit, struct scale *scale,
-                       struct error *error);
+bool map_target_parse_unit(struct map_target target, const char *unit, struct scale *scale,
+                           struct error *error);
 
 /* A number in the target's unit as a value; unknown for NaN, and for what no battery reads. */
-int32_t target_value(struct target target, double number);
+int32_t map_target_value(struct map_target target, double number);
 
 /* An unknown value raises no flag and marks no cell; it lowers none either. */
-void target_put(struct target target, int32_t value, struct sample *sample);
+void map_target_put(struct map_target target, int32_t value, struct sample *sample);
 
 static inline double scale_apply(struct scale scale, double number)
 {

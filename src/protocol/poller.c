@@ -7,7 +7,7 @@
 #define REPLY_TIME_MAX (5 * SECOND) /* the longest frame takes 4.3 s at 9600 baud */
 #define DRAIN_TIME_MAX SECOND       /* a line that never falls quiet is used all the same */
 #define BACK_OFF_MAX (5 * SECOND)
-#define ERRAND_SHARE SECOND /* errands may keep polls waiting this long */
+#define POLL_DELAY_MAX SECOND /* priority requests may keep polls waiting this long */
 #define RARE_INTERVAL (10 * MINUTE)
 #define UNSUPPORTED_INTERVAL MINUTE
 
@@ -17,9 +17,9 @@ enum {
     DOUBLINGS_MAX = 10,
 };
 
-void request_put(struct request *request, uint32_t number, enum number_type type)
+void poll_request_put(struct poll_request *request, uint32_t number, enum number_type type)
 {
-    assert(request->size + number_width(type) <= REQUEST_MAX);
+    assert(request->size + number_width(type) <= POLL_REQUEST_MAX);
     for (size_t left = number_width(type); left > 0; left--)
         request->bytes[request->size++] = (uint8_t)(number >> 8 * (left - 1));
 }
@@ -116,7 +116,7 @@ static void end_request(struct poller *poller, enum reply_status status, struct 
     poller->phase = POLLER_IDLE;
     poller->host->release_line(poller->host);
     if (!poller->polling)
-        poller->protocol->end_errand(poller, status, data);
+        poller->protocol->end_priority_request(poller, status, data);
     else if (poller->step == 0 && status != REPLY_GIVEN)
         end_poll(poller, false);
     else
@@ -189,7 +189,7 @@ bool poller_deliver(struct poller *poller, int command, struct span data)
     if (poller_accept_part(poller, command, true)) {
         struct step_state *step = &poller->steps[find_step(poller, command)];
 
-        step->size = MIN(data.size, REPLY_MAX);
+        step->size = MIN(data.size, POLL_REPLY_MAX);
         if (step->size > 0)
             memcpy(step->data, data.data, step->size);
     } else if (poller_asked(poller) != command) {
@@ -238,7 +238,7 @@ static int tries_for_step(const struct poller *poller)
 static void continue_poll(struct poller *poller)
 {
     for (; poller->step < poller->protocol->step_count; poller->step++) {
-        poller->request = (struct request){poller->protocol->steps[poller->step].command};
+        poller->request = (struct poll_request){poller->protocol->steps[poller->step].command};
         if (poller->steps[poller->step].due <= poller->now &&
             poller->protocol->encode(poller, &poller->request)) {
             queue_request(poller, tries_for_step(poller));
@@ -252,8 +252,9 @@ static void continue_poll(struct poller *poller)
 static bool choose_request(struct poller *poller)
 {
     const struct protocol *protocol = poller->protocol;
-    bool errand = protocol->has_errand && protocol->has_errand(poller);
-    int64_t poll_at = MAX(poller->next_poll, errand ? poller->last_poll_end + ERRAND_SHARE : 0);
+    bool has_priority = protocol->has_priority_request && protocol->has_priority_request(poller);
+    int64_t poll_at =
+        MAX(poller->next_poll, has_priority ? poller->last_poll_end + POLL_DELAY_MAX : 0);
 
     if (poller->polling) {
         continue_poll(poller);
@@ -261,9 +262,9 @@ static bool choose_request(struct poller *poller)
         poller->polling = true;
         poller->step = 0;
         poller->next_poll = poller->now + MAX(poller->host->poll_interval, 1);
-    } else if (errand) {
-        poller->request = (struct request){0};
-        protocol->begin_errand(poller, &poller->request);
+    } else if (has_priority) {
+        poller->request = (struct poll_request){0};
+        protocol->begin_priority_request(poller, &poller->request);
         queue_request(poller, protocol->tries);
     } else {
         return false;
@@ -357,7 +358,7 @@ void poller_restart(void *state, int64_t now)
         poller->host->release_line(poller->host);
     poller_init(poller, poller->protocol, poller->host);
     poller->now = poller->next_poll = now;
-    poller->last_poll_end = now - ERRAND_SHARE;
+    poller->last_poll_end = now - POLL_DELAY_MAX;
 }
 
 void poller_finish(void *state)

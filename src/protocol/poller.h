@@ -12,8 +12,8 @@
 
 enum {
     POLL_STEP_MAX = 10,
-    REQUEST_MAX = 32,
-    REPLY_MAX = 512, /* what is kept of one */
+    POLL_REQUEST_MAX = 32,
+    POLL_REPLY_MAX = 512, /* what is kept of one */
     NO_COMMAND = -1,
     ANY_ADDRESS = -1,
 };
@@ -25,17 +25,17 @@ struct poll_step {
     bool unusual; /* encode() mostly declines it */
 };
 
-struct request {
+struct poll_request {
     int command;   /* what the reply must answer */
     int64_t pause; /* of silence before it, if that is to be longer than the protocol's */
     size_t size;
-    uint8_t bytes[REQUEST_MAX];
+    uint8_t bytes[POLL_REQUEST_MAX];
 };
 
 /* Appends a number of a big-endian type. */
-void request_put(struct request *request, uint32_t number, enum number_type type);
+void poll_request_put(struct poll_request *request, uint32_t number, enum number_type type);
 
-static inline struct span request_span(const struct request *request)
+static inline struct span poll_request_span(const struct poll_request *request)
 {
     return (struct span){request->bytes, request->size};
 }
@@ -55,16 +55,16 @@ struct protocol {
 
     struct scan (*scan)(struct span bytes);
     /* Writes the bytes for request->command. False if this board is not to be asked that. */
-    bool (*encode)(void *state, struct request *request);
+    bool (*encode)(void *state, struct poll_request *request);
     /* A sound frame has come. Says what it is through poller_deliver() and its neighbours. */
     void (*take)(void *state, struct span frame);
     /* A poll has ended, with at least one reply: see poller_reply(). */
     void (*publish)(void *state);
 
     /* Optional: requests that are no part of a poll, such as writes. They come first. */
-    bool (*has_errand)(const void *state);
-    void (*begin_errand)(void *state, struct request *request);
-    void (*end_errand)(void *state, enum reply_status status, struct span data);
+    bool (*has_priority_request)(const void *state);
+    void (*begin_priority_request)(void *state, struct poll_request *request);
+    void (*end_priority_request)(void *state, enum reply_status status, struct span data);
 };
 
 struct step_state {
@@ -73,7 +73,7 @@ struct step_state {
     int64_t due; /* if it is not asked for in every poll */
     bool heard;  /* in this poll */
     size_t size;
-    uint8_t data[REPLY_MAX];
+    uint8_t data[POLL_REPLY_MAX];
 };
 
 struct poller {
@@ -90,7 +90,7 @@ struct poller {
     } phase;
     int64_t now, deadline;
     int64_t last_deadline; /* which no amount of traffic puts off */
-    struct request request;
+    struct poll_request request;
     int tries_left;
     bool polling;
     size_t step;

@@ -46,7 +46,7 @@ struct play {
     int64_t end;
     struct edit edits[EDITS_MAX];
     size_t edit_count;
-    bool on_errand; /* a command or a transfer has begun, when `done_before` had ended */
+    bool in_job; /* a command or a transfer has begun, when `done_before` had ended */
     size_t done_before;
 };
 
@@ -202,7 +202,7 @@ static void step_restart(struct play *play)
 {
     if (play->pair->transaction.phase != TRANSACTION_ENDED)
         transaction_abort(&play->pair->transaction, "the link is down");
-    play->on_errand = false;
+    play->in_job = false;
     play->driver->restart(play->bench->state, play->bench->now);
 }
 
@@ -217,14 +217,14 @@ static bool is_free(const struct play *play)
 {
     return play->bench->host.mode == DRIVER_LIVE &&
            play->pair->transaction.phase == TRANSACTION_ENDED &&
-           (!play->on_errand || play->bench->done_count > play->done_before);
+           (!play->in_job || play->bench->done_count > play->done_before);
 }
 
-static bool begin_errand(struct play *play)
+static bool begin_job(struct play *play)
 {
     if (!is_free(play))
         return false;
-    play->on_errand = true;
+    play->in_job = true;
     play->done_before = play->bench->done_count;
     return true;
 }
@@ -253,7 +253,7 @@ static void step_command(struct play *play)
 
     while (play->driver->commands && play->driver->commands[count].name)
         count++;
-    if (count > 0 && begin_errand(play))
+    if (count > 0 && begin_job(play))
         play->driver->run_command(play->bench->state, index % count, play->bench->now);
 }
 
@@ -265,7 +265,7 @@ static void step_transfer(struct play *play)
     struct input data = take_some(&play->script, take_byte(&play->script) % 16);
     request.data = data.size > 0 ? data.bytes : NULL;
     request.size = data.size;
-    if (play->driver->transfer_sdo && begin_errand(play))
+    if (play->driver->transfer_sdo && begin_job(play))
         play->driver->transfer_sdo(play->bench->state, &request, play->bench->now);
 }
 

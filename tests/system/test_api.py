@@ -1,4 +1,4 @@
-"""The API's own manners: its description, its errors, and clients that misbehave."""
+"""The API's own behaviour: its description, its errors, and clients that misbehave."""
 import json
 import socket
 

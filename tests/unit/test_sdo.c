@@ -14,15 +14,15 @@ enum {
 
 /* The bench is only the client's host here: its own driver is on another node. */
 static struct bench *bench;
-static struct sdo_manners manners;
+static struct sdo_quirks quirks;
 static struct sdo_client client;
 
 static int set_up(void **state UNUSED)
 {
     bench = bench_open("cia418", DRIVER_LIVE, "");
     bench->frame_count = 0;
-    manners = (struct sdo_manners){.timeout = TIMEOUT};
-    sdo_init(&client, &bench->host, NODE, &manners);
+    quirks = (struct sdo_quirks){.timeout = TIMEOUT};
+    sdo_init(&client, &bench->host, NODE, &quirks);
     return 0;
 }
 
@@ -220,7 +220,7 @@ static void waits_on_past_replies_that_are_late_or_cut(void **state UNUSED)
 
 static void takes_its_own_echo_for_no_reply_and_no_rival(void **state UNUSED)
 {
-    manners.echoes_reads = true;
+    quirks.echoes_reads = true;
     begin_voltage();
     hear(0x600, "40 6060 00 00000000");
     assert_int_equal(client.status, SDO_INITIATING);
@@ -277,9 +277,9 @@ static void gives_up_on_a_channel_that_is_never_free(void **state UNUSED)
     assert_int_equal(client.status, SDO_CROWDED_OUT);
 }
 
-static void follows_the_manners_of_a_loose_board(void **state UNUSED)
+static void follows_the_quirks_of_a_loose_board(void **state UNUSED)
 {
-    manners = (struct sdo_manners){TIMEOUT, true, true, true, true};
+    quirks = (struct sdo_quirks){TIMEOUT, true, true, true, true};
     begin_voltage();
     reply("40 6060 00 4E020000");
     expect_data("\x4e\2\0\0", 4);
@@ -311,7 +311,7 @@ int main(void)
         WITH_CLIENT(starts_over_if_another_client_breaks_in),
         WITH_CLIENT(never_aborts_into_another_clients_transfer),
         WITH_CLIENT(gives_up_on_a_channel_that_is_never_free),
-        WITH_CLIENT(follows_the_manners_of_a_loose_board),
+        WITH_CLIENT(follows_the_quirks_of_a_loose_board),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

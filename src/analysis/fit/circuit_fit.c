@@ -93,7 +93,7 @@ struct fit {
 };
 
 /* The cost of some values of the unknowns, and the equations for a step from them. */
-struct trial {
+struct solution {
     double x[UNKNOWNS_MAX];
     double cost;
     struct least_squares step;
@@ -216,7 +216,7 @@ static double point_seconds(const struct fit *fit, const struct cell_reading *po
     return fmin(point->seconds, resting ? RESTING_POINT_MAX_S : POINT_MEMORY_S);
 }
 
-static void add_test(const struct fit *fit, size_t index, struct trial *trial)
+static void add_test(const struct fit *fit, size_t index, struct solution *solution)
 {
     const struct cell_test *test = &fit->input->dynamic[index];
     struct cell_state state = fit->starts[index];
@@ -242,53 +242,55 @@ static void add_test(const struct fit *fit, size_t index, struct trial *trial)
         double excess = sqrt(1 + square(equation.value) / variance);
         struct derivatives by = differentiate(&circuit, &state, lags_a, it->current_a);
 
-        trial->cost += 2 * worth * (excess - 1);
+        solution->cost += 2 * worth * (excess - 1);
         equation.weight = worth / (variance * excess);
         add_terms(&equation, &by, tables_around(fit->model, it->temp_c), knots_around(circuit.soc));
-        least_squares_add(&trial->step, &equation);
+        least_squares_add(&solution->step, &equation);
     }
 }
 
-static void expect_value(struct trial *trial, size_t unknown, double value, double sigma)
+static void expect_value(struct solution *solution, size_t unknown, double value, double sigma)
 {
-    struct equation equation = {value - trial->x[unknown], 1 / square(sigma), 1, {{unknown, 1}}};
+    struct equation equation = {value - solution->x[unknown], 1 / square(sigma), 1, {{unknown, 1}}};
 
-    trial->cost += square(equation.value / sigma);
-    least_squares_add(&trial->step, &equation);
+    solution->cost += square(equation.value / sigma);
+    least_squares_add(&solution->step, &equation);
 }
 
-static void expect_difference(struct trial *trial, size_t a, size_t b, double value, double sigma)
+static void expect_difference(struct solution *solution, size_t a, size_t b, double value,
+                              double sigma)
 {
     struct equation equation = {
-        value - (trial->x[a] - trial->x[b]), 1 / square(sigma), 2, {{a, 1}, {b, -1}}};
+        value - (solution->x[a] - solution->x[b]), 1 / square(sigma), 2, {{a, 1}, {b, -1}}};
 
-    trial->cost += square(equation.value / sigma);
-    least_squares_add(&trial->step, &equation);
+    solution->cost += square(equation.value / sigma);
+    least_squares_add(&solution->step, &equation);
 }
 
-static void add_priors(const struct fit *fit, size_t table, struct trial *trial)
+static void add_priors(const struct fit *fit, size_t table, struct solution *solution)
 {
     const struct model_table *own = &fit->slow.tables[table];
 
     for (size_t knot = 0; knot < KNOTS; knot++) {
         size_t ocv = knot_unknown(table, CURVE_OCV, knot);
 
-        expect_value(trial, ocv, 0, OCV_SIGMA_V);
+        expect_value(solution, ocv, 0, OCV_SIGMA_V);
         if (knot > 0) {
             /* The correction may stretch the curve, but not give a plateau another shape. */
             double rise_v = cell_model_at(&fit->slow, knot_socs[knot], own->temp_c).ocv_v -
                             cell_model_at(&fit->slow, knot_socs[knot - 1], own->temp_c).ocv_v;
 
-            expect_difference(trial, ocv, ocv - 1, 0, OCV_STEP_SIGMA_V + OCV_STEP_SHARE * rise_v);
+            expect_difference(solution, ocv, ocv - 1, 0,
+                              OCV_STEP_SIGMA_V + OCV_STEP_SHARE * rise_v);
         }
         for (int curve = CURVE_R0; curve <= CURVE_R2; curve++) {
             size_t at = knot_unknown(table, curve, knot);
 
-            expect_value(trial, at, fit->guess[at], RESISTANCE_SIGMA);
+            expect_value(solution, at, fit->guess[at], RESISTANCE_SIGMA);
             if (knot > 0)
-                expect_difference(trial, at, at - 1, 0, RESISTANCE_STEP_SIGMA);
+                expect_difference(solution, at, at - 1, 0, RESISTANCE_STEP_SIGMA);
             if (table > 0)
-                expect_difference(trial, at - PER_TABLE, at,
+                expect_difference(solution, at - PER_TABLE, at,
                                   M_LN2 * (own->temp_c - own[-1].temp_c) / RESISTANCE_DOUBLING_C,
                                   RESISTANCE_TABLE_SIGMA);
         }
@@ -296,24 +298,24 @@ static void add_priors(const struct fit *fit, size_t table, struct trial *trial)
     for (int constant = 0; constant < CONSTANTS; constant++) {
         size_t at = constant_unknown(table, constant);
 
-        expect_value(trial, at, fit->guess[at], fit->priors[constant].sigma);
+        expect_value(solution, at, fit->guess[at], fit->priors[constant].sigma);
     }
 }
 
-static void evaluate(struct fit *fit, struct trial *trial)
+static void evaluate(struct fit *fit, struct solution *solution)
 {
-    trial->cost = 0;
-    least_squares_init(&trial->step, fit->size);
-    fill_model(fit, trial->x);
+    solution->cost = 0;
+    least_squares_init(&solution->step, fit->size);
+    fill_model(fit, solution->x);
     for (size_t i = 0; i < fit->input->dynamic_count; i++)
-        add_test(fit, i, trial);
+        add_test(fit, i, solution);
     for (size_t table = 0; table < fit->model->table_count; table++)
-        add_priors(fit, table, trial);
+        add_priors(fit, table, solution);
 }
 
 static void minimise(struct fit *fit)
 {
-    struct trial best, next;
+    struct solution best, next;
     double damping = 0.01;
     bool converged = false;
 

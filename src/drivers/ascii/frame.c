@@ -80,15 +80,15 @@ void ascii_unpack(struct span text, struct ascii_frame *frame)
         frame->info[i] = hex_at(text, INFO_AT + 2 * i, 2);
 }
 
-static void put_hex(struct request *request, unsigned number, size_t digits)
+static void put_hex(struct poll_request *request, unsigned number, size_t digits)
 {
     while (digits-- > 0)
-        request_put(request, "0123456789ABCDEF"[number >> 4 * digits & 0xf], U8);
+        poll_request_put(request, "0123456789ABCDEF"[number >> 4 * digits & 0xf], U8);
 }
 
-void ascii_request(struct request *request, int version, int address, struct span info)
+void ascii_request(struct poll_request *request, int version, int address, struct span info)
 {
-    request_put(request, START, U8);
+    poll_request_put(request, START, U8);
     put_hex(request, version, 2);
     put_hex(request, address, 2);
     put_hex(request, ASCII_BATTERY, 2);
@@ -96,6 +96,6 @@ void ascii_request(struct request *request, int version, int address, struct spa
     put_hex(request, length_word(2 * info.size), WORD_DIGITS);
     for (size_t i = 0; i < info.size; i++)
         put_hex(request, info.data[i], 2);
-    put_hex(request, checksum(request_span(request)), WORD_DIGITS);
-    request_put(request, END, U8);
+    put_hex(request, checksum(poll_request_span(request)), WORD_DIGITS);
+    poll_request_put(request, END, U8);
 }

@@ -26,4 +26,4 @@ struct scan ascii_scan(struct span bytes);
 void ascii_unpack(struct span text, struct ascii_frame *frame);
 
 /* The request for request->command. */
-void ascii_request(struct request *request, int version, int address, struct span info);
+void ascii_request(struct poll_request *request, int version, int address, struct span info);

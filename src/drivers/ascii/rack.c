@@ -231,7 +231,7 @@ static void take(void *state, struct span text)
         poller_deliver(poller, command, info);
 }
 
-static bool encode(void *state, struct request *request)
+static bool encode(void *state, struct poll_request *request)
 {
     const struct rack *rack = state;
     uint8_t pack = rack->pack > 0 ? ALL_PACKS : rack->address;

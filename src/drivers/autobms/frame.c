@@ -15,7 +15,7 @@ enum {
     FULL_MILLIPERCENT = 100000,
 };
 
-enum field {
+enum frame_field {
     FIELD_PARAMS,
     FIELD_CELLS,
     FIELD_FLAGS,
@@ -68,7 +68,7 @@ static const char usual_flags[] = "over_temperature under_temperature over_curre
 
 static const char separators[] = ", \t";
 
-static bool order_has(const struct autobms_order *order, enum field field)
+static bool order_has(const struct autobms_order *order, enum frame_field field)
 {
     for (size_t i = 0; i < order->count; i++)
         if (order->elements[i].field == field)
@@ -79,7 +79,7 @@ static bool order_has(const struct autobms_order *order, enum field field)
 static bool add_field(struct autobms_order *order, const char *name, struct error *error)
 {
     struct spelling spelling = {.typed = name};
-    enum field field = 0;
+    enum frame_field field = 0;
 
     while (field < FIELD_COUNT && !name_equals(name, fields[field].name))
         spelling_offer(&spelling, fields[field++].name);
@@ -109,7 +109,7 @@ static bool add_order(struct autobms_layout *layout, const char *list, struct er
         ok = add_field(order, name, error);
     free(copy);
 
-    for (enum field field = 0; ok && field < FIELD_COUNT; field++)
+    for (enum frame_field field = 0; ok && field < FIELD_COUNT; field++)
         if (fields[field].required && !order_has(order, field))
             return fail(error, ERROR_USAGE, "the list needs %s", fields[field].name);
     return ok;

@@ -29,7 +29,7 @@ struct draft {
     const struct dbc *dbc;
     const struct options *keys;
     struct rule *rule;
-    struct target target;
+    struct map_target target;
     struct test signal, valid, when;
     const char *index;
     struct scale scale;
@@ -131,9 +131,9 @@ static bool read_keys(struct draft *draft, struct error *error)
     return true;
 }
 
-static bool is_single(struct target target)
+static bool is_single(struct map_target target)
 {
-    return target.kind == TARGET_READING || target.number > 0;
+    return target.kind == MAP_READING || target.number > 0;
 }
 
 static bool check_draft(const struct draft *draft, struct error *error)
@@ -146,19 +146,19 @@ static bool check_draft(const struct draft *draft, struct error *error)
                     matches[1].signal->name);
     if (is_single(draft->target) && (draft->index || draft->count || draft->bits))
         return fail(error, ERROR_USAGE, "index, count and bits are for lists such as cells_v");
-    if (draft->first && (is_single(draft->target) || draft->target.kind == TARGET_FLAG))
+    if (draft->first && (is_single(draft->target) || draft->target.kind == MAP_FLAG))
         return fail(error, ERROR_USAGE, "first is for lists such as cells_v");
-    if (draft->bits && draft->target.kind != TARGET_BALANCING)
+    if (draft->bits && draft->target.kind != MAP_BALANCING)
         return fail(error, ERROR_USAGE, "bits is for balancing");
     if (draft->index && !draft->count)
         return fail(error, ERROR_USAGE, "with an index, say how many there are: count = 96");
-    if (draft->signal.has_values && !target_is_switch(draft->target))
+    if (draft->signal.has_values && !map_target_is_switch(draft->target))
         return fail(error, ERROR_USAGE, "only a flag or a switch is compared with values");
     return draft->scale.factor != 0 || fail(error, ERROR_USAGE, "a scale cannot be 0");
 }
 
 /* A list goes on from where the sections before have left it. */
-static size_t next_number(const struct mapping *mapping, struct target target)
+static size_t next_number(const struct mapping *mapping, struct map_target target)
 {
     size_t highest = 0;
 
@@ -168,14 +168,14 @@ static size_t next_number(const struct mapping *mapping, struct target target)
     return highest + 1;
 }
 
-static bool add_slot(struct mapping *mapping, struct target target, struct error *error)
+static bool add_slot(struct mapping *mapping, struct map_target target, struct error *error)
 {
     if (mapping->slot_count == SLOTS_MAX || target.number > LIST_MAX)
         return fail(error, ERROR_LIMIT, "a list can have %d values, and a mapping %d in all",
                     LIST_MAX, SLOTS_MAX);
-    for (size_t i = 0; target.kind != TARGET_FLAG && i < mapping->slot_count; i++)
-        if (target_equals(mapping->slots[i], target))
-            return fail(error, ERROR_USAGE, "%s is mapped twice", target_name(target).text);
+    for (size_t i = 0; target.kind != MAP_FLAG && i < mapping->slot_count; i++)
+        if (map_target_equals(mapping->slots[i], target))
+            return fail(error, ERROR_USAGE, "%s is mapped twice", map_target_name(target).text);
     mapping->slots = grow_array(mapping->slots, mapping->slot_count, sizeof target);
     mapping->slots[mapping->slot_count++] = target;
     return true;
@@ -188,7 +188,7 @@ static size_t items_per_signal(const struct draft *draft)
 
 static bool add_slots(struct draft *draft, struct error *error)
 {
-    struct target target = draft->target;
+    struct map_target target = draft->target;
     struct rule *rule = draft->rule;
     size_t matched = draft->matches.count * items_per_signal(draft);
 
@@ -197,9 +197,9 @@ static bool add_slots(struct draft *draft, struct error *error)
     if (!draft->index && rule->slot_count > matched)
         return fail(error, ERROR_USAGE, "count is %d, but the signals give %zu values",
                     draft->count, matched);
-    if (target_is_numbered(target) && target.number == 0)
+    if (map_target_is_numbered(target) && target.number == 0)
         target.number = draft->first ? (size_t)draft->first : next_number(draft->mapping, target);
-    for (size_t i = 0; i < rule->slot_count; i++, target.number += target_is_numbered(target))
+    for (size_t i = 0; i < rule->slot_count; i++, target.number += map_target_is_numbered(target))
         if (!add_slot(draft->mapping, target, error))
             return false;
     return true;
@@ -222,8 +222,8 @@ static bool choose_scale(const struct draft *draft, struct binding *binding, str
     struct scale unit = SCALE_ONE;
 
     if (!given)
-        target_scale_from(draft->target, binding->signal->unit, &unit);
-    else if (!target_parse_unit(draft->target, given, &unit, error))
+        map_target_scale_from(draft->target, binding->signal->unit, &unit);
+    else if (!map_target_parse_unit(draft->target, given, &unit, error))
         return false;
     binding->scale = scale_then(unit, draft->scale);
     return true;
@@ -276,7 +276,7 @@ static bool bind_signals(struct draft *draft, struct error *error)
 
 static bool add_rule(struct draft draft, const char *name, const char *origin, struct error *error)
 {
-    if (!target_parse(name, &draft.target, error))
+    if (!map_target_parse(name, &draft.target, error))
         return fail_in(error, "%s", origin);
     if (!read_keys(&draft, error))
         return false;

@@ -41,7 +41,7 @@ struct mapping {
     struct rule *rules;
     struct binding *bindings; /* in the order of their messages */
     size_t binding_count;
-    struct target *slots; /* each holds one value; several may feed one flag */
+    struct map_target *slots; /* each holds one value; several may feed one flag */
     size_t slot_count;
 };
 

@@ -43,7 +43,7 @@ void jbd_factory_write(struct jbd_factory *factory, const struct param_set *set,
     factory->to_write = changed;
 }
 
-bool jbd_factory_has_errand(const struct jbd_factory *factory)
+bool jbd_factory_has_request(const struct jbd_factory *factory)
 {
     return factory->phase != VISIT_NONE || factory->read_wanted || factory->to_write != 0;
 }
@@ -61,7 +61,7 @@ static void begin_visit(struct jbd_factory *factory)
     }
 }
 
-void jbd_factory_begin(struct jbd_factory *factory, struct request *request)
+void jbd_factory_begin(struct jbd_factory *factory, struct poll_request *request)
 {
     bool save = factory->writing && !factory->failed;
 
@@ -158,7 +158,7 @@ void jbd_factory_end(struct jbd_factory *factory, enum reply_status status, stru
         give_up(factory, status, "enter factory mode");
 }
 
-bool jbd_factory_leave_late(const struct jbd_factory *factory, struct request *request)
+bool jbd_factory_leave_late(const struct jbd_factory *factory, struct poll_request *request)
 {
     if (!factory->must_leave || factory->phase != VISIT_NONE)
         return false;

@@ -35,13 +35,13 @@ void jbd_factory_read(struct jbd_factory *factory);
 void jbd_factory_write(struct jbd_factory *factory, const struct param_set *set,
                        param_mask changed);
 
-/* As a protocol's errands. */
-bool jbd_factory_has_errand(const struct jbd_factory *factory);
-void jbd_factory_begin(struct jbd_factory *factory, struct request *request);
+/* As a protocol's priority requests. */
+bool jbd_factory_has_request(const struct jbd_factory *factory);
+void jbd_factory_begin(struct jbd_factory *factory, struct poll_request *request);
 void jbd_factory_end(struct jbd_factory *factory, enum reply_status status, struct span data);
 
 /* The request to leave, if that is owed and no visit is under way. */
-bool jbd_factory_leave_late(const struct jbd_factory *factory, struct request *request);
+bool jbd_factory_leave_late(const struct jbd_factory *factory, struct poll_request *request);
 
 /* Follows another program's visit in a recording; the settings are reported when it leaves. */
 void jbd_factory_overhear(struct jbd_factory *factory, int address, struct span data);

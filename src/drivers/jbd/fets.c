@@ -32,7 +32,7 @@ void jbd_fets_run(struct jbd_fets *fets, size_t command)
     *fets = (struct jbd_fets){FETS_READING, command, .looks_left = LOOKS};
 }
 
-void jbd_fets_begin(const struct jbd_fets *fets, struct request *request)
+void jbd_fets_begin(const struct jbd_fets *fets, struct poll_request *request)
 {
     if (fets->phase == FETS_WRITING)
         jbd_write(request, JBD_FET_LOCKS, fets->locks);

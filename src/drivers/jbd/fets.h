@@ -22,7 +22,7 @@ struct jbd_fets {
 
 void jbd_fets_run(struct jbd_fets *fets, size_t command);
 
-/* As a protocol's errands, while the phase is not idle. */
-void jbd_fets_begin(const struct jbd_fets *fets, struct request *request);
+/* As a protocol's priority requests, while the phase is not idle. */
+void jbd_fets_begin(const struct jbd_fets *fets, struct poll_request *request);
 void jbd_fets_end(struct jbd_fets *fets, struct driver_host *host, enum reply_status status,
                   struct span data);

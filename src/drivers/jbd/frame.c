@@ -54,30 +54,31 @@ struct jbd_frame jbd_unpack(struct span frame)
     };
 }
 
-static void begin(struct request *request, int action, int address, size_t data_size)
+static void begin(struct poll_request *request, int action, int address, size_t data_size)
 {
     request->command = address;
-    request_put(request, START, U8);
-    request_put(request, action, U8);
-    request_put(request, address, U8);
-    request_put(request, data_size, U8);
+    poll_request_put(request, START, U8);
+    poll_request_put(request, action, U8);
+    poll_request_put(request, address, U8);
+    poll_request_put(request, data_size, U8);
 }
 
-static void end(struct request *request)
+static void end(struct poll_request *request)
 {
-    request_put(request, checksum(request_span(request), request->size - HEADER_SIZE), U16_BE);
-    request_put(request, END, U8);
+    poll_request_put(request, checksum(poll_request_span(request), request->size - HEADER_SIZE),
+                     U16_BE);
+    poll_request_put(request, END, U8);
 }
 
-void jbd_read(struct request *request, int address)
+void jbd_read(struct poll_request *request, int address)
 {
     begin(request, READ, address, 0);
     end(request);
 }
 
-void jbd_write(struct request *request, int address, uint16_t value)
+void jbd_write(struct poll_request *request, int address, uint16_t value)
 {
     begin(request, WRITE, address, sizeof value);
-    request_put(request, value, U16_BE);
+    poll_request_put(request, value, U16_BE);
     end(request);
 }

@@ -40,5 +40,5 @@ struct jbd_frame {
 struct scan jbd_scan(struct span bytes);
 struct jbd_frame jbd_unpack(struct span frame);
 
-void jbd_read(struct request *request, int address);
-void jbd_write(struct request *request, int address, uint16_t value);
+void jbd_read(struct poll_request *request, int address);
+void jbd_write(struct poll_request *request, int address, uint16_t value);

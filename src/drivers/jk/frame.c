@@ -40,7 +40,7 @@ struct scan jk_scan(struct span bytes)
 
     size_t size = span_number(bytes, 2, U16_BE) + 2;
 
-    if (size < HEADER_SIZE + TRAILER_SIZE || size > REPLY_MAX)
+    if (size < HEADER_SIZE + TRAILER_SIZE || size > POLL_REPLY_MAX)
         return scan_bad(REJECT_LENGTH);
     if (bytes.size < size)
         return scan_short();
@@ -90,7 +90,7 @@ void jk_walk(struct span body, struct jk_fields *fields)
     }
 }
 
-struct span jk_redact(struct span frame, uint8_t copy[REPLY_MAX])
+struct span jk_redact(struct span frame, uint8_t copy[POLL_REPLY_MAX])
 {
     struct span body = jk_body(frame), redacted = {copy, frame.size};
     struct jk_fields fields;
@@ -112,16 +112,16 @@ struct span jk_redact(struct span frame, uint8_t copy[REPLY_MAX])
     return redacted;
 }
 
-void jk_read_all(struct request *request)
+void jk_read_all(struct poll_request *request)
 {
-    request_put(request, START, U16_BE);
-    request_put(request, HEADER_SIZE + 1 + TRAILER_SIZE - 2, U16_BE);
-    request_put(request, 0, U32_BE); /* terminal */
-    request_put(request, JK_READ_ALL, U8);
-    request_put(request, SENDER_PC, U8);
-    request_put(request, KIND_REQUEST, U8);
-    request_put(request, 0, U8);     /* tag: all */
-    request_put(request, 0, U32_BE); /* record */
-    request_put(request, END, U8);
-    request_put(request, span_sum(request_span(request)), U32_BE);
+    poll_request_put(request, START, U16_BE);
+    poll_request_put(request, HEADER_SIZE + 1 + TRAILER_SIZE - 2, U16_BE);
+    poll_request_put(request, 0, U32_BE); /* terminal */
+    poll_request_put(request, JK_READ_ALL, U8);
+    poll_request_put(request, SENDER_PC, U8);
+    poll_request_put(request, KIND_REQUEST, U8);
+    poll_request_put(request, 0, U8);     /* tag: all */
+    poll_request_put(request, 0, U32_BE); /* record */
+    poll_request_put(request, END, U8);
+    poll_request_put(request, span_sum(poll_request_span(request)), U32_BE);
 }

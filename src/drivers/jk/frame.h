@@ -31,6 +31,6 @@ struct span jk_body(struct span frame);
 void jk_walk(struct span body, struct jk_fields *fields);
 
 /* Copies a frame, with zeros for what is secret or not understood, and a checksum to match. */
-struct span jk_redact(struct span frame, uint8_t copy[REPLY_MAX]);
+struct span jk_redact(struct span frame, uint8_t copy[POLL_REPLY_MAX]);
 
-void jk_read_all(struct request *request);
+void jk_read_all(struct poll_request *request);

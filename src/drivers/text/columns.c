@@ -11,7 +11,7 @@
 static const char operators[] = "*/+-";
 
 /* "mV", "* 0.1 - 40" or "/ 1023 * 5000 mV": arithmetic from left to right, and a unit. */
-static bool parse_scale(const char *text, struct column *column, struct error *error)
+static bool parse_scale(const char *text, struct text_column *column, struct error *error)
 {
     struct scale unit = SCALE_ONE;
 
@@ -24,7 +24,7 @@ static bool parse_scale(const char *text, struct column *column, struct error *e
             size_t length = strcspn(text, " \t*/+-");
 
             *(char *)mempcpy(word, text, MIN(length, sizeof word - 1)) = '\0';
-            if (!target_parse_unit(column->target, word, &unit, error))
+            if (!map_target_parse_unit(column->target, word, &unit, error))
                 return false;
             text += length;
         } else if (!scale_parse_number(text + 1, &number, &text)) {
@@ -42,35 +42,39 @@ static bool parse_scale(const char *text, struct column *column, struct error *e
     return true;
 }
 
-static bool add_column(struct columns *columns, struct column column, struct error *error)
+static bool add_column(struct text_columns *columns, struct text_column column, struct error *error)
 {
-    bool unique = column.form != COLUMN_SKIPPED && column.target.kind != TARGET_FLAG;
+    bool unique = column.form != COLUMN_SKIPPED && column.target.kind != MAP_FLAG;
 
     if (columns->count == COLUMNS_MAX)
         return fail(error, ERROR_LIMIT, "a line can have %d columns at most", COLUMNS_MAX);
     for (size_t i = 0; unique && i < columns->count; i++)
         if (columns->items[i].form != COLUMN_SKIPPED &&
-            target_equals(columns->items[i].target, column.target))
-            return fail(error, ERROR_USAGE, "%s is listed twice", target_name(column.target).text);
+            map_target_equals(columns->items[i].target, column.target))
+            return fail(error, ERROR_USAGE, "%s is listed twice",
+                        map_target_name(column.target).text);
     columns->items = grow_array(columns->items, columns->count, sizeof *columns->items);
     columns->items[columns->count++] = column;
     return true;
 }
 
 /* "pack_v", or "cell1_v..cell14_v", which may also count down. */
-static bool add_range(struct columns *columns, char *names, const char *scale, struct error *error)
+static bool add_range(struct text_columns *columns, char *names, const char *scale,
+                      struct error *error)
 {
-    struct column column = {COLUMN_NUMBER};
+    struct text_column column = {COLUMN_NUMBER};
     char *dots = strstr(names, "..");
-    struct target last;
+    struct map_target last;
 
     if (dots)
         *dots = '\0';
-    if (!target_parse(names, &column.target, error) ||
-        !target_parse(dots ? dots + 2 : names, &last, error) || !parse_scale(scale, &column, error))
+    if (!map_target_parse(names, &column.target, error) ||
+        !map_target_parse(dots ? dots + 2 : names, &last, error) ||
+        !parse_scale(scale, &column, error))
         return false;
     if (last.kind != column.target.kind || last.id != column.target.id ||
-        (target_is_numbered(last) ? last.number == 0 || column.target.number == 0 : dots != NULL))
+        (map_target_is_numbered(last) ? last.number == 0 || column.target.number == 0
+                                      : dots != NULL))
         return fail(error, ERROR_USAGE, "give one name, or a range such as cell1_v..cell14_v");
 
     while (add_column(columns, column, error)) {
@@ -81,7 +85,7 @@ static bool add_range(struct columns *columns, char *names, const char *scale, s
     return false;
 }
 
-static bool take_column(struct columns *columns, char *item, struct error *error)
+static bool take_column(struct text_columns *columns, char *item, struct error *error)
 {
     static const char *const balancing_forms[] = {
         [COLUMN_DIGITS] = "balancing",
@@ -96,10 +100,10 @@ static bool take_column(struct columns *columns, char *item, struct error *error
     if (columns->open_ended)
         return true;
     if (strcmp(item, "-") == 0)
-        return add_column(columns, (struct column){COLUMN_SKIPPED}, error);
+        return add_column(columns, (struct text_column){COLUMN_SKIPPED}, error);
     for (size_t form = COLUMN_DIGITS; form < COUNT(balancing_forms); form++)
         if (name_equals(item, balancing_forms[form]))
-            return add_column(columns, (struct column){form, {TARGET_BALANCING}}, error);
+            return add_column(columns, (struct text_column){form, {MAP_BALANCING}}, error);
 
     while (isalnum((unsigned char)item[length]) || item[length] == '_' || item[length] == '.')
         length++;
@@ -111,23 +115,23 @@ static bool take_column(struct columns *columns, char *item, struct error *error
 }
 
 /* "standby", or "over-voltage: cell_over_voltage". */
-static bool take_state(struct columns *columns, char *item, struct error *error)
+static bool take_state(struct text_columns *columns, char *item, struct error *error)
 {
     const char *word = text_trim(strsep(&item, ":"));
-    struct target flag = {0};
+    struct map_target flag = {0};
 
     if (columns->state_count == STATES_MAX)
         return fail(error, ERROR_LIMIT, "there can be %d states at most", STATES_MAX);
-    if (item && !target_parse(text_trim(item), &flag, error))
+    if (item && !map_target_parse(text_trim(item), &flag, error))
         return false;
-    if (item && flag.kind != TARGET_FLAG)
-        return fail(error, ERROR_USAGE, "%s is not a flag", target_name(flag).text);
+    if (item && flag.kind != MAP_FLAG)
+        return fail(error, ERROR_USAGE, "%s is not a flag", map_target_name(flag).text);
     columns->states[columns->state_count++] =
         (struct state_word){xstrdup(word), item != NULL, flag.id};
     return true;
 }
 
-static bool take_placeholder(struct columns *columns, char *item, struct error *error)
+static bool take_placeholder(struct text_columns *columns, char *item, struct error *error)
 {
     char *end;
 
@@ -140,8 +144,9 @@ static bool take_placeholder(struct columns *columns, char *item, struct error *
            fail(error, ERROR_USAGE, "this is not a number");
 }
 
-static bool take_list(struct columns *columns, const struct options *options, const char *key,
-                      bool (*take)(struct columns *, char *, struct error *), struct error *error)
+static bool take_list(struct text_columns *columns, const struct options *options, const char *key,
+                      bool (*take)(struct text_columns *, char *, struct error *),
+                      struct error *error)
 {
     char *list = xstrdup(options_text(options, key, "")), *rest = list;
     bool ok = true;
@@ -157,7 +162,8 @@ static bool take_list(struct columns *columns, const struct options *options, co
     return ok || options_blame(options, key, error);
 }
 
-bool columns_configure(struct columns *columns, const struct options *options, struct error *error)
+bool columns_configure(struct text_columns *columns, const struct options *options,
+                       struct error *error)
 {
     if (!take_list(columns, options, "columns", take_column, error) ||
         !take_list(columns, options, "states", take_state, error) ||
@@ -171,7 +177,7 @@ bool columns_configure(struct columns *columns, const struct options *options, s
     return options_blame(options, "columns", error);
 }
 
-void columns_free(struct columns *columns)
+void columns_free(struct text_columns *columns)
 {
     for (size_t i = 0; i < columns->state_count; i++)
         free(columns->states[i].word);

@@ -10,7 +10,7 @@ enum {
     PLACEHOLDERS_MAX = 8,
 };
 
-struct column {
+struct text_column {
     enum {
         COLUMN_SKIPPED,
         COLUMN_NUMBER,
@@ -18,7 +18,7 @@ struct column {
         COLUMN_MASK,   /* a number with a bit for each cell, from the lowest */
         COLUMN_CELLS,  /* the numbers of some cells */
     } form;
-    struct target target;
+    struct map_target target;
     struct scale scale;
 };
 
@@ -29,8 +29,8 @@ struct state_word {
     enum flag flag;
 };
 
-struct columns {
-    struct column *items;
+struct text_columns {
+    struct text_column *items;
     size_t count;
     bool open_ended; /* more fields may follow */
     struct state_word states[STATES_MAX];
@@ -40,5 +40,6 @@ struct columns {
 };
 
 /* From the keys `columns`, `states` and `unknown`. Free it even if this fails. */
-bool columns_configure(struct columns *columns, const struct options *options, struct error *error);
-void columns_free(struct columns *columns);
+bool columns_configure(struct text_columns *columns, const struct options *options,
+                       struct error *error);
+void columns_free(struct text_columns *columns);

@@ -51,7 +51,7 @@ static bool read_whole(const char *field, uint64_t *number)
 }
 
 /* A unit after the number is allowed, but it is the column that says how to scale. */
-static bool read_number(const struct column *column, const char *field, double *number)
+static bool read_number(const struct text_column *column, const char *field, double *number)
 {
     struct scale ignored;
     struct error error;
@@ -62,28 +62,28 @@ static bool read_number(const struct column *column, const char *field, double *
 
     if (read_whole(field, &whole)) {
         *number = (double)whole;
-    } else if (target_is_switch(column->target) && switch_parse(field, &on, &error)) {
+    } else if (map_target_is_switch(column->target) && switch_parse(field, &on, &error)) {
         *number = on;
     } else if (decimal_parse(field, FIELD_DECIMALS, &fixed, &unit) <= DECIMAL_ROUNDED) {
         *number = (double)fixed / (double)power_of_ten(FIELD_DECIMALS);
-        return !*unit || target_scale_from(column->target, unit + strspn(unit, " "), &ignored);
+        return !*unit || map_target_scale_from(column->target, unit + strspn(unit, " "), &ignored);
     } else {
         return false;
     }
     return true;
 }
 
-static int32_t value_of_number(const struct columns *columns, const struct column *column,
+static int32_t value_of_number(const struct text_columns *columns, const struct text_column *column,
                                double number)
 {
     for (size_t i = 0; i < columns->placeholder_count; i++)
-        if (number == columns->placeholders[i] && !target_is_switch(column->target))
+        if (number == columns->placeholders[i] && !map_target_is_switch(column->target))
             return VALUE_UNKNOWN;
-    return target_value(column->target, scale_apply(column->scale, number));
+    return map_target_value(column->target, scale_apply(column->scale, number));
 }
 
 /* A word that is not in the list leaves the state unknown, and the readings go on. */
-static void read_state(const struct columns *columns, const struct column *column,
+static void read_state(const struct text_columns *columns, const struct text_column *column,
                        const char *field, struct sample *sample)
 {
     int32_t state = VALUE_UNKNOWN;
@@ -95,11 +95,11 @@ static void read_state(const struct columns *columns, const struct column *colum
         if (name_equals(field, columns->states[i].word))
             state = (int32_t)i;
 
-    target_put(column->target, state, sample);
+    map_target_put(column->target, state, sample);
     for (size_t i = 0; i < columns->state_count; i++)
         if (columns->states[i].raises)
-            target_put((struct target){TARGET_FLAG, columns->states[i].flag},
-                       value_known(state) ? state == (int32_t)i : VALUE_UNKNOWN, sample);
+            map_target_put((struct map_target){MAP_FLAG, columns->states[i].flag},
+                           value_known(state) ? state == (int32_t)i : VALUE_UNKNOWN, sample);
 }
 
 static bool read_digits(const char *field, struct set *cells)
@@ -134,8 +134,8 @@ static bool read_cell_numbers(const char *field, struct set *cells)
     return true;
 }
 
-bool field_read(const struct columns *columns, const struct column *column, const char *field,
-                struct sample *sample)
+bool field_read(const struct text_columns *columns, const struct text_column *column,
+                const char *field, struct sample *sample)
 {
     double number = NAN;
 
@@ -149,10 +149,10 @@ bool field_read(const struct columns *columns, const struct column *column, cons
                (column->form == COLUMN_MASK ? read_mask : read_digits)(field, &sample->balancing);
     }
 
-    if (column->target.kind == TARGET_READING && column->target.id == READING_BOARD_STATE)
+    if (column->target.kind == MAP_READING && column->target.id == READING_BOARD_STATE)
         read_state(columns, column, field, sample);
     else if (is_blank(field) || read_number(column, field, &number))
-        target_put(column->target, value_of_number(columns, column, number), sample);
+        map_target_put(column->target, value_of_number(columns, column, number), sample);
     else
         return false;
     return true;

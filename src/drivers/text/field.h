@@ -7,5 +7,5 @@
 char *field_strip(char *field);
 
 /* False if the field is not what its column should hold. */
-bool field_read(const struct columns *columns, const struct column *column, const char *field,
-                struct sample *sample);
+bool field_read(const struct text_columns *columns, const struct text_column *column,
+                const char *field, struct sample *sample);

@@ -15,7 +15,7 @@
 #define WORD_SEPARATORS " ,;|"
 #define NO_COLUMN SIZE_MAX
 
-enum role {
+enum column_role {
     ROLE_TIME,
     ROLE_DATE, /* the day, where `time` has only the time of day */
     ROLE_SECONDS,
@@ -27,7 +27,7 @@ enum role {
 
 static const struct {
     const char *name;
-    enum role role;
+    enum column_role role;
 } role_names[] = {
     {"time", ROLE_TIME},          {"timestamp", ROLE_TIME},
     {"datetime", ROLE_TIME},      {"date_time", ROLE_TIME},
@@ -56,7 +56,7 @@ struct csv_source {
     struct buffer date;
 };
 
-static enum role role_of(const char *name)
+static enum column_role role_of(const char *name)
 {
     for (size_t i = 0; i < COUNT(role_names); i++)
         if (name_equals(name, role_names[i].name))
@@ -97,7 +97,7 @@ static bool take_heading(struct sample_reader *reader, const struct csv_row *hea
 {
     struct csv_source *source = reader->csv;
     const char *name = header->fields[index];
-    enum role role = role_of(name);
+    enum column_role role = role_of(name);
     struct sample_column column;
 
     if (role < ROLE_COUNT && source->roles[role] == NO_COLUMN) {

@@ -6,10 +6,10 @@
 #include "core/buffer.h"
 #include "core/units.h"
 
-static const struct slot *slot_at(const struct meaning *meaning, const struct objects *source,
-                                  size_t i)
+static const struct slot *slot_at(const struct object_decoder *decoder,
+                                  const struct objects *source, size_t i)
 {
-    return dictionary_find(meaning->dictionary, source->index, source->sub + i);
+    return dictionary_find(decoder->dictionary, source->index, source->sub + i);
 }
 
 static double number_in(const struct slot *slot, enum object_type type, enum use use)
@@ -23,20 +23,20 @@ static uint32_t bits_in(const struct slot *slot, enum object_type type)
 }
 
 /* True only the first time for each entry, since the raw values in the message keep changing. */
-static bool first_notice(const struct meaning *meaning, const struct profile_entry *entry)
+static bool first_notice(const struct object_decoder *decoder, const struct profile_entry *entry)
 {
-    bool *noticed = &meaning->noticed[entry - meaning->profile->entries];
+    bool *noticed = &decoder->noticed[entry - decoder->profile->entries];
     bool first = !*noticed;
 
     *noticed = true;
     return first;
 }
 
-static bool is_absent(const struct meaning *meaning, const struct profile_entry *entry,
+static bool is_absent(const struct object_decoder *decoder, const struct profile_entry *entry,
                       const struct slot *slot)
 {
-    if (slot->missing && !entry->optional && first_notice(meaning, entry))
-        driver_notice(meaning->host, SEVERITY_WARNING, "missing_object",
+    if (slot->missing && !entry->optional && first_notice(decoder, entry))
+        driver_notice(decoder->host, SEVERITY_WARNING, "missing_object",
                       "The board does not give object %s, which the profile has for %s.",
                       object_name(slot->index, slot->sub).text,
                       entry->kind == ENTRY_FLAGS ? "flags" : entry->name);
@@ -73,12 +73,12 @@ static bool is_placeholder(const struct profile_entry *entry, const struct slot 
 }
 
 /* 1, -1 or 0; NaN if the board does not say. */
-static double sign_of(const struct meaning *meaning, const struct direction *direction)
+static double sign_of(const struct object_decoder *decoder, const struct direction *direction)
 {
     if (direction->source.count == 0)
         return 1;
 
-    double code = number_in(slot_at(meaning, &direction->source, 0), TYPE_U8, USE_SAMPLE);
+    double code = number_in(slot_at(decoder, &direction->source, 0), TYPE_U8, USE_SAMPLE);
     if (code == direction->charging)
         return 1;
     if (code == direction->discharging)
@@ -87,7 +87,7 @@ static double sign_of(const struct meaning *meaning, const struct direction *dir
 }
 
 /* What the objects of one reading say about its scale. */
-struct evidence {
+struct scale_check {
     size_t plausible;
     const struct slot *odd; /* the first that is not */
     double odd_raw;
@@ -99,7 +99,7 @@ struct evidence {
  * that has collapsed reads like that.
  */
 static double read_value(const struct profile_entry *entry, const struct slot *slot,
-                         struct evidence *evidence)
+                         struct scale_check *check)
 {
     double raw = number_in(slot, entry->source.type, USE_SAMPLE);
     double value = raw * entry->scaling.scale + entry->scaling.offset;
@@ -110,74 +110,73 @@ static double read_value(const struct profile_entry *entry, const struct slot *s
     if (entry->bit != NO_BIT)
         return bits_in(slot, entry->source.type) >> entry->bit & 1;
     if (value >= entry->min - slack && value <= entry->max + slack) {
-        evidence->plausible += raw != 0;
+        check->plausible += raw != 0;
         return value;
     }
 
     bool kept = value >= 0 && value < entry->min;
     bool says_nothing = raw == 0 || raw == UINT16_MAX || raw == UINT32_MAX;
-    if (!says_nothing && (!evidence->odd || (!kept && !evidence->dropped))) {
-        evidence->odd = slot;
-        evidence->odd_raw = raw;
-        evidence->dropped = !kept;
+    if (!says_nothing && (!check->odd || (!kept && !check->dropped))) {
+        check->odd = slot;
+        check->odd_raw = raw;
+        check->dropped = !kept;
     }
     return kept ? value : NAN;
 }
 
-static void weigh_evidence(const struct meaning *meaning, const struct profile_entry *entry,
-                           const struct evidence *evidence)
+static void report_scale(const struct object_decoder *decoder, const struct profile_entry *entry,
+                         const struct scale_check *check)
 {
     struct error misfit;
 
-    if (evidence->dropped)
-        meaning->host->reject(meaning->host, REJECT_IMPLAUSIBLE);
-    if (!evidence->odd || (evidence->plausible > 0 && !evidence->dropped) ||
-        !first_notice(meaning, entry))
+    if (check->dropped)
+        decoder->host->reject(decoder->host, REJECT_IMPLAUSIBLE);
+    if (!check->odd || (check->plausible > 0 && !check->dropped) || !first_notice(decoder, entry))
         return;
-    describe_misfit(entry, evidence->odd, evidence->odd_raw, evidence->plausible == 0, &misfit);
-    driver_notice(meaning->host, SEVERITY_WARNING, "implausible_reading", "%s.", misfit.message);
+    describe_misfit(entry, check->odd, check->odd_raw, check->plausible == 0, &misfit);
+    driver_notice(decoder->host, SEVERITY_WARNING, "implausible_reading", "%s.", misfit.message);
 }
 
-static void put_reading(const struct meaning *meaning, const struct profile_entry *entry,
+static void put_reading(const struct object_decoder *decoder, const struct profile_entry *entry,
                         struct sample *sample)
 {
     struct channel channel = entry->channel;
     bool is_switch = channel.number == 0 && reading_info[channel.id].is_switch;
-    double sign = sign_of(meaning, &entry->direction);
-    struct evidence evidence = {0};
+    double sign = sign_of(decoder, &entry->direction);
+    struct scale_check check = {0};
 
     for (size_t i = 0; i < entry->source.count; i++, channel.number++) {
-        const struct slot *slot = slot_at(meaning, &entry->source, i);
+        const struct slot *slot = slot_at(decoder, &entry->source, i);
 
-        if (is_absent(meaning, entry, slot))
+        if (is_absent(decoder, entry, slot))
             continue;
 
         int32_t value =
-            value_from_double(sign * read_value(entry, slot, &evidence), channel_decimals(channel));
+            value_from_double(sign * read_value(entry, slot, &check), channel_decimals(channel));
         channel_put(sample, channel, is_switch && value_known(value) ? value != 0 : value);
     }
-    weigh_evidence(meaning, entry, &evidence);
+    report_scale(decoder, entry, &check);
 }
 
 /* Whether the object was read. If it should have been, `incomplete` is set. */
-static bool read_register(const struct meaning *meaning, const struct profile_entry *entry,
+static bool read_register(const struct object_decoder *decoder, const struct profile_entry *entry,
                           size_t i, uint32_t *bits, bool *incomplete)
 {
-    const struct slot *slot = slot_at(meaning, &entry->source, i);
+    const struct slot *slot = slot_at(decoder, &entry->source, i);
 
-    if (is_absent(meaning, entry, slot))
+    if (is_absent(decoder, entry, slot))
         return false;
     *bits = bits_in(slot, entry->source.type);
     *incomplete |= !(slot->fresh & USE_SAMPLE);
     return slot->fresh & USE_SAMPLE;
 }
 
-static void put_flags(const struct meaning *meaning, const struct profile_entry *entry,
+static void put_flags(const struct object_decoder *decoder, const struct profile_entry *entry,
                       struct set *flags, bool *incomplete)
 {
     uint32_t bits;
 
-    if (!read_register(meaning, entry, 0, &bits, incomplete))
+    if (!read_register(decoder, entry, 0, &bits, incomplete))
         return;
     if (entry->bit != NO_BIT && bits != UINT32_C(1) << entry->bit)
         bits &= ~(UINT32_C(1) << entry->bit);
@@ -187,7 +186,7 @@ static void put_flags(const struct meaning *meaning, const struct profile_entry 
             set_put(flags, entry->flags[bit], true);
 }
 
-static void put_balancing(const struct meaning *meaning, const struct profile_entry *entry,
+static void put_balancing(const struct object_decoder *decoder, const struct profile_entry *entry,
                           struct set *cells)
 {
     size_t width = 8 * object_width(entry->source.type);
@@ -195,27 +194,27 @@ static void put_balancing(const struct meaning *meaning, const struct profile_en
     uint32_t bits;
 
     for (size_t i = 0; i < entry->source.count; i++)
-        if (read_register(meaning, entry, i, &bits, &incomplete))
+        if (read_register(decoder, entry, i, &bits, &incomplete))
             for (size_t bit = 0; bit < width; bit++)
                 set_put(cells, i * width + bit, bits >> bit & 1);
     if (incomplete)
         *cells = (struct set){SET_UNKNOWN};
 }
 
-void meaning_sample(const struct meaning *meaning, struct sample *sample)
+void decode_sample(const struct object_decoder *decoder, struct sample *sample)
 {
     bool flags_incomplete = false;
 
     sample_clear(sample);
-    for (size_t i = 0; i < meaning->profile->entry_count; i++) {
-        const struct profile_entry *entry = &meaning->profile->entries[i];
+    for (size_t i = 0; i < decoder->profile->entry_count; i++) {
+        const struct profile_entry *entry = &decoder->profile->entries[i];
 
         if (entry->kind == ENTRY_READING)
-            put_reading(meaning, entry, sample);
+            put_reading(decoder, entry, sample);
         else if (entry->kind == ENTRY_FLAGS)
-            put_flags(meaning, entry, &sample->flags, &flags_incomplete);
+            put_flags(decoder, entry, &sample->flags, &flags_incomplete);
         else if (entry->kind == ENTRY_BALANCING)
-            put_balancing(meaning, entry, &sample->balancing);
+            put_balancing(decoder, entry, &sample->balancing);
     }
 
     /* An alarm that was heard is shown, but a register that was not heard is no all-clear. */
@@ -223,17 +222,17 @@ void meaning_sample(const struct meaning *meaning, struct sample *sample)
         sample->flags.presence = SET_UNKNOWN;
 }
 
-bool meaning_params(const struct meaning *meaning, struct param_set *set, struct error *doubt)
+bool decode_params(const struct object_decoder *decoder, struct param_set *set, struct error *doubt)
 {
-    const struct profile *profile = meaning->profile;
+    const struct profile *profile = decoder->profile;
     bool in_range = true;
 
     param_set_clear(set);
     for (size_t i = 0; i < profile->entry_count; i++) {
         const struct profile_entry *entry = &profile->entries[i];
-        const struct slot *slot = slot_at(meaning, &entry->source, 0);
+        const struct slot *slot = slot_at(decoder, &entry->source, 0);
 
-        if (entry->kind != ENTRY_PARAM || is_absent(meaning, entry, slot))
+        if (entry->kind != ENTRY_PARAM || is_absent(decoder, entry, slot))
             continue;
 
         const struct param *param = &profile->params[entry->param];
@@ -245,23 +244,23 @@ bool meaning_params(const struct meaning *meaning, struct param_set *set, struct
             continue;
         in_range = false;
         describe_misfit(entry, slot, raw, true, doubt);
-        if (first_notice(meaning, entry))
-            driver_notice(meaning->host, SEVERITY_WARNING, "implausible_parameter", "%s.",
+        if (first_notice(decoder, entry))
+            driver_notice(decoder->host, SEVERITY_WARNING, "implausible_parameter", "%s.",
                           doubt->message);
     }
     return in_range;
 }
 
 /* Texts are joined, since CiA 418 packs four characters into each sub-index. */
-static void report_identity(const struct meaning *meaning, const struct profile_entry *entry)
+static void report_identity(const struct object_decoder *decoder, const struct profile_entry *entry)
 {
     struct buffer text = {0};
 
     for (size_t i = 0; i < entry->source.count; i++) {
-        const struct slot *slot = slot_at(meaning, &entry->source, i);
+        const struct slot *slot = slot_at(decoder, &entry->source, i);
         const char *characters = (const char *)slot->data;
 
-        if (is_absent(meaning, entry, slot) || !(slot->fresh & USE_IDENTITY))
+        if (is_absent(decoder, entry, slot) || !(slot->fresh & USE_IDENTITY))
             break;
         if (entry->source.type == TYPE_TEXT)
             buffer_append(&text, characters, strnlen(characters, slot->size));
@@ -270,35 +269,35 @@ static void report_identity(const struct meaning *meaning, const struct profile_
                           number_in(slot, entry->source.type, USE_IDENTITY));
     }
     if (text.length > 0)
-        meaning->host->identity(meaning->host, entry->name, text.data, text.length);
+        decoder->host->identity(decoder->host, entry->name, text.data, text.length);
     buffer_free(&text);
 }
 
-static bool bears_signature(const struct meaning *meaning, const struct profile_entry *entry)
+static bool has_signature(const struct object_decoder *decoder, const struct profile_entry *entry)
 {
-    const struct slot *slot = slot_at(meaning, &entry->source, 0);
+    const struct slot *slot = slot_at(decoder, &entry->source, 0);
     double number = number_in(slot, entry->source.type, USE_IDENTITY);
 
     if (number >= entry->min && number <= entry->max)
         return true;
-    if ((slot->missing || !isnan(number)) && first_notice(meaning, entry))
-        driver_notice(meaning->host, SEVERITY_WARNING, "wrong_profile",
+    if ((slot->missing || !isnan(number)) && first_notice(decoder, entry))
+        driver_notice(decoder->host, SEVERITY_WARNING, "wrong_profile",
                       "Object %s is not as the profile expects: this may be another kind of board.",
                       object_name(slot->index, slot->sub).text);
     return false;
 }
 
-bool meaning_identify(const struct meaning *meaning)
+bool decode_identity(const struct object_decoder *decoder)
 {
     bool matches = true;
 
-    for (size_t i = 0; i < meaning->profile->entry_count; i++) {
-        const struct profile_entry *entry = &meaning->profile->entries[i];
+    for (size_t i = 0; i < decoder->profile->entry_count; i++) {
+        const struct profile_entry *entry = &decoder->profile->entries[i];
 
         if (entry->kind == ENTRY_IDENTITY)
-            report_identity(meaning, entry);
+            report_identity(decoder, entry);
         else if (entry->kind == ENTRY_SIGNATURE)
-            matches &= bears_signature(meaning, entry);
+            matches &= has_signature(decoder, entry);
     }
     return matches;
 }

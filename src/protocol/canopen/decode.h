@@ -3,17 +3,18 @@
 
 #include "protocol/canopen/dictionary.h"
 
-struct meaning {
+struct object_decoder {
     struct driver_host *host;
     const struct profile *profile;
     const struct dictionary *dictionary;
     bool *noticed; /* for each entry: the user has been told what is wrong with it */
 };
 
-void meaning_sample(const struct meaning *meaning, struct sample *sample);
+void decode_sample(const struct object_decoder *decoder, struct sample *sample);
 
 /* False, with the reason, if one is outside its range: the profile's scale is then in doubt. */
-bool meaning_params(const struct meaning *meaning, struct param_set *set, struct error *doubt);
+bool decode_params(const struct object_decoder *decoder, struct param_set *set,
+                   struct error *doubt);
 
-/* Reports the board's names. False if it does not bear the profile's signatures. */
-bool meaning_identify(const struct meaning *meaning);
+/* Reports the board's names. False if it does not have the profile's signatures. */
+bool decode_identity(const struct object_decoder *decoder);

@@ -33,73 +33,73 @@ static const struct {
     {0x0000, 0x0000, "an error"},
 };
 
-void vitals_init(struct vitals *vitals, struct driver_host *host, uint8_t node)
+void nmt_emcy_init(struct nmt_emcy *nmt, struct driver_host *host, uint8_t node)
 {
-    *vitals = (struct vitals){.host = host, .node = node, .state = VALUE_ABSENT};
+    *nmt = (struct nmt_emcy){.host = host, .node = node, .state = VALUE_ABSENT};
 }
 
-bool vitals_heartbeat(struct vitals *vitals, const struct can_message *frame, int64_t now)
+bool nmt_emcy_heartbeat(struct nmt_emcy *nmt, const struct can_message *frame, int64_t now)
 {
     if (frame->length < 1) {
-        vitals->host->reject(vitals->host, REJECT_LENGTH);
+        nmt->host->reject(nmt->host, REJECT_LENGTH);
         return false;
     }
 
     int32_t state = frame->data[0] & STATE_MASK;
     if (state == STATE_BOOTED) {
-        driver_notice(vitals->host, SEVERITY_INFO, "node_restarted",
+        driver_notice(nmt->host, SEVERITY_INFO, "node_restarted",
                       "Node %u has restarted, and has lost any settings that were not saved.",
-                      vitals->node);
-        vitals_init(vitals, vitals->host, vitals->node);
+                      nmt->node);
+        nmt_emcy_init(nmt, nmt->host, nmt->node);
         return true;
     }
-    if (state == STATE_STOPPED && vitals->state != STATE_STOPPED)
-        driver_notice(vitals->host, SEVERITY_WARNING, "node_stopped",
+    if (state == STATE_STOPPED && nmt->state != STATE_STOPPED)
+        driver_notice(nmt->host, SEVERITY_WARNING, "node_stopped",
                       "Node %u has been stopped, and answers nothing until it is started again.",
-                      vitals->node);
+                      nmt->node);
 
     /* The longest gap, because frames reach us in bursts. */
-    if (value_known(vitals->state))
-        vitals->period = MAX(vitals->period, now - vitals->last_beat);
-    vitals->state = state;
-    vitals->last_beat = now;
+    if (value_known(nmt->state))
+        nmt->period = MAX(nmt->period, now - nmt->last_beat);
+    nmt->state = state;
+    nmt->last_beat = now;
     return false;
 }
 
-void vitals_emergency(struct vitals *vitals, const struct can_message *frame)
+void nmt_emcy_emergency(struct nmt_emcy *nmt, const struct can_message *frame)
 {
     const uint8_t *data = frame->data;
     uint16_t code = (uint16_t)object_bits(data, sizeof code);
     size_t i = 0;
 
     if (frame->length < EMERGENCY_SIZE) {
-        vitals->host->reject(vitals->host, REJECT_LENGTH);
+        nmt->host->reject(nmt->host, REJECT_LENGTH);
         return;
     }
     if (code == 0) {
-        driver_notice(vitals->host, SEVERITY_INFO, "emergency", "Node %u has cleared an error.",
-                      vitals->node);
+        driver_notice(nmt->host, SEVERITY_INFO, "emergency", "Node %u has cleared an error.",
+                      nmt->node);
         return;
     }
     while ((code & emergencies[i].mask) != emergencies[i].code)
         i++;
-    driver_notice(vitals->host, SEVERITY_WARNING, "emergency",
+    driver_notice(nmt->host, SEVERITY_WARNING, "emergency",
                   "Node %u reports %s (code %04X, error register %02X, data %02X%02X%02X%02X%02X).",
-                  vitals->node, emergencies[i].meaning, code, data[2], data[3], data[4], data[5],
+                  nmt->node, emergencies[i].meaning, code, data[2], data[3], data[4], data[5],
                   data[6], data[7]);
 }
 
-int64_t vitals_tick(struct vitals *vitals, int64_t now)
+int64_t nmt_emcy_tick(struct nmt_emcy *nmt, int64_t now)
 {
-    if (!value_known(vitals->state) || vitals->period == 0)
+    if (!value_known(nmt->state) || nmt->period == 0)
         return NEVER;
 
-    int64_t overdue = vitals->last_beat + MAX(BEATS_MISSED_MAX * vitals->period, SECOND);
+    int64_t overdue = nmt->last_beat + MAX(BEATS_MISSED_MAX * nmt->period, SECOND);
     if (now < overdue)
         return overdue;
-    vitals->state = VALUE_UNKNOWN;
-    vitals->period = 0; /* it may only have been made slower */
-    driver_notice(vitals->host, SEVERITY_WARNING, "heartbeat_lost",
-                  "The heartbeat of node %u has stopped.", vitals->node);
+    nmt->state = VALUE_UNKNOWN;
+    nmt->period = 0; /* it may only have been made slower */
+    driver_notice(nmt->host, SEVERITY_WARNING, "heartbeat_lost",
+                  "The heartbeat of node %u has stopped.", nmt->node);
     return NEVER;
 }

@@ -13,18 +13,18 @@ enum {
     HEARTBEAT_BASE = 0x700,
 };
 
-struct vitals {
+struct nmt_emcy {
     struct driver_host *host;
     uint8_t node;
     int32_t state; /* absent before the first heartbeat, and unknown once they stop */
     int64_t last_beat, period;
 };
 
-void vitals_init(struct vitals *vitals, struct driver_host *host, uint8_t node);
+void nmt_emcy_init(struct nmt_emcy *nmt, struct driver_host *host, uint8_t node);
 
 /* True if the node has just booted. */
-bool vitals_heartbeat(struct vitals *vitals, const struct can_message *frame, int64_t now);
-void vitals_emergency(struct vitals *vitals, const struct can_message *frame);
+bool nmt_emcy_heartbeat(struct nmt_emcy *nmt, const struct can_message *frame, int64_t now);
+void nmt_emcy_emergency(struct nmt_emcy *nmt, const struct can_message *frame);
 
 /* Returns when the heartbeat will be overdue, or NEVER. */
-int64_t vitals_tick(struct vitals *vitals, int64_t now);
+int64_t nmt_emcy_tick(struct nmt_emcy *nmt, int64_t now);

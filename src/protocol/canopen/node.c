@@ -33,14 +33,14 @@ struct node {
     struct profile *profile;
     uint8_t id;
     struct dictionary dictionary;
-    struct meaning meaning;
+    struct object_decoder decoder;
     struct sdo_client client;
-    struct errand errand;
-    struct vitals vitals;
+    struct sdo_job job;
+    struct nmt_emcy nmt;
 
     enum contact contact;
     size_t knock;       /* the slot to knock on */
-    struct slot *asked; /* by the transfer under way, unless that is the errand's */
+    struct slot *asked; /* by the transfer under way, unless that is the job's */
     unsigned asked_for; /* its uses */
     unsigned rounds;    /* the uses that have one under way */
     int64_t next_poll, next_params;
@@ -87,8 +87,8 @@ void *canopen_create(const char *usual_profile, const struct options *options,
     node->profile = profile;
     node->id = (uint8_t)profile->node;
     dictionary_init(&node->dictionary, profile);
-    node->meaning = (struct meaning){host, profile, &node->dictionary,
-                                     .noticed = xcalloc(profile->entry_count, sizeof(bool))};
+    node->decoder = (struct object_decoder){host, profile, &node->dictionary,
+                                            .noticed = xcalloc(profile->entry_count, sizeof(bool))};
     return node;
 }
 
@@ -96,7 +96,7 @@ void canopen_destroy(void *state)
 {
     struct node *node = state;
 
-    free(node->meaning.noticed);
+    free(node->decoder.noticed);
     dictionary_free(&node->dictionary);
     profile_free(node->profile);
     free(node);
@@ -127,9 +127,9 @@ void canopen_restart(void *state, int64_t now)
 {
     struct node *node = state;
 
-    sdo_init(&node->client, node->host, node->id, &node->profile->manners);
-    vitals_init(&node->vitals, node->host, node->id);
-    node->errand = (struct errand){node->host, node->profile};
+    sdo_init(&node->client, node->host, node->id, &node->profile->quirks);
+    nmt_emcy_init(&node->nmt, node->host, node->id);
+    node->job = (struct sdo_job){node->host, node->profile};
     node->asked = NULL;
     node->knock = 0;
     node->next_poll = now;
@@ -150,9 +150,9 @@ static void report_sample(struct node *node)
 
     if (!may_report(node, USE_SAMPLE))
         return;
-    meaning_sample(&node->meaning, &sample);
+    decode_sample(&node->decoder, &sample);
     if (sample.readings[READING_BOARD_STATE] == VALUE_ABSENT)
-        sample.readings[READING_BOARD_STATE] = node->vitals.state;
+        sample.readings[READING_BOARD_STATE] = node->nmt.state;
     node->host->sample(node->host, &sample);
 }
 
@@ -162,7 +162,7 @@ static void report_params(struct node *node)
 
     if (!may_report(node, USE_PARAMS))
         return;
-    node->params_in_range = meaning_params(&node->meaning, &set, &node->doubt);
+    node->params_in_range = decode_params(&node->decoder, &set, &node->doubt);
     node->host->params(node->host, &set);
 }
 
@@ -177,7 +177,7 @@ static bool end_round(struct node *node, enum use use)
 static void end_rounds(struct node *node)
 {
     if (end_round(node, USE_IDENTITY))
-        node->recognised = meaning_identify(&node->meaning);
+        node->recognised = decode_identity(&node->decoder);
     if (end_round(node, USE_PARAMS))
         report_params(node);
     if (end_round(node, USE_SAMPLE))
@@ -229,7 +229,7 @@ static void take_result(struct node *node)
     node->asked = NULL;
     node->asked_for = 0;
     if (!slot) {
-        errand_end_step(&node->errand, &node->client);
+        sdo_job_end_step(&node->job, &node->client);
     } else if (node->client.status == SDO_TIMED_OUT) {
         take_silence(node, slot, uses);
     } else if (node->client.status == SDO_CROWDED_OUT) {
@@ -276,8 +276,8 @@ static struct slot *choose_slot(const struct node *node)
 /* False if there is nothing to do. */
 static bool begin_transfer(struct node *node, int64_t now)
 {
-    if (node->errand.step != ERRAND_NONE) {
-        errand_begin_step(&node->errand, &node->client, now);
+    if (node->job.step != SDO_JOB_NONE) {
+        sdo_job_begin_step(&node->job, &node->client, now);
         return true;
     }
 
@@ -289,14 +289,14 @@ static bool begin_transfer(struct node *node, int64_t now)
     node->asked_for = node->asked->wanted;
     node->asked->wanted = 0;
     sdo_begin(&node->client, &(struct sdo_request){node->asked->index, node->asked->sub},
-              node->profile->manners.timeout, now);
+              node->profile->quirks.timeout, now);
     return true;
 }
 
 int64_t canopen_tick(void *state, int64_t now)
 {
     struct node *node = state;
-    int64_t heartbeat_overdue = vitals_tick(&node->vitals, now);
+    int64_t heartbeat_overdue = nmt_emcy_tick(&node->nmt, now);
 
     if (node->host->mode == DRIVER_OFFLINE)
         return heartbeat_overdue;
@@ -343,8 +343,8 @@ void canopen_receive(void *state, const struct can_message *frame, int64_t now)
         if (node->host->mode == DRIVER_OFFLINE && sdo_has_ended(&node->client))
             take_recorded(node);
     } else if (base == EMERGENCY_BASE) {
-        vitals_emergency(&node->vitals, frame);
-    } else if (base == HEARTBEAT_BASE && vitals_heartbeat(&node->vitals, frame, now) &&
+        nmt_emcy_emergency(&node->nmt, frame);
+    } else if (base == HEARTBEAT_BASE && nmt_emcy_heartbeat(&node->nmt, frame, now) &&
                node->host->mode != DRIVER_OFFLINE) {
         lose_contact(node);
         node->next_poll = now;
@@ -402,14 +402,14 @@ void canopen_write_params(void *state, const struct param_set *set, param_mask c
 {
     struct node *node = state;
 
-    errand_write_params(&node->errand, set, changed);
+    sdo_job_write_params(&node->job, set, changed);
 }
 
 void canopen_transfer(void *state, const struct sdo_request *request, int64_t now)
 {
     struct node *node = state;
 
-    errand_transfer(&node->errand, request);
+    sdo_job_transfer(&node->job, request);
     if (request->data)
         node->next_params = now; /* it may well change one */
 }

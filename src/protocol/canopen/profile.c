@@ -40,14 +40,14 @@ static bool read_board(struct reader *reader, const struct ini_section *section,
 {
     const struct options *keys = &section->options;
     struct profile *profile = reader->profile;
-    struct sdo_manners *manners = &profile->manners;
+    struct sdo_quirks *quirks = &profile->quirks;
 
     return options_integer(keys, "node", 1, NODE_MAX, &profile->node, error) &&
-           options_duration(keys, "timeout", 10, 2 * SECOND, &manners->timeout, error) &&
-           options_switch(keys, "echoes_reads", &manners->echoes_reads, error) &&
-           options_switch(keys, "four_byte_writes", &manners->four_byte_writes, error) &&
-           options_switch(keys, "silent_writes", &manners->silent_writes, error) &&
-           options_switch(keys, "no_aborts", &manners->no_aborts, error) &&
+           options_duration(keys, "timeout", 10, 2 * SECOND, &quirks->timeout, error) &&
+           options_switch(keys, "echoes_reads", &quirks->echoes_reads, error) &&
+           options_switch(keys, "four_byte_writes", &quirks->four_byte_writes, error) &&
+           options_switch(keys, "silent_writes", &quirks->silent_writes, error) &&
+           options_switch(keys, "no_aborts", &quirks->no_aborts, error) &&
            key_objects(keys, "save", 1, &profile->save, error);
 }
 
@@ -406,7 +406,7 @@ struct profile *profile_read(struct text *text, struct error *error)
     char *path = xasprintf("%s", text ? text_name(text) : "");
 
     profile->node = 1;
-    profile->manners.timeout = USUAL_TIMEOUT_MS;
+    profile->quirks.timeout = USUAL_TIMEOUT_MS;
     profile->table = (struct param_table){.params = profile->params, .rules = profile->rules};
     if (!ini_file_read(&profile->file, text, error) || !read_sections(profile, path, error)) {
         profile_free(profile);

@@ -52,7 +52,7 @@ struct profile_entry {
 
 struct profile {
     int node;
-    struct sdo_manners manners;
+    struct sdo_quirks quirks;
     struct objects save; /* where "save" is written after a change; a count of 0 if nowhere */
 
     struct profile_entry *entries;

@@ -35,9 +35,9 @@ enum {
 };
 
 void sdo_init(struct sdo_client *client, struct driver_host *host, uint8_t node,
-              const struct sdo_manners *manners)
+              const struct sdo_quirks *quirks)
 {
-    *client = (struct sdo_client){.host = host, .manners = manners, .node = node};
+    *client = (struct sdo_client){.host = host, .quirks = quirks, .node = node};
 }
 
 static void send_frame(struct sdo_client *client, const uint8_t bytes[SDO_FRAME_SIZE], int64_t now)
@@ -73,7 +73,7 @@ static void end_badly(struct sdo_client *client, enum sdo_status status, enum er
 /* A server drops whatever it is doing at any abort, so none is sent into another's transfer. */
 static void send_abort(struct sdo_client *client, uint32_t code, int64_t now)
 {
-    if (client->host->mode == DRIVER_LIVE && !client->manners->no_aborts &&
+    if (client->host->mode == DRIVER_LIVE && !client->quirks->no_aborts &&
         now >= client->foreign_until)
         send_addressed(client, ABORT, code, now);
 }
@@ -96,12 +96,12 @@ static void initiate(struct sdo_client *client, int64_t now)
     } else if (client->size > SDO_EXPEDITED_MAX) {
         send_addressed(client, ASK_WRITE | SIZE_STATED, (uint32_t)client->size, now);
     } else {
-        size_t unused = client->manners->four_byte_writes ? 0 : SDO_EXPEDITED_MAX - client->size;
+        size_t unused = client->quirks->four_byte_writes ? 0 : SDO_EXPEDITED_MAX - client->size;
 
         send_addressed(client, ASK_WRITE | unused << 2 | EXPEDITED | SIZE_STATED,
                        object_bits(client->data, client->size), now);
         client->sent_size = client->size;
-        if (client->manners->silent_writes) {
+        if (client->quirks->silent_writes) {
             client->status = SDO_SETTLING;
             client->deadline = now + SETTLE_MS;
         }
@@ -152,7 +152,7 @@ static void continue_write(struct sdo_client *client, int64_t now)
 
 static bool carries_value(const struct sdo_client *client, uint8_t command)
 {
-    return command & EXPEDITED || (command == ASK_READ && client->manners->echoes_reads);
+    return command & EXPEDITED || (command == ASK_READ && client->quirks->echoes_reads);
 }
 
 static void take_read_reply(struct sdo_client *client, const uint8_t *reply, int64_t now)
@@ -286,7 +286,7 @@ static void take_foreign_request(struct sdo_client *client, const uint8_t *reque
 
     memcpy(client->foreign, request, SDO_FRAME_SIZE);
     client->foreign_until =
-        now + ((request[0] & KIND) == ABORT ? COURTESY_MS : client->manners->timeout);
+        now + ((request[0] & KIND) == ABORT ? COURTESY_MS : client->quirks->timeout);
     if (under_way && !client->writing)
         client->status = SDO_QUEUED;
     else if (under_way && client->size > SDO_EXPEDITED_MAX)

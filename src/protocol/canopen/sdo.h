@@ -20,7 +20,7 @@ enum {
 };
 
 /* Where a board departs from the standard. */
-struct sdo_manners {
+struct sdo_quirks {
     int64_t timeout;
     bool echoes_reads;     /* a reply with command 40 carries the value */
     bool four_byte_writes; /* every write has command 23 */
@@ -53,7 +53,7 @@ struct sdo_client {
 
     /* The rest is private. */
     struct driver_host *host;
-    const struct sdo_manners *manners;
+    const struct sdo_quirks *quirks;
     uint8_t node;
     bool writing, toggle;
     size_t sent_size, stated_size;
@@ -64,7 +64,7 @@ struct sdo_client {
 };
 
 void sdo_init(struct sdo_client *client, struct driver_host *host, uint8_t node,
-              const struct sdo_manners *manners);
+              const struct sdo_quirks *quirks);
 
 /* Starts a transfer on an idle client. `timeout` is for each reply. */
 void sdo_begin(struct sdo_client *client, const struct sdo_request *request, int64_t timeout,

@@ -3,19 +3,19 @@
 
 #include "protocol/canopen/profile.h"
 
-enum errand_step {
-    ERRAND_NONE,
-    ERRAND_PARAMS,
-    ERRAND_SAVE,
-    ERRAND_RAW,
-    ERRAND_RAW_CHECK, /* of a write that got no reply */
+enum sdo_job_step {
+    SDO_JOB_NONE,
+    SDO_JOB_PARAMS,
+    SDO_JOB_SAVE,
+    SDO_JOB_RAW,
+    SDO_JOB_RAW_CHECK, /* of a write that got no reply */
 };
 
-/* Start from {host, profile}. Each errand ends with one host->done(). */
-struct errand {
+/* Start from {host, profile}. Each job ends with one host->done(). */
+struct sdo_job {
     struct driver_host *host;
     const struct profile *profile;
-    enum errand_step step;
+    enum sdo_job_step step;
 
     struct param_set set;
     param_mask unwritten;
@@ -24,9 +24,9 @@ struct errand {
     uint8_t data[SDO_DATA_MAX];
 };
 
-void errand_write_params(struct errand *errand, const struct param_set *set, param_mask changed);
-void errand_transfer(struct errand *errand, const struct sdo_request *request);
+void sdo_job_write_params(struct sdo_job *job, const struct param_set *set, param_mask changed);
+void sdo_job_transfer(struct sdo_job *job, const struct sdo_request *request);
 
-/* Starts the next transfer of an errand that has a step, and takes its result. */
-void errand_begin_step(struct errand *errand, struct sdo_client *client, int64_t now);
-void errand_end_step(struct errand *errand, const struct sdo_client *client);
+/* Starts the next transfer of a job that has a step, and takes its result. */
+void sdo_job_begin_step(struct sdo_job *job, struct sdo_client *client, int64_t now);
+void sdo_job_end_step(struct sdo_job *job, const struct sdo_client *client);

@@ -8,7 +8,7 @@
 
 #define INVERTER_TIMEOUT (5 * SECOND)
 
-enum style {
+enum frame_style {
     STYLE_PYLONTECH,
     STYLE_SMA,
 };

@@ -1,10 +1,10 @@
-#include "cli/report_table.h"
+#include "cli/print/report.h"
 
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "cli/table.h"
+#include "cli/print/table.h"
 #include "core/duration.h"
 #include "core/timestamp.h"
 #include "formats/text/json.h"

@@ -16,7 +16,7 @@ struct feed {
     struct buffer pending;
 };
 
-/* The type of an event of the feed's own, whose data says why there is no stream. */
+/* The type of an event of the subscription's own, whose data says why there is no stream. */
 #define FEED_LOST "lost"
 
 /* Ends any child that it has, and starts another. */

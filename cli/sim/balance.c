@@ -1,4 +1,4 @@
-#include "cli/sim_balance.h"
+#include "cli/sim/balance.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -8,7 +8,7 @@
 #include "core/memory.h"
 #include "sim/balance_trial.h"
 
-struct outcome {
+struct policy_result {
     struct balance_trial_result result;
     struct balance_trial_point *points;
     size_t count;
@@ -16,7 +16,7 @@ struct outcome {
 
 static void keep_point(void *context, const struct balance_trial_point *point)
 {
-    struct outcome *outcome = context;
+    struct policy_result *outcome = context;
 
     outcome->points = grow_array(outcome->points, outcome->count, sizeof *point);
     outcome->points[outcome->count++] = *point;
@@ -31,7 +31,7 @@ static char *describe(const struct balance_trial *trial)
                      1000 * battery->bleed_a);
 }
 
-static bool save_plot(const char *title, const struct outcome *outcomes, const char *path,
+static bool save_plot(const char *title, const struct policy_result *outcomes, const char *path,
                       struct error *error)
 {
     static const char *const panels[][2] = {
@@ -63,7 +63,7 @@ static bool save_plot(const char *title, const struct outcome *outcomes, const c
 }
 
 static void print_table(const struct balance_trial *trial, const char *title,
-                        const struct outcome *outcomes)
+                        const struct policy_result *outcomes)
 {
     printf("%s\n%d cycle%s of %g A up to %.4g V and %g A down to %.4g V\n\n", title, trial->cycles,
            trial->cycles == 1 ? "" : "s", trial->charge_a, trial->cell_max_v, trial->discharge_a,
@@ -80,7 +80,7 @@ static void print_table(const struct balance_trial *trial, const char *title,
     }
 }
 
-static void print_json(const struct outcome *outcomes)
+static void print_json(const struct policy_result *outcomes)
 {
     json_t *list = json_array();
 
@@ -106,7 +106,7 @@ static bool compare(const struct balance_trial *trial, const struct invocation *
                     struct error *error)
 {
     const char *svg = options_text(&call->flags, "svg", NULL);
-    struct outcome outcomes[BALANCING_POLICY_COUNT] = {0};
+    struct policy_result outcomes[BALANCING_POLICY_COUNT] = {0};
     char *title = describe(trial);
     bool ok = true;
 

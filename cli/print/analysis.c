@@ -1,9 +1,9 @@
-#include "cli/analysis_text.h"
+#include "cli/print/analysis.h"
 
 #include <math.h>
 #include <stdio.h>
 
-#include "cli/table.h"
+#include "cli/print/table.h"
 #include "core/utf8.h"
 #include "formats/text/json.h"
 

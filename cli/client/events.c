@@ -1,20 +1,20 @@
 /* Cuts the daemon's stream into server-sent events. */
 #include <string.h>
 
-#include "cli/client.h"
+#include "cli/client/client.h"
 
 enum {
     EVENT_MAX = 4 << 20
 };
 
-struct listener {
+struct event_parser {
     bool (*take)(void *context, const char *type, const char *data);
     void *context;
     struct buffer pending;
     bool stopped;
 };
 
-static bool deliver(struct listener *listener, char *lines)
+static bool deliver(struct event_parser *parser, char *lines)
 {
     const char *type = "message", *data = NULL;
 
@@ -24,33 +24,32 @@ static bool deliver(struct listener *listener, char *lines)
         else if (strncmp(line, "data: ", strlen("data: ")) == 0)
             data = line + strlen("data: ");
     }
-    return !data || listener->take(listener->context, type, data);
+    return !data || parser->take(parser->context, type, data);
 }
 
 static bool on_bytes(void *context, const char *bytes, size_t size)
 {
-    struct listener *listener = context;
-    struct buffer *pending = &listener->pending;
+    struct event_parser *parser = context;
+    struct buffer *pending = &parser->pending;
 
     buffer_append(pending, bytes, size);
 
     char *start = pending->data;
-    for (char *end; !listener->stopped && (end = strstr(start, "\n\n")); start = end + 2) {
+    for (char *end; !parser->stopped && (end = strstr(start, "\n\n")); start = end + 2) {
         *end = '\0';
-        listener->stopped = !deliver(listener, start);
+        parser->stopped = !deliver(parser, start);
     }
     buffer_consume(pending, (size_t)(start - pending->data));
-    return !listener->stopped && pending->length < EVENT_MAX;
+    return !parser->stopped && pending->length < EVENT_MAX;
 }
 
 bool client_listen(struct client *client, const struct client_request *request,
                    bool (*take)(void *context, const char *type, const char *data), void *context,
                    struct error *error)
 {
-    struct listener listener = {.take = take, .context = context};
-    bool ok = client_download(client, request, on_bytes, &listener, error);
+    struct event_parser parser = {.take = take, .context = context};
+    bool ok = client_download(client, request, on_bytes, &parser, error);
 
-    buffer_free(&listener.pending);
-    return ok &&
-           (listener.stopped || fail(error, ERROR_UNREACHABLE, "the daemon ended the stream"));
+    buffer_free(&parser.pending);
+    return ok && (parser.stopped || fail(error, ERROR_UNREACHABLE, "the daemon ended the stream"));
 }

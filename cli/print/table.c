@@ -1,4 +1,4 @@
-#include "cli/table.h"
+#include "cli/print/table.h"
 
 #include <math.h>
 #include <stdarg.h>

@@ -1,4 +1,4 @@
-#include "cli/monitor/feed.h"
+#include "cli/monitor/subscription.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -9,7 +9,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "cli/client.h"
+#include "cli/client/client.h"
 #include "core/utf8.h"
 
 enum {

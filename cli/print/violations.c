@@ -1,4 +1,4 @@
-#include "cli/violations.h"
+#include "cli/print/violations.h"
 
 #include <stdio.h>
 

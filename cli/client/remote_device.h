@@ -1,9 +1,9 @@
 /* What the commands that deal with one live board share: finding it, and asking before a change. */
 #pragma once
 
-#include "cli/client.h"
+#include "cli/client/client.h"
 
-struct target {
+struct remote_device {
     const struct invocation *call;
     struct client *client;
     const char *name;
@@ -11,19 +11,20 @@ struct target {
 };
 
 /* Connects to the daemon, looks up the device of -d or the only one, and runs `act` on it. */
-bool with_target(const struct invocation *call,
-                 bool (*act)(const struct target *target, const void *context, struct error *error),
-                 const void *context, struct error *error);
+bool with_remote_device(const struct invocation *call,
+                        bool (*act)(const struct remote_device *remote, const void *context,
+                                    struct error *error),
+                        const void *context, struct error *error);
 
 /* client_call(), for a request whose path starts below the device's. */
-json_t *target_call(const struct target *target, struct client_request request,
-                    struct error *error);
+json_t *remote_device_call(const struct remote_device *remote, struct client_request request,
+                           struct error *error);
 
 /* Fails as unreachable, with the daemon's reason, unless the board is online. */
-bool target_check_online(const struct target *target, struct error *error);
+bool remote_device_check_online(const struct remote_device *remote, struct error *error);
 
 /* Fails if the daemon would refuse every change, so that nobody is asked in vain. */
-bool target_check_writable(const struct target *target, struct error *error);
+bool remote_device_check_writable(const struct remote_device *remote, struct error *error);
 
 /* For the table of flags of a command that asks. */
 #define FLAG_YES                                                                                   \
@@ -32,4 +33,5 @@ bool target_check_writable(const struct target *target, struct error *error);
     }
 
 /* Asks whether to `verb` the board. Without a terminal, or with --yes, the answer is yes. */
-bool target_confirm(const struct target *target, const char *verb, struct error *error);
+bool remote_device_confirm(const struct remote_device *remote, const char *verb,
+                           struct error *error);

@@ -5,28 +5,28 @@
 
 #include "core/error.h"
 
-struct watched {
+struct device_model {
     json_t *device;     /* as the API gives it */
     json_t *sample;     /* the latest, live or not; NULL if there has been none */
     int64_t sampled_at; /* by our own clock, as the daemon's may differ */
 };
 
 /* Start from {0}. */
-struct scene {
-    struct watched *devices;
+struct monitor_model {
+    struct device_model *devices;
     size_t count;
     json_t *status;
     int64_t heard_at;
     char lost[ERROR_MESSAGE_MAX]; /* why there is no stream; "" while there is */
 };
 
-void scene_free(struct scene *scene);
+void model_free(struct monitor_model *model);
 
-/* Takes an event of the feed. */
-void scene_update(struct scene *scene, const char *type, const char *data, int64_t now);
+/* Takes an event of the subscription. */
+void model_update(struct monitor_model *model, const char *type, const char *data, int64_t now);
 
 /* The device's place, or `count` if there is none of that name. */
-size_t scene_find(const struct scene *scene, const char *name);
+size_t model_find(const struct monitor_model *model, const char *name);
 
 /* Whether its sample may be shown as the present. */
-bool scene_is_live(const struct scene *scene, const struct watched *watched);
+bool model_is_live(const struct monitor_model *model, const struct device_model *watched);

@@ -1,0 +1,67 @@
+#include "cli/client/remote_device.h"
+
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "formats/text/json.h"
+#include "formats/text/reader.h"
+
+json_t *remote_device_call(const struct remote_device *remote, struct client_request request,
+                           struct error *error)
+{
+    request.path = client_device_path(remote->client, request.path, error);
+    return request.path ? client_call(remote->client, &request, error) : NULL;
+}
+
+bool with_remote_device(const struct invocation *call,
+                        bool (*act)(const struct remote_device *remote, const void *context,
+                                    struct error *error),
+                        const void *context, struct error *error)
+{
+    struct remote_device remote = {.call = call, .client = client_open(call, error)};
+
+    if (!remote.client)
+        return false;
+
+    json_t *device = remote_device_call(&remote, (struct client_request){.path = ""}, error);
+    remote.device = device;
+    remote.name = json_text(device, "name");
+
+    bool ok = device && act(&remote, context, error);
+    json_decref(device);
+    client_close(remote.client);
+    return ok;
+}
+
+bool remote_device_check_online(const struct remote_device *remote, struct error *error)
+{
+    const char *state = json_text(remote->device, "state");
+
+    return strcmp(state, "online") == 0 ||
+           fail(error, ERROR_UNREACHABLE, "%s is %s: %s", remote->name, state,
+                json_text(remote->device, "reason"));
+}
+
+bool remote_device_check_writable(const struct remote_device *remote, struct error *error)
+{
+    return !json_is_true(json_object_get(remote->device, "read_only")) ||
+           fail(error, ERROR_FORBIDDEN, "%s is configured as read-only", remote->name);
+}
+
+bool remote_device_confirm(const struct remote_device *remote, const char *verb,
+                           struct error *error)
+{
+    char line[64] = "";
+
+    if (flag_given(remote->call, "yes") || !isatty(STDIN_FILENO))
+        return true;
+    fflush(stdout);
+    fprintf(stderr, "%s %s? [y/N] ", verb, remote->name);
+    if (!fgets(line, sizeof line, stdin))
+        fputc('\n', stderr);
+
+    const char *answer = text_trim(line);
+    bool yes = strcasecmp(answer, "y") == 0 || strcasecmp(answer, "yes") == 0;
+    return yes || fail(error, ERROR_FAILED, "called off; nothing was sent");
+}
