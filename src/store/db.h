@@ -20,6 +20,7 @@ struct store {
     bool borrowed; /* the connection and its transactions are another program's */
     struct prepared *prepared;
     size_t prepared_count;
+    int checkpoint_pages; /* in the log, at which a commit is followed by a checkpoint */
     struct channel_ids ids;
     bool (*unwanted)(void *context); /* or NULL */
     void *context;

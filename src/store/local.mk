@@ -20,6 +20,7 @@ library_sources += \
 	src/store/query/feed.c \
 	src/store/query/history.c \
 	src/store/tally.c \
+	src/store/wal.c \
 	src/store/write/append.c \
 	src/store/write/batch.c \
 	src/store/write/importer.c \

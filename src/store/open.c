@@ -10,6 +10,7 @@
 
 #include "core/memory.h"
 #include "store/schema.h"
+#include "store/wal.h"
 
 enum {
     BUSY_TIMEOUT_MS = 5000,
@@ -99,8 +100,10 @@ static bool make_ready(struct store *store, enum store_mode mode, struct error *
     protect_log(store, false);
     if (version == 0)
         db_script(store, new_file_settings);
-    if (mode != STORE_READ)
+    if (mode != STORE_READ) {
+        wal_take_over_checkpoints(store);
         db_script(store, writer_settings);
+    }
     if (!db_end(store, error))
         return false;
     if (!schema_steps[version])

@@ -31,6 +31,7 @@ check_PROGRAMS += \
 	tests/unit/test_sdo \
 	tests/unit/test_sim \
 	tests/unit/test_store_faults \
+	tests/unit/test_wal \
 	tests/unit/test_svg_plot \
 	tests/unit/test_text_driver \
 	tests/unit/test_transaction

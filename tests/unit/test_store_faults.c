@@ -190,7 +190,10 @@ static void outlasts_a_full_disk(void **state UNUSED)
 
     struct recorder *recorder = must_record(path, NULL);
     fill_disk(filler);
-    record_seconds(recorder, "pack", 0, 5000);
+    for (int64_t second = 0; second < 5000; second += 10) { /* the log has room for some */
+        record_seconds(recorder, "pack", second, second + 10);
+        recorder_flush(recorder, &error);
+    }
     assert_false(recorder_flush(recorder, &error));
     assert_contains(error.message, "the disk is full");
     unlink(filler);

@@ -13,6 +13,7 @@
 #include "store/events.h"
 #include "store/open.h"
 #include "store/schema.h"
+#include "store/wal.h"
 #include "store/write/append.h"
 #include "store/write/retention.h"
 
@@ -94,6 +95,7 @@ static bool take_file(struct writer *writer, bool *disk_failed, struct error *er
     writer->store = store_try_open(writer->path, STORE_WRITE, disk_failed, error);
     if (!writer->store)
         return false;
+    wal_prepare_for_small_commits(writer->store);
     retention_start(&writer->retention, writer->store, monotonic_ms(), wall_ms());
     writer->last_event_id = events_last_id(writer->store);
     note_logs(writer);
@@ -172,7 +174,7 @@ static bool has_left_its_path(const struct writer *writer)
 /* SQLite would apply them to the next file of that name. Ours, if only moved, gets their pages. */
 static void remove_logs(struct writer *writer)
 {
-    sqlite3_wal_checkpoint(writer->store->db, NULL);
+    wal_checkpoint(writer->store);
     for (size_t i = 0; i < COUNT(log_suffixes); i++) {
         char *path = log_path(writer, i);
         struct stat named;
@@ -277,7 +279,7 @@ bool writer_prune(struct writer *writer, const struct recorder_settings *setting
     if (!db_end(writer->store, error))
         return false;
     if (outcome.samples > 0) /* the file shrinks only when the log is moved into it */
-        sqlite3_wal_checkpoint(writer->store->db, NULL);
+        wal_checkpoint(writer->store);
 
     writer->deleted += outcome.samples;
     writer->unsent += outcome.unsent;
