@@ -2,12 +2,14 @@
 #include "tests/unit/store_support.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
 #include "core/memory.h"
 #include "store/query/feed.h"
+#include "store/write/intake.h"
 
 static void keeps_any_sample(void **state UNUSED)
 {
@@ -231,6 +233,61 @@ static void imports_older_data_and_overlaps_once(void **state UNUSED)
         7100);
 }
 
+static void imports_many_interleaved_devices_in_long_chunks(void **state UNUSED)
+{
+    const int devices = 300, seconds = 20;
+    const char *path = scratch_path("many.db");
+    struct store *store = must_open(path, STORE_WRITE);
+    struct importer *importer = importer_open(store);
+    struct import_counts counts;
+    struct sample sample;
+    struct error error;
+
+    for (int i = 0; i < devices * seconds; i++) {
+        char device[16];
+
+        snprintf(device, sizeof device, "pack%d", i % devices);
+        make_sample(&sample, i / devices);
+        assert_ok(importer_add(importer, device, &sample, &error), error);
+    }
+    assert_ok(importer_close(importer, &counts, &error), error);
+    store_close(store);
+    assert_int_equal(run_sql(path, "SELECT count(*) FROM chunks"), devices);
+    assert_int_equal(count_seconds(path, "pack257"), seconds);
+}
+
+static bool count_block(void *context, const char *device UNUSED, struct block *block,
+                        struct error *error UNUSED)
+{
+    size_t *counts = context;
+
+    counts[0]++;
+    counts[1] += block->rows;
+    return true;
+}
+
+static void an_import_past_its_memory_still_has_long_chunks(void **state UNUSED)
+{
+    const size_t devices = 1000, seconds = 40;
+    size_t counts[2] = {0}; /* blocks and rows */
+    struct intake intake = {count_block, counts};
+    struct sample sample;
+    struct error error;
+
+    make_sample(&sample, 0);
+    list_put(&sample.lists[LIST_CELLS_V], 59, 0);
+    for (size_t i = 0; i < devices * seconds; i++) {
+        char device[32];
+
+        snprintf(device, sizeof device, "pack%zu", i % devices);
+        sample.time_ms++;
+        assert_ok(intake_add(&intake, device, &sample, &error), error);
+    }
+    assert_ok(intake_finish(&intake, &error), error);
+    assert_in_range(counts[0], devices + 1, 3 * devices);
+    assert_int_equal(counts[1], devices * seconds);
+}
+
 struct taking {
     size_t left;
     struct buffer seen;
@@ -323,6 +380,8 @@ int main(void)
         cmocka_unit_test(keeps_state),
         cmocka_unit_test(refuses_a_second_recorder),
         cmocka_unit_test(imports_older_data_and_overlaps_once),
+        cmocka_unit_test(imports_many_interleaved_devices_in_long_chunks),
+        cmocka_unit_test(an_import_past_its_memory_still_has_long_chunks),
         cmocka_unit_test(feeds_in_order_of_arrival_across_sealing_and_restarts),
         cmocka_unit_test(a_checkpoint_saves_the_place_of_the_one_before),
     };

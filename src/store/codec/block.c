@@ -6,6 +6,10 @@
 
 #include "core/memory.h"
 
+enum {
+    PLACES_MIN = 64
+};
+
 void block_free(struct block *block)
 {
     for (size_t i = 0; i < block->column_count; i++)
@@ -50,11 +54,31 @@ size_t block_grow(struct block *block, size_t rows)
     return first;
 }
 
+/* The field's entry in `places`, or the free one where it belongs. */
+static uint16_t *place_of(const struct block *block, unsigned field)
+{
+    for (uint32_t hash = field * 2654435761U >> 16;; hash++) {
+        uint16_t *place = &block->places[hash & (block->place_count - 1)];
+
+        if (*place == 0 || block->columns[*place - 1].field == field)
+            return place;
+    }
+}
+
 int32_t *block_find(const struct block *block, unsigned field)
 {
-    if (!block->places || block->places[field] == 0)
-        return NULL;
-    return block->columns[block->places[field] - 1].values;
+    size_t place = block->places ? *place_of(block, field) : 0;
+
+    return place ? block->columns[place - 1].values : NULL;
+}
+
+static void grow_places(struct block *block)
+{
+    free(block->places);
+    block->place_count = MAX(2 * block->place_count, PLACES_MIN);
+    block->places = xcalloc(block->place_count, sizeof *block->places);
+    for (size_t i = 0; i < block->column_count; i++)
+        *place_of(block, block->columns[i].field) = (uint16_t)(i + 1);
 }
 
 static int32_t *add_column(struct block *block, unsigned field)
@@ -63,11 +87,11 @@ static int32_t *add_column(struct block *block, unsigned field)
 
     assert(field < FIELD_LIMIT && block->capacity > 0);
     make_absent(values, 0, block->capacity);
-    if (!block->places)
-        block->places = xcalloc(FIELD_LIMIT, sizeof *block->places);
+    if (block->column_count >= block->place_count / 4)
+        grow_places(block);
     block->columns = grow_array(block->columns, block->column_count, sizeof *block->columns);
     block->columns[block->column_count++] = (struct column){field, values};
-    block->places[field] = (uint16_t)block->column_count;
+    *place_of(block, field) = (uint16_t)block->column_count;
     return values;
 }
 

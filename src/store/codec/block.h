@@ -26,7 +26,8 @@ struct block {
     int64_t *times;
     struct column *columns;
     size_t column_count;
-    uint16_t *places; /* by field: its index in `columns` plus 1, or 0 */
+    uint16_t *places;   /* a hash table of fields: an index in `columns` plus 1, or 0 */
+    size_t place_count; /* a power of two */
 };
 
 /* Leaves the block empty and ready for use. */

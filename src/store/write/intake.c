@@ -8,14 +8,17 @@
 #include "core/timestamp.h"
 
 enum {
-    DEVICES_AT_ONCE = 256,
     VALUES_AT_ONCE = 4 * BLOCK_VALUES,
     RUN_MAX = BLOCK_ROWS_MAX - BLOCK_ROWS, /* in one millisecond, which must fit in one block */
 };
 
-static size_t values_in(const struct block *block)
+/* The memory that a queue takes, counted in values. */
+static size_t values_in(const struct intake_queue *queue)
 {
-    return block->rows * block->column_count;
+    const size_t per_queue = 64, per_column = 12, per_time = 2;
+    const struct block *block = &queue->block;
+
+    return per_queue + (block->rows + per_column) * (block->column_count + per_time);
 }
 
 static void *deliver_leaving(void *context)
@@ -33,19 +36,22 @@ static bool await_delivery(struct intake *intake, struct error *error)
         pthread_join(intake->thread, NULL);
     intake->running = false;
     block_free(&intake->leaving.block);
+    free(intake->leaving.device);
+    intake->leaving.device = NULL;
     if (intake->failed)
         *error = intake->error;
     return !intake->failed;
 }
 
-/* Leaves the queue empty, even on failure. */
+/* Removes the queue, even on failure. */
 static bool deliver(struct intake *intake, struct intake_queue *queue, struct error *error)
 {
     bool ok = await_delivery(intake, error);
 
-    intake->values -= values_in(&queue->block);
+    intake->values -= values_in(queue);
     intake->leaving = *queue;
-    queue->block = (struct block){0};
+    memmove(queue, queue + 1,
+            (size_t)(intake->queues + --intake->queue_count - queue) * sizeof *queue);
     if (ok && intake->leaving.block.rows > 0) {
         intake->running = pthread_create(&intake->thread, NULL, deliver_leaving, intake) == 0;
         if (!intake->running)
@@ -56,24 +62,58 @@ static bool deliver(struct intake *intake, struct intake_queue *queue, struct er
 
 bool intake_finish(struct intake *intake, struct error *error)
 {
-    for (size_t i = 0; i < intake->queue_count; i++)
-        deliver(intake, &intake->queues[i], error);
-
-    bool ok = await_delivery(intake, error);
-    for (size_t i = 0; i < intake->queue_count; i++)
-        free(intake->queues[i].device);
+    while (intake->queue_count > 0)
+        deliver(intake, intake->queues, error);
     free(intake->queues);
     intake->queues = NULL;
-    intake->queue_count = 0;
-    return ok;
+    return await_delivery(intake, error);
 }
 
-static struct intake_queue *find_queue(struct intake *intake, const char *device)
+/* The index of a device's queue, or of the one that it would stand before. */
+static size_t seek_queue(const struct intake *intake, const char *device)
 {
-    for (size_t i = 0; i < intake->queue_count; i++)
-        if (strcmp(intake->queues[i].device, device) == 0)
-            return &intake->queues[i];
-    return NULL;
+    size_t low = 0, high = intake->queue_count;
+
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+
+        if (strcmp(intake->queues[middle].device, device) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+static struct intake_queue *find_queue(const struct intake *intake, const char *device)
+{
+    size_t i = seek_queue(intake, device);
+    bool found = i < intake->queue_count && strcmp(intake->queues[i].device, device) == 0;
+
+    return found ? &intake->queues[i] : NULL;
+}
+
+static struct intake_queue *add_queue(struct intake *intake, const char *device)
+{
+    size_t i = seek_queue(intake, device);
+
+    intake->queues = xreallocarray(intake->queues, intake->queue_count + 1, sizeof *intake->queues);
+
+    struct intake_queue *queue = &intake->queues[i];
+    memmove(queue + 1, queue, (intake->queue_count++ - i) * sizeof *queue);
+    *queue = (struct intake_queue){xstrdup(device)};
+    intake->values += values_in(queue);
+    return queue;
+}
+
+static struct intake_queue *largest_queue(const struct intake *intake)
+{
+    struct intake_queue *largest = intake->queues;
+
+    for (size_t i = 1; i < intake->queue_count; i++)
+        if (values_in(&intake->queues[i]) > values_in(largest))
+            largest = &intake->queues[i];
+    return largest;
 }
 
 /* Samples of one millisecond stay together, or the later would pass for duplicates. */
@@ -105,27 +145,27 @@ static bool add_to_queue(struct intake_queue *queue, const struct sample *sample
 bool intake_add(struct intake *intake, const char *device, const struct sample *sample,
                 struct error *error)
 {
-    struct intake_queue *queue = find_queue(intake, device);
-
     if (sample->time_ms < TIMESTAMP_MIN || sample->time_ms > TIMESTAMP_MAX)
         return fail(error, ERROR_INPUT, "a sample's time is outside the years 0 to 9999");
-    if (queue && is_complete(&queue->block, sample->time_ms) && !deliver(intake, queue, error))
+
+    /* Only the largest goes, so that chunks shrink gradually as the devices become more. */
+    if (intake->values > VALUES_AT_ONCE && !deliver(intake, largest_queue(intake), error))
         return false;
-    if (intake->values > VALUES_AT_ONCE || (!queue && intake->queue_count == DEVICES_AT_ONCE)) {
-        if (!intake_finish(intake, error))
+
+    struct intake_queue *queue = find_queue(intake, device);
+    if (queue && is_complete(&queue->block, sample->time_ms)) {
+        if (!deliver(intake, queue, error))
             return false;
         queue = NULL;
     }
     if (!queue) {
         if (!device_name_check(device, error))
             return false;
-        intake->queues = grow_array(intake->queues, intake->queue_count, sizeof *intake->queues);
-        queue = &intake->queues[intake->queue_count++];
-        *queue = (struct intake_queue){xstrdup(device)};
+        queue = add_queue(intake, device);
     }
-    intake->values -= values_in(&queue->block);
+    intake->values -= values_in(queue);
 
     bool ok = add_to_queue(queue, sample, error);
-    intake->values += values_in(&queue->block);
+    intake->values += values_in(queue);
     return ok;
 }

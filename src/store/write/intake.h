@@ -21,9 +21,9 @@ struct intake {
     bool (*deliver)(void *context, const char *device, struct block *block, struct error *error);
     void *context;
 
-    struct intake_queue *queues;
+    struct intake_queue *queues; /* in the order of their devices' names */
     size_t queue_count;
-    size_t values; /* in all their blocks */
+    size_t values; /* the memory that they take */
 
     struct intake_queue leaving; /* the thread's own, as are `failed` and `error`, while it runs */
     pthread_t thread;
