@@ -14,6 +14,7 @@
 #include "core/memory.h"
 #include "tests/fuzz/seal.h"
 #include "tests/unit/board_pair.h"
+#include "tests/unit/driver_setups.h"
 
 enum {
     EDITS_MAX = 16,
@@ -43,32 +44,12 @@ struct play {
     struct pair *pair;
     struct bench *bench;
     const struct driver *driver;
+    const struct seal *seal;
     int64_t end;
     struct edit edits[EDITS_MAX];
     size_t edit_count;
     bool in_job; /* a command or a transfer has begun, when `done_before` had ended */
     size_t done_before;
-};
-
-/* A driver that is not listed has no options, and the emulator of its own name. */
-static const struct setup {
-    const char *driver, *options, *emulator, *board;
-} setups[] = {
-    {"canopen", "profile=cia418", "cia418", ""},
-    {"canopen", "profile=alhacena", "alhacena", ""},
-    {"text",
-     "prefix=BMS;columns=-, cell1_v..cell14_v mV, pack_v mV, current_a mA, balancing, "
-     "board_state;states=standby, discharge, charge, under-voltage: cell_under_voltage",
-     "text", ""},
-    {"fsull", "", "fsull", "cells=24;temps=72"},
-    {"fsull", "", "fsull", "firmware=published;cells=12;temps=36"},
-    {"bq76pl455", "thermistors=2", "bq76pl455", "cells=20"},
-    {"jbd", "", "jbd", ""},
-    {"jbd", "hide_open_probes=yes", "jbd", "tenfold=yes"},
-    {"jbd", "", "jbd", "password=yes"},
-    {"pylontech", "", "pylontech", ""},
-    {"pylontech", "pack=1", "pylontech", ""},
-    {"pylontech-can", "keep_alive=yes", "pylontech-can", ""},
 };
 
 static bool is_due(struct edit *edit, size_t likeness)
@@ -106,7 +87,7 @@ static void spoil(struct pair *pair, struct buffer *frame, size_t number UNUSED)
             continue;
         apply(edit, frame);
         if (!(edit->flags & EDIT_UNSEALED))
-            seal(play->driver->name, frame);
+            seal_frame(play->seal, frame);
     }
 }
 
@@ -181,7 +162,7 @@ static void step_say(struct play *play)
     }
     buffer_append(&bytes, said.bytes, said.size);
     if (head % 2)
-        seal(play->driver->name, &bytes);
+        seal_frame(play->seal, &bytes);
     if (bytes.length > 0)
         bench_bytes(play->bench, bytes.data, bytes.length);
     buffer_free(&bytes);
@@ -298,39 +279,35 @@ static void (*const steps[])(struct play *play) = {
     step_edit,     step_edit, step_wait,
 };
 
-static struct pair *open_pair(const struct driver *driver, uint8_t choice)
+/* The file is read once for all the inputs of a driver. */
+static const struct setup *choose_setup(const struct driver *driver, uint8_t choice)
 {
-    static const char *example;
-    struct setup usual = {driver->name, "", driver->name, ""};
-    const struct setup *first = NULL;
-    size_t count = 0;
+    static struct setup *setups;
 
-    for (size_t i = COUNT(setups); i-- > 0;) {
-        if (strcmp(setups[i].driver, driver->name) == 0) {
-            first = &setups[i];
-            count++;
-        }
+    if (!setups || setups->driver != driver) {
+        setups_free(setups);
+        setups = NULL; /* in case reading fails the test */
+        setups = setups_read(driver, "fuzz");
+        assert_non_null(setups);
     }
-    if (!example)
-        example = source_path("data/examples/example-bms");
 
-    const struct setup *setup = first ? first + choice % count : &usual;
-    char *options = strcmp(driver->name, "dbc") == 0
-                        ? xasprintf("dbc=%s.dbc;mapping=%s.ini", example, example)
-                        : xstrdup(setup->options);
-    enum driver_mode mode = choice % 8 == 7 ? DRIVER_PROBE : DRIVER_LIVE;
-    struct pair *pair =
-        pair_join(bench_open(driver->name, mode, options), setup->emulator, setup->board);
+    const struct setup *setup = setups;
 
-    free(options);
-    return pair;
+    while (choice-- > 0)
+        setup = setup->next ? setup->next : setups;
+    return setup;
 }
 
 void fuzz_driver(const struct driver *driver, struct input input)
 {
     struct play play = {.script = input, .driver = driver};
+    uint8_t choice = take_byte(&play.script);
+    const struct setup *setup = choose_setup(driver, choice);
+    enum driver_mode mode = choice % 8 == 7 ? DRIVER_PROBE : DRIVER_LIVE;
 
-    play.pair = open_pair(driver, take_byte(&play.script));
+    play.seal = seal_find(options_text(&setup->facts, "checksum", ""));
+    play.pair =
+        pair_join(bench_open(driver->name, mode, setup->device), setup->emulator, setup->board);
     play.pair->context = &play;
     play.pair->spoil = spoil;
     play.pair->tamper = tamper;

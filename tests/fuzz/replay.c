@@ -9,7 +9,7 @@
 #include "core/random.h"
 
 enum {
-    TARGETS_MAX = 64,
+    TARGETS_MAX = 128,
     SEED_MAX = 64 * 1024,
     DAMAGES = 4,
 };

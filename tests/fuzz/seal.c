@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "tests/unit/support.h"
+
 static unsigned sum(const uint8_t *bytes, size_t size)
 {
     unsigned total = 0;
@@ -76,19 +78,32 @@ static void seal_bq76pl455(uint8_t *frame, size_t size)
     put_word(frame + size - 2, crc << 8 | crc >> 8);
 }
 
-void seal(const char *driver, struct buffer *frame)
-{
-    static const struct {
-        const char *driver;
-        size_t least_size;
-        void (*seal)(uint8_t *frame, size_t size);
-    } seals[] = {
-        {"jbd", 7, seal_jbd},           {"daly", 13, seal_daly},          {"jk", 20, seal_jk},
-        {"pylontech", 18, seal_ascii},  {"seplos", 18, seal_ascii},       {"pace", 18, seal_ascii},
-        {"vedirect", 1, seal_vedirect}, {"bq76pl455", 4, seal_bq76pl455},
-    };
+static const struct seal {
+    const char *checksum;
+    size_t least_size;
+    void (*repair)(uint8_t *frame, size_t size);
+} seals[] = {
+    {"none"},
+    {"can"}, /* the controller checks it, so no driver sees it */
+    {"ascii", 18, seal_ascii},
+    {"bq76pl455", 4, seal_bq76pl455},
+    {"daly", 13, seal_daly},
+    {"jbd", 7, seal_jbd},
+    {"jk", 20, seal_jk},
+    {"vedirect", 1, seal_vedirect},
+};
 
+const struct seal *seal_find(const char *checksum)
+{
     for (size_t i = 0; i < COUNT(seals); i++)
-        if (strcmp(driver, seals[i].driver) == 0 && frame->length >= seals[i].least_size)
-            seals[i].seal((uint8_t *)frame->data, frame->length);
+        if (strcmp(checksum, seals[i].checksum) == 0)
+            return &seals[i];
+    fail_msg("tests/fuzz/seal.c cannot repair the checksum \"%s\"", checksum);
+    return NULL;
+}
+
+void seal_frame(const struct seal *seal, struct buffer *frame)
+{
+    if (seal->repair && frame->length >= seal->least_size)
+        seal->repair((uint8_t *)frame->data, frame->length);
 }

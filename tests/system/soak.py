@@ -33,7 +33,7 @@ import subprocess
 import tempfile
 import time
 
-from harness import BMSCTL, PATIENCE, Daemon, bmsctl, wait_for
+from harness import BMSCTL, PATIENCE, Daemon, wait_for
 from soak_boards import KINDS, ROWS, Line, fits_recording
 
 WEEK = 7 * 86400
@@ -74,8 +74,6 @@ class Soak(contextlib.ExitStack):
         self.callback(lambda: [line.sim.stop() for line in self.lines])
         self.lines += (Line(kind, f"{kind.driver}.{n}", folder, self.seconds)
                        for n, kind in enumerate(KINDS))
-        missing = set(bmsctl("sim").stdout.split()) - {kind.driver for kind in KINDS}
-        assert not missing, f"KINDS lacks the emulators {missing}"
 
         devices = {name: keys for line in self.lines for name, keys in line.devices.items()}
         self.daemon = Daemon(folder, devices, commit_interval="500ms")

@@ -2,48 +2,30 @@
 import dataclasses
 from collections import Counter
 
-from harness import SOURCE, Sim, wait_for
+from driver_setups import setups
+from harness import Sim, wait_for
 
-EXAMPLES = SOURCE / "data" / "examples"
 ROWS = 7  # in the recording, which repeats them
 
 
-@dataclasses.dataclass
 class Kind:
-    driver: str
-    cells: int
-    interval_ms: int = 10  # of a board that talks unasked; no other is polled sooner
-    sim_keys: dict = dataclasses.field(default_factory=dict)
-    keys: dict = dataclasses.field(default_factory=dict)
-    addresses: tuple = ()  # for several boards on one line
-    cell_step_v: float = 0.001
-    unjudged: tuple = ()
-    polled: bool = False
-    checksummed: bool = True
-    joins_cuts: bool = False  # a cut frame runs into the next, and looks like noise before it
+    """What a driver's [soak] section says."""
+
+    def __init__(self, setup):
+        facts = setup.facts
+        self.driver, self.emulator = setup.driver, setup.emulator
+        self.keys, self.sim_keys = setup.device, setup.board
+        self.cells = int(facts["cells"])
+        self.interval_ms = facts.getint("interval_ms", 10)
+        self.addresses = facts.get("addresses", "").replace(",", " ").split()
+        self.cell_step_v = facts.getfloat("cell_step_v", 0.001)
+        self.unjudged = facts.get("unjudged", "").replace(",", " ").split()
+        self.polled = setup.says("polled")
+        self.checksummed = facts["checksum"] != "none"
+        self.joins_cuts = setup.says("joins_cuts")
 
 
-# The first few make most of the samples: the others' protocols pause between requests.
-KINDS = [
-    *[Kind("autobms", 16, 1, checksummed=False)] * 2,
-    *[Kind("vedirect", 4, 1)] * 2,
-    Kind("text", 14, 1, checksummed=False, joins_cuts=True, keys={
-        "prefix": "BMS",
-        "columns": "-, cell1_v..cell14_v mV, pack_v mV, current_a mA, balancing, -"}),
-    Kind("jbd", 16, polled=True),
-    Kind("daly", 16, polled=True),
-    Kind("jk", 16, polled=True),
-    Kind("pylontech", 15, polled=True, addresses=(2, 3)),
-    Kind("seplos", 16, polled=True),
-    Kind("pace", 16, polled=True),
-    Kind("bq76pl455", 16, polled=True, keys={"poll_interval": "10ms"}),
-    Kind("alhacena", 16, polled=True, cell_step_v=0.1, keys={"poll_interval": "50ms"}),
-    Kind("cia418", 16, polled=True, keys={"poll_interval": "20ms"}),
-    Kind("pylontech-can", 15, 20),
-    Kind("fsull", 12, 40, {"modules": 1}, unjudged=("pack_v",)),
-    Kind("dbc", 12, 20, keys={"dbc": EXAMPLES / "example-bms.dbc",
-                              "mapping": EXAMPLES / "example-bms.ini"}),
-]
+KINDS = [Kind(setup) for setup in setups("soak") for _ in range(setup.facts.getint("copies", 1))]
 
 
 def recorded_rows(cells):
@@ -100,8 +82,8 @@ class Line:
         self.is_can = self.sim.link.startswith("slcan:")
         places = {f"{name}-{address}": {"address": address} for address in kind.addresses}
         self.devices = {
-            device: self.sim.device(**{"poll_interval": "1ms", "stale_after": "2s", **kind.keys,
-                                       **place})
+            device: self.sim.device(**{"driver": kind.driver, "poll_interval": "1ms",
+                                       "stale_after": "2s", **kind.keys, **place})
             for device, place in (places or {name: {}}).items()}
         self.balanced = Counts()  # over all stretches, up to the last balance of each
         self.unbalanced = 0  # sent between those and the breaks
@@ -109,8 +91,8 @@ class Line:
     def plug_in(self):
         """It is silent at first, so that nothing is on the wire when a stretch opens."""
         self.path.unlink(missing_ok=True)
-        addresses = ",".join(map(str, self.kind.addresses))
-        self.sim = Sim(self.kind.driver, "--link", self.path, "--replay", self.recording,
+        addresses = ",".join(self.kind.addresses)
+        self.sim = Sim(self.kind.emulator, "--link", self.path, "--replay", self.recording,
                        "--interval", f"{self.kind.interval_ms}ms", "--fault", "silence",
                        **self.kind.sim_keys, **({"address": addresses} if addresses else {}))
 

@@ -8,9 +8,8 @@ import tty
 import pytest
 
 from decoding import Decoded
+from driver_setups import setups
 from harness import shared, wait_for
-
-FILES = ["jbd", "daly", "jk", "ascii-rs485", "pylontech-can", "vedirect"]
 
 # The captures' names for readings in thousandths, and ours.
 THOUSANDTHS = {
@@ -62,18 +61,20 @@ JK_ALARMS = {0x0008: ["pack_under_voltage"], 0x0200: ["under_temperature"]}
 JBD_LOCK = 0x1000
 
 
-def all_records():
+def records_of(setup):
     try:
-        folder = shared("data/captures")
+        path = shared("data/captures") / setup.facts["file"]
     except pytest.skip.Exception:
         return []  # pytest shows tests without cases as skipped
-    return [{"id": f"{name}-{number}", "driver": name, **json.loads(line)}
-            for name in FILES
-            for number, line in enumerate((folder / f"{name}.jsonl").read_text().splitlines(), 1)]
+    records = [{**json.loads(line), "id": f"{setup.driver}-{number}", "driver": setup.driver}
+               for number, line in enumerate(path.read_text().splitlines(), 1)]
+    if "dialect" in setup.facts:
+        records = [record for record in records if record["dialect"] == setup.facts["dialect"]]
+    assert records, f"{path} has nothing for {setup.driver}"
+    return records
 
 
-RECORDS = [{**record, "driver": record["dialect"]} if record["driver"] == "ascii-rs485" else record
-           for record in all_records()]
+RECORDS = [record for setup in setups("captures") for record in records_of(setup)]
 FULL_POLLS = [record for record in RECORDS if not record.get("partial")]
 
 

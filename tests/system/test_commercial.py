@@ -3,19 +3,29 @@ import concurrent.futures
 
 import pytest
 
+from driver_setups import setups
 from harness import bmsctl, wait_for
 
-DRIVERS = ["jbd", "daly", "jk", "pylontech", "seplos", "pace", "pylontech-can", "vedirect"]
+SETUPS = setups("faults")
 QUICK = {"poll_interval": "100ms", "stale_after": "1min"}
+
+
+def emulate(bench, setup, **keys):
+    return bench.sim(setup.emulator, **{"interval": "100ms", **setup.board, **keys})
+
+
+def device_of(setup, sim, **keys):
+    return sim.device(**{"driver": setup.driver, **QUICK, **setup.device, **keys})
 
 
 class Rack:
     """One daemon with a device for each emulator, named after it."""
 
     def __init__(self, bench, **device_keys):
-        self.sims = {name: bench.sim(name, interval="100ms", noise=0, speed=0) for name in DRIVERS}
-        self.daemon = bench.daemon({name: sim.device(**QUICK | device_keys)
-                                    for name, sim in self.sims.items()})
+        self.sims = {setup.driver: emulate(bench, setup, noise=0, speed=0) for setup in SETUPS}
+        self.daemon = bench.daemon({
+            setup.driver: device_of(setup, self.sims[setup.driver], **device_keys)
+            for setup in SETUPS})
 
     def control(self, line):
         for sim in self.sims.values():
@@ -43,7 +53,7 @@ def test_readings_alarms_and_nothing_written(bench):
     for device in rack.wait_all(has(current_a=12.5, flags=["pack_under_voltage"])):
         assert device["sample"]["power_w"] > 0, device["name"]
     rack.wait_all(lambda device: any(alarm["source"] == "board" for alarm in device["alarms"]))
-    assert {name: sim.writes() for name, sim in rack.sims.items()} == dict.fromkeys(DRIVERS, [])
+    assert not {name: writes for name, sim in rack.sims.items() if (writes := sim.writes())}
 
 
 def test_silence_shows_and_ends(bench):
@@ -61,14 +71,14 @@ def test_silence_shows_and_ends(bench):
 
 def test_an_adapter_that_drops_and_returns(bench, tmp_path):
     def plug_in(**keys):
-        return [bench.sim(name, link=tmp_path / name, interval="100ms", noise=0, **keys)
-                for name in DRIVERS]
+        return [emulate(bench, setup, link=tmp_path / setup.driver, noise=0, **keys)
+                for setup in SETUPS]
 
     def currents():
         return {(device["last_sample"] or {}).get("current_a") for device in daemon.get("/devices")}
 
     sims = plug_in(current_a=2)
-    daemon = bench.daemon({sim.driver: sim.device(**QUICK) for sim in sims})
+    daemon = bench.daemon({setup.driver: device_of(setup, sim) for setup, sim in zip(SETUPS, sims)})
     wait_for(lambda: currents() == {2})
     for sim in sims:
         sim.stop()
@@ -78,23 +88,23 @@ def test_an_adapter_that_drops_and_returns(bench, tmp_path):
 
 
 def test_probe_names_each_driver_and_only_reads(bench):
-    sims = [bench.sim(name, interval="100ms") for name in DRIVERS]
+    sims = [emulate(bench, setup) for setup in SETUPS]
     with concurrent.futures.ThreadPoolExecutor(len(sims)) as pool:
         answers = list(pool.map(lambda sim: bmsctl("probe", sim.link).stdout, sims))
-    for sim, answer in zip(sims, answers):
-        assert f"driver = {sim.driver}\n" in answer
+    for setup, sim, answer in zip(SETUPS, sims, answers):
+        assert f"driver = {setup.driver}\n" in answer
         assert sim.writes() == []
 
 
 def test_packs_share_a_line_and_a_dead_one_stops_no_other(bench):
-    sims = [bench.sim(name, address="2,3,4", noise=0)
-            for name in ("pylontech", "seplos", "pace", "daly")]
-    for sim in sims:
+    sims = {setup: emulate(bench, setup, address="2,3,4", noise=0)
+            for setup in SETUPS if setup.says("shares_line")}
+    for sim in sims.values():
         sim.control("@3 fault silence on")
         sim.control("@2 set current_a 2")
         sim.control("@4 set current_a 4")
-    daemon = bench.daemon({f"{sim.driver}{address}": sim.device(address=address, **QUICK)
-                           for sim in sims for address in (2, 3, 4)})
+    daemon = bench.daemon({f"{setup.driver}-{address}": device_of(setup, sim, address=address)
+                           for setup, sim in sims.items() for address in (2, 3, 4)})
 
     def living():
         return [device for device in daemon.get("/devices") if not device["name"].endswith("3")]

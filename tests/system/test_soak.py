@@ -10,7 +10,8 @@ def test_every_emulator_through_every_fault():
         descriptors = soak.descriptors()
         for line in soak.lines:
             line.switch("noise" if line.kind.polled else "flip", True)
-        wait_for(lambda: soak.lines[0].sent().damaged > 200, "wrong bits")
+        unprotected = next(line for line in soak.lines if line.kind.driver == "autobms")
+        wait_for(lambda: unprotected.sent().damaged > 200, "wrong bits")
         for fault in soak.faults(kills=True):
             soak.inflict(fault)
         assert soak.descriptors() <= descriptors

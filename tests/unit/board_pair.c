@@ -35,6 +35,18 @@ static void on_written(struct emulator_host *host, const char *what)
     buffer_printf(&((struct pair *)host)->writes, "%s\n", what);
 }
 
+static void *create_mute(const struct options *options UNUSED, struct emulator_host *host UNUSED,
+                         struct error *error UNUSED)
+{
+    return xcalloc(1, 1);
+}
+
+/* It stands in for the emulator of a driver that has none. */
+static const struct emulator mute_emulator = {.name = "mute",
+                                              .pack = {"lfp", 4, 1, .capacity_ah = 100},
+                                              .create = create_mute,
+                                              .destroy = free};
+
 struct pair *pair_join(struct bench *bench, const char *emulator, const char *board_options)
 {
     struct pair *pair = xcalloc(1, sizeof *pair);
@@ -42,7 +54,7 @@ struct pair *pair_join(struct bench *bench, const char *emulator, const char *bo
     struct error error;
 
     options_add(&options, "noise", "0", NULL);
-    assert_ok(pair->emulator = emulator_find(emulator, &error), error);
+    assert_ok(pair->emulator = emulator ? emulator_find(emulator, &error) : &mute_emulator, error);
     pair->host = (struct emulator_host){
         .interval = pair->emulator->interval,
         .send_bytes = on_bytes,
@@ -105,7 +117,7 @@ static void run_board(struct pair *pair)
     if (bench->sent.length > 0 && emulator->receive_bytes)
         emulator->receive_bytes(pair->board, (const uint8_t *)bench->sent.data, bench->sent.length,
                                 bench->now);
-    for (size_t i = 0; i < bench->frame_count; i++)
+    for (size_t i = 0; i < bench->frame_count && emulator->receive_frame; i++)
         emulator->receive_frame(pair->board, &bench->frames[i], bench->now);
     pair->requests += bench->frame_count;
     buffer_clear(&bench->sent);

@@ -33,7 +33,7 @@ struct pair {
 /* Both take "key=value;key=value". The board's cells are free of noise. */
 struct pair *pair_open(const char *driver, const char *driver_options, const char *emulator,
                        const char *board_options);
-/* The same for a driver in any mode. It takes the bench over. */
+/* The same for a driver in any mode. It takes the bench over. A NULL emulator is mute. */
 struct pair *pair_join(struct bench *bench, const char *emulator, const char *board_options);
 void pair_close(struct pair *pair);
 

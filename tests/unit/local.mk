@@ -40,11 +40,12 @@ test_support += \
 	tests/unit/board_pair.c \
 	tests/unit/described.c \
 	tests/unit/driver_bench.c \
+	tests/unit/driver_setups.c \
 	tests/unit/store_support.c \
 	tests/unit/support.c
 
 tests_unit_test_store_faults_SOURCES = tests/unit/test_store_faults.c tests/unit/faulty_disk.c
-EXTRA_DIST += tests/data/history-v1.db
+EXTRA_DIST += tests/data/history-v1.db $(call in_tree,tests/data/releases/*.txt tests/drivers/*.ini)
 
 # The guide's example is built as the guide says, with a list of its own, so that it cannot drift.
 nodist_tests_unit_test_guide_SOURCES = generated/acme.c generated/guide_drivers.c

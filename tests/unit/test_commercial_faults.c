@@ -9,43 +9,41 @@
 #include "core/random.h"
 #include "drivers/list.h"
 #include "tests/unit/board_pair.h"
+#include "tests/unit/driver_setups.h"
 
-static const struct board {
-    const char *name, *options;
-    size_t cells; /* that it shows of a pack of 24, or of the most that it takes */
-    const char *large_pack;
-    bool is_polled, shows_balancing;
-    size_t flags; /* how many its emulator can raise */
-} boards[] = {
-    {"jbd", "", 24, "cells=24", true, true, 14},
-    {"jbd", "long_reply=yes;tenfold=yes", 24, "cells=24", true, true, 14},
-    {"daly", "", 24, "cells=24", true, true, 41},
-    {"daly", "padding=yes", 24, "cells=24", true, true, 41},
-    {"jk", "", 24, "cells=24", true, false, 13},
-    {"jk", "old_firmware=yes", 24, "cells=24", true, false, 13},
-    {"pylontech", "", 16, "cells=16", true, false, 12},
-    {"pylontech", "capacity_ah=50;extra_bytes=1", 16, "cells=16", true, false, 12},
-    {"seplos", "", 24, "cells=24", true, true, 43},
-    {"pace", "", 16, "cells=16", true, true, 34},
-    {"pace", "extra_bytes=14", 16, "cells=16", true, true, 34},
-    {"pylontech-can", "", 0, "cells=24", false, false, 14},
-    {"pylontech-can", "style=sma", 0, "cells=24", false, false, 24},
-    {"vedirect", "", 0, "cells=24", false, false, 8},
-    {"vedirect", "hex=yes", 0, "cells=24", false, false, 8},
-};
+/* The [faults] sections of all drivers that have an emulator. */
+static struct setup *boards;
 
-static struct pair *open_with(const struct board *board, const char *more_options)
+static struct pair *open_with(const struct setup *board, const char *more_options)
 {
-    char *options = xasprintf("speed=0;%s;%s", board->options, more_options);
-    struct pair *pair = pair_open(board->name, "", board->name, options);
+    char *options = xasprintf("speed=0;%s;%s", board->board, more_options);
+    struct pair *pair = pair_open(board->driver->name, board->device, board->emulator, options);
 
     free(options);
     return pair;
 }
 
-static bool is_serial(const struct board *board)
+static size_t most_cells(const struct setup *board)
 {
-    return driver_find(board->name, &(struct error){0})->medium == MEDIUM_BYTES;
+    return setup_number(board, "most_cells", 24);
+}
+
+static struct pair *open_large_pack(const struct setup *board)
+{
+    char cells[32];
+
+    snprintf(cells, sizeof cells, "cells=%zu", most_cells(board));
+    return open_with(board, cells);
+}
+
+static bool shows_cells(const struct setup *board)
+{
+    return setup_says(board, "shows_cells", true);
+}
+
+static bool is_serial(const struct setup *board)
+{
+    return board->driver->medium == MEDIUM_BYTES;
 }
 
 static bool is_near(int32_t value, int32_t truth, int32_t tolerance)
@@ -63,7 +61,7 @@ static bool lists_agree(const struct value_list *list, const struct value_list *
 }
 
 /* To within the coarsest unit that any of the protocols has. */
-static void assert_truth(const struct board *board, struct pair *pair)
+static void assert_truth(const struct setup *board, struct pair *pair)
 {
     const struct sample *sample = pair_sample(pair), *truth = pack_latest(pair->host.pack);
     const int32_t *readings = sample->readings, *true_readings = truth->readings;
@@ -71,7 +69,7 @@ static void assert_truth(const struct board *board, struct pair *pair)
     assert_true(is_near(readings[READING_PACK_V], true_readings[READING_PACK_V], VOLT / 20));
     assert_true(is_near(readings[READING_CURRENT_A], true_readings[READING_CURRENT_A], 50));
     assert_true(is_near(readings[READING_SOC_PCT], true_readings[READING_SOC_PCT], 500));
-    assert_true(board->cells == 0 ||
+    assert_true(!shows_cells(board) ||
                 sample->lists[LIST_CELLS_V].count == truth->lists[LIST_CELLS_V].count);
     assert_true(lists_agree(&sample->lists[LIST_CELLS_V], &truth->lists[LIST_CELLS_V], 5));
     assert_true(sample->lists[LIST_TEMPS_C].count > 0);
@@ -81,7 +79,7 @@ static void assert_truth(const struct board *board, struct pair *pair)
 
 static void polling_shows_the_pack_and_changes_nothing(void **state)
 {
-    const struct board *board = *state;
+    const struct setup *board = *state;
     struct pair *pair = open_with(board, "");
 
     assert_truth(board, pair);
@@ -89,7 +87,7 @@ static void polling_shows_the_pack_and_changes_nothing(void **state)
     assert_true(set_is_empty(&pair->bench->sample.flags));
     assert_true(bench_reject_total(pair->bench) == 0);
     assert_true(pair->bench->notices.length == 0);
-    assert_true(pair->bench->identity.length > 0 || strcmp(board->name, "daly") == 0);
+    assert_true(pair->bench->identity.length > 0 || !setup_says(board, "shows_identity", true));
     assert_true(pair->writes.length == 0);
     pair_close(pair);
 }
@@ -97,13 +95,14 @@ static void polling_shows_the_pack_and_changes_nothing(void **state)
 /* Its voltage passes 32767 where that is sent in millivolts. */
 static void a_large_pack_discharges_in_frost(void **state)
 {
-    const struct board *board = *state;
-    struct pair *pair = open_with(board, board->large_pack);
+    const struct setup *board = *state;
+    struct pair *pair = open_large_pack(board);
 
     pair_hold(pair, "current_a", "-123.4");
     pair_hold(pair, "temp1_c", "-12");
     assert_truth(board, pair);
-    assert_true(pair->bench->sample.lists[LIST_CELLS_V].count == board->cells);
+    assert_true(pair->bench->sample.lists[LIST_CELLS_V].count ==
+                (shows_cells(board) ? most_cells(board) : 0));
     assert_true(pair->bench->sample.lists[LIST_TEMPS_C].values[0] == -12000);
     pair_hold(pair, "current_a", "87.6");
     pair_hold(pair, "temp1_c", "0");
@@ -114,9 +113,9 @@ static void a_large_pack_discharges_in_frost(void **state)
 
 static void balancing_names_the_right_cells(void **state)
 {
-    const struct board *board = *state;
-    struct pair *pair = open_with(board, board->large_pack);
-    bool beyond_16 = board->cells == 24 && strcmp(board->name, "seplos") != 0;
+    const struct setup *board = *state;
+    struct pair *pair = open_large_pack(board);
+    bool beyond_16 = setup_number(board, "balancing_cells", 0) > 16;
 
     pair_hold(pair, "cell1_v", "3.5");
     pair_hold(pair, "cell10_v", "3.5");
@@ -134,7 +133,7 @@ static void balancing_names_the_right_cells(void **state)
 /* The emulator and the driver each have their own table of the bits. */
 static void each_alarm_arrives_under_its_own_name(void **state)
 {
-    const struct board *board = *state;
+    const struct setup *board = *state;
     struct pair *pair = open_with(board, "");
     size_t arrived = 0;
 
@@ -155,13 +154,13 @@ static void each_alarm_arrives_under_its_own_name(void **state)
         assert_true(set_is_empty(&others));
         pair_hold(pair, flag_info[flag].name, NULL);
     }
-    assert_int_equal(arrived, board->flags);
+    assert_int_equal(arrived, setup_number(board, "flags", 0));
     pair_close(pair);
 }
 
 static void a_silent_board_gives_no_sample_until_it_is_back(void **state)
 {
-    const struct board *board = *state;
+    const struct setup *board = *state;
     struct pair *pair = open_with(board, "");
 
     pair_sample(pair);
@@ -206,7 +205,7 @@ static void cut_in_half(struct pair *pair UNUSED, struct buffer *frame, size_t n
 
 static void a_new_link_starts_afresh(void **state)
 {
-    const struct board *board = *state;
+    const struct setup *board = *state;
     struct pair *pair = open_with(board, "");
 
     pair_sample(pair);
@@ -220,7 +219,7 @@ static void a_new_link_starts_afresh(void **state)
 }
 
 /* The first samples over a wire in this state. */
-static char *samples_with(const struct board *board, const struct pair *wire)
+static char *samples_with(const struct setup *board, const struct pair *wire)
 {
     struct pair *pair = open_with(board, "");
 
@@ -237,7 +236,7 @@ static char *samples_with(const struct board *board, const struct pair *wire)
     return samples;
 }
 
-static void assert_no_loss(const struct board *board, const struct pair *wire)
+static void assert_no_loss(const struct setup *board, const struct pair *wire)
 {
     char *clean = samples_with(board, &(struct pair){0}), *samples = samples_with(board, wire);
 
@@ -249,7 +248,7 @@ static void assert_no_loss(const struct board *board, const struct pair *wire)
 static void any_split_of_the_stream_gives_the_same(void **state)
 {
     static const size_t chunks[] = {1, 2, 3, 5, 12, 14, 64};
-    const struct board *board = *state;
+    const struct setup *board = *state;
 
     for (size_t i = 0; i < COUNT(chunks); i++)
         assert_no_loss(board, &(struct pair){.chunk = chunks[i]});
@@ -273,7 +272,7 @@ static void add_noise(struct pair *pair, struct buffer *frame, size_t number UNU
 
 static void noise_between_frames_loses_nothing(void **state)
 {
-    const struct board *board = *state;
+    const struct setup *board = *state;
 
     for (uint64_t seed = 1; seed <= 10; seed++)
         assert_no_loss(board,
@@ -282,7 +281,7 @@ static void noise_between_frames_loses_nothing(void **state)
 
 static void an_echo_is_no_sample(void **state)
 {
-    const struct board *board = *state;
+    const struct setup *board = *state;
     struct pair *pair = open_with(board, "");
 
     pair->echoes = pair->silent = true;
@@ -335,7 +334,7 @@ static void assert_nothing_false(const struct sample *sample, const struct sampl
 static void damaged_frames_leave_gaps_and_no_false_values(void **state)
 {
     static struct sample clean;
-    const struct board *board = *state;
+    const struct setup *board = *state;
     struct pair *pair = open_with(board, "");
 
     sample_copy(&clean, pair_sample(pair));
@@ -398,10 +397,10 @@ static void feed_constant(struct bench *bench, uint8_t byte)
 
 static void all_zeros_and_all_ones_are_no_sample(void **state)
 {
-    const struct board *board = *state;
+    const struct setup *board = *state;
 
     for (enum driver_mode mode = DRIVER_LIVE; mode <= DRIVER_OFFLINE; mode++) {
-        struct bench *bench = bench_open(board->name, mode, "");
+        struct bench *bench = bench_open(board->driver->name, mode, board->device);
 
         for (int i = 0; i < 20; i++) {
             feed_constant(bench, i < 10 ? 0x00 : 0xff);
@@ -414,41 +413,44 @@ static void all_zeros_and_all_ones_are_no_sample(void **state)
     }
 }
 
-static void probe_with(const struct board *prober, const struct board *board, const char *address)
+static void probe_with(const struct setup *prober, const struct setup *board, const char *address)
 {
-    char *options = xasprintf("%s;%s", board->options, address);
+    char *device = xasprintf("%s;%s", prober->device, address);
+    char *options = xasprintf("%s;%s", board->board, address);
     struct pair *pair =
-        pair_join(bench_open(prober->name, DRIVER_PROBE, address), board->name, options);
+        pair_join(bench_open(prober->driver->name, DRIVER_PROBE, device), board->emulator, options);
 
     pair_wait(pair, 20 * SECOND);
-    if ((pair->bench->sample_count > 0) != (strcmp(prober->name, board->name) == 0))
-        fail_msg("%s has %zu samples from %s", prober->name, pair->bench->sample_count,
-                 board->name);
+    if ((pair->bench->sample_count > 0) != (prober->driver == board->driver))
+        fail_msg("%s has %zu samples from %s", prober->driver->name, pair->bench->sample_count,
+                 board->emulator);
     assert_true(pair->writes.length == 0);
     pair_close(pair);
     free(options);
+    free(device);
 }
 
-static bool is_rack(const struct board *board)
+static bool shares_a_line(const struct setup *board)
 {
-    return strstr(" pylontech seplos pace ", board->name) != NULL;
+    return setup_says(board, "shares_line", false);
 }
 
 static void a_probe_claims_only_its_own_board_and_only_reads(void **state)
 {
-    const struct board *board = *state;
+    const struct setup *board = *state;
 
-    for (const struct board *prober = boards; prober < boards + COUNT(boards); prober++) {
-        if (is_serial(prober) == is_serial(board))
-            probe_with(prober, board, "");
-        if (is_rack(prober) && is_rack(board))
+    for (const struct setup *prober = boards; prober; prober = prober->next) {
+        if (prober->driver->medium != board->driver->medium)
+            continue;
+        probe_with(prober, board, "");
+        if (shares_a_line(prober) && shares_a_line(board))
             probe_with(prober, board, "address=2");
     }
 }
 
 static void a_driver_waits_for_its_turn_on_the_line(void **state)
 {
-    const struct board *board = *state;
+    const struct setup *board = *state;
     struct pair *pair = open_with(board, "");
 
     pair_sample(pair);
@@ -465,8 +467,8 @@ static void a_driver_waits_for_its_turn_on_the_line(void **state)
 
 static void a_dead_pack_leaves_the_line_to_the_others(void **state)
 {
-    const struct board *board = *state;
-    struct bench *bench = bench_open(board->name, DRIVER_LIVE, "");
+    const struct setup *board = *state;
+    struct bench *bench = bench_open(board->driver->name, DRIVER_LIVE, board->device);
     int64_t held = 0;
 
     for (int64_t time = 0; time < MINUTE; time += 10) {
@@ -477,24 +479,19 @@ static void a_dead_pack_leaves_the_line_to_the_others(void **state)
     bench_close(bench);
 }
 
-static bool is_any(const struct board *board UNUSED)
+static bool is_any(const struct setup *board UNUSED)
 {
     return true;
 }
 
-static bool is_polled(const struct board *board)
+static bool is_polled(const struct setup *board)
 {
-    return board->is_polled;
+    return setup_says(board, "polled", false);
 }
 
-static bool shows_balancing(const struct board *board)
+static bool shows_balancing(const struct setup *board)
 {
-    return board->shows_balancing;
-}
-
-static bool shares_a_line(const struct board *board)
-{
-    return is_rack(board) || strcmp(board->name, "daly") == 0;
+    return setup_number(board, "balancing_cells", 0) > 0;
 }
 
 /* clang-format off */
@@ -504,7 +501,7 @@ static bool shares_a_line(const struct board *board)
 static const struct scenario {
     const char *name;
     CMUnitTestFunction run;
-    bool (*applies)(const struct board *board);
+    bool (*applies)(const struct setup *board);
 } scenarios[] = {
     FOR(is_any, polling_shows_the_pack_and_changes_nothing),
     FOR(is_any, a_large_pack_discharges_in_frost),
@@ -524,22 +521,43 @@ static const struct scenario {
     FOR(shares_a_line, a_dead_pack_leaves_the_line_to_the_others),
 };
 
+static void read_boards(void)
+{
+    struct setup **end = &boards;
+
+    for (const struct driver *const *driver = all_drivers; *driver; driver++) {
+        struct setup *setups = setups_read(*driver, "faults");
+
+        if (setups && !setups->emulator)
+            setups_free(setups);
+        else
+            for (*end = setups; *end;)
+                end = &(*end)->next;
+    }
+}
+
 int main(void)
 {
-    static struct CMUnitTest tests[COUNT(scenarios) * COUNT(boards)];
-    static char names[COUNT(tests)][128];
+    struct CMUnitTest *tests = NULL;
     size_t count = 0;
 
+    read_boards();
     for (const struct scenario *at = scenarios; at < scenarios + COUNT(scenarios); at++) {
-        for (const struct board *board = boards; board < boards + COUNT(boards); board++) {
+        for (struct setup *board = boards; board; board = board->next) {
             if (!at->applies(board))
                 continue;
-            snprintf(names[count], sizeof names[0], "%s: %s %s", at->name, board->name,
-                     board->options);
-            tests[count] =
-                (struct CMUnitTest){names[count], at->run, .initial_state = (void *)board};
-            count++;
+            tests = xreallocarray(tests, count + 1, sizeof *tests);
+            tests[count++] = (struct CMUnitTest){
+                xasprintf("%s: %s %s", at->name, board->driver->name, board->name), at->run,
+                .initial_state = board};
         }
     }
-    return _cmocka_run_group_tests("tests", tests, count, NULL, NULL);
+
+    int failures = _cmocka_run_group_tests("tests", tests, count, NULL, NULL);
+
+    while (count > 0)
+        free((char *)tests[--count].name);
+    free(tests);
+    setups_free(boards);
+    return failures > 0;
 }
