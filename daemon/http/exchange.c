@@ -37,6 +37,7 @@ static void destroy(struct exchange *exchange)
         request->release(request->context);
     free(request->name);
     free(request->item);
+    free(request->input_type);
     free(request->filename);
     options_free(&request->query);
     buffer_free(&request->input);

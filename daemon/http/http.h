@@ -22,7 +22,7 @@ struct request {
     char *name, *item;    /* what stands for the first and the second {...} of the route's path */
     struct options query; /* checked against the route's keys */
     struct buffer input;  /* the body that came with it */
-    const char *input_type;
+    char *input_type;     /* its Content-Type, or "". A copy: a worker outlives the connection */
     enum role role;
     char token_name[DEVICE_NAME_MAX]; /* "" without a token */
 

@@ -68,7 +68,7 @@ static bool admit(struct exchange *exchange, const char *method, const char *pat
 {
     const char *type = exchange_header(exchange, MHD_HTTP_HEADER_CONTENT_TYPE);
 
-    exchange->request.input_type = type ? type : "";
+    exchange->request.input_type = xstrdup(type ? type : "");
     if (!access_check_site(exchange, path) || !router_find(exchange, method, path))
         return false;
     MHD_get_connection_values(exchange->connection, MHD_GET_ARGUMENT_KIND, add_query,

@@ -1,4 +1,5 @@
 """history, export, import and backup, on a file and through the daemon; and the file under SQL."""
+import contextlib
 import csv
 import io
 import json
@@ -7,6 +8,7 @@ import pty
 import random
 import re
 import shutil
+import sqlite3
 import subprocess
 import sys
 from datetime import datetime, timezone
@@ -14,7 +16,7 @@ from datetime import datetime, timezone
 import pytest
 
 from chunk_reader import read_samples
-from harness import BUILD, SOURCE, bmsctl, run, shared, wait_for
+from harness import BUILD, PATIENCE, SOURCE, UnixConnection, bmsctl, run, shared, wait_for
 
 START_MS = 1767225600000
 SPIKE_AT = 7777
@@ -275,6 +277,26 @@ def test_the_api_takes_text_and_refuses_bad_columns(daemon):
     for body in (b"", b"\x02\x00", b"\x01\x00\x03odd\x00", b"\x01\x00\x06pack_v"):
         assert daemon.request("POST", "/devices/posted/samples", body, headers={
             "Content-Type": "application/x-bmsd-columns"}).status == 400
+
+
+def test_an_import_reads_nothing_of_a_client_that_has_left(bench):
+    """The import waits for the locked database, and goes on after its connection has been freed."""
+    daemon = bench.daemon({"pack": bench.sim("autobms", "--interval", "20ms").device()})
+    daemon.wait_sample("pack")
+    tasks = f"/proc/{daemon.process.pid}/task"
+    threads = set(os.listdir(tasks))
+
+    with contextlib.closing(sqlite3.connect(daemon.db, timeout=PATIENCE)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        daemon.wait_sample("pack")
+        with contextlib.closing(UnixConnection(daemon.socket)) as client:
+            client.request("POST", "/api/v1/devices/left/samples", "time,pack_v\n2026-01-01,12\n",
+                           {"Content-Type": "text/csv"})
+            workers = wait_for(lambda: set(os.listdir(tasks)) - threads, "the import's thread")
+        daemon.wait_sample("pack")
+
+    wait_for(lambda: workers.isdisjoint(os.listdir(tasks)), "the end of the import")
+    daemon.stop()
 
 
 def test_a_read_only_daemon_takes_no_import(bench):

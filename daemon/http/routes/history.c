@@ -105,7 +105,7 @@ static bool read_samples(struct request *request, struct error *error)
         return false;
 
     struct importer *importer = importer_open(store);
-    bool ok = request->input_type && strcmp(request->input_type, COLUMNS_TYPE) == 0
+    bool ok = strcmp(request->input_type, COLUMNS_TYPE) == 0
                   ? import_columns(request, importer, error)
                   : import_text(request, importer, &report, error);
     ok = importer_close(importer, &report.counts, ok ? error : &later) && ok;
