@@ -41,6 +41,8 @@ const char *shared_path(const char *relative)
     const char *path = join(setting("BMSD_SHARED", "../shared"), relative);
 
     if (access(path, R_OK) != 0) {
+        if (strcmp(setting("CI", ""), "true") == 0)
+            fail_msg("no reference data at %s", path);
         print_message("skipped: %s is not here\n", path);
         skip();
     }

@@ -25,7 +25,7 @@
 #define assert_contains(text, part) check_contains(text, part, __FILE__, __LINE__)
 void check_contains(const char *text, const char *part, const char *file, int line);
 
-/* The path of a file in the reference data. Skips the test, and says so, if it is not there. */
+/* The path of a file in the reference data. If it is not there, the test skips, or in CI fails. */
 const char *shared_path(const char *relative);
 
 /* The path of a file in the source tree. */
