@@ -5,6 +5,7 @@
  */
 #include "cli/probe/search.h"
 
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -128,12 +129,20 @@ static void tell_progress(const struct search *search, const char *doing, const 
     search->request->progress(search->request->context, text);
 }
 
+static bool is_pseudo_terminal(const char *address)
+{
+    const char *path = strchr(address, '/');
+    char real[PATH_MAX];
+
+    return path && realpath(path, real) && strstr(real, "/dev/pts/") == real;
+}
+
 /* An emulator on a pseudo-terminal is heard at any rate, even one that its board never uses. */
 static int rate_found(const struct search *search, const struct driver *driver)
 {
     const struct session *session = &search->session;
     bool by_chance = !rate_is_fixed(search) && !runs_at(driver, session->rate) &&
-                     strstr(session->address, "/dev/pts/");
+                     is_pseudo_terminal(session->address);
 
     return by_chance ? driver->rates[0] : session->rate;
 }

@@ -6,7 +6,7 @@ import socket
 import threading
 import tty
 
-from harness import PATIENCE
+from harness import PATIENCE, terminal_symlink
 
 
 class Terminal:
@@ -15,12 +15,13 @@ class Terminal:
     def __init__(self):
         self.master, self.slave = pty.openpty()
         tty.setraw(self.slave)
-        self.path = os.ttyname(self.slave)
+        self.path = str(terminal_symlink(os.ttyname(self.slave)))
 
     def __enter__(self):
         return self
 
     def __exit__(self, *exception):
+        os.unlink(self.path)
         os.close(self.master)
         os.close(self.slave)
 

@@ -1,13 +1,17 @@
 """The real programs, run as a user runs them, and ways to wait for what they do."""
+import atexit
 import http.client
 import json
 import os
 import pathlib
 import queue
+import re
+import secrets
 import signal
 import socket
 import sqlite3
 import subprocess
+import tempfile
 import threading
 import time
 
@@ -23,10 +27,12 @@ PATIENCE = 60
 
 
 def shared(relative):
-    """A path in the reference data. Skips the test, and says so, if it is not there."""
+    """A path in the reference data. Skips the test, and says so, if it is not there. In CI,
+    where a skip would pass unseen, it fails the test."""
     path = pathlib.Path(os.environ.get("BMSD_SHARED", SOURCE.parent / "shared")) / relative
     if not path.exists():
-        pytest.skip(f"no reference data at {path}")
+        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        give_up(f"no reference data at {path}")
     return path
 
 
@@ -55,9 +61,21 @@ def wait_for(probe, what="a condition"):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A TCP port for a server that sets SO_REUSEADDR. It stays bound here, without listening, so
+    that the kernel gives it to no other test while the server is down."""
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    atexit.register(holder.close)
+    return holder.getsockname()[1]
+
+
+def terminal_symlink(terminal):
+    """A new name for a pseudo-terminal, to be removed before the terminal closes. The kernel gives
+    /dev/pts/N to the next test at once, and a daemon that retried that would take its board."""
+    symlink = pathlib.Path(tempfile.gettempdir(), f"tty-{secrets.token_hex(4)}")
+    symlink.symlink_to(terminal)
+    return symlink
 
 
 class Lines:
@@ -117,6 +135,9 @@ class Process:
         self.process.stdin.close()
         self.out.reader.join(PATIENCE)
         self.log.reader.join(PATIENCE)
+        log = "\n".join(self.log.seen)
+        # The status does not show a finding in a program that was then killed.
+        assert not re.search(r"(ERROR|WARNING): \w+Sanitizer", log), log[-10000:]
         return status
 
     def stop(self, status=0):
@@ -140,7 +161,23 @@ class Sim(Process):
         pairs = [word for key, value in keys.items() for word in ("-o", f"{key}={value}")]
         super().__init__(BMSCTL, "sim", driver, *flags, *pairs)
         self.driver = driver
+        self.symlink = None
         self.link = self.first("")
+        if terminal := re.search(r"/dev/pts/\d+", self.link):
+            self.symlink = terminal_symlink(terminal[0])
+            self.link = self.link.replace(terminal[0], str(self.symlink))
+
+    def _unplug(self):
+        if self.symlink:
+            self.symlink.unlink(missing_ok=True)
+
+    def stop(self, status=0):
+        self._unplug()
+        super().stop(status)
+
+    def kill(self):
+        self._unplug()
+        super().kill()
 
     def control(self, line):
         """Gives it an order, such as "set cell3_v 4.3", and waits until it has obeyed."""
