@@ -9,18 +9,32 @@ AC_PROG_CC
 AM_PROG_AR
 AC_PROG_RANLIB
 
-PKG_CHECK_MODULES([COMMON], [libserialport sqlite3 libsystemd jansson inih])
-PKG_CHECK_MODULES([DAEMON], [libmicrohttpd >= 0.9.71 libsodium libcurl zlib])
-PKG_CHECK_MODULES([CLI], [libcurl ncursesw])
-PKG_CHECK_MODULES([CMOCKA], [cmocka], [], [AC_MSG_WARN([make check needs cmocka])])
+# The oldest system to build on is Debian 11, and these are its versions.
+AC_PREPROC_IFELSE([AC_LANG_SOURCE([[#include <features.h>
+                                    #if !__GLIBC_PREREQ(2, 31)
+                                    #error
+                                    #endif]])],
+                  [], [AC_MSG_ERROR([glibc 2.31 or newer is needed])])
+PKG_CHECK_MODULES([COMMON],
+                  [libserialport >= 0.1.1 sqlite3 >= 3.34 libsystemd >= 247 jansson >= 2.13 inih])
+PKG_CHECK_MODULES([DAEMON], [libmicrohttpd >= 0.9.71 libsodium >= 1.0.18 libcurl >= 7.74 zlib])
+PKG_CHECK_MODULES([CLI], [libcurl >= 7.74 ncursesw])
+AC_CHECK_LIB([inih], [ini_max_line], [:],
+             [AC_MSG_ERROR([this inih cannot read long lines: use one that has ini_max_line])],
+             [$COMMON_LIBS])
+
+# If cmocka is installed after this has run, the tests still link.
+PKG_CHECK_MODULES([CMOCKA], [cmocka], [],
+                  [AC_MSG_NOTICE([make check needs cmocka])
+                   CMOCKA_LIBS=-lcmocka])
 
 AC_ARG_WITH([mqtt], [AS_HELP_STRING([--without-mqtt], [build without libmosquitto])])
 AS_IF([test "$with_mqtt" != no],
-      [PKG_CHECK_MODULES([MOSQUITTO], [libmosquitto],
+      [PKG_CHECK_MODULES([MOSQUITTO], [libmosquitto >= 2.0],
                          [with_mqtt=yes
                           AC_DEFINE([HAVE_MQTT], [1], [Define to publish to MQTT brokers.])],
                          [AS_IF([test "$with_mqtt" = yes],
-                                [AC_MSG_ERROR([--with-mqtt needs libmosquitto])])])])
+                                [AC_MSG_ERROR([--with-mqtt needs libmosquitto 2.0])])])])
 AM_CONDITIONAL([HAVE_MQTT], [test "$with_mqtt" = yes])
 
 AC_ARG_WITH([dygraphs], [AS_HELP_STRING([--with-dygraphs=DIR], [where dygraph.min.js is])],
