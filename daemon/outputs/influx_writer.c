@@ -88,9 +88,13 @@ static bool deliver(struct influx_writer *writer, const char *lines, size_t leng
     return true;
 }
 
+/* `client` is left unwritten, because another thread reads it to cancel a delivery. */
 static void begin(struct influx_writer *writer)
 {
-    *writer = (struct influx_writer){writer->client, writer->site, .splits_left = SPLITS_MAX};
+    writer->answer = writer->rejection = (struct http_result){0};
+    writer->server_suspect = writer->too_large = false;
+    writer->rejected = 0;
+    writer->splits_left = SPLITS_MAX;
 }
 
 bool influx_writer_send(struct influx_writer *writer, const char *lines, size_t length)
