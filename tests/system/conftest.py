@@ -9,6 +9,15 @@ pytest.register_assert_rewrite("harness")
 from harness import Daemon, Process, Sim  # noqa: E402
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A bench starts daemons. The page's tests are slow, and ask the daemon nothing new."""
+    for item in items:
+        fixtures = set(item.fixturenames)
+        if fixtures & {"bench", "module_bench"} and "page" not in fixtures:
+            item.add_marker("threaded")
+
+
 class Bench(contextlib.ExitStack):
     def _keep(self, process):
         self.callback(process.stop)

@@ -174,6 +174,7 @@ def test_systemd_hears_of_readiness_and_the_watchdog(bench, tmp_path):
         assert [systemd.recv(100) for _ in range(3)] == [b"READY=1"] + [b"WATCHDOG=1"] * 2
 
 
+@pytest.mark.no_tsan("libfaketime hides pthread_cond_timedwait from it")
 def test_a_clock_step_is_recorded_and_loses_no_sample(bench, tmp_path):
     [library] = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
     clock = tmp_path / "clock"

@@ -11,8 +11,8 @@ MIB = 1 << 20
 CPU_SECONDS = 10
 EXAMPLE = SOURCE / "data/examples/example-bms"
 
-# AddressSanitizer reserves terabytes of address space.
-SANITIZED = b"__asan_init" in BMSCTL.read_bytes()
+# ASan and TSan reserve terabytes of address space.
+SANITIZED = any(name in BMSCTL.read_bytes() for name in (b"__asan_init", b"__tsan_init"))
 
 
 def capped(*command, **options):
