@@ -107,6 +107,14 @@ def test_only_its_group_may_change_parameters(system):
     assert "member" in system.run("bmsctl events")
 
 
+def test_a_query_gives_way_to_the_boards(system):
+    """Field 19 of a thread's stat is its niceness."""
+    tasks = f"/proc/{service(system, 'MainPID')}/task"
+    system.run("systemd-run --unit queries sh -c 'while :; do bmsctl -d rack history; done'")
+    system.wait_for(f"for n in $(seq 50); do cut -d ' ' -f 19 {tasks}/*/stat; done | grep -x 10")
+    system.run("systemctl stop queries")
+
+
 def test_a_reload_keeps_the_process_and_its_data(system, autobms):
     pid = service(system, "MainPID")
     leave_mark(system, autobms, 3.511)
