@@ -5,6 +5,7 @@ import json
 import pytest
 
 import accuracy
+from common import judge
 from harness import bmsctl, shared
 
 
@@ -17,13 +18,22 @@ def column(rows, name):
     return [float(row[name]) for row in rows]
 
 
-# `make bench-estimation` has every entry and sign, with the ones that miss.
 @pytest.mark.parametrize("group", accuracy.GROUPS, ids=lambda group: group.model + group.pattern)
 def test_soc_targets(group):
+    """Every file at every entry, with both signs of the wrong start and of the bias."""
     assert len(group.files()) >= 3
+    unexpected, known_misses = [], []
     for path in group.files():
-        for entry, signs in (100, (-1, 1)), (85, (-1, -1)):
-            assert accuracy.soc_error(group.model, path, entry, [signs]) <= group.target, path
+        for entry in accuracy.ENTRIES:
+            error = accuracy.soc_error(group.model, path, entry)
+            verdict = judge(error, at_most=group.target,
+                            known=accuracy.KNOWN_SOC_MISSES.get((accuracy.name_of(path), entry)))
+            if verdict != "met":
+                (known_misses if verdict == "known miss" else unexpected).append(
+                    f"{accuracy.name_of(path)} from {entry} %: {error:.2f}, {verdict}")
+    assert not unexpected
+    if known_misses:
+        pytest.xfail("; ".join(known_misses))
 
 
 @pytest.mark.parametrize("name", ["charge_25c", "discharge_25c", "charge_m5c", "discharge_m5c"])
@@ -33,10 +43,16 @@ def test_a_slow_lfp_cycle_is_followed_from_end_to_end(name):
     assert max(abs(soc - row[4]) for soc, row in zip(socs, rows)) < 6
 
 
-@pytest.mark.parametrize("method", ["ekf", "counting"])
-def test_soh_target(method):
-    errors = accuracy.soh_errors(method)
+def test_soh_target():
+    errors = accuracy.soh_errors()
     assert len(errors) == 158 and max(map(abs, errors)) <= accuracy.SOH_TARGET
+
+
+def test_both_methods_share_the_estimate_of_capacity():
+    path = shared("data/cells/ageing/nca_1c_aged.csv")
+    ekf, counting = (column(estimate("--method", method, path), "est_soh_pct")[-1]
+                     for method in ("ekf", "counting"))
+    assert ekf == counting < 90
 
 
 @pytest.mark.parametrize("name, capacity_ah", [("new", 2.8063), ("aged", 2.4421)])
