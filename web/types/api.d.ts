@@ -96,9 +96,9 @@ interface Param {
     group: string | null;
     unit: string | null;
     value: number | null;
-    min: number;
-    max: number;
-    step: number;
+    min: number | null;
+    max: number | null;
+    step: number | null;
     default: number | null;
     read_only: boolean;
 }
