@@ -15,7 +15,7 @@ import sys
 import tempfile
 import time
 
-from common import SHARED, harness
+from common import SHARED, KnownMiss, Report, harness
 
 logging.disable(logging.CRITICAL)  # canmatrix names each format that it lacks a module for
 
@@ -27,6 +27,8 @@ FRAMES_PER_SECOND = 9000
 FRAMES = 100 * FRAMES_PER_SECOND
 PYTHON_SECONDS = 3
 TARGET = 20
+KNOWN_MISSES = {("example-bms.dbc", "dbc --decode"):
+                KnownMiss(14, "it prints every signal as JSON, while Python prints nothing")}
 
 
 def ask(*arguments):
@@ -82,32 +84,31 @@ def bmsctl_rate(*command):
     return FRAMES / (children_seconds() - start)
 
 
-def compare(dbc, mapping, log):
+def compare(report, dbc, mapping, log):
     write_log(log, dbc, mapping)
     python = python_rate(dbc, log)
     samples = bmsctl_rate("decode", "--driver", "dbc", "-o", f"dbc={dbc}",
                           "-o", f"mapping={mapping}", log)
     signals = bmsctl_rate("--json", "dbc", dbc, "--decode", log)
     print(f"{dbc.name}, {FRAMES:,} frames")
-    for name, rate in (("python-can with canmatrix", python), ("bmsctl decode", samples),
-                       ("bmsctl dbc --decode", signals)):
-        print(f"  {name:<28}{rate:>12,.0f} frames/s {rate / python:>8.0f} x", flush=True)
-    return samples >= TARGET * python
+    report.figure("python-can with canmatrix", python / 1000, "k/s")
+    for command, rate in ("decode", samples), ("dbc --decode", signals):
+        report.figure(f"bmsctl {command}", rate / 1000, "k/s")
+        report.figure(f"  {dbc.stem}, {command}: times as fast", rate / python, at_least=TARGET,
+                      known=KNOWN_MISSES.get((dbc.name, command)))
 
 
 def main():
-    cases = [(EXAMPLES / "example-bms.dbc", EXAMPLES / "example-bms.ini")]
     foxbms = SHARED / "data" / "dbc" / "foxbms.dbc"
-    if foxbms.exists():
-        cases.append((foxbms, "foxbms"))
-    else:
-        print(f"skipping foxBMS: there is no {foxbms}")
+    if not foxbms.exists():
+        sys.exit(f"This benchmark needs the reference data at {foxbms}.")
+    report = Report("Offline CAN decoding, in frames per second of CPU time")
     with tempfile.TemporaryDirectory() as folder:
-        met = [compare(*case, pathlib.Path(folder) / "bus.log") for case in cases]
-    if not all(met):
-        print(f"bmsctl decode is not {TARGET} times as fast")
-    return 0 if all(met) else 1
+        log = pathlib.Path(folder) / "bus.log"
+        compare(report, EXAMPLES / "example-bms.dbc", EXAMPLES / "example-bms.ini", log)
+        compare(report, foxbms, "foxbms", log)
+    report.finish()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -1,4 +1,7 @@
-"""What [push] costs the daemon, the network and VictoriaMetrics, to size a fleet by."""
+"""What [push] costs the daemon, the network and VictoriaMetrics, to size a fleet by.
+
+The targets are what the advice in docs/fleet.md rests on: one small server for 10,000 packs.
+"""
 import argparse
 import contextlib
 import gzip
@@ -47,11 +50,14 @@ def measure_backlog(report, server, db):
     with forwarding(db, f"http://127.0.0.1:{server.port}/write") as daemon:
         cpu = cpu_seconds(daemon.process.pid)
         report.figure("backlog: daemon CPU per sample", cpu / SAMPLES * 1e6, "us")
-        report.figure("backlog: daemon memory", peak_memory_mb(daemon.process.pid), "MB")
-    report.figure("backlog: on the wire per sample", (wire_bytes(server) - before) / SAMPLES, "B")
+        report.figure("backlog: daemon memory", peak_memory_mb(daemon.process.pid), "MB",
+                      at_most=32)
+    report.figure("backlog: on the wire per sample", (wire_bytes(server) - before) / SAMPLES, "B",
+                  at_most=35)
     server.ask("/internal/force_flush")
     server.compact()
-    return report.figure("server disk per sample", server.settled_bytes() / SAMPLES, "B")
+    return report.figure("server disk per sample", server.settled_bytes() / SAMPLES, "B",
+                         at_most=12)
 
 
 def capture(db):
@@ -89,9 +95,9 @@ def measure_fleet(report, server, lines, headers, packs):
         send_round(server, lines, headers, packs, lap)
     cpu, wire = (cpu_seconds(pid) - cpu) / samples, (wire_bytes(server) - wire) / samples
     report.figure("values per sample", lines[0].split()[1].count("="))
-    report.figure("live: on the wire per sample", wire, "B")
+    report.figure("live: on the wire per sample", wire, "B", at_most=100)
     report.figure("live: server CPU per sample", cpu * 1e6, "us")
-    report.figure(f"{packs} packs at 1 Hz: server CPU", cpu * packs, "cores")
+    report.figure(f"{packs} packs at 1 Hz: server CPU", cpu * packs, "cores", at_most=1)
     report.figure(f"{packs} packs at 1 Hz: server memory", peak_memory_mb(pid), "MB")
     report.figure(f"{packs} packs at 1 Hz: network", wire * packs * 8 / 1e6, "Mbit/s")
 
@@ -126,6 +132,7 @@ def main():
             measure_fleet(report, server, *capture(db), packs)
         report.figure(f"{packs} packs at 1 Hz: server disk per day",
                       disk * packs * pack_trace.DAY / 1e9, "GB")
+    report.finish()
 
 
 if __name__ == "__main__":
