@@ -3,10 +3,26 @@
 #include <inttypes.h>
 
 #include "core/decimal.h"
+#include "store/checks.h"
+#include "store/damage.h"
 #include "store/schema.h"
+
+/* The indexes hold a second copy of every name and id, which SQLite compares with the tables. */
+void catalog_check(struct store *store)
+{
+    if (store->catalog_checked)
+        return;
+    if (check_passes(store, "PRAGMA main.integrity_check(devices)") &&
+        check_passes(store, "PRAGMA main.integrity_check(channels)") &&
+        !db_integer(store, 0, "SELECT 1 FROM devices WHERE +id IS NULL"))
+        store->catalog_checked = !store->failed;
+    else
+        damage_found(store, DAMAGE_NAMES, 0, 0, 0);
+}
 
 int64_t catalog_find_device(struct store *store, const char *name)
 {
+    catalog_check(store);
     return db_integer(store, 0, "SELECT id FROM devices WHERE name = ?", DB_TEXT(name));
 }
 
@@ -44,6 +60,9 @@ static int64_t scale_of(unsigned field)
 void catalog_load_channels(struct store *store)
 {
     struct channel_ids *ids = &store->ids;
+
+    catalog_check(store);
+
     sqlite3_stmt *query =
         db_query(store, "SELECT id, name, scale FROM channels WHERE id > ? ORDER BY id",
                  DB_INT(ids->last_id));

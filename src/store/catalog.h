@@ -3,6 +3,9 @@
 
 #include "store/db.h"
 
+/* Reports damage to the lists of devices and channels. The calls below see to it themselves. */
+void catalog_check(struct store *store);
+
 /* 0 if there is no such device. */
 int64_t catalog_find_device(struct store *store, const char *name);
 

@@ -22,6 +22,8 @@ struct store {
     size_t prepared_count;
     int checkpoint_pages; /* in the log, at which a commit is followed by a checkpoint */
     struct channel_ids ids;
+    bool catalog_checked;
+    struct damage_list *damage;      /* or NULL */
     bool (*unwanted)(void *context); /* or NULL */
     void *context;
 

@@ -5,10 +5,15 @@
 
 #include "core/memory.h"
 #include "core/utf8.h"
+#include "store/checks.h"
+#include "store/damage.h"
 
 #define EVENT_COLUMNS                                                                              \
     "id, device, kind, severity, source, name, message, cell, value, threshold, start_ms, "        \
     "end_ms, acknowledged_ms, acknowledged_by, details"
+
+/* It is part of the format, so a later format must keep it to the columns of format 2. */
+#define EVENT_CHECKSUM "checksum(" EVENT_COLUMNS ")"
 
 int64_t events_last_id(struct store *store)
 {
@@ -25,6 +30,14 @@ static struct db_value time_or_null(int64_t time_ms)
     return time_ms == NOT_YET ? DB_NULL : DB_INT(time_ms);
 }
 
+void events_add_checksums(struct store *store, int64_t first_id, int64_t last_id)
+{
+    db_run(store,
+           "UPDATE events SET checksum = " EVENT_CHECKSUM
+           " WHERE id BETWEEN ? AND ? AND checksum IS NULL",
+           DB_INT(first_id), DB_INT(last_id));
+}
+
 void events_put(struct store *store, const struct event *event)
 {
     db_run(store, "REPLACE INTO events (" EVENT_COLUMNS ") VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)",
@@ -34,6 +47,7 @@ void events_put(struct store *store, const struct event *event)
            DB_REAL(event->value), DB_REAL(event->limit), DB_INT(event->start_ms),
            time_or_null(event->end_ms), time_or_null(event->acknowledged_ms),
            text_or_null(event->acknowledged_by), DB_TEXT(event->details));
+    events_add_checksums(store, event->id, event->id);
 }
 
 static int index_of(const char *name, const char *const *names, int fallback)
@@ -83,7 +97,9 @@ bool store_read_events(struct store *store, const struct event_filter *filter,
                        bool (*visit)(void *context, const struct event *event), void *context,
                        struct error *error)
 {
-    int64_t last_id = filter->before_id ? filter->before_id - 1 : INT64_MAX;
+    int64_t first_id = filter->id,
+            last_id = MIN(filter->id ? filter->id : INT64_MAX,
+                          filter->before_id ? filter->before_id - 1 : INT64_MAX);
     bool any_time = filter->from_ms == 0 && filter->to_ms == 0;
     struct buffer kinds = {0}, severities = {0};
     struct event event;
@@ -91,23 +107,32 @@ bool store_read_events(struct store *store, const struct event_filter *filter,
     join_names(&kinds, event_kind_names, filter->kinds);
     join_names(&severities, severity_names, ~0U << filter->severity);
 
+    /* A damaged event is reported whatever the filter, since the damage may be why it fails that.
+     */
     sqlite3_stmt *query = db_query(
         store,
-        "SELECT " EVENT_COLUMNS " FROM events WHERE id BETWEEN ?1 AND ?2"
-        " AND (?3 IS NULL OR ifnull(device, '') = ?3)"
+        "SELECT " EVENT_COLUMNS ", checksum != " EVENT_CHECKSUM " AS damaged"
+        " FROM events WHERE id BETWEEN ?1 AND ?2 AND ((?3 IS NULL OR ifnull(device, '') = ?3)"
         " AND (?4 IS NULL OR instr(?4, kind)) AND instr(?5, severity)"
         " AND (?6 OR ((end_ms IS NULL OR max(start_ms, end_ms) >= ?7) AND start_ms < ?8))"
-        " AND (NOT ?9 OR end_ms IS NULL) AND (NOT ?10 OR acknowledged_ms IS NULL) "
-        "ORDER BY id DESC LIMIT ?11",
-        DB_INT(filter->id), DB_INT(filter->id ? MIN(filter->id, last_id) : last_id),
-        DB_TEXT(filter->device), DB_TEXT(kinds.data), DB_TEXT(severities.data), DB_INT(any_time),
-        DB_INT(filter->from_ms), DB_INT(filter->to_ms), DB_INT(filter->active),
-        DB_INT(filter->unacknowledged), filter->limit ? DB_INT(filter->limit) : DB_INT(-1));
-    while (db_row(store, query)) {
+        " AND (NOT ?9 OR end_ms IS NULL) AND (NOT ?10 OR acknowledged_ms IS NULL) OR damaged) "
+        "ORDER BY id DESC",
+        DB_INT(first_id), DB_INT(last_id), DB_TEXT(filter->device), DB_TEXT(kinds.data),
+        DB_TEXT(severities.data), DB_INT(any_time), DB_INT(filter->from_ms), DB_INT(filter->to_ms),
+        DB_INT(filter->active), DB_INT(filter->unacknowledged));
+    for (size_t count = 0; db_row(store, query);) {
+        if (sqlite3_column_int(query, sqlite3_column_count(query) - 1)) {
+            damage_found(store, DAMAGE_EVENTS, 0, 0, 0);
+            continue;
+        }
         take_event(query, &event);
-        if (!visit(context, &event))
+        if (!visit(context, &event) || ++count == filter->limit) {
+            first_id = event.id;
             break;
+        }
     }
+    if (!event_index_agrees(store, first_id, last_id))
+        damage_found(store, DAMAGE_EVENTS, 0, 0, 0);
     buffer_free(&kinds);
     buffer_free(&severities);
     return db_end(store, error);

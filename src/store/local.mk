@@ -5,6 +5,8 @@ store_reader = \
 	src/store/catalog.c \
 	src/store/codec/chunk.c \
 	src/store/query/cursor.c \
+	src/store/checks.c \
+	src/store/damage.c \
 	src/store/db.c \
 	src/store/codec/derived.c \
 	src/store/codec/field.c \
@@ -15,11 +17,13 @@ store_reader = \
 
 library_sources += \
 	$(store_reader) \
+	src/store/codec/summary.c \
 	src/store/events.c \
 	src/store/open.c \
 	src/store/query/feed.c \
 	src/store/query/history.c \
 	src/store/tally.c \
+	src/store/upgrade.c \
 	src/store/wal.c \
 	src/store/write/append.c \
 	src/store/write/batch.c \

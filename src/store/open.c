@@ -9,7 +9,9 @@
 #include <unistd.h>
 
 #include "core/memory.h"
+#include "store/checks.h"
 #include "store/schema.h"
+#include "store/upgrade.h"
 #include "store/wal.h"
 
 enum {
@@ -52,6 +54,7 @@ static struct store *connect_to(const char *path, int flags, const char *paramet
     struct store *store = db_adopt(db, path);
     db_check(store, code);
     sqlite3_busy_timeout(db, BUSY_TIMEOUT_MS);
+    checks_add_function(store);
     buffer_free(&uri);
     return store;
 }
@@ -106,10 +109,13 @@ static bool make_ready(struct store *store, enum store_mode mode, struct error *
     }
     if (!db_end(store, error))
         return false;
-    if (!schema_steps[version])
-        return true;
-    return mode == STORE_READ ? schema_adapt(store, schema_steps, error)
-                              : schema_upgrade(store, schema_steps, error);
+    if (mode == STORE_READ)
+        return !schema_steps[version] || schema_adapt(store, schema_steps, error);
+    if (schema_steps[version] && !schema_upgrade(store, schema_steps, error))
+        return false;
+    if (mode == STORE_WRITE)
+        upgrade_if_small(store);
+    return true;
 }
 
 /* Readers share an index file, which cannot be made on a full disk or in a read-only folder. */

@@ -80,8 +80,37 @@ static const char version_1[] =
     "  PRIMARY KEY (name, device)\n"
     ") WITHOUT ROWID;\n";
 
-/* A reader of an older file sees a new table as empty, and a new column as its default. */
-static const char version_2[] = "";
+/*
+ * A reader of an older file sees a new table as empty, and a new column as its default. This step
+ * takes the same time for any file; upgrade.c does the rest.
+ */
+static const char version_2[] =
+    "CREATE TABLE upgrade (stage INTEGER NOT NULL, row INTEGER); -- empty once it is finished\n"
+    "INSERT INTO upgrade (stage) VALUES (0);\n"
+    "CREATE INDEX devices_pruned_copy ON devices (pruned_ms);\n"
+    "ALTER TABLE recent ADD checksum INTEGER;\n"
+    "ALTER TABLE events ADD checksum INTEGER;\n"
+    "CREATE TRIGGER event_edited AFTER UPDATE ON events WHEN new.checksum = old.checksum\n"
+    "BEGIN UPDATE events SET checksum = NULL WHERE id = new.id; END;\n"
+    "DROP VIEW summaries;\n"
+    "CREATE VIEW summaries AS SELECT\n"
+    "  devices.name AS device, channels.name AS channel, period_s,\n"
+    "  strftime('%Y-%m-%dT%H:%M:%SZ', start_s, 'unixepoch') AS time, start_s * 1000 AS time_ms,\n"
+    "  count, 1.0 * low / scale AS min, (low + 1.0 * excess / count) / scale AS mean,\n"
+    "  1.0 * (low + rise) / scale AS max\n"
+    "FROM (SELECT device, period_s, start_s,\n"
+    "        ifnull(json_extract(value, '$[#-5]'), key) AS channel,\n"
+    "        ifnull(json_extract(value, '$[#-4]'), CAST(hex(substr(data, 1, 6)) AS INT)) AS "
+    "count,\n"
+    "        json_extract(value, '$[#-3]') AS low, json_extract(value, '$[#-2]') AS rise,\n"
+    "        json_extract(value, '$[#-1]') AS excess\n"
+    "      FROM tallies, json_each(CASE typeof(data) WHEN 'text' THEN data ELSE '[[' ||\n"
+    "        replace(replace(replace(replace(replace(replace(\n"
+    "          hex(substr(data, 1, length(data) - 4)),\n"
+    "          'A', ','), 'B', '],['), 'C', '-'), 'D', '0,'), 'E', '0],['), 'F', '') || ']]' END)\n"
+    "      WHERE json_array_length(value) >= 3) AS tally\n"
+    "JOIN devices ON devices.id = tally.device\n"
+    "CROSS JOIN channels ON channels.id = tally.channel;\n";
 
 const char *const schema_steps[] = {version_1, version_2, NULL};
 

@@ -1,22 +1,12 @@
-/* Tallies are stored as JSON, so that a view can show them to any SQLite. */
 #include "store/tally.h"
 
-#include <stdlib.h>
-#include <string.h>
-
-#include "core/memory.h"
+#include "core/timestamp.h"
+#include "store/catalog.h"
+#include "store/codec/derived.h"
+#include "store/damage.h"
+#include "store/query/scan.h"
 
 const int64_t tally_periods[PERIOD_COUNT] = {15 * MINUTE, 2 * HOUR, DAY};
-
-/* The numbers of one channel. Two are differences, which have fewer digits. */
-enum part {
-    PART_CHANNEL,
-    PART_COUNT,
-    PART_MIN,
-    PART_RISE,   /* max - min */
-    PART_EXCESS, /* sum - count * min */
-    PARTS
-};
 
 int64_t period_floor(int64_t time_ms, int64_t period)
 {
@@ -28,137 +18,100 @@ int64_t period_ceiling(int64_t time_ms, int64_t period)
     return period_floor(time_ms + period - 1, period);
 }
 
-void tally_add_values(struct tally *tally, const int32_t *values, size_t count)
-{
-    struct tally more = {.min = INT32_MAX, .max = INT32_MIN};
-
-    for (size_t i = 0; i < count; i++) {
-        if (!value_known(values[i]))
-            continue;
-        more.min = MIN(more.min, values[i]);
-        more.max = MAX(more.max, values[i]);
-        more.sum += values[i];
-        more.count++;
-    }
-    tally_merge(tally, &more);
-}
-
-static void put_tally(struct buffer *out, unsigned id, const struct tally *tally)
-{
-    const int64_t parts[PARTS] = {
-        [PART_CHANNEL] = id,
-        [PART_COUNT] = tally->count,
-        [PART_MIN] = tally->min,
-        [PART_RISE] = (int64_t)tally->max - tally->min,
-        [PART_EXCESS] = (int64_t)((uint64_t)tally->sum - (uint64_t)tally->count * tally->min),
-    };
-
-    for (size_t i = 0; i < PARTS; i++) {
-        buffer_putc(out, i == 0 ? '[' : ',');
-        buffer_put_decimal(out, parts[i], 0);
-    }
-    buffer_putc(out, ']');
-}
-
-/* Returns what follows the closing bracket, or NULL. The sums wrap rather than overflow. */
-static const char *take_parts(const char *at, uint64_t parts[PARTS])
-{
-    for (size_t i = 0; i < PARTS; i++) {
-        if (*at++ != (i == 0 ? '[' : ','))
-            return NULL;
-
-        bool negative = *at == '-';
-        uint64_t number = 0;
-        for (at += negative; *at >= '0' && *at <= '9'; at++)
-            number = number * 10 + (uint64_t)(*at - '0');
-        parts[i] = negative ? -number : number;
-    }
-    return *at == ']' ? at + 1 : NULL;
-}
-
-bool tally_take(struct store *store, const char **text, unsigned *field, struct tally *tally)
-{
-    uint64_t parts[PARTS];
-
-    if (**text == ']' || (**text == '[' && (*text)[1] == ']'))
-        return false;
-    *text = **text == '[' || **text == ',' ? take_parts(*text + 1, parts) : NULL;
-    if (!*text || parts[PART_CHANNEL] - 1 >= store->ids.last_id || parts[PART_COUNT] > UINT32_MAX) {
-        db_fail(store, SQLITE_CORRUPT, "a summary cannot be read");
-        return false;
-    }
-    *field = store->ids.field_of_id[parts[PART_CHANNEL]];
-    *tally = (struct tally){
-        .count = (int64_t)parts[PART_COUNT],
-        .min = (int32_t)parts[PART_MIN],
-        .max = (int32_t)(parts[PART_MIN] + parts[PART_RISE]),
-        .sum = (int64_t)(parts[PART_EXCESS] + parts[PART_COUNT] * parts[PART_MIN]),
-    };
-    return true;
-}
-
 sqlite3_stmt *tallies_query(struct store *store, int64_t device, int64_t period, int64_t from_ms,
                             int64_t to_ms)
 {
     return db_query(store,
-                    "SELECT start_s * 1000, data FROM tallies"
+                    "SELECT " TALLY_COLUMNS " FROM tallies INDEXED BY sqlite_autoindex_tallies_1"
                     " WHERE device = ? AND period_s = ? AND start_s >= ? AND start_s < ?",
-                    DB_INT(device), DB_INT(period / SECOND),
-                    DB_INT(period_ceiling(from_ms, SECOND) / SECOND),
-                    DB_INT(period_ceiling(to_ms, SECOND) / SECOND));
+                    DB_INT(device), DB_INT(period / SECOND), DB_INT(from_ms / SECOND),
+                    DB_INT(to_ms / SECOND));
 }
 
-/* Adds one period's tallies, which are listed by channel id, to those that are stored. */
-static void save(struct store *store, int64_t device, int64_t period, int64_t start_ms,
-                 struct tally *tallies)
+struct summary_key tallies_key(sqlite3_stmt *query)
 {
-    sqlite3_stmt *query = tallies_query(store, device, period, start_ms, start_ms + 1);
-    const char *stored = db_row(store, query) ? db_text(query, 1) : "[]";
-    struct buffer text = {0};
-    struct tally tally;
-    unsigned field;
+    return (struct summary_key){sqlite3_column_int64(query, TALLY_DEVICE),
+                                sqlite3_column_int64(query, TALLY_PERIOD_S),
+                                sqlite3_column_int64(query, TALLY_START_S)};
+}
 
-    while (tally_take(store, &stored, &field, &tally))
-        tally_merge(&tallies[store->ids.id_of_field[field]], &tally);
-    sqlite3_reset(query);
+bool tallies_decode(struct store *store, sqlite3_stmt *query, struct summary *summary)
+{
+    if (sqlite3_column_type(query, TALLY_DATA) == SQLITE_TEXT) /* from format 1 */
+        return summary_parse(db_text(query, TALLY_DATA), store->ids.last_id, summary);
 
-    buffer_putc(&text, '[');
-    for (unsigned id = 1; id <= store->ids.last_id; id++) {
-        if (tallies[id].count == 0)
-            continue;
-        if (text.length > 1)
-            buffer_putc(&text, ',');
-        put_tally(&text, id, &tallies[id]);
-    }
-    buffer_putc(&text, ']');
+    const void *blob = sqlite3_column_blob(query, TALLY_DATA);
+    return summary_decode(blob, (size_t)sqlite3_column_bytes(query, TALLY_DATA), tallies_key(query),
+                          store->ids.last_id, summary);
+}
+
+void tallies_put(struct store *store, struct summary_key key, const struct summary *summary)
+{
+    struct buffer data = {0};
+
+    summary_encode(&data, summary, key);
     db_run(store,
-           "INSERT INTO tallies VALUES (?, ?, ?, ?) "
+           "INSERT INTO tallies (" TALLY_COLUMNS ") VALUES (?, ?, ?, ?) "
            "ON CONFLICT (device, period_s, start_s) DO UPDATE SET data = excluded.data",
-           DB_INT(device), DB_INT(period / SECOND), DB_INT(start_ms / SECOND), DB_TEXT(text.data));
-    buffer_free(&text);
+           DB_INT(key.device), DB_INT(key.period_s), DB_INT(key.start_s),
+           DB_BLOB(data.data, data.length));
+    buffer_free(&data);
+}
+
+static struct summary_key key_of(int64_t device, size_t level, int64_t start_ms)
+{
+    return (struct summary_key){device, tally_periods[level] / SECOND, start_ms / SECOND};
+}
+
+/* Adds a stored summary, if there is one, to another. False if it is damaged. */
+static bool add_stored(struct store *store, int64_t device, size_t level, int64_t start_ms,
+                       struct summary *sum)
+{
+    int64_t period = tally_periods[level];
+    sqlite3_stmt *query = tallies_query(store, device, period, start_ms, start_ms + period);
+    struct summary stored = {0};
+    bool intact = !db_row(store, query) || tallies_decode(store, query, &stored);
+
+    sqlite3_reset(query);
+    if (intact)
+        summary_merge(sum, &stored);
+    summary_free(&stored);
+    return intact;
+}
+
+/* A damaged one is left for tallies_mend(). */
+static void add_to_stored(struct store *store, int64_t device, size_t level, int64_t start_ms,
+                          struct summary *more)
+{
+    if (add_stored(store, device, level, start_ms, more))
+        tallies_put(store, key_of(device, level, start_ms), more);
+    summary_free(more);
+}
+
+static void add_rows(struct store *store, struct summary *summary, const struct block *block,
+                     size_t begin, size_t end)
+{
+    for (const struct column *at = block->columns; at < block->columns + block->column_count; at++)
+        if (field_is_channel(at->field))
+            tally_add_values(summary_tally(summary, store->ids.id_of_field[at->field]),
+                             at->values + begin, end - begin);
 }
 
 /* Tallies the rows from `row` on that share its period, and returns the row after them. */
 static size_t add_period(struct store *store, int64_t device, const struct block *block, size_t row,
-                         size_t level, struct tally *longer)
+                         size_t level, struct summary *longer)
 {
     int64_t period = tally_periods[level], start_ms = period_floor(block->times[row], period);
-    size_t end = block_seek(block, start_ms + period), ids = store->ids.last_id + 1;
-    struct tally *tallies = xcalloc(ids, sizeof *tallies);
+    size_t end = block_seek(block, start_ms + period);
+    struct summary summary = {0};
 
+    if (level == 0)
+        add_rows(store, &summary, block, row, end);
     while (level > 0 && row < end)
-        row = add_period(store, device, block, row, level - 1, tallies);
-    for (size_t i = 0; level == 0 && i < block->column_count; i++) {
-        const struct column *column = &block->columns[i];
-
-        if (field_is_channel(column->field))
-            tally_add_values(&tallies[store->ids.id_of_field[column->field]], column->values + row,
-                             end - row);
-    }
-    for (size_t id = 0; longer && id < ids; id++)
-        tally_merge(&longer[id], &tallies[id]);
-    save(store, device, period, start_ms, tallies);
-    free(tallies);
+        row = add_period(store, device, block, row, level - 1, &summary);
+    if (longer)
+        summary_merge(longer, &summary);
+    add_to_stored(store, device, level, start_ms, &summary);
     return end;
 }
 
@@ -166,4 +119,83 @@ void tallies_add_block(struct store *store, int64_t device, const struct block *
 {
     for (size_t row = 0; row < block->rows && !store->failed;)
         row = add_period(store, device, block, row, PERIOD_COUNT - 1, NULL);
+    tallies_mend(store, device, block->times[0], block->times[block->rows - 1]);
+}
+
+void tallies_note_loss(struct store *store, int64_t device, int64_t first_ms, int64_t last_ms)
+{
+    first_ms = MIN(MAX(first_ms, TIMESTAMP_MIN), TIMESTAMP_MAX); /* they may be damaged too */
+    last_ms = MIN(MAX(last_ms, first_ms), first_ms + BLOCK_SPAN);
+    for (size_t level = 0; level < PERIOD_COUNT; level++)
+        for (int64_t start_ms = period_floor(first_ms, tally_periods[level]); start_ms <= last_ms;
+             start_ms += tally_periods[level])
+            add_to_stored(store, device, level, start_ms, &(struct summary){.incomplete = true});
+}
+
+static void add_chunks(struct store *store, int64_t device, int64_t from_ms, int64_t to_ms,
+                       struct summary *summary)
+{
+    struct damage_list damage = {0}, *callers = store_note_damage_in(store, &damage);
+    sqlite3_stmt *query = scan_chunks(store, SCAN_SEALED, device, from_ms, to_ms);
+    struct block block = {0};
+
+    while (db_row(store, query)) {
+        if (!scan_decode(store, query, device, &block))
+            continue;
+        block_derive(&block);
+        catalog_add_channels(store, &block);
+        add_rows(store, summary, &block, block_seek(&block, from_ms), block_seek(&block, to_ms));
+    }
+    scan_check_sealed(store, device, from_ms, to_ms);
+    summary->incomplete = damage.count > 0 || from_ms <= catalog_pruned_ms(store, device);
+    store_note_damage_in(store, callers);
+    damage_list_free(&damage);
+    block_free(&block);
+}
+
+void tallies_rebuild(struct store *store, int64_t device, size_t level, int64_t start_ms)
+{
+    int64_t end_ms = start_ms + tally_periods[level];
+    struct summary summary = {0};
+
+    catalog_load_channels(store);
+    if (level == 0)
+        add_chunks(store, device, start_ms, end_ms, &summary);
+    for (int64_t at_ms = start_ms; level > 0 && at_ms < end_ms; at_ms += tally_periods[level - 1])
+        summary.incomplete |= !add_stored(store, device, level - 1, at_ms, &summary);
+    tallies_put(store, key_of(device, level, start_ms), &summary);
+    summary_free(&summary);
+}
+
+/* Moves *from_ms to the first damaged summary of a range. False if there is none. */
+static bool find_damaged(struct store *store, int64_t device, int64_t period, int64_t *from_ms,
+                         int64_t to_ms)
+{
+    sqlite3_stmt *query = tallies_query(store, device, period, *from_ms, to_ms);
+    struct summary summary = {0};
+    bool found = false;
+
+    while (!found && db_row(store, query)) {
+        int64_t start_s = tallies_key(query).start_s;
+
+        found = start_s >= *from_ms / SECOND && start_s < to_ms / SECOND &&
+                start_s * SECOND % period == 0 && !tallies_decode(store, query, &summary);
+        if (found)
+            *from_ms = start_s * SECOND;
+    }
+    sqlite3_reset(query);
+    summary_free(&summary);
+    return found;
+}
+
+void tallies_mend(struct store *store, int64_t device, int64_t first_ms, int64_t last_ms)
+{
+    catalog_load_channels(store);
+    for (size_t level = 0; level < PERIOD_COUNT; level++) {
+        int64_t at_ms = period_floor(first_ms, DAY), to_ms = period_floor(last_ms, DAY) + DAY;
+
+        for (; find_damaged(store, device, tally_periods[level], &at_ms, to_ms);
+             at_ms += tally_periods[level])
+            tallies_rebuild(store, device, level, at_ms);
+    }
 }

@@ -49,33 +49,47 @@ struct bytes take_bytes(struct bytes *in, uint64_t size)
     return (struct bytes){start, in->at, in->bad};
 }
 
-/* FNV-1a, in the byte order in which it is stored. */
-static uint32_t checksum(const uint8_t *bytes, size_t size)
+uint32_t checksum_add(uint32_t sum, const void *bytes, size_t size)
 {
-    uint32_t hash = 2166136261U;
-
     for (size_t i = 0; i < size; i++)
-        hash = (hash ^ bytes[i]) * 16777619U;
-    return htole32(hash);
+        sum = (sum ^ ((const uint8_t *)bytes)[i]) * 16777619U;
+    return sum;
+}
+
+uint32_t checksum_add_number(uint32_t sum, int64_t number)
+{
+    uint64_t stored = htole64((uint64_t)number);
+
+    return checksum_add(sum, &stored, sizeof stored);
 }
 
 void put_checksum(struct buffer *out)
 {
-    uint32_t sum = checksum((const uint8_t *)out->data, out->length);
+    put_checksum_from(out, CHECKSUM_START);
+}
+
+void put_checksum_from(struct buffer *out, uint32_t start)
+{
+    uint32_t sum = htole32(checksum_add(start, out->data, out->length));
 
     buffer_append(out, &sum, sizeof sum);
 }
 
 struct bytes checked_bytes(const void *blob, size_t size)
 {
-    const uint8_t *start = blob;
+    return checked_bytes_from(blob, size, CHECKSUM_START);
+}
+
+struct bytes checked_bytes_from(const void *blob, size_t size, uint32_t start)
+{
+    const uint8_t *bytes = blob;
     uint32_t sum;
 
     if (size < sizeof sum)
         return (struct bytes){.bad = true};
     size -= sizeof sum;
-    memcpy(&sum, start + size, sizeof sum);
-    if (sum != checksum(start, size))
+    memcpy(&sum, bytes + size, sizeof sum);
+    if (le32toh(sum) != checksum_add(start, bytes, size))
         return (struct bytes){.bad = true};
-    return (struct bytes){start, start + size};
+    return (struct bytes){bytes, bytes + size};
 }

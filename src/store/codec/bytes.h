@@ -33,8 +33,18 @@ static inline int64_t take_signed(struct bytes *in)
 /* The next `size` bytes, as a reader of their own. */
 struct bytes take_bytes(struct bytes *in, uint64_t size);
 
+/* Checksums are FNV-1a. Each call goes on from the sum so far, and the first from this. */
+#define CHECKSUM_START UINT32_C(2166136261)
+
+uint32_t checksum_add(uint32_t sum, const void *bytes, size_t size);
+
+/* As eight bytes, lowest first. */
+uint32_t checksum_add_number(uint32_t sum, int64_t number);
+
 /* Ends a blob with the checksum of all that it holds. */
 void put_checksum(struct buffer *out);
+void put_checksum_from(struct buffer *out, uint32_t start);
 
 /* A reader of what comes before the checksum; it is empty and bad if that does not match. */
 struct bytes checked_bytes(const void *blob, size_t size);
+struct bytes checked_bytes_from(const void *blob, size_t size, uint32_t start);

@@ -12,7 +12,7 @@ struct cursor {
     int64_t from_ms, to_ms; /* what is left after the window */
     struct block window;
     size_t row;
-    bool failed;
+    bool started, failed;
     struct error error;
 };
 
@@ -44,8 +44,13 @@ bool cursor_next(struct cursor *cursor, struct sample *sample)
         if (cursor->from_ms >= cursor->to_ms)
             return false;
         db_begin(store, DB_READ);
-        cursor->from_ms = scan_window(store, catalog_find_device(store, cursor->device),
-                                      cursor->from_ms, cursor->to_ms, &cursor->window);
+
+        int64_t device = catalog_find_device(store, cursor->device);
+        if (!cursor->started && !store->borrowed) /* that connection has no checksum() */
+            scan_check_recent(store, device, cursor->from_ms, cursor->to_ms);
+        cursor->started = true;
+        cursor->from_ms =
+            scan_window(store, device, cursor->from_ms, cursor->to_ms, &cursor->window);
         cursor->row = 0;
         cursor->failed = !db_end(store, &cursor->error);
     }
@@ -74,15 +79,18 @@ bool store_read_shape(struct store *store, const char *device, int64_t from_ms, 
 
     db_begin(store, DB_READ);
 
-    sqlite3_stmt *query =
-        scan_chunks(store, SCAN_ALL, catalog_find_device(store, device), from_ms, to_ms);
+    int64_t id = catalog_find_device(store, device);
+    scan_check_sealed(store, id, from_ms, to_ms);
+    scan_check_recent(store, id, from_ms, to_ms);
+
+    sqlite3_stmt *query = scan_chunks(store, SCAN_ALL, id, from_ms, to_ms);
     while (db_row(store, query)) {
         bool whole = sqlite3_column_int64(query, CHUNK_FIRST_MS) >= from_ms &&
                      sqlite3_column_int64(query, CHUNK_LAST_MS) < to_ms;
 
         if (whole && chunk_outline(scan_bytes(query), &store->ids, outline))
             continue;
-        if (scan_decode(store, query, &block))
+        if (scan_decode(store, query, id, &block))
             block_outline(&block, block_seek(&block, from_ms), block_seek(&block, to_ms), outline);
     }
 
@@ -103,9 +111,11 @@ bool store_read_shape(struct store *store, const char *device, int64_t from_ms, 
 bool store_read_devices(struct store *store, bool (*visit)(void *context, const char *device),
                         void *context, struct error *error)
 {
-    sqlite3_stmt *query = db_query(store, "SELECT name FROM devices ORDER BY name");
     struct error unfit;
 
+    catalog_check(store);
+
+    sqlite3_stmt *query = db_query(store, "SELECT name FROM devices ORDER BY name");
     while (db_row(store, query))
         if (device_name_check(db_text(query, 0), &unfit) && !visit(context, db_text(query, 0)))
             break;

@@ -6,7 +6,9 @@
 #include "core/memory.h"
 #include "core/timestamp.h"
 #include "store/catalog.h"
+#include "store/checks.h"
 #include "store/codec/derived.h"
+#include "store/damage.h"
 #include "store/query/scan.h"
 #include "store/schema.h"
 #include "store/tally.h"
@@ -17,7 +19,7 @@ enum {
 
 struct gathering {
     struct store *store;
-    int64_t device;
+    int64_t device, pruned_ms;
     struct history *history;
     bool wanted[CHANNEL_MAX];
     size_t values;
@@ -90,29 +92,74 @@ static void add_chunks(struct gathering *state, enum scan_tables tables, int64_t
     sqlite3_stmt *query = scan_chunks(state->store, tables, state->device, from_ms, to_ms);
     struct block block = {0};
 
-    while (db_row(state->store, query) && scan_decode(state->store, query, &block))
-        add_block(state, &block, from_ms, to_ms);
+    while (db_row(state->store, query))
+        if (scan_decode(state->store, query, state->device, &block))
+            add_block(state, &block, from_ms, to_ms);
     block_free(&block);
 }
 
-static void add_tallies(struct gathering *state, int64_t period, int64_t from_ms, int64_t to_ms)
+static void add_summary(struct gathering *state, const struct summary *summary, int64_t start_ms)
 {
+    size_t bucket = bucket_at(state->history, start_ms);
+    struct tally *buckets;
+
+    for (size_t id = 1; id < summary->count; id++)
+        if (summary->tallies[id].count > 0 &&
+            (buckets = buckets_of(state, state->store->ids.field_of_id[id])))
+            tally_merge(&buckets[bucket], &summary->tallies[id]);
+}
+
+/* Adds a level's summaries up to the first that will not do, and returns where that starts. */
+static int64_t add_intact_tallies(struct gathering *state, int level, int64_t from_ms,
+                                  int64_t to_ms)
+{
+    int64_t period = tally_periods[level];
     sqlite3_stmt *query = tallies_query(state->store, state->device, period, from_ms, to_ms);
+    struct summary summary = {0};
 
     while (db_row(state->store, query)) {
-        int64_t start_ms = sqlite3_column_int64(query, 0);
-        const char *text = db_text(query, 1);
-        struct tally tally, *buckets;
-        unsigned field;
+        int64_t start_s = tallies_key(query).start_s;
 
-        if (start_ms < from_ms || start_ms >= to_ms)
+        if (start_s < from_ms / SECOND || start_s >= to_ms / SECOND || start_s * SECOND % period)
             continue; /* only a damaged index gives these */
 
-        size_t bucket = bucket_at(state->history, start_ms);
-        while (tally_take(state->store, &text, &field, &tally))
-            if ((buckets = buckets_of(state, field)))
-                tally_merge(&buckets[bucket], &tally);
+        int64_t start_ms = start_s * SECOND;
+        if (!tallies_decode(state->store, query, &summary) || (summary.incomplete && level > 0)) {
+            to_ms = start_ms;
+            break;
+        }
+        if (summary.incomplete)
+            damage_found(state->store, DAMAGE_SUMMARIES, state->device, start_ms,
+                         start_ms + period - 1);
+        add_summary(state, &summary, start_ms);
     }
+    sqlite3_reset(query);
+    summary_free(&summary);
+    return to_ms;
+}
+
+static void add_sealed(struct gathering *state, int level, int64_t from_ms, int64_t to_ms);
+
+/* The level below stands in for damaged summaries, unless it is the samples and they are gone. */
+static void add_from_below(struct gathering *state, int level, int64_t from_ms, int64_t to_ms)
+{
+    if (level == 0 && from_ms <= state->pruned_ms)
+        damage_found(state->store, DAMAGE_SUMMARIES, state->device, from_ms,
+                     MIN(to_ms - 1, state->pruned_ms));
+    add_sealed(state, level - 1, from_ms, to_ms);
+}
+
+static void add_tallies(struct gathering *state, int level, int64_t from_ms, int64_t to_ms)
+{
+    int64_t period = tally_periods[level];
+
+    if (from_ms < to_ms &&
+        !tally_indexes_agree(state->store, state->device, period, from_ms, to_ms))
+        add_from_below(state, level, from_ms, to_ms);
+    else
+        for (; (from_ms = add_intact_tallies(state, level, from_ms, to_ms)) < to_ms;
+             from_ms += period)
+            add_from_below(state, level, from_ms, from_ms + period);
 }
 
 /* Takes whole periods from a level's tallies, and the ends of the range from the levels below. */
@@ -122,6 +169,7 @@ static void add_sealed(struct gathering *state, int level, int64_t from_ms, int6
         return;
     if (level == RAW) {
         add_chunks(state, SCAN_SEALED, from_ms, to_ms);
+        scan_check_sealed(state->store, state->device, from_ms, to_ms);
         return;
     }
 
@@ -129,7 +177,7 @@ static void add_sealed(struct gathering *state, int level, int64_t from_ms, int6
     int64_t begin_ms = MIN(period_ceiling(from_ms, period), to_ms);
     int64_t end_ms = MAX(period_floor(to_ms, period), begin_ms);
     add_sealed(state, level - 1, from_ms, begin_ms);
-    add_tallies(state, period, begin_ms, end_ms);
+    add_tallies(state, level, begin_ms, end_ms);
     add_sealed(state, level - 1, end_ms, to_ms);
 }
 
@@ -207,14 +255,14 @@ static void read_history(struct gathering *state, const struct history_request *
     int64_t from_ms = MIN(MAX(request->from_ms, TIMESTAMP_MIN), TIMESTAMP_MAX);
     int64_t to_ms = MAX(MIN(request->to_ms, TIMESTAMP_MAX + 1), from_ms + 1);
     int64_t shortest = tally_periods[0];
-    int64_t pruned_ms = catalog_pruned_ms(state->store, state->device);
-    bool pruned = from_ms <= pruned_ms;
+    bool pruned = from_ms <= state->pruned_ms;
 
+    scan_check_recent(state->store, state->device, from_ms, to_ms);
     if (request->from_ms >= request->to_ms)
         return;
     if (pruned) {
         from_ms = period_floor(from_ms, shortest);
-        if (period_floor(to_ms, shortest) <= pruned_ms)
+        if (period_floor(to_ms, shortest) <= state->pruned_ms)
             to_ms = period_ceiling(to_ms, shortest);
     } else if (request->samples_max && read_singly(state, from_ms, to_ms, request->samples_max)) {
         return;
@@ -244,6 +292,7 @@ struct history *store_read_history(struct store *store, const struct history_req
     begin_reading(store, request->device, &state.waiting);
     catalog_load_channels(store);
     state.device = catalog_find_device(store, request->device);
+    state.pruned_ms = catalog_pruned_ms(store, state.device);
     read_history(&state, request);
     block_free(&state.waiting);
     if (db_end(store, error))
@@ -295,5 +344,15 @@ bool store_read_extent(struct store *store, const char *device, int64_t *from_ms
         *from_ms = db_integer_or(query, 0, 0);
         *to_ms = MIN(db_integer_or(query, 1, -1), TIMESTAMP_MAX) + 1;
     }
+    sqlite3_reset(query);
+
+    /* Damage that hides the first or the last rows would leave them outside of every later check.
+     */
+    scan_check_sealed(store, id, INT64_MIN, MIN(*from_ms, TIMESTAMP_MAX) + 1);
+    scan_check_sealed(store, id, *to_ms - 1, INT64_MAX);
+    if (catalog_pruned_ms(store, id) != INT64_MIN &&
+        !tally_indexes_agree(store, id, tally_periods[0], INT64_MIN,
+                             MIN(*from_ms, TIMESTAMP_MAX) + DAY))
+        damage_found(store, DAMAGE_SUMMARIES, id, INT64_MIN, *from_ms);
     return db_end(store, error);
 }

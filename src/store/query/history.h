@@ -2,17 +2,12 @@
 #pragma once
 
 #include "core/channel.h"
+#include "store/codec/summary.h"
 #include "store/store.h"
 
 enum {
     HISTORY_POINTS_MAX = 100000,
     HISTORY_VALUES_MAX = 1 << 20, /* points times channels */
-};
-
-/* The known values of one channel over some time. Start from {0}. */
-struct tally {
-    int64_t count, sum;
-    int32_t min, max;
 };
 
 struct history_request {

@@ -27,12 +27,17 @@ sqlite3_stmt *scan_chunks(struct store *store, enum scan_tables tables, int64_t 
 /* The bytes of a query's current chunk, for chunk.h. */
 struct bytes scan_bytes(sqlite3_stmt *query);
 
-/* Decodes the current chunk. One that is damaged fails the transaction. */
-bool scan_decode(struct store *store, sqlite3_stmt *query, struct block *block);
+/* Decodes the current chunk. False if it is damaged, which is reported as damage.h says. */
+bool scan_decode(struct store *store, sqlite3_stmt *query, int64_t device, struct block *block);
+
+/* These report damage that may have hidden some of a range's chunks from scan_chunks(). */
+void scan_check_sealed(struct store *store, int64_t device, int64_t from_ms, int64_t to_ms);
+void scan_check_recent(struct store *store, int64_t device, int64_t from_ms, int64_t to_ms);
 
 /*
  * Fills `window` with the first samples of a range, in order of time, and returns the time up to
  * which it has all of them. It is about a block's worth, however many chunks overlap there.
+ * It does scan_check_sealed() itself.
  */
 int64_t scan_window(struct store *store, int64_t device, int64_t from_ms, int64_t to_ms,
                     struct block *window);

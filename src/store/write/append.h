@@ -1,6 +1,7 @@
 /*
- * Adding samples, within a transaction. Each commit adds a small chunk to `recent`. Once those make
- * up a block they are sealed: coded again as one chunk, which is far smaller, and tallied.
+ * Adding samples, within a transaction. Each commit adds to the small chunks in `recent`. Once
+ * those make up a block they are sealed: coded again as one chunk, which is far smaller, and
+ * tallied.
  */
 #pragma once
 
