@@ -12,6 +12,7 @@ SQLITE_EXTENSION_INIT3
 #endif
 
 #include "store/codec/chunk.h"
+#include "store/reserve.h"
 #include "store/store.h"
 
 struct store {
@@ -24,6 +25,7 @@ struct store {
     struct channel_ids ids;
     bool catalog_checked;
     struct damage_list *damage;      /* or NULL */
+    struct reserve reserve;          /* with STORE_WRITE */
     bool (*unwanted)(void *context); /* or NULL */
     void *context;
 

@@ -22,6 +22,7 @@ library_sources += \
 	src/store/open.c \
 	src/store/query/feed.c \
 	src/store/query/history.c \
+	src/store/reserve.c \
 	src/store/tally.c \
 	src/store/upgrade.c \
 	src/store/wal.c \
@@ -31,6 +32,7 @@ library_sources += \
 	src/store/write/intake.c \
 	src/store/write/recorder.c \
 	src/store/write/retention.c \
+	src/store/write/retention_clock.c \
 	src/store/write/writer.c
 
 extension_sources = src/store/extension.c $(store_reader) src/core/buffer.c src/core/channel.c \

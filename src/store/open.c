@@ -65,6 +65,7 @@ void store_close(struct store *store)
         return;
 
     sqlite3 *db = store->db;
+    reserve_release(&store->reserve); /* first, so that the log has room to move into the file */
     db_release(store);
     sqlite3_close(db);
 }
@@ -151,8 +152,11 @@ struct store *store_try_open(const char *path, enum store_mode mode, bool *disk_
 
     /* A reader too asks for writing, to be able to clear the log away if it is the last. */
     struct store *store = connect_to(path, SQLITE_OPEN_READWRITE, "");
-    if (make_ready(store, mode, error))
+    if (make_ready(store, mode, error)) {
+        if (mode == STORE_WRITE)
+            reserve_take(&store->reserve, path);
         return store;
+    }
 
     *disk_failed = db_disk_failed(store);
     if (mode == STORE_READ &&

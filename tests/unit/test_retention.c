@@ -10,6 +10,7 @@
 #include "store/write/retention.h"
 
 #define KEEP_FOR (30 * DAY)
+#define YEAR_2019_MS INT64_C(1550000000000)
 
 /* A daemon's run, on clocks that the test moves. */
 struct run {
@@ -62,8 +63,9 @@ static int64_t deleted_after(struct run *run, int64_t duration)
     run->present_ms += duration;
     db_begin(run->store, DB_WRITE);
 
-    struct retention_outcome outcome =
-        retention_apply(&run->retention, run->store, KEEP_FOR, 0, run->now, run->present_ms);
+    struct retention_outcome outcome = retention_apply(
+        &run->retention, run->store, (struct retention_limits){KEEP_FOR, .chunks = 64}, run->now,
+        run->present_ms);
     finish(run);
     return outcome.samples;
 }
@@ -144,6 +146,70 @@ static void nor_does_a_step_that_nobody_reports(void **state UNUSED)
     store_close(run.store);
 }
 
+/* A day's samples for each of that many days, with retention at work. */
+static int64_t deleted_in_days(struct run *run, int days)
+{
+    int64_t deleted = 0;
+
+    for (int day = 0; day < days; day++) {
+        take_sample(run);
+        deleted += deleted_after(run, DAY);
+    }
+    return deleted;
+}
+
+static void a_jump_ahead_deletes_nothing_across_restarts(void **state UNUSED)
+{
+    static const int64_t jumps[] = {4 * DAY, 29 * DAY, 60 * DAY, 365 * DAY, 9000 * DAY};
+
+    for (size_t i = 0; i < 2 * COUNT(jumps); i++) {
+        char name[] = {(char)('a' + i), '\0'};
+        int64_t wrong_ms = START_MS + 29 * DAY + jumps[i / 2];
+        struct run run = {0};
+
+        boot(&run, name, START_MS);
+        assert_int_equal(deleted_in_days(&run, 29), 0);
+        if (i % 2)
+            step_clock(&run, wrong_ms);
+        for (int restart = 0; restart < 3; restart++) {
+            boot(&run, name, wrong_ms);
+            assert_int_equal(deleted_after(&run, 0), 0);
+        }
+        assert_int_equal(deleted_after(&run, KEEP_FOR + DAY), 29);
+        store_close(run.store);
+    }
+}
+
+static void a_daemon_that_runs_only_at_weekends_still_deletes(void **state UNUSED)
+{
+    struct run run = {0};
+    int64_t kept = 0;
+
+    for (int week = 0; week < 60; week++) {
+        boot(&run, "weekends.db", START_MS + week * 7 * DAY);
+        assert_in_range(deleted_after(&run, 0), 0, kept);
+        deleted_in_days(&run, 2);
+        kept = run_sql(scratch_path("weekends.db"), "SELECT (SELECT total(samples) FROM chunks) +"
+                                                    " (SELECT total(samples) FROM recent)");
+        assert_in_range(kept, MIN(2 * week, 8), 2 * KEEP_FOR / DAY + 2);
+    }
+    store_close(run.store);
+}
+
+static void a_run_with_the_clock_behind_keeps_its_samples(void **state UNUSED)
+{
+    struct run run = {0};
+
+    boot(&run, "2019.db", START_MS);
+    assert_int_equal(deleted_in_days(&run, 1), 0);
+    boot(&run, "2019.db", YEAR_2019_MS);
+    assert_int_equal(deleted_in_days(&run, 1), 0);
+    boot(&run, "2019.db", START_MS + 2 * DAY);
+    assert_int_equal(deleted_in_days(&run, 28), 0);
+    assert_int_equal(deleted_after(&run, 3 * DAY), 3);
+    store_close(run.store);
+}
+
 static void size_takes_the_oldest_and_leaves_summaries(void **state UNUSED)
 {
     const char *path = scratch_path("size.db");
@@ -182,30 +248,42 @@ static void size_takes_the_oldest_and_leaves_summaries(void **state UNUSED)
                      3 * 60000);
 }
 
-static void size_spares_the_samples_of_an_unset_clock(void **state UNUSED)
+static struct retention_outcome cut_to_size(struct run *run, int64_t max_size)
 {
-    const char *path = scratch_path("unset.db");
-    struct run run = {0};
+    struct retention_limits limits = {.max_size = max_size, .chunks = 64};
 
-    import_seconds(path, "pack", 0, 20000);
-    boot(&run, "unset.db", 0);
-    take_sample(&run);
-    db_begin(run.store, DB_WRITE);
-    seal_recent(run.store, INT64_MAX);
-    finish(&run);
+    db_begin(run->store, DB_WRITE);
 
-    int64_t size =
-        run_sql(path, "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size");
-    db_begin(run.store, DB_WRITE);
-    assert_true(retention_apply(&run.retention, run.store, 0, size * 3 / 4, 0, 0).samples > 0);
-    finish(&run);
-    assert_int_equal(run_sql(path, "SELECT min(first_ms) FROM chunks"), 0);
+    struct retention_outcome outcome =
+        retention_apply(&run->retention, run->store, limits, run->now, run->present_ms);
+    finish(run);
+    return outcome;
+}
 
-    db_begin(run.store, DB_WRITE);
-    assert_true(retention_apply(&run.retention, run.store, 0, 1, 0, 0).too_large);
-    finish(&run);
-    assert_int_equal(run_sql(path, "SELECT count(*) FROM chunks"), 0);
-    store_close(run.store);
+static void size_goes_by_arrival_whatever_the_clock_says(void **state UNUSED)
+{
+    static const int64_t clocks[] = {0, YEAR_2019_MS};
+
+    for (size_t i = 0; i < COUNT(clocks); i++) {
+        const char *name = i ? "behind-size.db" : "unset-size.db", *path = scratch_path(name);
+        struct run run = {0};
+
+        import_seconds(path, "pack", 0, 20000);
+        boot(&run, name, clocks[i]);
+        take_sample(&run);
+        db_begin(run.store, DB_WRITE);
+        seal_recent(run.store, INT64_MAX);
+        finish(&run);
+
+        int64_t size =
+            run_sql(path, "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size");
+        assert_true(cut_to_size(&run, size * 3 / 4).samples > 0);
+        assert_int_equal(run_sql(path, "SELECT min(first_ms) FROM chunks"), clocks[i]);
+        assert_true(run_sql(path, "SELECT pruned_ms FROM devices") > START_MS);
+        assert_true(cut_to_size(&run, 1).too_large);
+        assert_int_equal(run_sql(path, "SELECT count(*) FROM chunks"), 0);
+        store_close(run.store);
+    }
 }
 
 int main(void)
@@ -216,8 +294,11 @@ int main(void)
         cmocka_unit_test(samples_from_a_clock_that_was_behind_get_theirs),
         cmocka_unit_test(a_clock_far_ahead_deletes_nothing),
         cmocka_unit_test(nor_does_a_step_that_nobody_reports),
+        cmocka_unit_test(a_jump_ahead_deletes_nothing_across_restarts),
+        cmocka_unit_test(a_daemon_that_runs_only_at_weekends_still_deletes),
+        cmocka_unit_test(a_run_with_the_clock_behind_keeps_its_samples),
         cmocka_unit_test(size_takes_the_oldest_and_leaves_summaries),
-        cmocka_unit_test(size_spares_the_samples_of_an_unset_clock),
+        cmocka_unit_test(size_goes_by_arrival_whatever_the_clock_says),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -174,6 +174,16 @@ static void fill_disk(const char *path)
 }
 
 /* The mount is this process's alone, and goes with it. */
+static void mount_small_disk(const char *folder, const char *size)
+{
+    if (mkdir(folder, 0700) != 0 || unshare(CLONE_NEWNS) != 0 ||
+        mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) != 0 ||
+        mount("tmpfs", folder, "tmpfs", 0, size) != 0) {
+        perror("skipped: cannot mount a tmpfs");
+        skip();
+    }
+}
+
 static void outlasts_a_full_disk(void **state UNUSED)
 {
     const char *folder = scratch_path("small"), *path = scratch_path("small/bmsd.db");
@@ -181,12 +191,7 @@ static void outlasts_a_full_disk(void **state UNUSED)
     struct event event = event_make("", EVENT_SYSTEM, SEVERITY_INFO, "start", 0);
     struct error error;
 
-    if (mkdir(folder, 0700) != 0 || unshare(CLONE_NEWNS) != 0 ||
-        mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) != 0 ||
-        mount("tmpfs", folder, "tmpfs", 0, "size=1m") != 0) {
-        perror("skipped: cannot mount a tmpfs");
-        skip();
-    }
+    mount_small_disk(folder, "size=1m");
 
     struct recorder *recorder = must_record(path, NULL);
     fill_disk(filler);
@@ -211,6 +216,48 @@ static void outlasts_a_full_disk(void **state UNUSED)
     unlink(filler);
     must_close(recorder);
     assert_int_equal(count_seconds(path, "pack"), 5100);
+    assert_int_equal(umount(folder), 0);
+}
+
+/* Returns how many seconds it has offered, from `seconds` on. */
+static int64_t record_until_full(struct recorder *recorder, int64_t seconds)
+{
+    struct error error;
+
+    do {
+        record_seconds(recorder, "pack", seconds, seconds + 2000);
+        seconds += 2000;
+    } while (recorder_flush(recorder, &error));
+    assert_contains(error.message, "the disk is full");
+    return seconds;
+}
+
+static void prunes_a_disk_that_it_has_filled(void **state UNUSED)
+{
+    const char *folder = scratch_path("filled"), *path = scratch_path("filled/bmsd.db");
+    const char *end = "SELECT max(number + samples) FROM chunks";
+    struct recorder_settings settings = {MINUTE, .max_size = 100 << 10};
+    struct error error;
+
+    mount_small_disk(folder, "size=1m");
+
+    struct recorder *recorder = must_record(path, NULL);
+    int64_t seconds = record_until_full(recorder, 0);
+    fill_disk(scratch_path("filled/filler"));
+    recorder_configure(recorder, &settings);
+    must_flush(recorder);
+    must_close(recorder);
+    assert_int_equal(run_sql(path, end), seconds);
+    assert_true(run_sql(path, "SELECT min(number) FROM chunks") > 0);
+
+    /* The limit may also come with a restart. */
+    recorder = must_record(path, NULL);
+    record_until_full(recorder, seconds);
+    recorder_close(recorder, &error);
+    recorder = must_record(path, &settings);
+    record_seconds(recorder, "other", 0, 100);
+    must_close(recorder);
+    assert_int_equal(count_seconds(path, "other"), 100);
     assert_int_equal(umount(folder), 0);
 }
 
@@ -304,6 +351,7 @@ int main(void)
         cmocka_unit_test(commits_unasked_and_events_at_once),
         cmocka_unit_test(keeps_a_bounded_backlog_while_the_disk_fails),
         cmocka_unit_test(outlasts_a_full_disk),
+        cmocka_unit_test(prunes_a_disk_that_it_has_filled),
         cmocka_unit_test(starts_again_if_the_file_is_deleted),
         cmocka_unit_test(leaves_a_file_that_is_put_in_its_place),
         cmocka_unit_test(stops_writing_once_a_newer_version_has_the_file),

@@ -282,26 +282,53 @@ static struct turn wait_for_turn(struct recorder *recorder)
     return turn;
 }
 
-static void take_turn(struct recorder *recorder, const struct turn *turn)
+/* Adds the samples that it has stored to *stored. */
+static bool commit_held(struct recorder *recorder, size_t *stored, struct error *error)
 {
     struct commit *held = &recorder->held;
-    int64_t prune_due = NEVER;
-    struct error error;
 
     pthread_mutex_lock(&recorder->committing);
 
-    bool ok = writer_commit(recorder->writer, held, &error);
-    int64_t size = writer_file_size(recorder->writer), max_size = turn->settings.max_size;
-    size_t stored = ok ? held->batch.samples : 0;
+    bool ok = writer_commit(recorder->writer, held, error);
     if (ok) {
         struct batch written = held->batch;
 
         pthread_mutex_lock(&recorder->mutex);
         *held = (struct commit){.last = held->last};
         pthread_mutex_unlock(&recorder->mutex);
+        *stored += written.samples;
         batch_free(&written);
     }
     pthread_mutex_unlock(&recorder->committing);
+    return ok;
+}
+
+/* A commit may have failed for want of the room that pruning makes. */
+static bool commit_after_pruning(struct recorder *recorder, const struct turn *turn, size_t *stored,
+                                 struct error *error)
+{
+    int64_t size = writer_file_size(recorder->writer), due;
+    struct error ignored;
+
+    while (writer_prune(recorder->writer, &turn->settings, &due, &ignored) &&
+           writer_file_size(recorder->writer) < size) {
+        if (commit_held(recorder, stored, error))
+            return true;
+        size = writer_file_size(recorder->writer);
+    }
+    return false;
+}
+
+static void take_turn(struct recorder *recorder, const struct turn *turn)
+{
+    const struct commit *held = &recorder->held;
+    int64_t prune_due = NEVER;
+    struct error error;
+    size_t stored = 0;
+
+    bool ok = commit_held(recorder, &stored, &error) ||
+              commit_after_pruning(recorder, turn, &stored, &error);
+    int64_t size = writer_file_size(recorder->writer), max_size = turn->settings.max_size;
     if (ok && !held->last && (turn->prune || (max_size > 0 && size > max_size))) {
         ok = writer_prune(recorder->writer, &turn->settings, &prune_due, &error);
         size = writer_file_size(recorder->writer);

@@ -1,62 +1,25 @@
 #include "store/write/retention.h"
 
-#include <stdlib.h>
-
-#include "core/decimal.h"
-#include "store/events.h"
 #include "store/write/append.h"
 
-/* A time before the year 2001 comes from a clock that was never set. */
-#define CLOCK_SET_MS INT64_C(978307200000)
-
-/* After a longer stop than this, a wrong clock is as likely an explanation. */
-#define STOP_BELIEVED (366 * DAY)
-
-#define STEP_MIN (2 * SECOND)
-#define CLOCK_KEY "retention_clock"
-
-enum {
-    CHUNKS_AT_ONCE = 64 /* so that samples and alarms never wait long for their turn */
-};
+#define YEAR_2026_MS INT64_C(1767225600000)
 
 void retention_start(struct retention *retention, struct store *store, int64_t now,
                      int64_t present_ms)
 {
-    int64_t saved_ms = db_integer(
-        store, present_ms, "SELECT CAST(value AS INTEGER) FROM state WHERE device = '' AND key = ?",
-        DB_TEXT(CLOCK_KEY));
-    bool believed = saved_ms <= present_ms && saved_ms >= present_ms - STOP_BELIEVED;
-
-    *retention = (struct retention){
-        .offset_ms = MAX(believed ? present_ms : saved_ms, 0) - now,
-        .wall_offset_ms = present_ms - now,
-        .steady_since = now,
-        .earlier_chunk = db_integer(store, 0, "SELECT max(id) FROM chunks"),
-    };
+    retention_clock_start(&retention->clock, store, now, present_ms);
+    retention->earlier_chunk = db_integer(store, 0, "SELECT max(id) FROM chunks");
 }
 
 void retention_note_step(struct retention *retention, struct store *store, int64_t step_ms,
                          int64_t now, int64_t present_ms)
 {
-    retention->steady_since = now;
-    retention->wall_offset_ms = present_ms - now;
+    retention_clock_note_step(&retention->clock, now, present_ms);
     if (step_ms <= 0)
         return;
     seal_recent(store, INT64_MAX);
     db_run(store, "UPDATE chunks SET dated_ms = min(dated_ms + ?, ?) WHERE id > ?", DB_INT(step_ms),
            DB_INT(present_ms), DB_INT(retention->earlier_chunk));
-}
-
-/* Once the wall clock has run steadily for `keep_for`, all from before is old whatever it says. */
-static int64_t read_clock(struct retention *retention, int64_t keep_for, int64_t now,
-                          int64_t present_ms)
-{
-    if (llabs(present_ms - now - retention->wall_offset_ms) > STEP_MIN)
-        retention->steady_since = now; /* the daemon may not have noticed this step yet */
-    retention->wall_offset_ms = present_ms - now;
-    if (now - retention->steady_since >= keep_for)
-        retention->offset_ms = present_ms - now;
-    return MIN(now + retention->offset_ms, present_ms);
 }
 
 static int64_t size_in_use(struct store *store)
@@ -67,32 +30,40 @@ static int64_t size_in_use(struct store *store)
 }
 
 /*
- * Deletes the oldest chunk if it is dated before a time. Those from a clock that is still unset are
- * the newest, whatever they say, so they go last and in order of arrival. One from the future moves
- * `pruned_ms` no further than the present, or all history until then would be coarse.
+ * The id of the chunk to delete next, or 0. For size it is the first to have arrived, whatever the
+ * clock said then.
  */
-static bool delete_oldest(struct store *store, int64_t before_ms, int64_t present_ms,
-                          struct retention_outcome *outcome)
+static int64_t choose_chunk(struct store *store, bool too_large, int64_t cutoff_ms)
+{
+    int64_t expired =
+        db_integer(store, 0, "SELECT id FROM chunks WHERE dated_ms < ? ORDER BY dated_ms LIMIT 1",
+                   DB_INT(cutoff_ms));
+
+    return expired || !too_large ? expired : db_integer(store, 0, "SELECT min(id) FROM chunks");
+}
+
+/*
+ * A chunk from the future moves `pruned_ms` only to the present, or all history until then would be
+ * coarse. But a present from before this code was written is itself wrong.
+ */
+static bool delete_chunk(struct store *store, int64_t id, int64_t present_ms,
+                         struct retention_outcome *outcome)
 {
     sqlite3_stmt *query = db_query(
         store,
-        "SELECT id, device, samples, min(last_ms, ?1), "
+        "SELECT device, samples, min(last_ms, ?), "
         "(SELECT max(min(samples, chunks.number + samples -"
         "   ifnull((SELECT number FROM feeds WHERE name = feed.name AND device = chunks.device), 0)"
         "  )) FROM feeds AS feed WHERE feed.device = 0) "
-        "FROM chunks WHERE id = ifnull("
-        " (SELECT id FROM chunks WHERE dated_ms >= ?3 AND dated_ms < ?2 ORDER BY dated_ms LIMIT 1),"
-        " (SELECT min(+id) FROM chunks WHERE dated_ms < min(?2, ?3)))",
-        DB_INT(present_ms >= CLOCK_SET_MS ? present_ms : INT64_MAX), DB_INT(before_ms),
-        DB_INT(CLOCK_SET_MS));
+        "FROM chunks WHERE id = ?",
+        DB_INT(present_ms >= YEAR_2026_MS ? present_ms : INT64_MAX), DB_INT(id));
 
     if (!db_row(store, query))
         return false;
 
-    int64_t id = sqlite3_column_int64(query, 0), device = sqlite3_column_int64(query, 1);
-    int64_t last_ms = sqlite3_column_int64(query, 3);
-    outcome->samples += sqlite3_column_int64(query, 2);
-    outcome->unsent += MAX(sqlite3_column_int64(query, 4), 0);
+    int64_t device = sqlite3_column_int64(query, 0), last_ms = sqlite3_column_int64(query, 2);
+    outcome->samples += sqlite3_column_int64(query, 1);
+    outcome->unsent += MAX(sqlite3_column_int64(query, 3), 0);
     sqlite3_reset(query);
 
     db_run(store, "DELETE FROM chunks WHERE id = ?", DB_INT(id));
@@ -102,36 +73,31 @@ static bool delete_oldest(struct store *store, int64_t before_ms, int64_t presen
 }
 
 struct retention_outcome retention_apply(struct retention *retention, struct store *store,
-                                         int64_t keep_for, int64_t max_size, int64_t now,
+                                         struct retention_limits limits, int64_t now,
                                          int64_t present_ms)
 {
     struct retention_outcome outcome = {0};
-    int64_t oldest_kept_ms = INT64_MIN;
+    int64_t cutoff_ms = INT64_MIN;
     int deleted = 0;
 
-    if (keep_for > 0) {
-        int64_t clock_ms = read_clock(retention, keep_for, now, present_ms);
-        struct decimal_text text = decimal_text(clock_ms, 0);
-
-        if (clock_ms >= CLOCK_SET_MS) {
-            oldest_kept_ms = clock_ms - keep_for;
-            state_put(store, "", CLOCK_KEY, text.text);
-            seal_recent(store, oldest_kept_ms);
-        }
+    if (limits.keep_for > 0) {
+        cutoff_ms =
+            retention_clock_cutoff(&retention->clock, store, limits.keep_for, now, present_ms);
+        seal_recent(store, cutoff_ms);
     }
     if (present_ms >= CLOCK_SET_MS)
         db_run(store, "UPDATE chunks SET dated_ms = ? WHERE dated_ms < ?", DB_INT(present_ms),
                DB_INT(CLOCK_SET_MS));
 
-    for (; deleted < CHUNKS_AT_ONCE; deleted++) {
-        bool too_large = max_size > 0 && size_in_use(store) > max_size;
+    for (; deleted < limits.chunks; deleted++) {
+        bool too_large = limits.max_size > 0 && size_in_use(store) > limits.max_size;
 
-        if (!delete_oldest(store, too_large ? INT64_MAX : oldest_kept_ms, present_ms, &outcome)) {
+        if (!delete_chunk(store, choose_chunk(store, too_large, cutoff_ms), present_ms, &outcome)) {
             outcome.too_large = too_large;
             break;
         }
     }
-    outcome.unfinished = deleted == CHUNKS_AT_ONCE;
+    outcome.unfinished = deleted == limits.chunks;
     if (deleted > 0)
         db_script(store, "PRAGMA incremental_vacuum");
     return outcome;

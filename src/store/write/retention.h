@@ -1,17 +1,17 @@
 /* Deleting the oldest samples, by age and by size. Summaries and events stay. */
 #pragma once
 
-#include "store/db.h"
+#include "store/write/retention_clock.h"
 
-/*
- * Ages are measured on a clock of retention's own, which no step of the wall clock moves forward.
- * Start with retention_start().
- */
+/* Start with retention_start(). */
 struct retention {
-    int64_t offset_ms;      /* that clock, less the monotonic one */
-    int64_t wall_offset_ms; /* the same for the wall clock, when last seen */
-    int64_t steady_since;   /* the start, or the latest step */
-    int64_t earlier_chunk;  /* the id of the last chunk from before the start */
+    struct retention_clock clock;
+    int64_t earlier_chunk; /* the id of the last chunk from before the start */
+};
+
+struct retention_limits {
+    int64_t keep_for, max_size; /* either may be 0 for none */
+    int chunks;                 /* the most to delete in one transaction */
 };
 
 struct retention_outcome {
@@ -30,7 +30,6 @@ void retention_start(struct retention *retention, struct store *store, int64_t n
 void retention_note_step(struct retention *retention, struct store *store, int64_t step_ms,
                          int64_t now, int64_t present_ms);
 
-/* Either limit may be 0 for none. */
 struct retention_outcome retention_apply(struct retention *retention, struct store *store,
-                                         int64_t keep_for, int64_t max_size, int64_t now,
+                                         struct retention_limits limits, int64_t now,
                                          int64_t present_ms);

@@ -24,6 +24,10 @@
 /* It goes on for as long as the daemon runs, so each kind of news about it is given once a day. */
 #define NEWS_INTERVAL DAY
 
+enum {
+    CHUNKS_AT_ONCE = 64 /* so that samples and alarms never wait long for their turn */
+};
+
 enum news {
     NEWS_PRUNED,
     NEWS_UNSENT,
@@ -263,29 +267,60 @@ static void give_news(struct writer *writer, bool too_large, int64_t now)
     }
 }
 
+static bool prune(struct writer *writer, struct retention_limits limits,
+                  struct retention_outcome *outcome, struct error *error)
+{
+    *outcome = (struct retention_outcome){0};
+    if (!begin(writer, error))
+        return false;
+    *outcome =
+        retention_apply(&writer->retention, writer->store, limits, monotonic_ms(), wall_ms());
+    if (!db_end(writer->store, error))
+        return false;
+    if (outcome->samples > 0) /* the file shrinks only when the log is moved into it */
+        wal_checkpoint(writer->store);
+    writer->deleted += outcome->samples;
+    writer->unsent += outcome->unsent;
+    return true;
+}
+
+/* Uses the reserve, and deletes one chunk at a time, for which a short log is enough. */
+static bool prune_full_disk(struct writer *writer, struct retention_limits limits,
+                            struct retention_outcome *outcome, struct error *error)
+{
+    bool ok = true;
+
+    reserve_release(&writer->store->reserve);
+    wal_checkpoint(writer->store);
+    limits.chunks = 1;
+    outcome->unfinished = true;
+    for (int i = 0; ok && outcome->unfinished && i < CHUNKS_AT_ONCE; i++)
+        ok = prune(writer, limits, outcome, error);
+    return ok;
+}
+
 bool writer_prune(struct writer *writer, const struct recorder_settings *settings, int64_t *due,
                   struct error *error)
 {
+    struct retention_limits limits = {settings->keep_for, settings->max_size, CHUNKS_AT_ONCE};
     int64_t now = monotonic_ms(), keep_for = settings->keep_for;
+    struct retention_outcome outcome;
 
     *due = keep_for ? now + MIN(MAX(keep_for / 10, PRUNE_INTERVAL_MIN), PRUNE_INTERVAL_MAX) : NEVER;
     if (keep_for == 0 && settings->max_size == 0)
         return true;
-    if (!begin(writer, error))
-        return false;
 
-    struct retention_outcome outcome = retention_apply(&writer->retention, writer->store, keep_for,
-                                                       settings->max_size, now, wall_ms());
-    if (!db_end(writer->store, error))
-        return false;
-    if (outcome.samples > 0) /* the file shrinks only when the log is moved into it */
-        wal_checkpoint(writer->store);
-
-    writer->deleted += outcome.samples;
-    writer->unsent += outcome.unsent;
-    if (outcome.unfinished)
+    /* The reserve is spent only if there is something to delete, which will give it back. */
+    bool ok = prune(writer, limits, &outcome, error) ||
+              (outcome.samples > 0 && db_disk_failed(writer->store) &&
+               prune_full_disk(writer, limits, &outcome, error));
+    if (ok && outcome.unfinished) {
         *due = now;
-    else
+        return true;
+    }
+    if (writer->store)
+        reserve_take(&writer->store->reserve, writer->path);
+    if (ok)
         give_news(writer, outcome.too_large, now);
-    return true;
+    return ok;
 }
