@@ -1,4 +1,7 @@
-/* A file that takes its name only once it is complete, so that a failure spoils nothing. */
+/*
+ * A file that takes its name only once it is complete, so that a failure or a signal spoils nothing
+ * and leaves nothing. One may be open at a time.
+ */
 #pragma once
 
 #include <sys/types.h>
