@@ -2,9 +2,15 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "api/event_text.h"
 #include "cli/client/client.h"
 #include "cli/print/table.h"
+#include "core/decimal.h"
 #include "formats/text/json.h"
+
+enum {
+    PAGE_EVENTS = 1000
+};
 
 enum format {
     FORMAT_TABLE,
@@ -49,15 +55,86 @@ static void add_event(struct table *table, const json_t *event)
     table_add(table, "%s", json_text(event, "message"));
 }
 
-/* Oldest first, so that the newest is next to the prompt. */
-static void print_table(const json_t *events)
-{
-    struct table table = {.columns = 8, .right = 1};
+/* The log is fetched a page at a time, so that any number of events takes the same memory. */
+struct listing {
+    struct client *client;
+    const struct options *query;
+};
 
-    table_add_heading(&table, "ID TIME DEVICE KIND SEVERITY SOURCE STATE MESSAGE");
+static int64_t id_at(const json_t *events, size_t index)
+{
+    return json_integer_value(json_object_get(json_array_get(events, index), "id"));
+}
+
+/* The newest of the `wanted` events before an id, or of all if that is 0. */
+static json_t *fetch_page(const struct listing *listing, int64_t before_id, size_t wanted,
+                          struct error *error)
+{
+    struct options query = {0};
+
+    options_add_all(&query, listing->query);
+    options_add(&query, "limit", decimal_text((int64_t)MIN(wanted, PAGE_EVENTS), 0).text, NULL);
+    if (before_id != 0)
+        options_add(&query, "before", decimal_text(before_id, 0).text, NULL);
+
+    json_t *events = client_call(
+        listing->client, &(struct client_request){.path = "/events", .query = &query}, error);
+    options_free(&query);
+    return events;
+}
+
+static bool print_json(const struct listing *listing, size_t wanted, struct error *error)
+{
+    size_t printed = 0, count = PAGE_EVENTS;
+
+    for (int64_t before_id = 0; count == PAGE_EVENTS && printed < wanted; printed += count) {
+        json_t *events = fetch_page(listing, before_id, wanted - printed, error);
+
+        if (!events)
+            return false;
+        count = json_array_size(events);
+        before_id = id_at(events, count - 1);
+        fputs(printed == 0 ? "[" : count > 0 ? "," : "", stdout);
+        json_print_items(events);
+        json_decref(events);
+    }
+    puts(printed > 0 ? "\n]" : "]");
+    return true;
+}
+
+static void add_page(struct table *table, const json_t *events, int64_t least_id)
+{
     for (size_t i = json_array_size(events); i-- > 0;)
-        add_event(&table, json_array_get(events, i));
-    table_print(&table);
+        if (id_at(events, i) >= least_id)
+            add_event(table, json_array_get(events, i));
+}
+
+/*
+ * Oldest first, so that the newest is next to the prompt. A page that has older ones before it is
+ * only measured at first, and is fetched again when they have been printed.
+ */
+static bool print_rows(const struct listing *listing, struct table *table, int64_t before_id,
+                       size_t wanted, struct error *error)
+{
+    json_t *events = fetch_page(listing, before_id, wanted, error);
+    int64_t newest_id = id_at(events, 0), least_id = id_at(events, PAGE_EVENTS - 1);
+
+    if (least_id != 0 && wanted > PAGE_EVENTS) {
+        add_page(table, events, least_id);
+        table_measure_rows(table);
+        json_decref(events);
+        events = print_rows(listing, table, least_id, wanted - PAGE_EVENTS, error)
+                     ? fetch_page(listing, newest_id + 1, PAGE_EVENTS, error)
+                     : NULL;
+    } else if (events) {
+        table_add_heading(table, "ID TIME DEVICE KIND SEVERITY SOURCE STATE MESSAGE");
+    }
+    if (!events)
+        return false;
+    add_page(table, events, least_id);
+    table_print_rows(table);
+    json_decref(events);
+    return true;
 }
 
 static bool copy_out(void *context UNUSED, const char *bytes, size_t size)
@@ -65,24 +142,26 @@ static bool copy_out(void *context UNUSED, const char *bytes, size_t size)
     return fwrite(bytes, 1, size, stdout) == size;
 }
 
-static bool fetch(struct client *client, struct options *query, int format, struct error *error)
+static bool print_events(struct client *client, struct options *query, int format,
+                         struct error *error)
 {
     struct client_request request = {.path = "/events", .query = query};
+    struct table table = {.columns = 8, .right = 1};
+    const struct listing listing = {client, query};
+    int wanted = EVENTS_LISTED_USUAL;
 
+    if (!options_integer(query, "limit", 1, EVENTS_LISTED_MAX, &wanted, error))
+        return false;
+    if (format == FORMAT_JSON)
+        return print_json(&listing, (size_t)wanted, error);
     if (format == FORMAT_CSV) {
         options_add(query, "format", "csv", NULL);
         return client_download(client, &request, copy_out, NULL, error);
     }
 
-    json_t *events = client_call(client, &request, error);
-    if (!events)
-        return false;
-    if (format == FORMAT_JSON)
-        json_print(events);
-    else
-        print_table(events);
-    json_decref(events);
-    return true;
+    bool ok = print_rows(&listing, &table, 0, (size_t)wanted, error);
+    table_print(&table);
+    return ok;
 }
 
 static bool run(const struct invocation *call, struct error *error)
@@ -103,7 +182,7 @@ static bool run(const struct invocation *call, struct error *error)
         options_add(&query, "device", call->device, NULL);
 
     struct client *client = client_open(call, error);
-    bool ok = client && fetch(client, &query, format, error);
+    bool ok = client && print_events(client, &query, format, error);
     client_close(client);
     options_free(&query);
     return ok;

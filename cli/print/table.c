@@ -51,22 +51,49 @@ static int width_of(const char *text)
     return width;
 }
 
-void table_print(struct table *table)
+static void measure(struct table *table)
 {
-    int *widths = xcalloc(table->columns, sizeof *widths);
+    if (!table->widths)
+        table->widths = xcalloc(table->columns, sizeof *table->widths);
+    for (size_t i = 0; i < table->count; i++) {
+        int *width = &table->widths[i % table->columns];
 
+        *width = MAX(*width, width_of(table->cells[i]));
+    }
+}
+
+static void forget_rows(struct table *table)
+{
     for (size_t i = 0; i < table->count; i++)
-        widths[i % table->columns] = MAX(widths[i % table->columns], width_of(table->cells[i]));
+        free(table->cells[i]);
+    free(table->cells);
+    table->cells = NULL;
+    table->count = 0;
+}
+
+void table_measure_rows(struct table *table)
+{
+    measure(table);
+    forget_rows(table);
+}
+
+void table_print_rows(struct table *table)
+{
+    measure(table);
     for (size_t i = 0; i < table->count; i++) {
         size_t column = i % table->columns;
         bool last = column == table->columns - 1, right = table->right >> column & 1;
-        int padding = widths[column] - width_of(table->cells[i]);
+        int padding = table->widths[column] - width_of(table->cells[i]);
 
         printf("%*s%s%*s%s", right ? padding : 0, "", table->cells[i], right || last ? 0 : padding,
                "", last ? "\n" : "  ");
-        free(table->cells[i]);
     }
-    free(widths);
-    free(table->cells);
+    forget_rows(table);
+}
+
+void table_print(struct table *table)
+{
+    table_print_rows(table);
+    free(table->widths);
     *table = (struct table){0};
 }

@@ -11,6 +11,7 @@ struct table {
     unsigned right; /* a bit for each column that is aligned to the right */
     char **cells;
     size_t count;
+    int *widths;
 };
 
 /* Adds the next cell, row by row. Whatever it holds stays one line of plain text. */
@@ -24,3 +25,10 @@ void table_add_heading(struct table *table, const char *words);
 
 /* Prints the table on standard output, and frees it. */
 void table_print(struct table *table);
+
+/*
+ * For a table that is too long for memory, which is added twice, some whole rows at a time. These
+ * forget the rows so far: the first after widening the columns for them, the second after printing.
+ */
+void table_measure_rows(struct table *table);
+void table_print_rows(struct table *table);

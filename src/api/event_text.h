@@ -6,6 +6,12 @@
 #include "core/buffer.h"
 #include "core/event.h"
 
+/* In one listing. */
+enum {
+    EVENTS_LISTED_USUAL = 100,
+    EVENTS_LISTED_MAX = 1000000,
+};
+
 json_t *event_json(const struct event *event);
 
 extern const char event_csv_header[];

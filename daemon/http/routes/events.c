@@ -12,8 +12,6 @@
 #include "os/clock.h"
 
 enum {
-    LIMIT_USUAL = 100,
-    LIMIT_MAX = 1000000,
     JOB_TIME_MAX = 5 * MINUTE,
     ACK_PAGE = 100, /* what is put at a time, well within the recorder's queue */
 };
@@ -56,7 +54,7 @@ static bool read_filter(const struct options *query, struct event_filter *filter
                         struct error *error)
 {
     const char *before = options_text(query, "before", NULL);
-    int severity = SEVERITY_INFO, limit = LIMIT_USUAL;
+    int severity = SEVERITY_INFO, limit = EVENTS_LISTED_USUAL;
     int64_t present = wall_ms();
 
     *filter = everything;
@@ -67,7 +65,7 @@ static bool read_filter(const struct options *query, struct event_filter *filter
               options_time(query, "to", present, &filter->to_ms, error) &&
               options_switch(query, "active", &filter->active, error) &&
               options_switch(query, "unacknowledged", &filter->unacknowledged, error) &&
-              options_integer(query, "limit", 1, LIMIT_MAX, &limit, error) &&
+              options_integer(query, "limit", 1, EVENTS_LISTED_MAX, &limit, error) &&
               (!before || parse_id(before, &filter->before_id, error));
     filter->severity = (enum severity)severity;
     filter->limit = (size_t)limit;
@@ -173,7 +171,7 @@ static bool acknowledge_stored(void *context, const struct event *stored)
     event.acknowledged_ms = ack->time_ms;
     utf8_copy(event.acknowledged_by, ack->by);
     recorder_put_event(ack->daemon->recorder, &event);
-    if (ack->changed++ < LIMIT_USUAL)
+    if (ack->changed++ < EVENTS_LISTED_USUAL)
         event_log_post(ack->daemon, &event);
     return true;
 }

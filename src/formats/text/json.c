@@ -1,6 +1,8 @@
 #include "formats/text/json.h"
 
 #include <math.h>
+#include <stdlib.h>
+#include <string.h>
 
 #include "core/decimal.h"
 #include "core/event.h"
@@ -58,6 +60,17 @@ void json_print(const json_t *json)
 {
     json_dumpf(json, stdout, JSON_INDENT(2) | JSON_ENCODE_ANY | SHORT_NUMBERS);
     putchar('\n');
+}
+
+void json_print_items(const json_t *array)
+{
+    if (json_array_size(array) == 0)
+        return;
+
+    char *text = json_dumps(array, JSON_INDENT(2) | JSON_EMBED | SHORT_NUMBERS);
+    if (text)
+        fwrite(text, 1, strlen(text) - strlen("\n"), stdout);
+    free(text);
 }
 
 json_t *json_decimal(int64_t value, int decimals)

@@ -19,6 +19,9 @@ void json_write(struct buffer *out, const json_t *json);
 /* Prints it indented, with a newline. */
 void json_print(const json_t *json);
 
+/* Prints the items of an array as json_print() would, without the brackets around them. */
+void json_print_items(const json_t *array);
+
 /* A fixed-point number; a whole one has no ".0". */
 json_t *json_decimal(int64_t value, int decimals);
 
