@@ -3,12 +3,14 @@
 #include <glob.h>
 #include <libserialport.h>
 #include <net/if.h>
-#include <net/if_arp.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+/* glibc 2.31 lacks ARPHRD_CAN. The kernel's header has to follow <net/if.h>. */
+#include <linux/if_arp.h>
 
 #include "core/memory.h"
 #include "core/utf8.h"
