@@ -13,11 +13,11 @@ web_files += \
 	web/lib/dom.js \
 	web/lib/format.js \
 	web/lib/icons.js \
+	web/lib/old-summaries.js \
 	web/lib/param-file.js \
 	web/lib/route.js \
 	web/lib/tasks.js \
 	web/lib/theme.js \
-	web/lib/warmth.js \
 	web/main.js \
 	web/parts/cells.js \
 	web/parts/charge.js \

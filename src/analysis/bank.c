@@ -44,15 +44,10 @@ int32_t bank_pack_capacity(const struct bank_pack *pack)
 
 static int32_t reading_of(const struct sample *sample, enum reading reading)
 {
-    const struct value_list *temps = &sample->lists[LIST_TEMPS_C];
-    size_t lowest, highest;
-
-    if ((reading != READING_LOWEST_TEMP_C && reading != READING_HIGHEST_TEMP_C) ||
-        value_known(sample->readings[reading]))
-        return sample->readings[reading];
-    if (list_extremes(temps, &lowest, &highest))
-        return temps->values[reading == READING_LOWEST_TEMP_C ? lowest : highest];
-    return temps->count > 0 ? VALUE_UNKNOWN : sample->readings[READING_PACK_TEMP_C];
+    if (reading == READING_LOWEST_TEMP_C)
+        return sample_lowest_temp(sample);
+    return reading == READING_HIGHEST_TEMP_C ? sample_highest_temp(sample)
+                                             : sample->readings[reading];
 }
 
 static int32_t combine(const struct bank_pack *packs, size_t count, const struct combination *how)

@@ -10,6 +10,7 @@ library_sources += \
 	src/core/names.c \
 	src/core/options.c \
 	src/core/params.c \
+	src/core/plausible.c \
 	src/core/random.c \
 	src/core/readings.c \
 	src/core/sample.c \

@@ -81,6 +81,10 @@ enum {
     VOLT = 10000,
     MILLIVOLT = 10,
     MILLI_DECIMALS = 3, /* amperes, degrees, per cent and ampere-hours are in thousandths */
+    AMPERE = 1000,
+    AMPERE_HOUR = 1000,
+    DEGREE = 1000,
+    PERCENT = 1000,
 };
 
 struct reading_info {

@@ -122,7 +122,33 @@ static int32_t power(int32_t voltage, int32_t current)
     return value_of(divide_rounded((int64_t)voltage * current, power_of_ten(excess)));
 }
 
-void sample_derive(struct sample *sample)
+/* It helps here that absent is less than unknown, and unknown less than any value. */
+static int32_t extreme_temp(const struct sample *sample, enum reading summary)
+{
+    const struct value_list *probes = &sample->lists[LIST_TEMPS_C];
+    int32_t extreme = sample->readings[summary];
+
+    if (!value_known(extreme))
+        extreme = MAX(extreme, sample->readings[READING_PACK_TEMP_C]);
+    for (size_t i = 0; i < probes->count; i++) {
+        int32_t low = MIN(extreme, probes->values[i]), high = MAX(extreme, probes->values[i]);
+
+        extreme = summary == READING_LOWEST_TEMP_C && value_known(low) ? low : high;
+    }
+    return extreme;
+}
+
+int32_t sample_lowest_temp(const struct sample *sample)
+{
+    return extreme_temp(sample, READING_LOWEST_TEMP_C);
+}
+
+int32_t sample_highest_temp(const struct sample *sample)
+{
+    return extreme_temp(sample, READING_HIGHEST_TEMP_C);
+}
+
+void sample_derive_absent(struct sample *sample)
 {
     const struct value_list *cells = &sample->lists[LIST_CELLS_V];
     int32_t *readings = sample->readings;
@@ -138,6 +164,15 @@ void sample_derive(struct sample *sample)
     fill(&readings[READING_CELL_SPREAD_MV],
          spread(readings[READING_LOWEST_CELL_V], readings[READING_HIGHEST_CELL_V]));
     fill(&readings[READING_POWER_W], power(readings[READING_PACK_V], readings[READING_CURRENT_A]));
+    fill(&readings[READING_LOWEST_TEMP_C], sample_lowest_temp(sample));
+    fill(&readings[READING_HIGHEST_TEMP_C], sample_highest_temp(sample));
+}
+
+void sample_derive(struct sample *sample)
+{
+    sample->readings[READING_LOWEST_TEMP_C] = sample_lowest_temp(sample);
+    sample->readings[READING_HIGHEST_TEMP_C] = sample_highest_temp(sample);
+    sample_derive_absent(sample);
 }
 
 static void negate(int32_t *reading)

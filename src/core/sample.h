@@ -76,9 +76,21 @@ void sample_clear(struct sample *sample);
 void sample_copy(struct sample *to, const struct sample *from);
 
 /*
- * Fills in those of pack_v, power_w, lowest_cell_v, highest_cell_v and cell_spread_mv that are
- * absent and follow from the rest. A sum with an unknown cell in it is unknown.
+ * The coldest and the hottest that the battery is known to be: of its probes, and of the board's
+ * own lowest_temp_c or highest_temp_c, for which pack_temp_c stands in. The FETs, the board and
+ * the air do not count. Unknown if none of these is known, and absent if none is reported.
  */
+int32_t sample_lowest_temp(const struct sample *sample);
+int32_t sample_highest_temp(const struct sample *sample);
+
+/*
+ * Fills in those of pack_v, power_w, cell_spread_mv and the extremes of cells and temperatures
+ * that are absent and follow from the rest. A sum with an unknown cell in it is unknown. For a
+ * stored sample, whose values are to stay as they were.
+ */
+void sample_derive_absent(struct sample *sample);
+
+/* The same for a new sample, in which a probe also overrules a milder extreme of the board's. */
 void sample_derive(struct sample *sample);
 
 /* For a board that counts discharge as positive. Comes before sample_derive(). */

@@ -1,24 +1,49 @@
 #include "core/units.h"
 
+#include <math.h>
+#include <stdio.h>
 #include <string.h>
 #include <strings.h>
 
 #include "core/decimal.h"
 
+enum {
+    WORD_MAX = 16
+};
+
+/* A number in this unit is number * 10^exponent in its base, or else `scale` applied to it. */
 struct unit {
     const char *symbol;
     const char *base;
-    int exponent;       /* one of it is 10^exponent of its base */
-    const char *suffix; /* of the names that are in this unit */
+    int exponent;
+    const char *suffix;    /* of the names that are in this unit */
+    const char *spellings; /* beside the symbol, with a space between each */
+    struct scale scale;
 };
 
 static const struct unit units[] = {
-    {"V", "V", 0, "_v"},    {"mV", "V", -3, "_mv"},   {"A", "A", 0, "_a"},
-    {"mA", "A", -3, "_ma"}, {"Ah", "Ah", 0, "_ah"},   {"mAh", "Ah", -3, "_mah"},
-    {"W", "W", 0, "_w"},    {"kW", "W", 3, "_kw"},    {"°C", "°C", 0, "_c"},
-    {"ºC", "°C", 0, NULL},  {"C", "°C", 0, NULL},     {"degC", "°C", 0, NULL},
-    {"%", "%", 0, "_pct"},  {"s", "s", 0, "_s"},      {"ms", "s", -3, "_ms"},
-    {"Wh", "Wh", 0, "_wh"}, {"kWh", "Wh", 3, "_kwh"},
+    {"V", "V", 0, "_v", "volt volts VDC"},
+    {"mV", "V", -3, "_mv", "millivolt millivolts"},
+    {"µV", "V", -6, NULL, "μV uV"},
+    {"A", "A", 0, "_a", "amp amps ampere amperes"},
+    {"mA", "A", -3, "_ma"},
+    {"Ah", "Ah", 0, "_ah", "Ahr"},
+    {"mAh", "Ah", -3, "_mah"},
+    {"As", "Ah", .scale = {1 / 3600.0}},
+    {"W", "W", 0, "_w", "watt watts"},
+    {"kW", "W", 3, "_kw"},
+    {"Wh", "Wh", 0, "_wh"},
+    {"kWh", "Wh", 3, "_kwh"},
+    {"°C", "°C", 0, "_c", "C ºC degC celsius"},
+    {"m°C", "°C", -3, NULL, "mC mdegC"},
+    {"K", "°C", .spellings = "kelvin", .scale = {1, -273.15}},
+    {"°F", "°C", .spellings = "F ºF degF fahrenheit", .scale = {5 / 9.0, -160 / 9.0}},
+    {"%", "%", 0, "_pct", "pct percent"},
+    {"s", "s", 0, "_s", "sec secs second seconds"},
+    {"ms", "s", -3, "_ms", "msec millisecond milliseconds"},
+    {"min", "s", .spellings = "mins minute minutes", .scale = {60}},
+    {"h", "s", .spellings = "hr hrs hour hours", .scale = {3600}},
+    {"d", "s", .spellings = "day days", .scale = {86400}},
 };
 
 struct multiple {
@@ -49,12 +74,49 @@ static bool spells(const char *text, const char *symbol)
     return text[strspn(text, " \t")] == '\0';
 }
 
+static bool has_spelling(const struct unit *unit, const char *text)
+{
+    char word[WORD_MAX];
+
+    for (const char *at = unit->spellings; at && *at; at += strspn(at, " ")) {
+        int length = (int)strcspn(at, " ");
+
+        snprintf(word, sizeof word, "%.*s", length, at);
+        if (spells(text, word))
+            return true;
+        at += length;
+    }
+    return spells(text, unit->symbol);
+}
+
 static const struct unit *find_unit(const char *text)
 {
     for (size_t i = 0; i < COUNT(units); i++)
-        if (spells(text, units[i].symbol))
+        if (has_spelling(&units[i], text))
             return &units[i];
     return NULL;
+}
+
+static bool is_decimal(const struct unit *unit)
+{
+    return unit->scale.factor == 0;
+}
+
+static struct scale to_base(const struct unit *unit)
+{
+    return is_decimal(unit) ? (struct scale){pow(10, unit->exponent)} : unit->scale;
+}
+
+bool unit_conversion(const char *from, const char *to, struct scale *scale)
+{
+    const struct unit *given = find_unit(from), *wanted = find_unit(to);
+
+    if (!given || !wanted || strcmp(given->base, wanted->base) != 0)
+        return false;
+
+    struct scale in = to_base(given), out = to_base(wanted);
+    *scale = (struct scale){in.factor / out.factor, (in.offset - out.offset) / out.factor};
+    return true;
 }
 
 const char *unit_of_name(const char *name)
@@ -79,7 +141,8 @@ bool quantity_parse(const char *text, const char *unit, int decimals, int64_t *v
         const struct unit *given = find_unit(rest);
         const struct unit *wanted = find_unit(unit);
 
-        if (!given || !wanted || strcmp(given->base, wanted->base) != 0)
+        if (!given || !wanted || strcmp(given->base, wanted->base) != 0 || !is_decimal(given) ||
+            !is_decimal(wanted))
             return fail(error, ERROR_USAGE, "\"%s\" is not a %s%s", text,
                         *unit ? "value in " : "plain number", unit);
         decimals += given->exponent - wanted->exponent;

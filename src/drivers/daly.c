@@ -55,7 +55,7 @@ struct daly {
 /* A probe that is not there reads 0, which would be -40 °C. */
 #define TEMPERATURE                                                                                \
     {                                                                                              \
-        U8, DEGREE, 40, .placeholder = 0xff, .min = -39 * DEGREE, .max = 200 * DEGREE              \
+        U8, DEGREE, 40, .placeholder = 0xff, .min = -39 * DEGREE, .max = PLAUSIBLE_TEMP_MAX        \
     }
 
 static const struct field total_fields[] = {

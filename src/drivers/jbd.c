@@ -65,7 +65,7 @@ static const struct flag_field status_flags[] = {
 
 static const struct field extension_fields[] = {
     /* Without a sensor it is 0. */
-    {READING_HUMIDITY_PCT, 0, {U8, PERCENT, .min = PERCENT, PERCENT_RANGE}},
+    {READING_HUMIDITY_PCT, 0, {U8, PERCENT, .min = PERCENT, .max = PLAUSIBLE_PERCENT_MAX}},
     {READING_FULL_AH, 3, UNSIGNED_WORD(AMPERE_HOUR / 100)},
     {READING_BALANCE_CURRENT_A, 7, UNSIGNED_WORD(AMPERE / 1000)},
 };

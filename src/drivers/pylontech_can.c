@@ -68,7 +68,7 @@ struct pylontech_can {
 /* clang-format off */
 #define WORD(scale, ...) {U16_LE, (scale), .placeholder = 0xffff, __VA_ARGS__}
 #define SIGNED(scale, ...) {S16_LE, (scale), .placeholder = 0x8000, __VA_ARGS__}
-#define CELL WORD(MILLIVOLT, .min = 1, CELL_RANGE)
+#define CELL WORD(MILLIVOLT, .min = 1, .max = PLAUSIBLE_CELL_MAX)
 #define TEMPERATURE SIGNED(DEGREE / 10, TEMPERATURE_RANGE)
 #define KELVINS {U16_LE, DEGREE, 273, TEMPERATURE_RANGE}
 /* clang-format on */
@@ -82,7 +82,7 @@ static const struct frame_field {
     {LIMITS, {READING_DISCHARGE_LIMIT_A, 4, SIGNED(AMPERE / 10)}},
     {LIMITS, {READING_DISCHARGE_LIMIT_V, 6, WORD(VOLT / 10), .optional = true}},
     {CHARGE, {READING_SOC_PCT, 0, WORD(PERCENT, PERCENT_RANGE)}},
-    {CHARGE, {READING_SOH_PCT, 2, WORD(PERCENT, PERCENT_RANGE)}},
+    {CHARGE, {READING_SOH_PCT, 2, WORD(PERCENT, HEALTH_RANGE)}},
     {MEASUREMENTS, {READING_PACK_V, 0, SIGNED(10 * MILLIVOLT, .max = INT32_MAX)}},
     {MEASUREMENTS, {READING_CURRENT_A, 2, SIGNED(AMPERE / 10)}},
     {PROTECTIONS, {READING_MODULES, 4, {U8, 1, .placeholder = 0xff}, .optional = true}},

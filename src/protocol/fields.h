@@ -1,6 +1,7 @@
 /* Numbers at fixed places in a frame, described by tables and never read past the frame's end. */
 #pragma once
 
+#include "core/plausible.h"
 #include "protocol/driver.h"
 
 /* Bytes that belong to someone else. {0} is an empty one, such as a reply that did not come. */
@@ -47,16 +48,11 @@ struct coding {
     uint32_t mask;        /* if not 0, it is a switch that is on when any of these bits is set */
 };
 
-/* Units for `scale`, beside VOLT and MILLIVOLT, and the ranges that any battery keeps to. */
-enum {
-    AMPERE = 1000,
-    AMPERE_HOUR = 1000,
-    DEGREE = 1000,
-    PERCENT = 1000,
-};
-#define CELL_RANGE .max = (6 * VOLT)
-#define TEMPERATURE_RANGE .min = (-70 * DEGREE), .max = (200 * DEGREE)
-#define PERCENT_RANGE .max = (100 * PERCENT)
+/* For a coding's `min` and `max`. */
+#define CELL_RANGE .min = PLAUSIBLE_CELL_MIN, .max = PLAUSIBLE_CELL_MAX
+#define TEMPERATURE_RANGE .min = PLAUSIBLE_TEMP_MIN, .max = PLAUSIBLE_TEMP_MAX
+#define PERCENT_RANGE .min = PLAUSIBLE_PERCENT_MIN, .max = PLAUSIBLE_PERCENT_MAX
+#define HEALTH_RANGE .min = PLAUSIBLE_HEALTH_MIN, .max = PLAUSIBLE_HEALTH_MAX
 
 /* Codings that many boards share. */
 /* clang-format off */

@@ -8,49 +8,13 @@
 
 #include "core/decimal.h"
 #include "core/names.h"
-#include "core/units.h"
+#include "core/plausible.h"
 
 #define BALANCING "balancing"
 
 enum {
     SCALE_DECIMALS = 12
 };
-
-/* The spellings are separated by spaces. */
-static const struct unit {
-    const char *base;
-    struct scale scale;
-    const char *spellings;
-} units[] = {
-    {"V", {1}, "V Volt Volts VDC"},
-    {"V", {1e-3}, "mV"},
-    {"V", {1e-6}, "uV µV"},
-    {"mV", {1}, "mV"},
-    {"mV", {1e3}, "V Volt Volts"},
-    {"A", {1}, "A Amp Amps Ampere Amperes"},
-    {"A", {1e-3}, "mA"},
-    {"Ah", {1}, "Ah Ahr"},
-    {"Ah", {1e-3}, "mAh"},
-    {"Ah", {1 / 3600.0}, "As"},
-    {"W", {1}, "W Watt Watts"},
-    {"W", {1e3}, "kW"},
-    {"kWh", {1}, "kWh"},
-    {"kWh", {1e-3}, "Wh"},
-    {"°C", {1}, "C °C ºC degC Celsius"},
-    {"°C", {1e-3}, "mC m°C mdegC"},
-    {"°C", {1, -273.15}, "K Kelvin"},
-    {"°C", {5 / 9.0, -160 / 9.0}, "F °F degF"},
-    {"%", {1}, "% pct percent"},
-    {"s", {1}, "s sec"},
-    {"s", {1e-3}, "ms"},
-    {"s", {60}, "min"},
-    {"s", {3600}, "h"},
-};
-
-/* Wide enough for a reversed cell, a 12 V block, and a charge counter that has drifted. */
-static const struct range {
-    double min, max;
-} cell_range = {-6, 20}, temperature_range = {-70, 200}, percent_range = {-25, 125};
 
 static bool find_balancing(const char *name, struct map_target *target)
 {
@@ -145,27 +109,9 @@ const char *map_target_unit(struct map_target target)
                                                 : reading_info[target.id].name);
 }
 
-static bool has_word(const char *words, const char *word)
-{
-    for (size_t length; *words; words += length + (words[length] == ' ')) {
-        length = strcspn(words, " ");
-        if (strncasecmp(words, word, length) == 0 && word[length] == '\0')
-            return true;
-    }
-    return false;
-}
-
 bool map_target_scale_from(struct map_target target, const char *unit, struct scale *scale)
 {
-    const char *base = map_target_unit(target);
-
-    for (size_t i = 0; i < COUNT(units); i++) {
-        if (strcmp(units[i].base, base) == 0 && has_word(units[i].spellings, unit)) {
-            *scale = units[i].scale;
-            return true;
-        }
-    }
-    return false;
+    return unit_conversion(unit, map_target_unit(target), scale);
 }
 
 bool map_target_parse_unit(struct map_target target, const char *unit, struct scale *scale,
@@ -176,30 +122,14 @@ bool map_target_parse_unit(struct map_target target, const char *unit, struct sc
                 map_target_name(target).text);
 }
 
-static const struct range *range_of(struct map_target target)
-{
-    static const struct range any = {-INFINITY, INFINITY};
-    const char *name =
-        target.kind == MAP_LIST ? list_info[target.id].name : reading_info[target.id].name;
-    const char *suffix = strrchr(name, '_');
-
-    if (target.kind == MAP_LIST ? target.id == LIST_CELLS_V : strstr(name, "_cell_v") != NULL)
-        return &cell_range;
-    if (suffix && strcmp(suffix, "_c") == 0)
-        return &temperature_range;
-    return suffix && strcmp(suffix, "_pct") == 0 ? &percent_range : &any;
-}
-
 int32_t map_target_value(struct map_target target, double number)
 {
     if (map_target_is_switch(target))
         return isnan(number) ? VALUE_UNKNOWN : number != 0;
 
-    const struct range *range = range_of(target);
-    if (number < range->min || number > range->max)
-        return VALUE_UNKNOWN;
-    return value_from_double(number, target.kind == MAP_LIST ? list_info[target.id].decimals
-                                                             : reading_info[target.id].decimals);
+    /* A whole list has no number, and any of its members stands for it. */
+    struct channel channel = {(uint16_t)target.id, target.kind == MAP_LIST};
+    return plausible_value(channel, value_from_double(number, channel_decimals(channel)));
 }
 
 static void mark(struct set *set, size_t member, int32_t value)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/channel.h"
+#include "core/units.h"
 
 struct map_target {
     enum map_target_kind {
@@ -13,13 +14,6 @@ struct map_target {
     int id;        /* an enum reading, list or flag */
     size_t number; /* of a cell or probe, from 1; 0 for all of them */
 };
-
-/* number * factor + offset */
-struct scale {
-    double factor, offset;
-};
-
-#define SCALE_ONE ((struct scale){1, 0})
 
 /* Takes pack_v, cell3_v, cells_v, balancing, balancing3, or the name of a flag. */
 bool map_target_parse(const char *name, struct map_target *target, struct error *error);
@@ -50,16 +44,6 @@ int32_t map_target_value(struct map_target target, double number);
 
 /* An unknown value raises no flag and marks no cell; it lowers none either. */
 void map_target_put(struct map_target target, int32_t value, struct sample *sample);
-
-static inline double scale_apply(struct scale scale, double number)
-{
-    return number * scale.factor + scale.offset;
-}
-
-static inline struct scale scale_then(struct scale first, struct scale second)
-{
-    return (struct scale){first.factor * second.factor, scale_apply(second, first.offset)};
-}
 
 /* Reads a factor or an offset, with a decimal point or comma; `rest` is as in decimal_parse(). */
 bool scale_parse_number(const char *text, double *number, const char **rest);

@@ -208,7 +208,7 @@ static int search_next(sqlite3_vtab_cursor *base)
         if (!search->cursor)
             return SQLITE_OK;
     }
-    sample_derive(&search->sample);
+    sample_derive_absent(&search->sample);
     search->repeats = search->sample.time_ms == search->previous_ms ? search->repeats + 1 : 0;
     search->previous_ms = search->sample.time_ms;
     return SQLITE_OK;

@@ -78,16 +78,17 @@ def derive(name, row):
     def power(volts, amperes):
         return (abs(volts * amperes) + 50000) // 100000 * (1 if volts * amperes > 0 else -1)
 
-    cells = [value for key, value in row.items() if re.fullmatch(r"cell\d+_v", key)]
-    present = [value for value in cells if value != ABSENT] or [ABSENT]
-    known = [value for value in cells if value > UNKNOWN] or present
+    pattern = r"temp\d+_c|pack_temp_c" if name.endswith("_temp_c") else r"cell\d+_v"
+    inputs = [value for key, value in row.items() if re.fullmatch(pattern, key)]
+    present = [value for value in inputs if value != ABSENT] or [ABSENT]
+    known = [value for value in inputs if value > UNKNOWN] or present
     if name == "pack_v":
         return combine(present, lambda *values: sum(values))
     if name == "cell_spread_mv":
         return combine([row["highest_cell_v"], row["lowest_cell_v"]], lambda high, low: high - low)
     if name == "power_w":
         return combine([row["pack_v"], row["current_a"]], power)
-    return min(known) if name == "lowest_cell_v" else max(known)
+    return min(known) if name.startswith("lowest") else max(known)
 
 
 def read_chunk(blob, names):
@@ -111,7 +112,8 @@ def read_chunk(blob, names):
             row[name] = (value, UNKNOWN, ABSENT)[state]
 
     derived = [name for name, traits in columns if traits & DERIVED]
-    for name in ("pack_v", "lowest_cell_v", "highest_cell_v", "cell_spread_mv", "power_w"):
+    for name in ("pack_v", "lowest_cell_v", "highest_cell_v", "cell_spread_mv", "power_w",
+                 "lowest_temp_c", "highest_temp_c"):
         for row in rows if name in derived else []:
             row[name] = derive(name, row)
     return zip(itertools.accumulate([first_ms] + intervals), rows)

@@ -22,6 +22,7 @@ check_PROGRAMS += \
 	tests/unit/test_jbd \
 	tests/unit/test_params \
 	tests/unit/test_playback \
+	tests/unit/test_plausible \
 	tests/unit/test_profile \
 	tests/unit/test_recorder \
 	tests/unit/test_retention \

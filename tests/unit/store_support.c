@@ -24,6 +24,9 @@ void make_sample(struct sample *sample, int64_t second)
     set_put(&sample->flags, FLAG_OPEN_WIRE, second % 1000 == 7);
     set_put(&sample->balancing, 2, swing > 290);
     sample_derive(sample);
+    /* As in tests/data/history-v1.db, whose daemon did not derive these. */
+    sample->readings[READING_LOWEST_TEMP_C] = VALUE_ABSENT;
+    sample->readings[READING_HIGHEST_TEMP_C] = VALUE_ABSENT;
 }
 
 static int32_t wild_value(struct random *random)

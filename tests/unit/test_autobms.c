@@ -20,8 +20,8 @@ static const char usual_json[] =
     "3.708,3.709,3.71,3.711,3.712,3.713,3.714,3.715,3.766],\"temps_c\":[24.5,-1.5],"
     "\"balancing\":[3,16],\"pack_v\":59.436,\"current_a\":1.25,\"power_w\":74.3,"
     "\"soc_pct\":63.5,\"soh_pct\":99.2,\"lowest_cell_v\":3.701,\"highest_cell_v\":3.766,"
-    "\"cell_spread_mv\":65,\"output_on\":true,\"config_mode\":false,"
-    "\"flags\":[\"charge_too_cold\"]}\n";
+    "\"cell_spread_mv\":65,\"lowest_temp_c\":-1.5,\"highest_temp_c\":24.5,"
+    "\"output_on\":true,\"config_mode\":false,\"flags\":[\"charge_too_cold\"]}\n";
 
 struct text_frame {
     char text[512];

@@ -60,10 +60,37 @@ static void the_stored_formulas_are_those_of_sample_derive(void **state UNUSED)
         block_add_sample(&block, &sample);
         block_derive(&block);
         block_get_sample(&block, 0, &derived);
-        sample_derive(&sample);
+        sample_derive_absent(&sample);
         assert_true(memcmp(derived.readings, sample.readings, sizeof sample.readings) == 0);
         block_free(&block);
     }
+}
+
+static size_t encoded_size(bool with_temp_extremes)
+{
+    struct channel_ids *ids = xcalloc(1, sizeof *ids);
+    struct buffer chunk = {0};
+    struct block block = {0};
+    struct sample sample;
+
+    for (int64_t second = 0; second < 1000; second++) {
+        make_sample(&sample, second);
+        if (with_temp_extremes)
+            sample_derive(&sample);
+        block_add_sample(&block, &sample);
+    }
+    chunk_encode(&chunk, &block, ids);
+
+    size_t size = chunk.length;
+    buffer_free(&chunk);
+    block_free(&block);
+    free(ids);
+    return size;
+}
+
+static void the_temperature_extremes_cost_only_their_names(void **state UNUSED)
+{
+    assert_int_equal(encoded_size(true), encoded_size(false) + 4);
 }
 
 static void damage_is_noticed_and_does_no_harm(void **state UNUSED)
@@ -106,6 +133,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(series_of_any_size_and_step_come_back),
         cmocka_unit_test(the_stored_formulas_are_those_of_sample_derive),
+        cmocka_unit_test(the_temperature_extremes_cost_only_their_names),
         cmocka_unit_test(damage_is_noticed_and_does_no_harm),
     };
 

@@ -1,5 +1,6 @@
 #include "tests/unit/support.h"
 
+#include <math.h>
 #include <string.h>
 #include <time.h>
 
@@ -133,11 +134,78 @@ static void test_nothing_is_derived_from_an_unknown_cell(void **state UNUSED)
     buffer_free(&json);
 }
 
+static void test_units_convert_however_they_are_spelled(void **state UNUSED)
+{
+    static const struct {
+        double number;
+        const char *from, *to;
+        double expected;
+    } cases[] = {
+        {3300, "mv", "Volts", 3.3}, {3.3, "VDC", "mV", 3300},  {5, "µV", "V", 5e-6},
+        {2, "amps", "mA", 2000},    {7200, "As", "Ah", 2},     {1500, "Wh", "kWh", 1.5},
+        {300, "K", "°C", 26.85},    {212, "degF", "C", 100},   {100, "celsius", "°F", 212},
+        {25000, "m°C", "°C", 25},   {90, "minutes", "h", 1.5}, {50, "pct", "%", 50},
+    };
+    struct scale scale;
+    int64_t value;
+
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        assert_true(unit_conversion(cases[i].from, cases[i].to, &scale));
+        assert_true(fabs(scale_apply(scale, cases[i].number) / cases[i].expected - 1) < 1e-12);
+    }
+    assert_false(unit_conversion("mA", "V", &scale));
+    assert_false(unit_conversion("", "", &scale));
+    assert_false(unit_conversion("volta", "V", &scale));
+    assert_true(quantity_parse("4.15 volts", "mV", 0, &value, &(struct error){0}));
+    assert_int_equal(value, 4150);
+    assert_false(quantity_parse("300 K", "°C", 3, &value, &(struct error){0}));
+}
+
+static void test_one_rule_finds_the_hottest_and_coldest(void **state UNUSED)
+{
+    const int32_t no = VALUE_ABSENT, unknown = VALUE_UNKNOWN;
+    const struct {
+        int32_t probes[2], pack, told_lowest, told_highest, lowest, highest;
+    } cases[] = {
+        {{no, no}, no, no, no, no, no},
+        {{20, -5}, no, no, no, -5, 20},
+        {{unknown, 7}, no, no, no, 7, 7},
+        {{unknown, unknown}, no, no, no, unknown, unknown},
+        {{no, no}, 25, no, no, 25, 25},
+        {{20, 22}, 25, no, no, 20, 25},
+        {{20, 22}, no, 10, 40, 10, 40},
+        {{5, 60}, no, 10, 40, 5, 60},
+        {{20, 22}, no, unknown, unknown, 20, 22},
+        {{no, no}, 25, 10, 24, 10, 24},
+    };
+    static struct sample sample;
+
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        sample_clear(&sample);
+        for (size_t probe = 0; probe < 2 && cases[i].probes[probe] != no; probe++)
+            list_put(&sample.lists[LIST_TEMPS_C], probe, cases[i].probes[probe]);
+        sample.readings[READING_PACK_TEMP_C] = cases[i].pack;
+        sample.readings[READING_LOWEST_TEMP_C] = cases[i].told_lowest;
+        sample.readings[READING_HIGHEST_TEMP_C] = cases[i].told_highest;
+        sample.readings[READING_FET_TEMP_C] = 99;
+        sample.readings[READING_AMBIENT_TEMP_C] = -99;
+
+        sample_derive_absent(&sample);
+        assert_true(sample.readings[READING_HIGHEST_TEMP_C] ==
+                    (cases[i].told_highest == no ? cases[i].highest : cases[i].told_highest));
+        sample_derive(&sample);
+        assert_true(sample.readings[READING_LOWEST_TEMP_C] == cases[i].lowest);
+        assert_true(sample.readings[READING_HIGHEST_TEMP_C] == cases[i].highest);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_decimals_round_trip),
         cmocka_unit_test(test_quantities_as_people_type_them),
+        cmocka_unit_test(test_units_convert_however_they_are_spelled),
+        cmocka_unit_test(test_one_rule_finds_the_hottest_and_coldest),
         cmocka_unit_test(test_calendar_agrees_with_the_c_library),
         cmocka_unit_test(test_times_as_people_type_them),
         cmocka_unit_test(test_text_stays_printable),

@@ -104,6 +104,35 @@ static void opens_version_1(void **state UNUSED)
     check_example(copy_of_version_1("v1.db"));
 }
 
+static struct tally hottest_between(const char *path, int64_t from_ms, int64_t to_ms)
+{
+    struct store *store = must_open(path, STORE_READ);
+    struct error error;
+    struct history *history =
+        store_read_history(store, &(struct history_request){"pack", from_ms, to_ms, 1}, &error);
+
+    assert_ok(history, error);
+
+    const struct tally *buckets =
+        history_buckets(history, (struct channel){READING_HIGHEST_TEMP_C});
+    struct tally tally = buckets ? buckets[0] : (struct tally){0};
+    history_free(history);
+    store_close(store);
+    return tally;
+}
+
+static void gives_the_hottest_probe_of_version_1_whole_or_not_at_all(void **state UNUSED)
+{
+    const char *path = copy_of_version_1("hottest.db");
+
+    assert_int_equal(hottest_between(path, START_MS, START_MS + 5 * SECOND).max, 24900);
+
+    /* The old tallies lack it, and the new samples are only a part of the day. */
+    import_seconds(path, "pack", 7200, 7210);
+    assert_int_equal(hottest_between(path, START_MS + 2 * HOUR, START_MS + 3 * HOUR).count, 10);
+    assert_int_equal(hottest_between(path, START_MS, START_MS + 2 * HOUR + 5 * SECOND).count, 0);
+}
+
 static void opens_a_backup_made_while_recording(void **state UNUSED)
 {
     write_example(scratch_path("odd ?#% name.db"));
@@ -201,6 +230,7 @@ int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(opens_version_1),
+        cmocka_unit_test(gives_the_hottest_probe_of_version_1_whole_or_not_at_all),
         cmocka_unit_test(opens_a_backup_made_while_recording),
         cmocka_unit_test(reads_an_older_file_without_changing_it),
         cmocka_unit_test(refuses_other_files_untouched),

@@ -1,6 +1,6 @@
 // Telling a gap in the history from buckets that are merely narrower than the samples are apart.
 
-import {channelsWithWarmth} from './warmth.js';
+import {withTemperatureExtremes} from './old-summaries.js';
 
 const ENOUGH_FOR_A_RHYTHM = 10;
 
@@ -36,7 +36,7 @@ export function closeUp({time_ms: times, bucket_ms: bucketMs, channels}, staleMs
     return {
         times: rows.map(row => times[row]),
         reachMs: usual,
-        channels: channelsWithWarmth(Object.fromEntries(all.map(([name, {min, mean, max}]) =>
+        channels: withTemperatureExtremes(Object.fromEntries(all.map(([name, {min, mean, max}]) =>
             [name, {min: pick(min), mean: pick(mean), max: pick(max)}]))),
     };
 }

@@ -2,7 +2,6 @@
 
 import {apiError, forgetToken, readStream, request, savedToken} from './api.js';
 import {coalesced} from './tasks.js';
-import {sampleWithWarmth} from './warmth.js';
 
 const SILENCE_MS = 5000; // the daemon speaks every 2 s
 const RETRY_MS = 1000;
@@ -95,7 +94,6 @@ export function ageOf(device) {
 
 /** @type {(device: Device) => void} */
 function setDevice(device) {
-    device.last_sample &&= sampleWithWarmth(device.last_sample);
     daemon.devices.set(device.name, device);
     if (device.age_s == null)
         sampledAt.delete(device.name);

@@ -1,7 +1,7 @@
 // Which charts the history has, what to fetch for them, and which lines each draws.
 
+import {SENSOR_CHANNELS} from '../lib/old-summaries.js';
 import {queryValue} from '../lib/route.js';
-import {SENSOR_CHANNELS} from '../lib/warmth.js';
 
 const MOST_LINES = 24; // of one list; past it, the extremes and the members asked for
 const MOST_POINTS = 600;
@@ -63,7 +63,7 @@ function membersAskedFor(list, length) {
 }
 
 /**
- * The cells' extremes are stored, but the temperatures' take every sensor to find.
+ * Every sensor is fetched, since old summaries lack the extremes of the temperatures.
  * @type {(sample: Sample | null | undefined) => Query}
  */
 export function historyQuery(sample) {

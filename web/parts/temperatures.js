@@ -36,11 +36,11 @@ export function temperaturesCard(device, {temps_c: temps}, width) {
     const probes = temps.map((value, index) => {
         const marks = marksOf(value, index + 1, extremes, limits);
         const label = describe(`Sensor ${index + 1}: ${quantity(value, '°C', decimals)}`, marks);
-        const warmth = ((value ?? MILD_C) - MILD_C) / Math.max(1, (limits.max ?? HOT_C) - MILD_C);
+        const heat = ((value ?? MILD_C) - MILD_C) / Math.max(1, (limits.max ?? HOT_C) - MILD_C);
 
-        return h('div', {'class': classes('probe', warmth < 0 && 'cold', ...marks), 'role': 'img',
+        return h('div', {'class': classes('probe', heat < 0 && 'cold', ...marks), 'role': 'img',
                          'aria-label': label, 'title': label,
-                         '--tint': Math.min(1, Math.abs(warmth)).toFixed(2)},
+                         '--tint': Math.min(1, Math.abs(heat)).toFixed(2)},
             h('b', '', fixed(value, decimals), !many && value != null && '°'),
             h('span', '', !many && index + 1, (many ? marks.slice(0, 1) : marks).map(markSymbol)));
     });

@@ -4,7 +4,6 @@ import {apiError, devicePath, request} from '../lib/api.js';
 import {closeUp} from '../lib/buckets.js';
 import {daemon, on, redraw} from '../lib/daemon.js';
 import {svg} from '../lib/dom.js';
-import {SENSOR_CHANNELS} from '../lib/warmth.js';
 
 const SPAN_MS = 5 * 60_000;
 const STEP_MS = 2000;
@@ -90,8 +89,7 @@ export function followTrends(name, readings, signal) {
     }
 
     // Without history, the lines just start now.
-    const query = {from: `-${SPAN_MS / 1000}s`, points: SPAN_MS / STEP_MS,
-                   channels: [...readings, ...SENSOR_CHANNELS].join()};
+    const query = {from: `-${SPAN_MS / 1000}s`, points: SPAN_MS / STEP_MS, channels: readings.join()};
     request(devicePath(name, 'history'), {query, signal}).then(prepend, apiError);
 
     return (reading, leastSpan) => sparkline(trends[reading], staleMs() + 2 * STEP_MS, leastSpan);

@@ -124,7 +124,7 @@ static int32_t temp_coverage(const struct sample *sample)
 static struct alarm_reading measure(enum alarm_id id, const struct sample *sample)
 {
     const int32_t *readings = sample->readings;
-    int32_t current = readings[READING_CURRENT_A], pack_temp = readings[READING_PACK_TEMP_C];
+    int32_t current = readings[READING_CURRENT_A];
 
     switch (id) {
     case ALARM_CELL_HIGH:
@@ -132,9 +132,9 @@ static struct alarm_reading measure(enum alarm_id id, const struct sample *sampl
     case ALARM_CELL_LOW:
         return extreme_of(id, sample, readings[READING_LOWEST_CELL_V]);
     case ALARM_TEMP_HIGH:
-        return extreme_of(id, sample, either(readings[READING_HIGHEST_TEMP_C], pack_temp));
+        return extreme_of(id, sample, sample_highest_temp(sample));
     case ALARM_TEMP_LOW:
-        return extreme_of(id, sample, either(readings[READING_LOWEST_TEMP_C], pack_temp));
+        return extreme_of(id, sample, sample_lowest_temp(sample));
     case ALARM_PACK_HIGH:
     case ALARM_PACK_LOW:
         return (struct alarm_reading){readings[READING_PACK_V]};

@@ -302,17 +302,6 @@ static double either(double first, double second)
     return isnan(first) ? second : first;
 }
 
-static double hottest_c(const struct sample *sample)
-{
-    const struct value_list *temps = &sample->lists[LIST_TEMPS_C];
-    size_t lowest, highest;
-
-    if (list_extremes(temps, &lowest, &highest))
-        return value_to_double(temps->values[highest], MILLI_DECIMALS);
-    return either(reading_of(sample, READING_HIGHEST_TEMP_C),
-                  reading_of(sample, READING_PACK_TEMP_C));
-}
-
 static int member_count(const struct set *set)
 {
     int count = 0;
@@ -326,7 +315,9 @@ static int member_count(const struct set *set)
 static struct stretch interval_of(const struct run_cutter *cutter, const struct sample *sample,
                                   struct moment moment)
 {
-    struct stretch interval = {cutter->latest, moment, .max_temp_c = hottest_c(sample)};
+    struct stretch interval = {cutter->latest, moment,
+                               .max_temp_c =
+                                   value_to_double(sample_highest_temp(sample), MILLI_DECIMALS)};
     double seconds = seconds_of(&interval), current_a = reading_of(sample, READING_CURRENT_A);
     double rest_a =
         either(cutter->settings.rest_a, fmax(REST_A, REST_OF_1C * cutter->report.totals.rated_ah));

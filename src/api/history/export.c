@@ -129,7 +129,7 @@ static void put_sample(struct buffer *out, const struct exporting *exporting, st
     bool whole = exporting->range.choice_count == 0;
 
     if (!whole)
-        sample_derive(sample); /* what is asked for by name need not have been stored */
+        sample_derive_absent(sample); /* what is asked for by name need not have been stored */
     if (exporting->format == EXPORT_CSV) {
         sample_table_write_row(out, &exporting->table, sample);
         return;

@@ -5,15 +5,8 @@
 
 #include "core/memory.h"
 #include "core/names.h"
+#include "core/plausible.h"
 #include "formats/text/reader.h"
-
-/* What an unplugged probe or sense wire reads lies beyond these. */
-enum {
-    CELL_MV_MAX = 10000,
-    TEMP_MC_MIN = -80000,
-    TEMP_MC_MAX = 250000,
-    FULL_MILLIPERCENT = 100000,
-};
 
 enum frame_field {
     FIELD_PARAMS,
@@ -277,31 +270,26 @@ size_t autobms_frame_cells(const struct autobms_frame *frame)
     return count >= 1 && count <= AUTOBMS_CELLS ? (size_t)count : AUTOBMS_CELLS;
 }
 
-static int32_t within(int32_t value, int32_t min, int32_t max)
-{
-    return value == VALUE_ABSENT || (value >= min && value <= max) ? value : VALUE_UNKNOWN;
-}
-
 void autobms_frame_sample(const struct autobms_frame *frame, struct sample *sample)
 {
     sample_clear(sample);
     for (size_t i = 0; i < autobms_frame_cells(frame); i++) {
-        int32_t cell = within(frame->cells[i], -CELL_MV_MAX, CELL_MV_MAX);
+        int32_t cell = frame->cells[i];
 
-        list_put(&sample->lists[LIST_CELLS_V], i, value_known(cell) ? cell * MILLIVOLT : cell);
+        list_put(&sample->lists[LIST_CELLS_V], i,
+                 value_known(cell) ? value_of((int64_t)cell * MILLIVOLT) : cell);
         if (frame->balancing.presence == SET_KNOWN)
             set_put(&sample->balancing, i, set_has(&frame->balancing, i));
     }
     for (size_t i = 0; i < AUTOBMS_TEMPS && frame->temps[i] != VALUE_ABSENT; i++)
-        list_put(&sample->lists[LIST_TEMPS_C], i,
-                 within(frame->temps[i], TEMP_MC_MIN, TEMP_MC_MAX));
+        list_put(&sample->lists[LIST_TEMPS_C], i, frame->temps[i]);
 
     sample->readings[READING_CURRENT_A] = frame->current;
-    sample->readings[READING_SOC_PCT] = within(frame->soc, 0, FULL_MILLIPERCENT);
-    /* A new cell may hold more than its label says. */
-    sample->readings[READING_SOH_PCT] = within(frame->soh, 0, 2 * FULL_MILLIPERCENT);
+    sample->readings[READING_SOC_PCT] = frame->soc;
+    sample->readings[READING_SOH_PCT] = frame->soh;
     sample->readings[READING_OUTPUT_ON] = frame->output_on;
     sample->readings[READING_CHARGE_COUNTER_AH] = frame->charge_counter;
     sample->readings[READING_CONFIG_MODE] = frame->config_mode;
     sample->flags = frame->flags;
+    sample_drop_implausible(sample);
 }

@@ -156,7 +156,7 @@ bool bq_was_reset(const struct bq_board *board)
     return board->heard[BQ_FAULTS] && (board->registers[BQ_FAULT_SYS] & SYS_WAS_RESET);
 }
 
-/* NaN for a channel that was not sampled, or is off scale. */
+/* NaN for a channel that was not sampled, or is off scale; but such a cell must raise its alarm. */
 static double volts_of(const struct bq_board *board, int bit)
 {
     uint32_t channels = bq_register(board, BQ_CHANNELS, U32_BE);
@@ -164,7 +164,8 @@ static double volts_of(const struct bq_board *board, int bit)
     struct span samples = {board->samples, sizeof board->samples};
     int64_t word = span_number(samples, bq_samples_size(before), U16_BE);
 
-    if (!board->heard[BQ_SAMPLES] || !(channels >> bit & 1) || word == FULL_SCALE)
+    if (!board->heard[BQ_SAMPLES] || !(channels >> bit & 1) ||
+        (word == FULL_SCALE && bit < FIRST_CELL_BIT))
         return NAN;
     return (double)word * 5 / FULL_SCALE;
 }

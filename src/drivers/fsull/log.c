@@ -4,6 +4,7 @@
 #include <strings.h>
 
 #include "core/decimal.h"
+#include "core/plausible.h"
 #include "formats/text/reader.h"
 #include "protocol/fields.h"
 
@@ -107,7 +108,7 @@ static void take_line(void *state, char *line)
     } else if (unit && strcasecmp(unit, " soc") == 0) {
         int32_t soc = number_of(line, SOC_DECIMALS);
 
-        log->soc = soc >= 0 && soc <= 100 * PERCENT ? soc : VALUE_UNKNOWN;
+        log->soc = plausible_value((struct channel){READING_SOC_PCT}, soc);
         if (!log->open && log->started)
             log->time += FSULL_LOOP_TIME; /* the turn of a record whose first line was damaged */
         close_record(log);

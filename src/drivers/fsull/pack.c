@@ -5,11 +5,12 @@
 #include <strings.h>
 
 #include "core/can_id.h"
+#include "core/plausible.h"
 #include "protocol/fields.h"
 
 enum {
-    CELL_MAX = 6 * VOLT, /* the LTC6804 reads up to 5.7 V, and FFFF before it has converted */
-    HOTTEST = 200,       /* in °C; a byte above it is a frost */
+    UNCONVERTED = 0xffff, /* what the LTC6804 reads before its first conversion */
+    HOTTEST = 200,        /* in °C; a byte above it is a frost */
 };
 
 static int compare_modules(const void *left, const void *right)
@@ -105,7 +106,7 @@ static int32_t voltage_of(struct fsull_pack *pack, const struct fsull_report *re
     int32_t value = VALUE_UNKNOWN;
 
     if (report->has_high_byte) {
-        value = report->value;
+        value = report->value == UNCONVERTED ? VALUE_UNKNOWN : report->value;
     } else if (pack->scale_v != 0) {
         value = value_from_double(report->value * pack->scale_v + pack->offset_v, VOLT_DECIMALS);
     } else if (!pack->told_of_low_byte) {
@@ -115,7 +116,8 @@ static int32_t voltage_of(struct fsull_pack *pack, const struct fsull_report *re
                       "of each 16-bit count. Send the high byte as a fifth byte or, if yours "
                       "scales the voltage to fit, set scale_v and offset_v.");
     }
-    return report->value >= 0 && value >= 0 && value <= CELL_MAX ? value : VALUE_UNKNOWN;
+    return report->value >= 0 ? plausible_value((struct channel){LIST_CELLS_V, 1}, value)
+                              : VALUE_UNKNOWN;
 }
 
 /* Read as plainly signed, the 130 °C of a cell that is running away would be a deep frost. */

@@ -12,23 +12,12 @@ enum {
     NO_RANK = 1000,
 };
 
-static const struct unit {
-    enum log_role role;
-    const char *spellings; /* each between blanks, as plain_word() leaves it */
-    double factor, offset;
-} units[] = {
-    {LOG_TIME, " s sec secs second seconds ", 1},
-    {LOG_TIME, " ms msec milliseconds ", 0.001},
-    {LOG_TIME, " min mins minute minutes ", 60},
-    {LOG_TIME, " h hr hrs hour hours ", 3600},
-    {LOG_TIME, " d day days ", 86400},
-    {LOG_CURRENT, " a amp amps ampere amperes ", 1},
-    {LOG_CURRENT, " ma ", 0.001},
-    {LOG_VOLTAGE, " v volt volts ", 1},
-    {LOG_VOLTAGE, " mv ", 0.001},
-    {LOG_TEMP, " c degc celsius ", 1},
-    {LOG_TEMP, " k kelvin ", 1, -273.15},
-    {LOG_TEMP, " f degf fahrenheit ", 5.0 / 9, -160.0 / 9},
+/* The units in which a log's values are handed on. */
+static const char *const own_units[LOG_ROLES] = {
+    [LOG_TIME] = "s",
+    [LOG_CURRENT] = "A",
+    [LOG_VOLTAGE] = "V",
+    [LOG_TEMP] = "°C",
 };
 
 /* Names are patterns for fnmatch(), the best first. */
@@ -79,17 +68,37 @@ static void plain_word(char word[WORD_MAX], const char *text, size_t length)
     word[used] = '\0';
 }
 
-/* LOG_ROLES stands for any role. */
-static const struct unit *find_unit(enum log_role role, const char *text)
+/* As plain_word(), but a micro sign becomes u, lest microvolts pass for volts. */
+static void plain_unit(char word[WORD_MAX], const char *text)
 {
-    char word[WORD_MAX], padded[WORD_MAX + 2];
+    const char *micro = strstr(text, "µ") ? strstr(text, "µ") : strstr(text, "μ");
+    char spelled[WORD_MAX];
 
+    if (micro) {
+        snprintf(spelled, sizeof spelled, "u%s", micro);
+        text = spelled;
+    }
     plain_word(word, text, strlen(text));
-    snprintf(padded, sizeof padded, " %s ", word);
-    for (const struct unit *unit = units; unit < units + COUNT(units); unit++)
-        if ((role == LOG_ROLES || unit->role == role) && strstr(unit->spellings, padded))
-            return unit;
-    return NULL;
+}
+
+/* Leaves `scale` alone unless the text names a unit of that role. */
+static bool find_unit(enum log_role role, const char *text, struct scale *scale)
+{
+    char word[WORD_MAX];
+
+    plain_unit(word, text);
+    return own_units[role] && unit_conversion(word, own_units[role], scale);
+}
+
+/* LOG_ROLES if it is the unit of none. */
+static enum log_role role_of_unit(const char *text)
+{
+    enum log_role role = 0;
+    struct scale scale;
+
+    while (role < LOG_ROLES && !find_unit(role, text, &scale))
+        role++;
+    return role;
 }
 
 static struct title split_title(const char *text)
@@ -100,11 +109,11 @@ static struct title split_title(const char *text)
     if (cut == length) {
         while (cut > 0 && !(text[cut] && strchr("_ ,", text[cut])))
             cut--;
-        if (cut == 0 || !find_unit(LOG_ROLES, text + cut))
+        if (cut == 0 || role_of_unit(text + cut) == LOG_ROLES)
             cut = length;
     }
     plain_word(title.name, text, cut);
-    plain_word(title.unit, text + cut, length - cut);
+    plain_unit(title.unit, text + cut);
     return title;
 }
 
@@ -116,28 +125,20 @@ static int rank_of(const char *const *patterns, const char *name)
     return NO_RANK;
 }
 
-static void take_unit(struct log_column *column, const struct unit *unit)
-{
-    if (unit) {
-        column->factor = unit->factor;
-        column->offset = unit->offset;
-    }
-}
-
 static struct log_column column_at(size_t index, enum log_role role, const struct title *title)
 {
     struct log_column column = {index};
 
-    take_unit(&column, find_unit(role, title->unit));
+    find_unit(role, title->unit, &column.scale);
     return column;
 }
 
 static int rank_title(enum log_role role, const struct title *title)
 {
-    const struct unit *unit = find_unit(LOG_ROLES, title->unit);
+    enum log_role by_unit = role_of_unit(title->unit);
 
     /* "T (s)" is no temperature, and "pack_temp_c" no voltage. A lone t needs its unit. */
-    if (unit ? unit->role != role : strcmp(title->name, "t") == 0 && role == LOG_TEMP)
+    if (by_unit != LOG_ROLES ? by_unit != role : strcmp(title->name, "t") == 0 && role == LOG_TEMP)
         return NO_RANK;
     return rank_of(roles[role].names, title->name);
 }
@@ -164,7 +165,7 @@ static void take_cell(struct log_columns *columns, const struct title *title, si
 
     if (rank_of(cell_names, title->name) == NO_RANK || number < 1 ||
         (*rest && strcmp(rest, "v") != 0 && strcmp(rest, "voltage") != 0) ||
-        (title->unit[0] && !find_unit(LOG_VOLTAGE, title->unit)))
+        (title->unit[0] && role_of_unit(title->unit) != LOG_VOLTAGE))
         return;
     if (number > LIST_MAX) {
         columns->too_many_cells = true;
@@ -215,11 +216,8 @@ bool log_columns_find(struct log_columns *columns, const struct csv_row *header,
 static bool take_unit_field(struct log_column *column, enum log_role role,
                             const struct csv_row *row)
 {
-    const struct unit *unit =
-        column->index == NO_COLUMN ? NULL : find_unit(role, row->fields[column->index]);
-
-    take_unit(column, unit);
-    return unit;
+    return column->index != NO_COLUMN &&
+           find_unit(role, row->fields[column->index], &column->scale);
 }
 
 bool log_columns_take_units(struct log_columns *columns, const struct csv_row *row)
@@ -243,17 +241,15 @@ bool log_columns_apply(struct log_columns *columns, const struct options *flags,
     for (int role = LOG_TIME; role <= LOG_TEMP; role++) {
         const char *wanted = named_column(flags, role), *flag = roles[role].unit_flag;
         const char *text = flag ? options_text(flags, flag, NULL) : NULL;
-        const struct unit *unit = text ? find_unit(role, text) : NULL;
 
         if (wanted && columns->of[role].index == NO_COLUMN)
             return fail(error, ERROR_USAGE, "--%s: there is no column \"%s\"",
                         roles[role].column_flag, wanted);
-        if (text && !unit)
+        if (text && !find_unit(role, text, &columns->of[role].scale))
             return fail(error, ERROR_USAGE, "--%s: \"%s\" is not one of its units; see --help",
                         flag, text);
-        take_unit(&columns->of[role], unit);
-        for (size_t i = 0; role == LOG_VOLTAGE && i < columns->cell_count; i++)
-            take_unit(&columns->cells[i], unit);
+        for (size_t i = 0; text && role == LOG_VOLTAGE && i < columns->cell_count; i++)
+            columns->cells[i].scale = columns->of[role].scale;
     }
     return true;
 }

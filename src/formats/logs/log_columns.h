@@ -4,6 +4,7 @@
 
 #include "core/options.h"
 #include "core/sample.h"
+#include "core/units.h"
 #include "formats/text/csv.h"
 
 enum log_role {
@@ -18,11 +19,9 @@ enum log_role {
 
 #define NO_COLUMN SIZE_MAX
 
-/* A value in our unit is the file's times `factor`, plus `offset`. */
 struct log_column {
     size_t index;
-    double factor; /* 0 if the file does not say */
-    double offset;
+    struct scale scale; /* from the file's unit to ours; its factor is 0 if the file does not say */
 };
 
 struct log_columns {

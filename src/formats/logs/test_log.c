@@ -89,7 +89,7 @@ static bool read_time(struct test_log *log, const struct csv_row *row, double *t
 
     if (!strchr(field, ':') && csv_number(log->csv, column->index, time_s, &log->error))
         return true;
-    column->factor = 1;
+    column->scale.factor = 1;
     if (parse_stopwatch(field, time_s)) {
         /* It may be the time of day, and midnight may have passed. */
         if (log->stopwatch_s < DAY_S && log->stopwatch_s - *time_s > DAY_S / 2)
@@ -129,7 +129,7 @@ static bool says_discharge(const struct test_log *log, const struct csv_row *row
 
 static double convert(const struct log_column *column, double value)
 {
-    return value * (column->factor != 0 ? column->factor : 1) + column->offset;
+    return value * (column->scale.factor != 0 ? column->scale.factor : 1) + column->scale.offset;
 }
 
 static bool read_temp(struct test_log *log, const struct csv_row *row, double *temp_c)
@@ -213,8 +213,8 @@ static bool may_count_days(const struct test_log *log)
 
 static void guess_voltage_unit(struct log_column *column, double value)
 {
-    if (column->factor == 0 && value > MILLIVOLTS_MIN)
-        column->factor = 0.001;
+    if (column->scale.factor == 0 && value > MILLIVOLTS_MIN)
+        column->scale.factor = 0.001;
 }
 
 static void read_ahead(struct test_log *log)
@@ -230,9 +230,9 @@ static void read_ahead(struct test_log *log)
             guess_voltage_unit(&columns->cells[i], reading->cells_v[i]);
         log->dates_s[log->ahead++] = read_date(log, row);
     }
-    if (columns->of[LOG_TIME].factor != 0)
+    if (columns->of[LOG_TIME].scale.factor != 0)
         return;
-    columns->of[LOG_TIME].factor = guess_time_unit(log);
+    columns->of[LOG_TIME].scale.factor = guess_time_unit(log);
     if (!log->failed && may_count_days(log))
         log->failed = !fail(&log->error, ERROR_INPUT,
                             "%s: its times could be seconds or a spreadsheet's days: give "

@@ -96,7 +96,7 @@ struct scale_check {
 
 /*
  * A value beyond its range is unknown. One that is merely too near zero is kept, because a cell
- * that has collapsed reads like that.
+ * that has collapsed or reversed reads like that.
  */
 static double read_value(const struct profile_entry *entry, const struct slot *slot,
                          struct scale_check *check)
@@ -114,7 +114,7 @@ static double read_value(const struct profile_entry *entry, const struct slot *s
         return value;
     }
 
-    bool kept = value >= 0 && value < entry->min;
+    bool kept = value >= entry->lowest_shown && value < entry->min;
     bool says_nothing = raw == 0 || raw == UINT16_MAX || raw == UINT32_MAX;
     if (!says_nothing && (!check->odd || (!kept && !check->dropped))) {
         check->odd = slot;

@@ -6,6 +6,7 @@
 
 #include "core/memory.h"
 #include "core/names.h"
+#include "core/plausible.h"
 #include "core/units.h"
 #include "protocol/canopen/profile_keys.h"
 
@@ -106,20 +107,22 @@ static bool take_channels(struct reader *reader, const struct profile_entry *ent
     return true;
 }
 
-/* What no battery goes beyond, for a profile that does not say. */
+/* If every cell is below this, the scale is more likely wrong than the pack is dead. */
+#define WORKING_CELL_MIN_V 0.6
+
+/* For a profile that does not say. */
 static void assume_range(struct profile_entry *entry)
 {
-    const char *unit = unit_of_name(channel_name(entry->channel).text);
+    int decimals = channel_decimals(entry->channel);
+    struct value_range range;
 
-    if (strcmp(unit, "°C") == 0) {
-        entry->min = -70;
-        entry->max = 200;
-    } else if (strcmp(unit, "%") == 0) {
-        entry->min = 0;
-        entry->max = 150;
-    } else if (entry->channel.number > 0 && entry->channel.id == LIST_CELLS_V) {
-        entry->min = 0.6;
-        entry->max = 6;
+    if (!plausible_range(entry->channel, &range))
+        return;
+    entry->min = value_to_double(range.min, decimals);
+    entry->max = value_to_double(range.max, decimals);
+    if (entry->channel.number > 0 && entry->channel.id == LIST_CELLS_V) {
+        entry->lowest_shown = entry->min;
+        entry->min = WORKING_CELL_MIN_V;
     }
 }
 

@@ -37,7 +37,8 @@ struct profile_entry {
     struct objects source;
     bool optional; /* a board may well lack it */
     struct scaling scaling;
-    double min, max; /* what is plausible; for a signature, what matches */
+    double min, max;     /* what is plausible; for a signature, what matches */
+    double lowest_shown; /* a reading from here up to `min` casts doubt on the scale, but is kept */
 
     /* A reading. */
     struct channel channel; /* the first, if it has several objects */

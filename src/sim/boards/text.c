@@ -13,8 +13,6 @@
 
 /* Voltages, currents and temperatures are in a sample's units. */
 enum {
-    AMPERE = 1000,
-    DEGREE = 1000,
     NO_CURRENT = 40,
 
     NMC_CELL_MIN = 3000 * MILLIVOLT,

@@ -12,12 +12,15 @@ enum {
     LOWEST_CELL_V = FIELD_READINGS + READING_LOWEST_CELL_V,
     HIGHEST_CELL_V = FIELD_READINGS + READING_HIGHEST_CELL_V,
     CELL_SPREAD_MV = FIELD_READINGS + READING_CELL_SPREAD_MV,
+    LOWEST_TEMP_C = FIELD_READINGS + READING_LOWEST_TEMP_C,
+    HIGHEST_TEMP_C = FIELD_READINGS + READING_HIGHEST_TEMP_C,
+    PACK_TEMP_C = FIELD_READINGS + READING_PACK_TEMP_C,
 
     POWER_DIVISOR = 100000, /* from 0.1 mV times mA to 10 mW */
 };
 
-const unsigned derived_fields[DERIVED_COUNT] = {PACK_V, LOWEST_CELL_V, HIGHEST_CELL_V,
-                                                CELL_SPREAD_MV, POWER_W};
+const unsigned derived_fields[DERIVED_COUNT] = {
+    PACK_V, LOWEST_CELL_V, HIGHEST_CELL_V, CELL_SPREAD_MV, POWER_W, LOWEST_TEMP_C, HIGHEST_TEMP_C};
 
 bool field_is_derived(unsigned field)
 {
@@ -27,9 +30,19 @@ bool field_is_derived(unsigned field)
     return false;
 }
 
-static const int32_t *cell_values(const struct column *column)
+static bool field_is_cell(unsigned field)
 {
-    return column->field / LIST_MAX == LIST_CELLS_V ? column->values : NULL;
+    return field / LIST_MAX == LIST_CELLS_V;
+}
+
+bool field_is_battery_temp(unsigned field)
+{
+    return field / LIST_MAX == LIST_TEMPS_C || field == PACK_TEMP_C;
+}
+
+static const int32_t *values_if(bool (*is_input)(unsigned field), const struct column *column)
+{
+    return is_input(column->field) ? column->values : NULL;
 }
 
 /* In these, it helps that absent is less than unknown, and unknown less than any value. */
@@ -39,7 +52,7 @@ static void sum_cells(const struct block *block, int32_t *out)
     int64_t *sums = xcalloc(block->rows, sizeof *sums);
 
     for (size_t i = 0; i < block->column_count; i++) {
-        const int32_t *cell = cell_values(&block->columns[i]);
+        const int32_t *cell = values_if(field_is_cell, &block->columns[i]);
 
         for (size_t row = 0; cell && row < block->rows; row++) {
             if (value_known(cell[row]))
@@ -54,13 +67,14 @@ static void sum_cells(const struct block *block, int32_t *out)
     free(sums);
 }
 
-static void find_extreme_cell(const struct block *block, bool lowest, int32_t *out)
+static void find_extreme(const struct block *block, bool (*is_input)(unsigned field), bool lowest,
+                         int32_t *out)
 {
     for (size_t i = 0; i < block->column_count; i++) {
-        const int32_t *cell = cell_values(&block->columns[i]);
+        const int32_t *values = values_if(is_input, &block->columns[i]);
 
-        for (size_t row = 0; cell && row < block->rows; row++) {
-            int32_t low = MIN(out[row], cell[row]), high = MAX(out[row], cell[row]);
+        for (size_t row = 0; values && row < block->rows; row++) {
+            int32_t low = MIN(out[row], values[row]), high = MAX(out[row], values[row]);
 
             out[row] = lowest && value_known(low) ? low : high;
         }
@@ -99,8 +113,10 @@ void derive_column(const struct block *block, unsigned field, int32_t *out)
         combine(block, HIGHEST_CELL_V, LOWEST_CELL_V, difference, out);
     else if (field == POWER_W)
         combine(block, PACK_V, CURRENT_A, power, out);
+    else if (field == LOWEST_TEMP_C || field == HIGHEST_TEMP_C)
+        find_extreme(block, field_is_battery_temp, field == LOWEST_TEMP_C, out);
     else
-        find_extreme_cell(block, field == LOWEST_CELL_V, out);
+        find_extreme(block, field_is_cell, field == LOWEST_CELL_V, out);
 }
 
 void block_derive(struct block *block)

@@ -23,7 +23,8 @@ struct gathering {
     struct history *history;
     bool wanted[CHANNEL_MAX];
     size_t values;
-    struct block waiting; /* the device's samples that are not yet on disk */
+    bool *lacks_temp_extremes; /* for each bucket */
+    struct block waiting;      /* the device's samples that are not yet on disk */
 };
 
 static void begin_reading(struct store *store, const char *device, struct block *waiting)
@@ -98,15 +99,43 @@ static void add_chunks(struct gathering *state, enum scan_tables tables, int64_t
     block_free(&block);
 }
 
+static bool is_temp_extreme(unsigned field)
+{
+    return field == field_of_reading(READING_LOWEST_TEMP_C) ||
+           field == field_of_reading(READING_HIGHEST_TEMP_C);
+}
+
 static void add_summary(struct gathering *state, const struct summary *summary, int64_t start_ms)
 {
     size_t bucket = bucket_at(state->history, start_ms);
-    struct tally *buckets;
+    bool has_temps = false, has_extremes = false;
 
-    for (size_t id = 1; id < summary->count; id++)
-        if (summary->tallies[id].count > 0 &&
-            (buckets = buckets_of(state, state->store->ids.field_of_id[id])))
+    for (size_t id = 1; id < summary->count; id++) {
+        if (summary->tallies[id].count == 0)
+            continue;
+
+        unsigned field = state->store->ids.field_of_id[id];
+        struct tally *buckets = buckets_of(state, field);
+        if (buckets)
             tally_merge(&buckets[bucket], &summary->tallies[id]);
+        has_temps |= field_is_battery_temp(field);
+        has_extremes |= is_temp_extreme(field);
+    }
+    state->lacks_temp_extremes[bucket] |= has_temps && !has_extremes;
+}
+
+/* Format 1 did not tally them, and those of a part of a bucket must not pass for the whole's. */
+static void drop_partial_temp_extremes(struct gathering *state)
+{
+    const struct history *history = state->history;
+
+    for (unsigned field = 0; field < CHANNEL_MAX; field++) {
+        if (!is_temp_extreme(field) || !history->buckets[field])
+            continue;
+        for (size_t i = 0; i < history->count; i++)
+            if (state->lacks_temp_extremes[i])
+                history->buckets[field][i] = (struct tally){0};
+    }
 }
 
 /* Adds a level's summaries up to the first that will not do, and returns where that starts. */
@@ -269,9 +298,12 @@ static void read_history(struct gathering *state, const struct history_request *
     }
 
     int level = lay_out(state->history, from_ms, to_ms, (int64_t)request->points, pruned ? 0 : RAW);
+    state->lacks_temp_extremes = xcalloc(state->history->count, sizeof(bool));
     add_sealed(state, level, from_ms, to_ms);
     add_chunks(state, SCAN_RECENT, from_ms, to_ms);
     add_block(state, &state->waiting, from_ms, to_ms);
+    drop_partial_temp_extremes(state);
+    free(state->lacks_temp_extremes);
 }
 
 bool history_refuse_size(struct error *error)
