@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "analysis/fit/polynomial.h"
+#include "analysis/fit/prediction.h"
 #include "cli/print/table.h"
 #include "formats/text/json.h"
 
@@ -33,7 +34,8 @@ static void plot_tables(struct plot *plot, const struct cell_model *model, bool 
     }
 }
 
-static void plot_test(struct plot *plot, const struct cell_test *test, const struct replay *replay)
+static void plot_test(struct plot *plot, const struct cell_test *test,
+                      const struct prediction *prediction)
 {
     static const char *const labels[] = {"measured", "model", NULL};
     const char *name = basename(test->name);
@@ -50,7 +52,7 @@ static void plot_test(struct plot *plot, const struct cell_test *test, const str
             plot_add_panel(plot, "Measured less model", time_label, "Error (mV)");
         plot_add_line(plot, labels[line], PLOT_SOLID);
         for (size_t i = 0; i < test->count; i++) {
-            double measured_v = test->points[i].voltage_v, model_v = replay->voltages_v[i];
+            double measured_v = test->points[i].voltage_v, model_v = prediction->voltages_v[i];
             const double values[] = {measured_v, model_v, 1000 * (measured_v - model_v)};
 
             hours += test->points[i].seconds / SECONDS_PER_HOUR;
@@ -62,19 +64,19 @@ static void plot_test(struct plot *plot, const struct cell_test *test, const str
 static json_t *review_test(const struct cell_model *model, const struct cell_test *test,
                            struct cell_state start, struct plot *plot)
 {
-    struct replay replay;
+    struct prediction prediction;
 
-    replay_run(&replay, model, test, start);
-    plot_test(plot, test, &replay);
+    prediction_run(&prediction, model, test, start);
+    plot_test(plot, test, &prediction);
 
     json_t *json = json_pack(
         "{s:o, s:f, s:f, s:f, s:o, s:o, s:o}", "file", json_text_or_null(test->name), "temp_c",
         rounded(cell_test_temp_c(test), 10), "from_soc_pct", rounded(100 * start.soc, 10),
-        "to_soc_pct", rounded(100 * replay.socs[test->count - 1], 10), "median_error_mv",
-        json_number_or_null(rounded(1000 * replay.median_v, 10)), "rms_error_mv",
-        json_number_or_null(rounded(1000 * replay.rms_v, 10)), "worst_error_mv",
-        json_number_or_null(rounded(1000 * replay.worst_v, 10)));
-    replay_free(&replay);
+        "to_soc_pct", rounded(100 * prediction.socs[test->count - 1], 10), "median_error_mv",
+        json_number_or_null(rounded(1000 * prediction.median_v, 10)), "rms_error_mv",
+        json_number_or_null(rounded(1000 * prediction.rms_v, 10)), "worst_error_mv",
+        json_number_or_null(rounded(1000 * prediction.worst_v, 10)));
+    prediction_free(&prediction);
     return json;
 }
 

@@ -19,7 +19,9 @@ library_sources += \
 	src/analysis/fit/circuit_fit.c \
 	src/analysis/fit/model_fit.c \
 	src/analysis/fit/polynomial.c \
+	src/analysis/fit/prediction.c \
 	src/analysis/least_squares.c \
 	src/analysis/numbers.c \
 	src/analysis/runs/cycles.c \
+	src/analysis/runs/run_report.c \
 	src/analysis/runs/runs.c

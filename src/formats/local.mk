@@ -8,6 +8,7 @@ library_sources += \
 	src/formats/logs/log_columns.c \
 	src/formats/logs/sample_json.c \
 	src/formats/logs/sample_reader.c \
+	src/formats/logs/sample_source.c \
 	src/formats/logs/sample_source_csv.c \
 	src/formats/logs/sample_source_json.c \
 	src/formats/logs/sample_table.c \

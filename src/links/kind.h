@@ -1,18 +1,23 @@
-/* Between link.c, which keeps a link alive, and the files that each know one kind of link. */
+/* What every link has, for link.c and for the files that each know one kind of link. */
 #pragma once
 
 #include <net/if.h>
+#include <systemd/sd-event.h>
 
 #include "core/buffer.h"
+#include "core/error.h"
 #include "links/can_text.h"
-#include "links/link.h"
+#include "links/handler.h"
 #include "os/timer.h"
 
 #define BUS_OFF_ADVICE "is bus-off: check the bit rate, wiring and termination"
 
 enum {
-    LINK_HOST_MAX = 256
+    LINK_HOST_MAX = 256,
+    LINK_FIRST_PAUSE_MS = 125,
 };
+
+struct link;
 
 /* A link's settings, taken apart. Each kind uses some of these. */
 struct endpoint {
@@ -74,7 +79,7 @@ struct link {
     size_t pattern_count;
 
     enum link_state state;
-    struct timer timer; /* link.c's while the link rests; otherwise the kind's */
+    struct timer timer; /* for the next attempt while the link rests; otherwise the kind's */
     int64_t pause;
     int64_t up_since;    /* NEVER until the first time */
     struct error reason; /* the latest one given, since it was last up */
@@ -90,6 +95,9 @@ struct link {
 
 void link_connected(struct link *link, int fd);
 void link_ready(struct link *link);
+
+/* Lets go of the connection, and tells nobody. */
+void link_disconnect(struct link *link);
 
 /* Disconnects, tells the handler and rests. Only from the event loop. */
 void link_lost(struct link *link, const char *format, ...) PRINTF(2, 3);

@@ -9,6 +9,7 @@
 
 #include "core/error.h"
 #include "core/wire.h"
+#include "links/handler.h"
 
 struct link;
 
@@ -17,22 +18,6 @@ struct link_settings {
     const char *address;
     int baud;    /* of a serial port, or of an SLCAN adapter's; 0 for 115200 */
     int bitrate; /* of the CAN bus behind an SLCAN adapter; 0 for 250000 */
-};
-
-/* Called from the event loop, never from within a link_ function; they must not close the link. */
-struct link_handler {
-    void (*up)(void *context);
-    /* Also when the first attempt fails, and again whenever the reason changes. */
-    void (*down)(void *context, const char *reason);
-    void (*bytes)(void *context, const uint8_t *bytes, size_t size);
-    void (*frame)(void *context, const struct can_message *frame);
-};
-
-struct link_counters {
-    uint64_t received, sent; /* bytes, or CAN frames */
-    uint64_t dropped;        /* for want of room, in either direction */
-    uint64_t errors;         /* CAN error frames, and lines from an adapter that made no sense */
-    uint64_t reconnects;
 };
 
 /* Checks the settings without opening anything, and says what the link carries. */

@@ -12,6 +12,17 @@ struct cell_test {
     size_t count;
 };
 
+/* The tests that a model is fitted to, and what is known beside them. */
+struct fit_input {
+    const struct cell_test *slow; /* each with a whole discharge, a whole charge, or both */
+    size_t slow_count;
+    const struct cell_test *dynamic; /* may be none */
+    size_t dynamic_count;
+    double capacity_ah;    /* NaN: what the longest slow discharge delivered */
+    double resistance_ohm; /* for correcting the slow tests; NaN: from the steps in current */
+    double initial_soc;    /* of the dynamic tests; NaN: from the first voltage of each */
+};
+
 /* A stretch of a test in which the current keeps its sign, though it may pause. */
 struct leg {
     const struct cell_test *test;

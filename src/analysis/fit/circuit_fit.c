@@ -10,6 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "analysis/fit/prediction.h"
 #include "analysis/least_squares.h"
 #include "analysis/numbers.h"
 #include "core/memory.h"
@@ -370,17 +371,17 @@ static void measure_errors(struct fit *fit)
 
     for (size_t i = 0; i < fit->input->dynamic_count; i++) {
         const struct cell_test *test = &fit->input->dynamic[i];
-        struct replay replay;
+        struct prediction prediction;
         double mean_v = 0;
 
-        replay_run(&replay, fit->model, test, fit->starts[i]);
+        prediction_run(&prediction, fit->model, test, fit->starts[i]);
         for (size_t at = 0; at < test->count; at++) {
             const struct cell_reading *point = &test->points[at];
             struct between tables = tables_around(fit->model, point->temp_c);
-            struct between knots = knots_around(replay.socs[at]);
+            struct between knots = knots_around(prediction.socs[at]);
             size_t table = tables.low + (tables.shares[1] > 0.5);
 
-            mean_v = linear(point->voltage_v - replay.voltages_v[at], mean_v,
+            mean_v = linear(point->voltage_v - prediction.voltages_v[at], mean_v,
                             exp(-point->seconds / POINT_MEMORY_S));
             for (size_t k = 0; k < 2; k++) {
                 double seconds = knots.shares[k] * point_seconds(fit, point);
@@ -389,7 +390,7 @@ static void measure_errors(struct fit *fit)
                 sums[table][knots.low + k].seconds += seconds;
             }
         }
-        replay_free(&replay);
+        prediction_free(&prediction);
     }
 
     for (size_t t = 0; t < fit->model->table_count; t++) {

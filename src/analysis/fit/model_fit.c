@@ -13,7 +13,6 @@
 #define WHOLE_LEG_SHARE 0.6 /* of the capacity; cold or aged cells deliver well under all */
 #define SLOW_C 0.2
 #define HYSTERESIS_MAX 1.5 /* times what it is in the middle of the curve */
-#define FULL_SOC 0.96      /* a test that starts above this starts from a full charge */
 
 /* Without dynamic tests nothing measures these. */
 #define UNFITTED_ERROR_V 0.015
@@ -210,48 +209,4 @@ bool model_fit(struct cell_model *model, const struct fit_input *input, struct e
     for (size_t i = 0; i < model->table_count; i++)
         narrow_hysteresis(&model->tables[i], model, input);
     return true;
-}
-
-struct cell_state test_start(const struct cell_model *model, const struct cell_test *test,
-                             double soc)
-{
-    const struct cell_reading *first = test->points;
-
-    if (isnan(soc)) {
-        double drop_v = first->current_a * cell_model_at(model, 0.5, first->temp_c).r0_ohm;
-        double rested_v = first->voltage_v - drop_v;
-
-        soc = cell_model_soc(model, rested_v, -1, first->temp_c) > FULL_SOC
-                  ? 1
-                  : cell_model_soc(model, rested_v, 0, first->temp_c);
-    }
-    return (struct cell_state){.soc = soc, .hysteresis = soc > FULL_SOC};
-}
-
-void replay_run(struct replay *replay, const struct cell_model *model, const struct cell_test *test,
-                struct cell_state state)
-{
-    double *errors_v = xcalloc(test->count, sizeof *errors_v), squares = 0;
-
-    *replay =
-        (struct replay){xcalloc(test->count, sizeof(double)), xcalloc(test->count, sizeof(double))};
-    for (size_t i = 0; i < test->count; i++) {
-        const struct cell_reading *point = &test->points[i];
-        struct circuit circuit = cell_model_advance(model, &state, model->capacity_ah, point);
-
-        replay->socs[i] = state.soc;
-        replay->voltages_v[i] = circuit_voltage(&circuit, &state, point->current_a);
-        errors_v[i] = fabs(point->voltage_v - replay->voltages_v[i]);
-        squares += square(errors_v[i]);
-        replay->worst_v = fmax(replay->worst_v, errors_v[i]);
-    }
-    replay->rms_v = sqrt(squares / (double)test->count);
-    replay->median_v = median(errors_v, test->count);
-    free(errors_v);
-}
-
-void replay_free(struct replay *replay)
-{
-    free(replay->voltages_v);
-    free(replay->socs);
 }

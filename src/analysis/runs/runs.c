@@ -20,8 +20,6 @@
 #define ALWAYS_A_GAP (20 * MINUTE)
 #define GAP_STANDS_OUT 5
 
-const char *const run_kind_names[RUN_KINDS] = {"rest", "charge", "discharge", "gap"};
-
 /* The battery at one sample. */
 struct moment {
     int64_t time_ms;
@@ -62,11 +60,6 @@ bool run_settings_read(struct run_settings *settings, const struct options *opti
            options_number(options, "bleed_a", 0, 100, &settings->bleed_a, error) &&
            options_duration(options, "min_run", 0, 30 * DAY, &settings->min_run, error) &&
            options_duration(options, "gap", 1, 30 * DAY, &settings->gap, error);
-}
-
-void run_report_free(struct run_report *report)
-{
-    free(report->runs);
 }
 
 static double cells_mean_v(const struct value_list *cells)

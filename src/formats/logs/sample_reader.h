@@ -6,15 +6,8 @@
 #pragma once
 
 #include "core/sample.h"
-#include "formats/text/dates.h"
+#include "formats/logs/sample_reader_settings.h"
 #include "formats/text/reader.h"
-
-struct sample_reader_settings {
-    enum date_order date_order;
-    /* The file again, or NULL. If a date is ambiguous, later ones are searched for the order. */
-    const char *path;
-    int64_t start_ms; /* where a time_s column counts from, unless it holds Unix times */
-};
 
 struct sample_reader;
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/names.h"
-#include "formats/logs/sample_reader.h"
+#include "formats/logs/sample_reader_settings.h"
 #include "formats/logs/sample_table.h"
 #include "formats/text/csv.h"
 
@@ -20,6 +20,9 @@ struct sample_reader {
     bool failed;
     struct error error;
 };
+
+/* The next line that is not blank, or NULL. */
+const char *source_next_line(struct text *text);
 
 /* These fail with the reader's error set, and no place in it. */
 

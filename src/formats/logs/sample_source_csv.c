@@ -162,17 +162,22 @@ static void look_for_date_order(struct sample_reader_settings *settings)
 {
     struct error ignored;
     struct text *text = text_open(settings->path, TEXT_ANY_SIZE, &ignored);
-    struct sample_reader *again = text ? sample_reader_open(text, settings, &ignored) : NULL;
     const struct csv_row *row;
     int64_t time_ms;
 
-    while (again && again->csv && settings->date_order == DATE_ORDER_UNKNOWN &&
-           (row = csv_next(again->csv->csv)))
-        date_parse(date_text(again->csv, row), &settings->date_order, &time_ms, &ignored);
-    if (again)
-        sample_reader_close(again, &ignored);
-    if (text)
-        text_close(text, &ignored);
+    if (!text)
+        return;
+
+    struct sample_reader *again = xcalloc(1, sizeof *again);
+    again->text = text;
+    if (csv_source_open(again, source_next_line(text)))
+        while (settings->date_order == DATE_ORDER_UNKNOWN && (row = csv_next(again->csv->csv)))
+            date_parse(date_text(again->csv, row), &settings->date_order, &time_ms, &ignored);
+    if (again->csv)
+        csv_source_close(again);
+    buffer_free(&again->ignored);
+    free(again);
+    text_close(text, &ignored);
 }
 
 static bool take_date(struct sample_reader *reader, const struct csv_row *row)

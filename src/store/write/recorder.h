@@ -5,6 +5,7 @@
 #pragma once
 
 #include "store/store.h"
+#include "store/write/recorder_settings.h"
 
 /* What may wait in memory while the disk fails. Past these, the newest is dropped and counted. */
 enum {
@@ -13,12 +14,6 @@ enum {
 };
 
 struct recorder;
-
-struct recorder_settings {
-    int64_t commit_interval; /* the most that a power cut may lose */
-    int64_t keep_for;        /* the age at which raw samples go; 0 to keep them */
-    int64_t max_size;        /* the file size at which the oldest go; 0 for no limit */
-};
 
 struct recorder_health {
     bool failing;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "store/write/batch.h"
-#include "store/write/recorder.h"
+#include "store/write/recorder_settings.h"
 
 struct writer;
 
