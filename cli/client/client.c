@@ -22,6 +22,16 @@ enum {
     TOKEN_FILE_MAX = 4096,
 };
 
+/* One request while it runs. */
+struct transfer {
+    struct curl_slist *headers;
+    client_sink *take;
+    void *context;
+    bool stopped;
+    CURLcode result;
+    struct buffer refusal; /* the body that came with an error status */
+};
+
 struct client {
     CURL *curl;
     char *socket; /* NULL when going by URL */
@@ -31,15 +41,8 @@ struct client {
     char *device;
     char *device_path;
     json_t *failure;
-};
-
-/* One request while it runs. */
-struct transfer {
-    CURL *curl;
-    bool (*take)(void *context, const char *bytes, size_t size);
-    void *context;
-    bool stopped;
-    struct buffer refusal; /* the body that came with an error status */
+    struct transfer transfer;
+    CURLM *multi; /* only between client_start() and client_finish() */
 };
 
 static const char *flag_or_environment(const struct invocation *call, const char *flag,
@@ -109,10 +112,23 @@ struct client *client_open(const struct invocation *call, struct error *error)
     return NULL;
 }
 
+static void free_transfer(struct client *client)
+{
+    if (client->multi) {
+        curl_multi_remove_handle(client->multi, client->curl);
+        curl_multi_cleanup(client->multi);
+        client->multi = NULL;
+    }
+    curl_slist_free_all(client->transfer.headers);
+    buffer_free(&client->transfer.refusal);
+    client->transfer = (struct transfer){0};
+}
+
 void client_close(struct client *client)
 {
     if (!client)
         return;
+    free_transfer(client);
     curl_easy_cleanup(client->curl);
     json_decref(client->failure);
     free(client->socket);
@@ -187,9 +203,10 @@ static bool gather(void *context, const char *bytes, size_t size)
 
 static size_t on_data(char *bytes, size_t size UNUSED, size_t count, void *context)
 {
-    struct transfer *transfer = context;
+    struct client *client = context;
+    struct transfer *transfer = &client->transfer;
 
-    if (status_of(transfer->curl) >= 300)
+    if (status_of(client->curl) >= 300)
         return gather(&transfer->refusal, bytes, count) ? count : 0;
     transfer->stopped = !transfer->take(transfer->context, bytes, count);
     return transfer->stopped ? 0 : count;
@@ -221,11 +238,9 @@ static bool explain_silence(const struct client *client, CURLcode code, struct e
                 "no daemon at %s: start bmsd, or name its --socket or --url", client->socket);
 }
 
-bool client_download(struct client *client, const struct client_request *request,
-                     bool (*take)(void *context, const char *bytes, size_t size), void *context,
-                     struct error *error)
+static void prepare(struct client *client, const struct client_request *request, client_sink *take,
+                    void *context)
 {
-    struct transfer transfer = {.curl = client->curl, .take = take, .context = context};
     CURL *curl = client->curl;
 
     json_decref(client->failure);
@@ -242,19 +257,56 @@ bool client_download(struct client *client, const struct client_request *request
     curl_easy_setopt(curl, CURLOPT_LOW_SPEED_TIME,
                      (long)((SILENCE_TIMEOUT + request->wait) / SECOND));
     curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, on_data);
-    curl_easy_setopt(curl, CURLOPT_WRITEDATA, &transfer);
+    curl_easy_setopt(curl, CURLOPT_WRITEDATA, client);
+    client->transfer =
+        (struct transfer){.headers = set_body(client, request), .take = take, .context = context};
+}
 
-    struct curl_slist *headers = set_body(client, request);
-    CURLcode code = curl_easy_perform(curl);
+bool client_finish(struct client *client, struct error *error)
+{
+    const struct transfer *transfer = &client->transfer;
     bool ok = true;
 
-    if (status_of(curl) >= 300)
-        ok = explain_refusal(client, &transfer.refusal, error);
-    else if (code != CURLE_OK && !transfer.stopped)
-        ok = explain_silence(client, code, error);
-    curl_slist_free_all(headers);
-    buffer_free(&transfer.refusal);
+    if (status_of(client->curl) >= 300)
+        ok = explain_refusal(client, &transfer->refusal, error);
+    else if (transfer->result != CURLE_OK && !transfer->stopped)
+        ok = explain_silence(client, transfer->result, error);
+    free_transfer(client);
     return ok;
+}
+
+bool client_download(struct client *client, const struct client_request *request, client_sink *take,
+                     void *context, struct error *error)
+{
+    prepare(client, request, take, context);
+    client->transfer.result = curl_easy_perform(client->curl);
+    return client_finish(client, error);
+}
+
+void client_start(struct client *client, const struct client_request *request, client_sink *take,
+                  void *context)
+{
+    prepare(client, request, take, context);
+#if CURL_AT_LEAST_VERSION(7, 87, 0)
+    /* Otherwise giving the request up would wait for a name server that does not answer. */
+    curl_easy_setopt(client->curl, CURLOPT_QUICK_EXIT, 1L);
+#endif
+    client->multi = curl_multi_init();
+    curl_multi_add_handle(client->multi, client->curl);
+}
+
+bool client_advance(struct client *client, int fd, int64_t timeout)
+{
+    struct curl_waitfd other = {fd, CURL_WAIT_POLLIN};
+    int running = 0, left;
+
+    if (curl_multi_poll(client->multi, &other, 1, (int)timeout, NULL) == CURLM_OK &&
+        curl_multi_perform(client->multi, &running) == CURLM_OK && running > 0)
+        return true;
+
+    const CURLMsg *message = curl_multi_info_read(client->multi, &left);
+    client->transfer.result = message ? message->data.result : CURLE_RECV_ERROR;
+    return false;
 }
 
 json_t *client_call(struct client *client, const struct client_request *request,

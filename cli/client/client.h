@@ -30,15 +30,22 @@ json_t *client_get(struct client *client, const char *path, struct error *error)
 /* The whole {"error": ...} object of the latest call that failed with one, or NULL. Borrowed. */
 const json_t *client_failure(const struct client *client);
 
-/* Hands over a long answer as it arrives. `take` returns false to stop, which is not a failure. */
-bool client_download(struct client *client, const struct client_request *request,
-                     bool (*take)(void *context, const char *bytes, size_t size), void *context,
-                     struct error *error);
+/* Takes a piece of an answer. It returns false to stop, which is not a failure. */
+typedef bool client_sink(void *context, const char *bytes, size_t size);
 
-/* The same for server-sent events, one at a time. It is a failure if the daemon ends the stream. */
-bool client_listen(struct client *client, const struct client_request *request,
-                   bool (*take)(void *context, const char *type, const char *data), void *context,
-                   struct error *error);
+/* Hands over a long answer as it arrives. */
+bool client_download(struct client *client, const struct client_request *request, client_sink *take,
+                     void *context, struct error *error);
+
+/*
+ * The same in steps, for a caller that has an input of its own. client_advance() waits until the
+ * daemon or `fd` has something or `timeout` ms have passed, and is false once the request has
+ * ended. client_finish() then tells how. client_close() gives a request up at any time.
+ */
+void client_start(struct client *client, const struct client_request *request, client_sink *take,
+                  void *context);
+bool client_advance(struct client *client, int fd, int64_t timeout);
+bool client_finish(struct client *client, struct error *error);
 
 /* The device of -d, or the only one. It lasts as long as the client. */
 const char *client_device(struct client *client, struct error *error);

@@ -1,17 +1,9 @@
-/* Cuts the daemon's stream into server-sent events. */
-#include <string.h>
+#include "cli/client/events.h"
 
-#include "cli/client/client.h"
+#include <string.h>
 
 enum {
     EVENT_MAX = 4 << 20
-};
-
-struct event_parser {
-    bool (*take)(void *context, const char *type, const char *data);
-    void *context;
-    struct buffer pending;
-    bool stopped;
 };
 
 static bool deliver(struct event_parser *parser, char *lines)
@@ -27,7 +19,7 @@ static bool deliver(struct event_parser *parser, char *lines)
     return !data || parser->take(parser->context, type, data);
 }
 
-static bool on_bytes(void *context, const char *bytes, size_t size)
+bool event_parser_feed(void *context, const char *bytes, size_t size)
 {
     struct event_parser *parser = context;
     struct buffer *pending = &parser->pending;
@@ -43,13 +35,23 @@ static bool on_bytes(void *context, const char *bytes, size_t size)
     return !parser->stopped && pending->length < EVENT_MAX;
 }
 
-bool client_listen(struct client *client, const struct client_request *request,
-                   bool (*take)(void *context, const char *type, const char *data), void *context,
-                   struct error *error)
+bool event_parser_check_end(const struct event_parser *parser, struct error *error)
 {
-    struct event_parser parser = {.take = take, .context = context};
-    bool ok = client_download(client, request, on_bytes, &parser, error);
+    return parser->stopped || fail(error, ERROR_UNREACHABLE, "the daemon ended the stream");
+}
 
-    buffer_free(&parser.pending);
-    return ok && (parser.stopped || fail(error, ERROR_UNREACHABLE, "the daemon ended the stream"));
+void event_parser_free(struct event_parser *parser)
+{
+    buffer_free(&parser->pending);
+}
+
+bool client_listen(struct client *client, const struct client_request *request, event_sink *take,
+                   void *context, struct error *error)
+{
+    struct event_parser parser = {take, context};
+    bool ok = client_download(client, request, event_parser_feed, &parser, error) &&
+              event_parser_check_end(&parser, error);
+
+    event_parser_free(&parser);
+    return ok;
 }

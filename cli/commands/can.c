@@ -2,6 +2,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "cli/client/events.h"
 #include "cli/client/remote_device.h"
 #include "core/hex.h"
 #include "core/names.h"

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "cli/client/client.h"
+#include "cli/client/events.h"
 #include "core/can_id.h"
 #include "core/duration.h"
 #include "core/hex.h"

@@ -6,6 +6,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "cli/client/events.h"
 #include "cli/client/remote_device.h"
 #include "cli/param_file.h"
 #include "cli/print/violations.h"

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "cli/client/client.h"
+#include "cli/client/events.h"
 #include "core/utf8.h"
 #include "formats/text/json.h"
 

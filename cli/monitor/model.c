@@ -86,7 +86,7 @@ void model_update(struct monitor_model *model, const char *type, const char *dat
 {
     struct error ignored;
 
-    if (strcmp(type, FEED_LOST) == 0) {
+    if (strcmp(type, SUBSCRIPTION_LOST) == 0) {
         utf8_copy(model->lost, data);
         return;
     }

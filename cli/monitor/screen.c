@@ -17,13 +17,7 @@
 
 #define REDRAW_INTERVAL (SECOND / 5)
 
-/* The daemon sends its status every two seconds. */
-#define SILENCE_MAX (5 * SECOND)
-
 struct monitor {
-    const struct invocation *call;
-    struct feed feed;
-    int64_t fed_at;
     struct monitor_model model;
     struct view view;
 };
@@ -39,8 +33,7 @@ static void on_event(void *context, const char *type, const char *data)
 {
     struct monitor *monitor = context;
 
-    monitor->fed_at = monotonic_ms();
-    model_update(&monitor->model, type, data, monitor->fed_at);
+    model_update(&monitor->model, type, data, monotonic_ms());
 }
 
 static void choose_device(struct monitor *monitor, size_t i)
@@ -79,38 +72,33 @@ static void handle_key(struct monitor *monitor, int key)
     }
 }
 
-static bool start_feed(struct monitor *monitor, struct error *error)
+static bool terminal_is_gone(void)
 {
-    monitor->fed_at = monotonic_ms();
-    return feed_start(&monitor->feed, monitor->call, error);
+    struct pollfd input = {STDIN_FILENO}; /* with no events, only a hang-up or an error counts */
+
+    return poll(&input, 1, 0) > 0;
 }
 
-static bool watch(struct monitor *monitor, struct error *error)
+static void watch(struct monitor *monitor, const struct invocation *call)
 {
-    for (int64_t redraw_at = 0; !quitting;) {
-        struct pollfd inputs[] = {{STDIN_FILENO, POLLIN}, {monitor->feed.fd, POLLIN}};
+    struct subscription *subscription = subscription_open(call, on_event, monitor);
 
-        poll(inputs, COUNT(inputs), (int)MAX(redraw_at - monotonic_ms(), 0));
-        if (inputs[0].revents & (POLLHUP | POLLERR))
+    for (int64_t redraw_at = 0; !quitting;) {
+        subscription_wait(subscription, STDIN_FILENO, redraw_at);
+        if (terminal_is_gone())
             break;
 
         /* A change of size arrives as a key too. */
         for (int key; (key = getch()) != ERR; redraw_at = 0)
             handle_key(monitor, key);
 
-        bool fed = !inputs[1].revents || feed_read(&monitor->feed, on_event, monitor);
         int64_t now = monotonic_ms();
-        if (!fed || now - monitor->fed_at > SILENCE_MAX) {
-            model_update(&monitor->model, FEED_LOST, "it has stopped answering", now);
-            if (!start_feed(monitor, error))
-                return false;
-        }
         if (now >= redraw_at) {
             view_draw(&monitor->view, &monitor->model, now);
             redraw_at = now + REDRAW_INTERVAL;
         }
     }
-    return true;
+    subscription_close(subscription);
 }
 
 /* A wrong socket or name is better told at once, where the message stays. */
@@ -131,7 +119,7 @@ static bool check_daemon(const struct invocation *call, struct error *error)
 
 bool monitor_screen(const struct invocation *call, struct error *error)
 {
-    struct monitor monitor = {.call = call, .model.heard_at = monotonic_ms()};
+    struct monitor monitor = {.model.heard_at = monotonic_ms()};
 
     if (!check_daemon(call, error))
         return false;
@@ -153,10 +141,9 @@ bool monitor_screen(const struct invocation *call, struct error *error)
     curs_set(0);
     term_set_up();
 
-    bool ok = start_feed(&monitor, error) && watch(&monitor, error);
+    watch(&monitor, call);
     endwin();
     delscreen(screen);
-    feed_stop(&monitor.feed);
     model_free(&monitor.model);
-    return ok;
+    return true;
 }

@@ -1,101 +1,95 @@
 #include "cli/monitor/subscription.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <signal.h>
-#include <stdio.h>
-#include <string.h>
-#include <sys/prctl.h>
-#include <sys/wait.h>
-#include <unistd.h>
+#include <poll.h>
+#include <stdlib.h>
 
-#include "cli/client/client.h"
-#include "core/utf8.h"
+#include "cli/client/events.h"
+#include "core/duration.h"
+#include "core/memory.h"
+#include "os/clock.h"
 
-enum {
-    RETRY_S = 1,
-    READ_MAX = 65536,
+#define RETRY_PAUSE SECOND
+
+/* The daemon sends its status every two seconds. */
+#define SILENCE_MAX (5 * SECOND)
+
+struct subscription {
+    const struct invocation *call;
+    void (*take)(void *context, const char *type, const char *data);
+    void *context;
+    struct client *client; /* NULL between attempts */
+    struct event_parser parser;
+    int64_t deadline; /* for the next event, or for the next attempt */
 };
 
-/* Down the pipe, an event is a line: its type, a space, and its data. */
-static bool pass_on(void *fd, const char *type, const char *data)
+static bool on_event(void *context, const char *type, const char *data)
 {
-    return dprintf(*(int *)fd, "%s %s\n", type, data) > 0;
-}
+    struct subscription *subscription = context;
 
-static _Noreturn void follow(const struct invocation *call, int fd)
-{
-    struct error error = {0};
-    char why[ERROR_MESSAGE_MAX];
-
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
-    signal(SIGTSTP, SIG_DFL); /* the screen is the parent's to put away */
-    for (;;) {
-        struct client *client = client_open(call, &error);
-
-        if (client)
-            client_listen(client, &(struct client_request){.path = "/stream"}, pass_on, &fd,
-                          &error);
-        client_close(client);
-        utf8_copy(why, error.message);
-        if (!pass_on(&fd, FEED_LOST, why))
-            _exit(0);
-        sleep(RETRY_S);
-    }
-}
-
-void feed_stop(struct feed *feed)
-{
-    if (feed->child > 0) {
-        kill(feed->child, SIGKILL);
-        waitpid(feed->child, NULL, 0);
-        close(feed->fd);
-    }
-    buffer_free(&feed->pending);
-    *feed = (struct feed){0};
-}
-
-bool feed_start(struct feed *feed, const struct invocation *call, struct error *error)
-{
-    int ends[2];
-
-    feed_stop(feed);
-    if (pipe2(ends, O_CLOEXEC) < 0)
-        return fail(error, ERROR_FAILED, "cannot make a pipe: %m");
-
-    pid_t child = fork();
-    if (child == 0) {
-        close(ends[0]);
-        follow(call, ends[1]);
-    }
-    if (child > 0) {
-        *feed = (struct feed){.child = child, .fd = ends[0]};
-    } else {
-        error_set(error, ERROR_FAILED, "cannot start a process: %m");
-        close(ends[0]);
-    }
-    close(ends[1]);
-    return child > 0;
-}
-
-bool feed_read(struct feed *feed, void (*take)(void *context, const char *type, const char *data),
-               void *context)
-{
-    struct buffer *pending = &feed->pending;
-    ssize_t size = read(feed->fd, buffer_reserve(pending, READ_MAX), READ_MAX);
-
-    if (size <= 0)
-        return size < 0 && errno == EINTR;
-    buffer_commit(pending, (size_t)size);
-
-    char *start = pending->data;
-    for (char *end; (end = strchr(start, '\n')); start = end + 1) {
-        char *data = start;
-
-        *end = '\0';
-        strsep(&data, " ");
-        take(context, start, data ? data : "");
-    }
-    buffer_consume(pending, (size_t)(start - pending->data));
+    subscription->deadline = monotonic_ms() + SILENCE_MAX;
+    subscription->take(subscription->context, type, data);
     return true;
+}
+
+static void disconnect(struct subscription *subscription)
+{
+    client_close(subscription->client);
+    subscription->client = NULL;
+    event_parser_free(&subscription->parser);
+    subscription->parser = (struct event_parser){on_event, subscription};
+}
+
+static void lose(struct subscription *subscription, const char *why)
+{
+    disconnect(subscription);
+    subscription->deadline = monotonic_ms() + RETRY_PAUSE;
+    subscription->take(subscription->context, SUBSCRIPTION_LOST, why);
+}
+
+static void subscribe(struct subscription *subscription)
+{
+    struct error error;
+
+    subscription->client = client_open(subscription->call, &error);
+    if (!subscription->client) {
+        lose(subscription, error.message);
+        return;
+    }
+    subscription->deadline = monotonic_ms() + SILENCE_MAX;
+    client_start(subscription->client, &(struct client_request){.path = "/stream"},
+                 event_parser_feed, &subscription->parser);
+}
+
+struct subscription *
+subscription_open(const struct invocation *call,
+                  void (*take)(void *context, const char *type, const char *data), void *context)
+{
+    struct subscription *subscription = xcalloc(1, sizeof *subscription);
+
+    *subscription = (struct subscription){call, take, context, .parser = {on_event, subscription}};
+    return subscription;
+}
+
+void subscription_close(struct subscription *subscription)
+{
+    disconnect(subscription);
+    free(subscription);
+}
+
+void subscription_wait(struct subscription *subscription, int fd, int64_t until)
+{
+    int64_t timeout = MAX(MIN(until, subscription->deadline) - monotonic_ms(), 0);
+    struct error error;
+
+    if (!subscription->client) {
+        poll(&(struct pollfd){fd, POLLIN}, 1, (int)timeout);
+        if (monotonic_ms() >= subscription->deadline)
+            subscribe(subscription);
+    } else if (!client_advance(subscription->client, fd, timeout)) {
+        if (client_finish(subscription->client, &error))
+            event_parser_check_end(&subscription->parser, &error);
+        lose(subscription, error.message);
+    } else if (monotonic_ms() >= subscription->deadline) {
+        lose(subscription, "it has stopped answering");
+    }
 }
