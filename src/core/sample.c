@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "core/decimal.h"
@@ -168,10 +169,17 @@ void sample_derive_absent(struct sample *sample)
     fill(&readings[READING_HIGHEST_TEMP_C], sample_highest_temp(sample));
 }
 
+/* Boards give their extremes in whole degrees, so a smaller difference is only their rounding. */
+static void correct_temp(int32_t *reported, int32_t extreme)
+{
+    if (!value_known(*reported) || llabs((int64_t)extreme - *reported) >= DEGREE)
+        *reported = extreme;
+}
+
 void sample_derive(struct sample *sample)
 {
-    sample->readings[READING_LOWEST_TEMP_C] = sample_lowest_temp(sample);
-    sample->readings[READING_HIGHEST_TEMP_C] = sample_highest_temp(sample);
+    correct_temp(&sample->readings[READING_LOWEST_TEMP_C], sample_lowest_temp(sample));
+    correct_temp(&sample->readings[READING_HIGHEST_TEMP_C], sample_highest_temp(sample));
     sample_derive_absent(sample);
 }
 

@@ -90,7 +90,7 @@ int32_t sample_highest_temp(const struct sample *sample);
  */
 void sample_derive_absent(struct sample *sample);
 
-/* The same for a new sample, in which a probe also overrules a milder extreme of the board's. */
+/* The same for a new sample. A probe that is 1 °C or more past the board's extreme replaces it. */
 void sample_derive(struct sample *sample);
 
 /* For a board that counts discharge as positive. Comes before sample_derive(). */

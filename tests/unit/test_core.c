@@ -174,7 +174,8 @@ static void test_one_rule_finds_the_hottest_and_coldest(void **state UNUSED)
         {{no, no}, 25, no, no, 25, 25},
         {{20, 22}, 25, no, no, 20, 25},
         {{20, 22}, no, 10, 40, 10, 40},
-        {{5, 60}, no, 10, 40, 5, 60},
+        {{9000, 41000}, no, 10000, 40000, 9000, 41000},
+        {{9700, 40300}, no, 10000, 40000, 10000, 40000}, /* the board has rounded them */
         {{20, 22}, no, unknown, unknown, 20, 22},
         {{no, no}, 25, 10, 24, 10, 24},
     };
@@ -190,6 +191,8 @@ static void test_one_rule_finds_the_hottest_and_coldest(void **state UNUSED)
         sample.readings[READING_FET_TEMP_C] = 99;
         sample.readings[READING_AMBIENT_TEMP_C] = -99;
 
+        if (value_known(cases[i].probes[1]))
+            assert_true(sample_highest_temp(&sample) >= cases[i].probes[1]);
         sample_derive_absent(&sample);
         assert_true(sample.readings[READING_HIGHEST_TEMP_C] ==
                     (cases[i].told_highest == no ? cases[i].highest : cases[i].told_highest));

@@ -89,7 +89,8 @@ export function followTrends(name, readings, signal) {
     }
 
     // Without history, the lines just start now.
-    const query = {from: `-${SPAN_MS / 1000}s`, points: SPAN_MS / STEP_MS, channels: readings.join()};
+    const query = {from: `-${SPAN_MS / 1000}s`, points: SPAN_MS / STEP_MS,
+                   channels: readings.join()};
     request(devicePath(name, 'history'), {query, signal}).then(prepend, apiError);
 
     return (reading, leastSpan) => sparkline(trends[reading], staleMs() + 2 * STEP_MS, leastSpan);
