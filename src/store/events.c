@@ -4,16 +4,10 @@
 #include <string.h>
 
 #include "core/memory.h"
+#include "core/timestamp.h"
 #include "core/utf8.h"
 #include "store/checks.h"
 #include "store/damage.h"
-
-#define EVENT_COLUMNS                                                                              \
-    "id, device, kind, severity, source, name, message, cell, value, threshold, start_ms, "        \
-    "end_ms, acknowledged_ms, acknowledged_by, details"
-
-/* It is part of the format, so a later format must keep it to the columns of format 2. */
-#define EVENT_CHECKSUM "checksum(" EVENT_COLUMNS ")"
 
 int64_t events_last_id(struct store *store)
 {
@@ -85,6 +79,16 @@ static void take_event(sqlite3_stmt *query, struct event *event)
     utf8_copy(event->acknowledged_by, db_text(query, 13));
 }
 
+static struct event stand_in_for(const struct event *damaged)
+{
+    struct event event = event_make("", EVENT_SYSTEM, SEVERITY_WARNING, "event_damaged",
+                                    MIN(MAX(damaged->start_ms, TIMESTAMP_MIN), TIMESTAMP_MAX));
+
+    event.id = damaged->id;
+    event_describe(&event, "This event cannot be read, because the database is damaged");
+    return event;
+}
+
 /* Joins the names whose bits are set. No name is part of another, so instr() can search them. */
 static void join_names(struct buffer *out, const char *const *names, unsigned bits)
 {
@@ -100,7 +104,7 @@ bool store_read_events(struct store *store, const struct event_filter *filter,
     int64_t first_id = filter->id,
             last_id = MIN(filter->id ? filter->id : INT64_MAX,
                           filter->before_id ? filter->before_id - 1 : INT64_MAX);
-    bool any_time = filter->from_ms == 0 && filter->to_ms == 0;
+    bool any_time = filter->from_ms == 0 && filter->to_ms == 0, skipped = false;
     struct buffer kinds = {0}, severities = {0};
     struct event event;
 
@@ -111,7 +115,7 @@ bool store_read_events(struct store *store, const struct event_filter *filter,
      */
     sqlite3_stmt *query = db_query(
         store,
-        "SELECT " EVENT_COLUMNS ", checksum != " EVENT_CHECKSUM " AS damaged"
+        "SELECT " EVENT_COLUMNS ", " EVENT_IS_DAMAGED " AS damaged"
         " FROM events WHERE id BETWEEN ?1 AND ?2 AND ((?3 IS NULL OR ifnull(device, '') = ?3)"
         " AND (?4 IS NULL OR instr(?4, kind)) AND instr(?5, severity)"
         " AND (?6 OR ((end_ms IS NULL OR max(start_ms, end_ms) >= ?7) AND start_ms < ?8))"
@@ -121,17 +125,19 @@ bool store_read_events(struct store *store, const struct event_filter *filter,
         DB_TEXT(severities.data), DB_INT(any_time), DB_INT(filter->from_ms), DB_INT(filter->to_ms),
         DB_INT(filter->active), DB_INT(filter->unacknowledged));
     for (size_t count = 0; db_row(store, query);) {
-        if (sqlite3_column_int(query, sqlite3_column_count(query) - 1)) {
-            damage_found(store, DAMAGE_EVENTS, 0, 0, 0);
-            continue;
-        }
         take_event(query, &event);
+        if (sqlite3_column_int(query, sqlite3_column_count(query) - 1)) {
+            skipped = !filter->stand_ins;
+            if (skipped)
+                continue;
+            event = stand_in_for(&event);
+        }
         if (!visit(context, &event) || ++count == filter->limit) {
             first_id = event.id;
             break;
         }
     }
-    if (!event_index_agrees(store, first_id, last_id))
+    if (skipped || !event_index_agrees(store, first_id, last_id))
         damage_found(store, DAMAGE_EVENTS, 0, 0, 0);
     buffer_free(&kinds);
     buffer_free(&severities);

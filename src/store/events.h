@@ -3,6 +3,16 @@
 
 #include "store/db.h"
 
+#define EVENT_COLUMNS                                                                              \
+    "id, device, kind, severity, source, name, message, cell, value, threshold, start_ms, "        \
+    "end_ms, acknowledged_ms, acknowledged_by, details"
+
+/* It is part of the format, so a later format must keep it to the columns of format 2. */
+#define EVENT_CHECKSUM "checksum(" EVENT_COLUMNS ")"
+
+/* A flipped bit can also move a row's values one column to the left, and so empty the checksum. */
+#define EVENT_IS_DAMAGED "(checksum != " EVENT_CHECKSUM " OR typeof(details) = 'integer')"
+
 /* The highest id that an event has ever had. */
 int64_t events_last_id(struct store *store);
 

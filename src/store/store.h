@@ -50,10 +50,11 @@ struct event_filter {
     int64_t from_ms, to_ms; /* events that overlap this range; both 0 for any */
     bool active;            /* only those that have not ended */
     bool unacknowledged;
-    size_t limit; /* 0 for none */
+    size_t limit;   /* 0 for none */
+    bool stand_ins; /* each damaged event is listed as one that says so, whatever the filter */
 };
 
-/* Newest first. */
+/* Newest first. Without stand-ins, a damaged event fails it once the others have been visited. */
 bool store_read_events(struct store *store, const struct event_filter *filter,
                        bool (*visit)(void *context, const struct event *event), void *context,
                        struct error *error);

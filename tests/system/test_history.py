@@ -316,6 +316,29 @@ def test_old_samples_go_and_their_summaries_stay(bench, tmp_path):
     assert "count twice" in daemon.ctl("import", "-d", "pack", "-", input=text).stderr
 
 
+def test_history_and_events_warn_of_damage_and_give_the_rest(bench, tmp_path):
+    db = tmp_path / "a.db"
+    for row in "2026-01-01T00:01Z,12", "2026-01-01T00:02Z,14":
+        bmsctl("import", "--db", db, "-", input="time,pack_v\n" + row)
+    bench.daemon(db=db).stop()
+    run("sqlite3", db, "UPDATE chunks SET data = substr(data, 2) WHERE number = 0")
+    first, message = run("sqlite3", db, "SELECT id, message FROM events LIMIT 1").stdout.split("|")
+    db.write_bytes(db.read_bytes().replace(message[:8].encode(), b"Nonsense"))
+
+    daemon = bench.daemon(db=db)
+    answer = daemon.get("/devices/pack/history?from=first&to=last&samples=9")
+    assert answer["channels"]["pack_v"]["mean"] == [14]
+    assert [(damage["kind"], damage["first"]) for damage in answer["damage"]] == [
+        ("samples", "2026-01-01T00:01:00.000Z")]
+    for form in "csv", "json":
+        done = daemon.ctl("history", "-d", "pack", "--from=first", "--format", form, status=1)
+        assert "14" in done.stdout and "the samples from 2026-01-01T00:01:00" in done.stderr
+
+    events = {event["id"]: event["name"] for event in daemon.get("/events")}
+    assert events[int(first)] == "event_damaged" and set(events.values()) != {"event_damaged"}
+    assert "the database is damaged" in daemon.ctl("events", "--kind", "alarm").stdout
+
+
 def manual_code(language):
     text = (SOURCE / "docs" / "storage.md").read_text()
     return re.findall(rf"```{language}\n(.*?)```", text, re.S)

@@ -1,15 +1,17 @@
 """The web page in a real browser: live values, silence, a lost daemon, sign-in and the views."""
+import contextlib
 import csv
 import datetime
 import io
 import re
 import signal
+import sqlite3
 
 import pytest
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.keys import Keys
 
-from harness import free_port
+from harness import PATIENCE, free_port
 
 pytest_plugins = ["browser"]
 
@@ -174,6 +176,16 @@ def test_a_command_is_sent_only_once_confirmed(page, rig):
     page.click("Send")
     page.see(".toasts", "was sent")
     assert len(rig.boards["pack"].writes()) == 1
+
+
+def test_history_warns_of_damage(page, lone):
+    import_rows(lone, "pack", "time,current_a", [(age, -7.25) for age in range(600, 300, -5)])
+    lone.wait_sample("pack")
+    with contextlib.closing(sqlite3.connect(lone.db, timeout=PATIENCE)) as db, db:
+        db.execute("UPDATE chunks SET data = substr(data, 2)")
+    page.open(lone, "/device/pack/history?from=-15m")
+    page.see(".callout", "The database is damaged")
+    page.see(".chart", "Current")
 
 
 def test_history_has_gaps_zooms_and_downloads(page, rig):

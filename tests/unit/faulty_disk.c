@@ -57,6 +57,10 @@ static void count_operation(void)
 {
     if (operations_left == 0 || --operations_left > 0)
         return;
+    if (planned == DISASTER_FULL_DISK) {
+        failure = SQLITE_FULL;
+        return;
+    }
     if (planned == DISASTER_POWER_CUT) {
         double share_kept = (double)random_between(&chance, 0, 2) / 3;
 

@@ -32,6 +32,8 @@ check_PROGRAMS += \
 	tests/unit/test_sdo \
 	tests/unit/test_sim \
 	tests/unit/test_store_faults \
+	tests/unit/test_damage \
+	tests/unit/test_migration \
 	tests/unit/test_wal \
 	tests/unit/test_svg_plot \
 	tests/unit/test_text_driver \
@@ -45,8 +47,9 @@ test_support += \
 	tests/unit/store_support.c \
 	tests/unit/support.c
 
+tests_unit_test_migration_SOURCES = tests/unit/test_migration.c tests/unit/faulty_disk.c
 tests_unit_test_store_faults_SOURCES = tests/unit/test_store_faults.c tests/unit/faulty_disk.c
-EXTRA_DIST += tests/data/history-v1.db $(call in_tree,tests/data/releases/*.txt tests/drivers/*.ini)
+EXTRA_DIST += $(call in_tree,tests/data/*.db tests/data/releases/*.txt tests/drivers/*.ini)
 
 # The guide's example is built as the guide says, with a list of its own, so that it cannot drift.
 nodist_tests_unit_test_guide_SOURCES = generated/acme.c generated/guide_drivers.c

@@ -1,10 +1,12 @@
 #include "tests/unit/store_support.h"
 
 #include <sqlite3.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
+#include "core/memory.h"
 #include "formats/logs/sample_json.h"
 #include "os/clock.h"
 
@@ -77,6 +79,41 @@ void describe(struct buffer *out, const struct sample *sample)
 {
     sample_write_json(out, "pack", sample);
     buffer_putc(out, '\n');
+}
+
+struct buffer content_of(const char *path)
+{
+    struct buffer content = {0};
+    FILE *file = fopen(path, "rb");
+    size_t size;
+
+    assert_non_null(file);
+    while ((size = fread(buffer_reserve(&content, BUFSIZ), 1, BUFSIZ, file)) > 0)
+        buffer_commit(&content, size);
+    fclose(file);
+    return content;
+}
+
+void write_file(const char *path, const struct buffer *content)
+{
+    unlink(path); /* some file systems wait for the disk when a file is overwritten */
+
+    FILE *file = fopen(path, "wb");
+    assert_non_null(file);
+    assert_int_equal(fwrite(content->data, 1, content->length, file), content->length);
+    fclose(file);
+}
+
+void remove_database(const char *path)
+{
+    static const char *const suffixes[] = {"", "-wal", "-shm", "-journal"};
+
+    for (size_t i = 0; i < COUNT(suffixes); i++) {
+        char *name = xasprintf("%s%s", path, suffixes[i]);
+
+        unlink(name);
+        free(name);
+    }
 }
 
 struct store *must_open(const char *path, enum store_mode mode)

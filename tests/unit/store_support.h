@@ -25,6 +25,12 @@ char *describe_stored(const char *path, const char *device);
 /* Asserts that two such texts are equal, and frees both. */
 void assert_same_samples(char *stored, struct buffer *expected);
 
+struct buffer content_of(const char *path);
+void write_file(const char *path, const struct buffer *content);
+
+/* With the files that SQLite keeps beside it. */
+void remove_database(const char *path);
+
 struct store *must_open(const char *path, enum store_mode mode);
 
 /* With a commit interval of a minute, unless there are settings. */

@@ -16,19 +16,6 @@ enum {
     EXAMPLE_SECONDS = 4400 /* one sealed chunk, and some recent ones */
 };
 
-static struct buffer content_of(const char *path)
-{
-    struct buffer content = {0};
-    FILE *file = fopen(path, "rb");
-    size_t size;
-
-    assert_non_null(file);
-    while ((size = fread(buffer_reserve(&content, BUFSIZ), 1, BUFSIZ, file)) > 0)
-        buffer_commit(&content, size);
-    fclose(file);
-    return content;
-}
-
 static void write_example(const char *path)
 {
     const char *live = scratch_path("live.db");

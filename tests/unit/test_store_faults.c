@@ -26,18 +26,6 @@ struct promise {
     int64_t seconds, events;
 };
 
-static void remove_database(const char *path)
-{
-    static const char *const suffixes[] = {"", "-wal", "-shm", "-journal"};
-
-    for (size_t i = 0; i < COUNT(suffixes); i++) {
-        char *name = xasprintf("%s%s", path, suffixes[i]);
-
-        unlink(name);
-        free(name);
-    }
-}
-
 /* It runs in a child, where cmocka's assertions have nowhere to go. */
 static bool record_until_the_end(const char *path, struct promise *promise)
 {

@@ -143,6 +143,7 @@ interface BucketedHistory {
     bucket_ms: number;
     time_ms: number[];
     channels: Record<string, Buckets>;
+    damage: {first: string | null, last: string | null, message: string}[];
 }
 
 interface Traffic {

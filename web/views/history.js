@@ -4,7 +4,7 @@ import {devicePath, download, request} from '../lib/api.js';
 import {closeUp} from '../lib/buckets.js';
 import {daemon, on} from '../lib/daemon.js';
 import {h, patch} from '../lib/dom.js';
-import {duration} from '../lib/format.js';
+import {dateTime, duration} from '../lib/format.js';
 import {queryValue, setQuery, watchQuery} from '../lib/route.js';
 import {every, latestOnly} from '../lib/tasks.js';
 import {Chart} from '../parts/chart.js';
@@ -12,12 +12,13 @@ import {reported} from '../parts/dialog.js';
 import {eventTable} from '../parts/event-table.js';
 import {PANELS, historyQuery, isLong, linesOf} from '../parts/panels.js';
 import {moveRange, rangePicker, rangeQuery, showSpan} from '../parts/range.js';
-import {button, card, empty, failure, form, textInput} from '../parts/widgets.js';
+import {button, callout, card, empty, failure, form, textInput} from '../parts/widgets.js';
 
 const STANDARD_RANGE = '-15m';
 const SHORTEST_START_MS = 30_000;
 const MOST_MARKERS = 200;
 const MOST_LISTED = 20;
+const MOST_DAMAGE = 3;
 const REFRESH_MS = {least: 2000, most: 60_000};
 const MOST_BUSY = 0.1; // the part of the time that refreshing may take
 
@@ -79,6 +80,18 @@ function makeCharts(name, signal) {
     return charts;
 }
 
+/** @type {(history: BucketedHistory) => Child} */
+function damageWarning({damage}) {
+    const spans = damage.flatMap(({first, last}) =>
+        first && last ? `${dateTime(first)} to ${dateTime(last)}` : []);
+    const more = spans.length > MOST_DAMAGE ? ` and ${spans.length - MOST_DAMAGE} more spans` : '';
+
+    return damage.length > 0 && callout('warning', 'The database is damaged',
+        spans.length === damage.length
+            ? `These charts may lack values from ${spans.slice(0, MOST_DAMAGE).join('; ')}${more}.`
+            : 'These charts may lack values, or show them under the wrong name.');
+}
+
 /** @type {DeviceView} */
 export function historyView(name, signal) {
     const charts = makeCharts(name, signal);
@@ -98,7 +111,7 @@ export function historyView(name, signal) {
             lines: linesOf(panel, channels, device?.last_sample),
             limits: panel.limits?.flatMap(limit => device?.limits[limit] ?? []),
         }));
-        patch(above, rows.times.length === 0 &&
+        patch(above, damageWarning(history), rows.times.length === 0 && !history.damage.length &&
               empty('No samples in this range',
                     button('Show all there is', () => reported(showAll(name)))));
         patch(below,

@@ -69,6 +69,7 @@ static bool read_filter(const struct options *query, struct event_filter *filter
               (!before || parse_id(before, &filter->before_id, error));
     filter->severity = (enum severity)severity;
     filter->limit = (size_t)limit;
+    filter->stand_ins = true;
     return ok;
 }
 

@@ -5,6 +5,7 @@
 
 #include "core/decimal.h"
 #include "core/timestamp.h"
+#include "store/damage.h"
 #include "store/query/history.h"
 
 enum {
@@ -87,7 +88,7 @@ static void find_available(const struct history *history, struct sample *availab
 static void put_history(struct buffer *out, const char *device, const struct history_range *range,
                         const struct history *history, const struct sample_table *table)
 {
-    buffer_printf(out, "{\"device\":\"%s\",\"from\":\"%s\",\"to\":\"%s\",", device,
+    buffer_printf(out, "\"device\":\"%s\",\"from\":\"%s\",\"to\":\"%s\",", device,
                   timestamp_text(range->from_ms).text, timestamp_text(range->to_ms).text);
     buffer_printf(out, "\"bucket_ms\":%" PRId64 ",\"time_ms\":[", history->bucket_ms);
     for (size_t i = 0; i < history->count; i++) {
@@ -99,7 +100,26 @@ static void put_history(struct buffer *out, const char *device, const struct his
         buffer_puts(out, i > 0 ? "," : "");
         put_channel(out, history, table->columns[i].channel);
     }
-    buffer_puts(out, "}}");
+    buffer_putc(out, '}');
+}
+
+static void put_damage(struct buffer *out, const struct damage_list *list)
+{
+    buffer_puts(out, ",\"damage\":[");
+    for (size_t i = 0; i < list->count; i++) {
+        const struct damage *damage = &list->items[i];
+
+        buffer_printf(out, "%s{\"kind\":\"%s\",", i > 0 ? "," : "",
+                      damage_kind_names[damage->kind]);
+        if (damage_has_times(damage))
+            buffer_printf(out, "\"first\":\"%s\",\"last\":\"%s\",",
+                          timestamp_text(damage->first_ms).text,
+                          timestamp_text(damage->last_ms).text);
+        else
+            buffer_puts(out, "\"first\":null,\"last\":null,");
+        buffer_printf(out, "\"message\":\"%s\"}", damage_text(damage).text);
+    }
+    buffer_putc(out, ']');
 }
 
 static bool answer(struct buffer *out, struct store *store, const struct history_request *request,
@@ -127,7 +147,7 @@ static bool answer(struct buffer *out, struct store *store, const struct history
     return fits || history_refuse_size(error);
 }
 
-bool history_write_json(struct buffer *out, struct store *store, const char *device,
+static bool put_members(struct buffer *out, struct store *store, const char *device,
                         const struct options *options, struct error *error)
 {
     int points = USUAL_POINTS, samples = 0;
@@ -142,5 +162,20 @@ bool history_write_json(struct buffer *out, struct store *store, const char *dev
                                       (size_t)samples, is_chosen,     &range};
     bool ok = answer(out, store, &request, &range, error);
     history_range_free(&range);
+    return ok;
+}
+
+bool history_write_json(struct buffer *out, struct store *store, const char *device,
+                        const struct options *options, struct error *error)
+{
+    struct damage_list damage = {0}, *callers = store_note_damage_in(store, &damage);
+
+    buffer_putc(out, '{');
+
+    bool ok = put_members(out, store, device, options, error);
+    put_damage(out, &damage);
+    buffer_putc(out, '}');
+    store_note_damage_in(store, callers);
+    damage_list_free(&damage);
     return ok;
 }

@@ -378,10 +378,9 @@ bool store_read_extent(struct store *store, const char *device, int64_t *from_ms
     }
     sqlite3_reset(query);
 
-    /* Damage that hides the first or the last rows would leave them outside of every later check.
-     */
-    scan_check_sealed(store, id, INT64_MIN, MIN(*from_ms, TIMESTAMP_MAX) + 1);
-    scan_check_sealed(store, id, *to_ms - 1, INT64_MAX);
+    /* Damage that moves an end would put its own row outside of every later check. */
+    if (!chunk_indexes_agree(store, id, INT64_MIN, INT64_MAX))
+        damage_found(store, DAMAGE_SAMPLES, id, *from_ms, *to_ms);
     if (catalog_pruned_ms(store, id) != INT64_MIN &&
         !tally_indexes_agree(store, id, tally_periods[0], INT64_MIN,
                              MIN(*from_ms, TIMESTAMP_MAX) + DAY))

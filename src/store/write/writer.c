@@ -13,6 +13,7 @@
 #include "store/events.h"
 #include "store/open.h"
 #include "store/schema.h"
+#include "store/upgrade.h"
 #include "store/wal.h"
 #include "store/write/append.h"
 #include "store/write/retention.h"
@@ -20,6 +21,9 @@
 /* Retention looks this often, or ten times within `keep_for`. */
 #define PRUNE_INTERVAL_MAX (10 * MINUTE)
 #define PRUNE_INTERVAL_MIN (SECOND / 10)
+
+/* Between the steps of an upgrade, so that other programs can write. */
+#define UPGRADE_PAUSE (SECOND / 50)
 
 /* It goes on for as long as the daemon runs, so each kind of news about it is given once a day. */
 #define NEWS_INTERVAL DAY
@@ -44,6 +48,7 @@ struct writer {
     struct store *store; /* NULL until the disk lets it be opened */
     struct stat logs[COUNT(log_suffixes)];
     bool displaced; /* the file has left its path, and no new one has been made */
+    bool upgraded;
     int64_t last_event_id;
     struct retention retention;
 
@@ -299,14 +304,29 @@ static bool prune_full_disk(struct writer *writer, struct retention_limits limit
     return ok;
 }
 
+/* Takes a step of an upgrade that is unfinished, and returns when the next one is due. */
+static int64_t continue_upgrade(struct writer *writer)
+{
+    if (writer->upgraded || !writer->store)
+        return NEVER;
+
+    enum upgrade_state state = upgrade_step(writer->store);
+    writer->upgraded = state == UPGRADE_DONE;
+    if (writer->upgraded)
+        return NEVER;
+    return monotonic_ms() + (state == UPGRADE_FAILED ? PRUNE_INTERVAL_MAX : UPGRADE_PAUSE);
+}
+
 bool writer_prune(struct writer *writer, const struct recorder_settings *settings, int64_t *due,
                   struct error *error)
 {
     struct retention_limits limits = {settings->keep_for, settings->max_size, CHUNKS_AT_ONCE};
+    int64_t upgrade_due = continue_upgrade(writer);
     int64_t now = monotonic_ms(), keep_for = settings->keep_for;
     struct retention_outcome outcome;
 
     *due = keep_for ? now + MIN(MAX(keep_for / 10, PRUNE_INTERVAL_MIN), PRUNE_INTERVAL_MAX) : NEVER;
+    *due = MIN(*due, upgrade_due);
     if (keep_for == 0 && settings->max_size == 0)
         return true;
 
