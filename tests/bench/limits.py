@@ -1,12 +1,20 @@
-"""Whether time and memory grow faster than the job, when a file is ten times the usual size."""
-import os
+"""Whether work and memory grow faster than the job, when a file is ten times the usual size.
+
+Work is the count of instructions, from Valgrind, less that for a file of two items, which is the
+program's start. Unlike CPU time it is exact, so a small job is measured as well as a large one.
+"""
 import pathlib
+import re
 import subprocess
 import tempfile
 
-from common import Report, harness
+from common import KnownMiss, Report, harness
 
+LEAST = 2
 RUNS = 3
+STREAMED_MB = 0.5  # a reader that keeps nothing; peaks of the same job differ by less
+KNOWN_MISSES = {"configuration, 1000 devices":
+                KnownMiss(1.6, "each device's name and link are compared with all the others'")}
 BMSCTL = harness.BMSCTL
 PARAMETER = "[param limit_v]\nobject = 3000\ntype = u8\nmin = 0\nmax = 9\ndefault = 1\n"
 
@@ -59,49 +67,69 @@ def profile(cells):
                    for n in range(cells)) + PARAMETER
 
 
-# What it is, the usual size, what makes such a file, and the command that reads it.
+# What it is, the usual size, what makes such a file, the command that reads it, and the MB of
+# memory that ten times the size may add.
 JOBS = [
-    ("configuration, {} devices", 100, configuration, [harness.BMSD, "--check-config", "-c", "@"]),
-    ("CSV, {} rows", 50000, csv, [BMSCTL, "report", "@"]),
-    ("CSV, {} cells", 50, wide_csv, [BMSCTL, "report", "@"]),
-    ("JSON Lines, {} rows", 10000, json_lines, [BMSCTL, "report", "@"]),
-    ("tester's log, {} rows", 10000, tester_log, [BMSCTL, "estimate", "--model", "nca", "@"]),
-    ("candump, {} rounds", 20000, candump, [BMSCTL, "decode", "--driver", "pylontech-can", "@"]),
-    ("DBC, {} messages", 1000, dbc, [BMSCTL, "dbc", "@"]),
-    ("EDS, {} objects", 1000, eds, [BMSCTL, "profile", "@"]),
+    ("configuration, {} devices", 100, configuration,
+     [harness.BMSD, "--check-config", "-c", "@"], 40),
+    ("CSV, {} rows", 50000, csv, [BMSCTL, "report", "@"], STREAMED_MB),
+    ("CSV, {} cells", 50, wide_csv, [BMSCTL, "report", "@"], 1),
+    ("JSON Lines, {} rows", 10000, json_lines, [BMSCTL, "report", "@"], STREAMED_MB),
+    ("tester's log, {} rows", 10000, tester_log,
+     [BMSCTL, "estimate", "--model", "nca", "@"], STREAMED_MB),
+    ("candump, {} rounds", 20000, candump,
+     [BMSCTL, "decode", "--driver", "pylontech-can", "@"], STREAMED_MB),
+    ("DBC, {} messages", 1000, dbc, [BMSCTL, "dbc", "@"], 30),
+    ("EDS, {} objects", 1000, eds, [BMSCTL, "profile", "@"], 10),
     ("profile, {} cells", 50, profile,
-     [BMSCTL, "check", "--driver", "canopen", "-o", "profile=@"]),
+     [BMSCTL, "check", "--driver", "canopen", "-o", "profile=@"], 1),
 ]
 
 
-def measure(command, path):
-    """CPU seconds and peak KiB. A child of ours would start with this process's peak."""
-    peak = path.with_name("peak")
-    words = [str(word).replace("@", str(path)) for word in command]
-    with subprocess.Popen(["time", "-o", peak, "-f", "%M", *words], stdout=subprocess.DEVNULL,
-                          stderr=subprocess.PIPE, text=True) as child:
-        log = child.stderr.read()
-        _, status, usage = os.wait4(child.pid, 0)
-        child.returncode = status
-    assert status == 0, log
-    return usage.ru_utime + usage.ru_stime, int(peak.read_text())
+def run_under(tool, command, path):
+    """Returns what the tool wrote to the file "@.out"."""
+    words = [str(word).replace("@", str(path)) for word in [*tool, *command]]
+    done = subprocess.run(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 0, done.stderr
+    return path.with_suffix(".out").read_text()
+
+
+def instructions(command, path):
+    counts = run_under(["valgrind", "--tool=cachegrind", "--cache-sim=no",
+                        "--cachegrind-out-file=@.out"], command, path)
+    return int(re.search(r"^summary: (\d+)", counts, re.M)[1])
+
+
+def peak_mb(command, path):
+    """Through time(1), since a child of ours would start with this process's peak."""
+    return min(int(run_under(["time", "-o", "@.out", "-f", "%M"], command, path))
+               for _ in range(RUNS)) * 1024 / 1e6
+
+
+def measure(report, path, name, usual, make, command, allowed_mb):
+    work, memory = {}, {}
+    large = 10 * usual
+    for size in LEAST, usual, large:
+        path.write_text(make(size))
+        work[size], memory[size] = instructions(command, path), peak_mb(command, path)
+
+    def for_each_item(size):
+        return (work[size] - work[LEAST]) / (size - LEAST)
+
+    name = name.format(large)
+    report.figure(f"{name}: instructions for each", for_each_item(large) / 1000, "k")
+    # Sorting, at n log n, makes an item a little dearer.
+    report.figure(f"  {name}: over those at a tenth", for_each_item(large) / for_each_item(usual),
+                  at_most=1.2, known=KNOWN_MISSES.get(name))
+    report.figure(f"  {name}: memory added, to {memory[large]:.0f} MB",
+                  memory[large] - memory[usual], "MB", at_most=allowed_mb)
 
 
 def main():
-    report = Report("Ten times the usual size, as a multiple of the usual cost")
+    report = Report("Ten times the usual size")
     with tempfile.TemporaryDirectory() as folder:
-        path = pathlib.Path(folder) / "input"
-        for name, usual, make, command in JOBS:
-            costs = []
-            for size in usual, 10 * usual:
-                path.write_text(make(size))
-                costs.append(min(measure(command, path) for _ in range(RUNS)))
-            (small_s, small_kib), (large_s, large_kib) = costs
-            name = name.format(10 * usual)
-            # Caches make even linear work a little dearer at the larger size.
-            report.figure(f"{name}: CPU time ({large_s:.2f} s)", large_s / small_s, "x", 12)
-            report.figure(f"{name}: memory ({large_kib / 1024:.0f} MiB)", large_kib / small_kib,
-                          "x", 10)
+        for job in JOBS:
+            measure(report, pathlib.Path(folder) / "input", *job)
     report.finish()
 
 
