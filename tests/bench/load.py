@@ -7,6 +7,7 @@ given to all of a process's threads, in user space and in the kernel. Memory is 
 resident, shared libraries included.
 """
 import argparse
+import collections
 import contextlib
 import multiprocessing
 import os
@@ -21,21 +22,35 @@ import tempfile
 import time
 
 import traffic
-from common import Report, cpu_seconds, harness, peak_memory_mb
+from common import KnownMiss, Report, cpu_seconds, harness, peak_memory_mb
 
 EXAMPLES = harness.SOURCE / "data" / "examples"
 FRAMES = traffic.autobms_frames()
+CAN_FRAMES = traffic.slcan_frames()
 STAMP_WRAP = 2_000_000_000  # microseconds; it fits a reading
+
+# How many times bmsd's CPU each logger should take.
+LOGGERS = {
+    "plain": {"at_least": 10},
+    "bulk": {"at_least": 4,
+             "known": KnownMiss(1.5, "both pay for a wake-up and a read for each frame")},
+}
+CAN_DEVICE = {"scheme": "slcan:", "driver": "dbc", "bitrate": 1000000,
+              "dbc": EXAMPLES / "example-bms.dbc", "mapping": EXAMPLES / "example-bms.ini"}
 
 
 def board_frame(number):
     return FRAMES[number % len(FRAMES)] % 1
 
 
+def can_frame(number):
+    return CAN_FRAMES[number % len(CAN_FRAMES)]
+
+
 class Site(contextlib.ExitStack):
     """A daemon, with a device on each of a number of wires."""
 
-    def __init__(self, count, scheme="", driver="autobms", **keys):
+    def __init__(self, count, scheme="", driver="autobms", program=harness.BMSD, **keys):
         super().__init__()
         self.folder = pathlib.Path(
             self.enter_context(tempfile.TemporaryDirectory(dir=harness.BUILD, prefix="bench-")))
@@ -43,7 +58,7 @@ class Site(contextlib.ExitStack):
         devices = {f"pack{number}": {"driver": driver, "link": scheme + wire.path, **keys}
                    for number, wire in enumerate(self.wires)}
         sockets = self.enter_context(tempfile.TemporaryDirectory(prefix="bmsd-"))
-        self.daemon = harness.Daemon(sockets, devices, db=self.folder / "bmsd.db")
+        self.daemon = harness.Daemon(sockets, devices, db=self.folder / "bmsd.db", program=program)
         self.pid = self.daemon.process.pid
         self.callback(self.daemon.stop)
         harness.wait_for(lambda: all(each["link"]["up"] for each in self.counters()), "the links")
@@ -102,38 +117,87 @@ def logger(report):
             with contextlib.closing(sqlite3.connect(site.folder / name)) as db:
                 stored, = db.execute("SELECT count(*) FROM samples").fetchone()
             theirs = report.figure(f"of the {name} logger", spent_us[name] / stored, "us")
-            report.figure("  times that of bmsd", theirs / ours,
-                          at_least=10 if name == "plain" else None)
+            report.figure(f"  the {name} logger's, in times that of bmsd", theirs / ours,
+                          **LOGGERS[name])
 
 
 def many_boards(report):
-    """25 boards and then 256, each on its own wire at 10 Hz for 20 s. Lost is sent less stored.
+    """256 boards, each on its own wire at 10 Hz for 20 s. Lost is sent less stored.
 
     Samples are sealed every 7 minutes at this rate, which the run is too short to see. But they
     are also sealed when bmsd stops, so the CPU that stopping takes is included.
     """
-    costs = []
-    for count in 25, 256:
-        with Site(count) as site:
-            sent, cpu = site.play(board_frame, 10, 20)
-            memory, before = peak_memory_mb(site.pid), cpu_seconds(site.pid)
-            stored = site.stop()
-        cpu += 100 * (site.final_cpu_seconds - before) / 20
-        report.figure(f"{count} boards: samples lost of {sent}", sent - stored, at_most=0)
-        report.figure("  CPU", cpu, "%", at_most=25)
-        report.figure("  memory", memory, "MB", at_most=64)
-        costs.append(report.figure("  CPU for each sample", cpu / 100 / (10 * count) * 1e6, "us"))
-    report.figure("cost of a sample among 256, over that among 25", costs[1] / costs[0],
+    with Site(256) as site:
+        sent, cpu = site.play(board_frame, 10, 20)
+        memory, before = peak_memory_mb(site.pid), cpu_seconds(site.pid)
+        stored = site.stop()
+    cpu += 100 * (site.final_cpu_seconds - before) / 20
+    report.figure(f"samples lost of {sent}", sent - stored, at_most=0)
+    report.figure("CPU", cpu, "%", at_most=25)
+    report.figure("CPU for each sample", cpu / 100 * 20 / sent * 1e6, "us")
+    report.figure("memory", memory, "MB", at_most=64)
+
+
+def side_by_side(sites, frame, rate, seconds):
+    """Gives each site `rate` frames a second in all, spread over its wires, and returns the CPU
+    seconds that each took. They take turns, so whatever else the machine does hits all alike."""
+    most = max(len(site.wires) for site in sites)
+    assert all(most % len(site.wires) == 0 for site in sites)
+    turns = [site.wires[turn % len(site.wires)] for turn in range(most) for site in sites]
+    before = [cpu_seconds(site.pid) for site in sites]
+    traffic.play(turns, frame, rate / most, seconds)
+    time.sleep(0.5)
+    return [cpu_seconds(site.pid) - start for site, start in zip(sites, before)]
+
+
+def scaling(report):
+    """2,560 samples a second from 32 boards, beside as many from 256, for 20 s. With equal rates
+    the two daemons wake up equally often, so what differs is the cost of having more boards."""
+    with Site(32) as few, Site(256) as many:
+        few_s, many_s = side_by_side([few, many], board_frame, 2560, 20)
+        stored = few.stop() + many.stop()
+    report.figure("samples lost by the two", 2 * 2560 * 20 - stored, at_most=0)
+    report.figure("cost of a sample among 256 boards, over that among 32", many_s / few_s,
                   at_most=1.2)
+
+
+def compare_builds(programs, copies, boards, keys, frame, rate):
+    """Returns each program's totals. So that neither gains from its place in the turns, the
+    builds run for 10 s in one order and for 10 s in the other."""
+    totals = [collections.Counter() for _ in programs]
+    for order in [0, 1] * copies, [1, 0] * copies:
+        with contextlib.ExitStack() as stack:
+            sites = [stack.enter_context(Site(boards, program=programs[which], **keys))
+                     for which in order]
+            side_by_side(sites, frame, rate, 1)
+            for which, site, cpu in zip(order, sites, side_by_side(sites, frame, rate, 10)):
+                received = sum(each["link"]["received"] for each in site.counters())
+                totals[which].update(cpu=cpu, memory=peak_memory_mb(site.pid), received=received)
+    return totals
+
+
+def other_build(report, program):
+    """This build beside another, on the same frames at the same time. "No worse" allows a tenth
+    for noise. A light load takes several daemons of each, since one uses too little CPU to measure
+    well."""
+    for name, *load in [("one board at 1 Hz", 8, 1, {}, board_frame, 1),
+                        ("one board at 100 Hz", 4, 1, {}, board_frame, 100),
+                        ("256 boards at 10 Hz", 1, 256, {}, board_frame, 2560),
+                        ("9,000 CAN frames a second", 1, 1, CAN_DEVICE, can_frame, 9000)]:
+        ours, theirs = compare_builds([harness.BMSD, program], *load)
+        report.figure(f"{name}: CPU, over the other's", ours["cpu"] / theirs["cpu"], at_most=1.1)
+        report.figure(f"{name}: memory, over the other's", ours["memory"] / theirs["memory"],
+                      at_most=1.1)
+        # A daemon that dropped its input would be cheap.
+        report.figure(f"{name}: input taken, over the other's",
+                      ours["received"] / theirs["received"], at_least=0.99)
 
 
 def can_bus(report):
     """9,000 frames a second for 15 s, over SLCAN to the driver dbc. Every frame is one that the
     mapping uses. Lost is sent, less those that bmsd has counted as received and not rejected."""
-    frames = traffic.slcan_frames()
-    with Site(1, "slcan:", "dbc", bitrate=1000000, dbc=EXAMPLES / "example-bms.dbc",
-              mapping=EXAMPLES / "example-bms.ini") as site:
-        sent, cpu = site.play(lambda number: frames[number % len(frames)], 9000, 15)
+    with Site(1, **CAN_DEVICE) as site:
+        sent, cpu = site.play(can_frame, 9000, 15)
         time.sleep(0.5)
         device = site.daemon.get("/devices/pack0")
         assert all(3.5 < cell < 3.9 for cell in device["sample"]["cells_v"])
@@ -229,20 +293,29 @@ def latency(report):
     report.figure("stalled clients dropped", dropped, at_least=1)
 
 
-ROWS = {row.__name__: row for row in (one_board, logger, many_boards, can_bus, latency)}
+ROWS = {row.__name__: row for row in (one_board, logger, many_boards, scaling, can_bus, latency)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
-    names = parser.parse_args().rows or ROWS
-    if unknown := set(names) - set(ROWS):
-        parser.error(f"no row is called {unknown.pop()}; there are {', '.join(ROWS)}")
+    parser.add_argument("--beside", type=pathlib.Path, metavar="BUILD",
+                        help="a build folder to compare with, in the row other_build")
+    arguments = parser.parse_args()
+    rows = dict(ROWS)
+    if arguments.beside:
+        program = arguments.beside.resolve() / "bmsd"
+        if not program.is_file():
+            parser.error(f"there is no {program}")
+        rows["other_build"] = lambda report: other_build(report, program)
+    names = arguments.rows or rows
+    if unknown := set(names) - set(rows):
+        parser.error(f"no row is called {unknown.pop()}; there are {', '.join(rows)}")
 
     report = Report("The daemon under load")
     for name in names:
         print(name, flush=True)
-        ROWS[name](report)
+        rows[name](report)
     report.finish()
 
 

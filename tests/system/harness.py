@@ -282,7 +282,9 @@ class Daemon(Process):
     """bmsd in a folder of its own. `devices` and `sections` map names to keys; others are the
     keys of [daemon]. After stop() or kill(), start() runs it again on the same database."""
 
-    def __init__(self, folder, devices=None, sections=None, flags=(), env=None, **keys):
+    def __init__(self, folder, devices=None, sections=None, flags=(), env=None, program=BMSD,
+                 **keys):
+        self.program = program
         self.folder = pathlib.Path(folder)
         self.db = pathlib.Path(keys.pop("db", self.folder / "bmsd.db"))
         self.socket = self.folder / "bmsd.sock"
@@ -300,7 +302,7 @@ class Daemon(Process):
 
     def start(self):
         self.write_config()
-        super().__init__(BMSD, "--config", self.config, *self.flags,
+        super().__init__(self.program, "--config", self.config, *self.flags,
                          env={**os.environ, **(self.env or {})})
         self.first("Socket:")
         self.url = next((line.split()[1] for line in self.out.seen if "Page:" in line), None)
