@@ -15,6 +15,7 @@ library_sources += \
 	src/formats/logs/test_log.c \
 	src/formats/text/csv.c \
 	src/formats/text/dates.c \
+	src/formats/text/gzip.c \
 	src/formats/text/ini_file.c \
 	src/formats/text/json.c \
 	src/formats/text/reader.c \

@@ -12,6 +12,7 @@
 #include "core/buffer.h"
 #include "core/memory.h"
 #include "core/utf8.h"
+#include "formats/text/gzip.h"
 
 enum {
     BLOCK_SIZE = 64 * 1024,
@@ -21,9 +22,9 @@ enum {
 
 struct text {
     char *name;
-    int fd;             /* -1 when reading from memory */
-    const char *memory; /* otherwise NULL */
-    int64_t size;       /* negative if not known */
+    struct gzip_file *file; /* NULL when reading from memory */
+    const char *memory;     /* otherwise NULL */
+    int64_t size;           /* negative if not known */
     int64_t size_max;
     int64_t offset;
 
@@ -38,11 +39,11 @@ struct text {
     struct error error;
 };
 
-static struct text *create(const char *name, int fd, int64_t size, int64_t size_max)
+static struct text *create(const char *name, struct gzip_file *file, int64_t size, int64_t size_max)
 {
     struct text *text = xcalloc(1, sizeof *text);
 
-    *text = (struct text){.name = xstrdup(name), .fd = fd, .size = size, .size_max = size_max};
+    *text = (struct text){.name = xstrdup(name), .file = file, .size = size, .size_max = size_max};
     buffer_puts(&text->window, "");
     return text;
 }
@@ -59,12 +60,12 @@ struct text *text_open(const char *path, int64_t size_max, struct error *error)
     }
 
     int64_t size = fstat(fd, &status) == 0 && S_ISREG(status.st_mode) ? status.st_size : -1;
-    return create(standard_input ? "standard input" : path, fd, size, size_max);
+    return create(standard_input ? "standard input" : path, gzip_open(fd), size, size_max);
 }
 
 struct text *text_from_memory(const char *name, const void *bytes, size_t size)
 {
-    struct text *text = create(name, -1, (int64_t)size, TEXT_ANY_SIZE);
+    struct text *text = create(name, NULL, (int64_t)size, TEXT_ANY_SIZE);
 
     text->memory = bytes;
     return text;
@@ -76,8 +77,8 @@ bool text_close(struct text *text, struct error *error)
 
     if (!ok)
         *error = text->error;
-    if (text->fd >= 0)
-        close(text->fd);
+    if (text->file)
+        gzip_close(text->file);
     buffer_free(&text->raw);
     buffer_free(&text->window);
     buffer_free(&text->recoded);
@@ -134,16 +135,16 @@ static bool read_block(struct text *text, struct buffer *into)
     char *block = buffer_reserve(into, BLOCK_SIZE);
     ssize_t got;
 
-    if (text->fd < 0) {
+    if (!text->file) {
         got = (ssize_t)MIN(BLOCK_SIZE, text->size - text->offset);
         if (got > 0)
             memcpy(block, text->memory + text->offset, (size_t)got);
     } else {
-        got = TEMP_FAILURE_RETRY(read(text->fd, block, BLOCK_SIZE));
+        got = gzip_read(text->file, block, BLOCK_SIZE, &text->error);
     }
     buffer_commit(into, (size_t)MAX(got, 0));
     if (got < 0)
-        return fail(&text->error, ERROR_FAILED, "cannot read %s: %m", text->name);
+        return fail_in(&text->error, "cannot read %s", text->name);
 
     text->offset += got;
     text->at_end = got == 0;
@@ -250,7 +251,9 @@ size_t text_line_number(const struct text *text)
 
 double text_progress(const struct text *text)
 {
-    return text->size > 0 ? (double)text->offset / (double)text->size : -1;
+    int64_t offset = text->file ? gzip_offset(text->file) : text->offset;
+
+    return text->size > 0 ? (double)offset / (double)text->size : -1;
 }
 
 bool text_blame(const struct text *text, struct error *error)

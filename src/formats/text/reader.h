@@ -1,6 +1,7 @@
 /*
  * Lines of a text file as people save it: UTF-8, UTF-16 or Windows-1252, with or without a
- * byte-order mark, ending in LF, CRLF or CR. They come out as UTF-8, in constant memory.
+ * byte-order mark, ending in LF, CRLF or CR, plain or compressed with gzip. They come out as UTF-8,
+ * in constant memory.
  */
 #pragma once
 
