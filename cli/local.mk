@@ -12,6 +12,7 @@ commands += \
 	cli/commands/import.c \
 	cli/commands/backup.c \
 	cli/commands/report.c \
+	cli/commands/health.c \
 	cli/commands/ports.c \
 	cli/commands/probe.c \
 	cli/commands/drivers.c \
@@ -38,6 +39,7 @@ cli_sources += \
 	cli/fit/review.c \
 	cli/fit/tests.c \
 	cli/history/archive.c \
+	cli/history/log_file.c \
 	cli/history/new_file.c \
 	cli/history/progress.c \
 	cli/history/upload.c \
@@ -51,6 +53,7 @@ cli_sources += \
 	cli/monitor/view.c \
 	cli/param_file.c \
 	cli/print/analysis.c \
+	cli/print/health.c \
 	cli/print/report.c \
 	cli/print/table.c \
 	cli/print/violations.c \

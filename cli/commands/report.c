@@ -1,16 +1,12 @@
 /* bmsctl report: runs of charge, discharge and rest, from the daemon, a database or a file. */
 #include <stdio.h>
-#include <string.h>
 
 #include "api/history/report.h"
 #include "api/report_json.h"
 #include "cli/history/archive.h"
-#include "cli/history/new_file.h"
+#include "cli/history/log_file.h"
 #include "cli/print/report.h"
-#include "core/timestamp.h"
-#include "core/utf8.h"
-#include "formats/logs/sample_reader.h"
-#include "os/clock.h"
+#include "formats/text/dates.h"
 
 enum format {
     FORMAT_TABLE,
@@ -19,19 +15,6 @@ enum format {
 };
 
 static const char *const format_names[] = {"table", "csv", "json", NULL};
-
-/* A file while it is read. */
-struct log {
-    struct text *text;
-    struct sample_reader *reader;
-    struct run_cutter *cutter;
-    const char *chosen; /* the device of -d, or NULL */
-    char device[DEVICE_NAME_MAX];
-    int64_t from_ms, to_ms;
-    int64_t first_ms, last_ms; /* of the samples that were taken */
-    size_t count;
-    bool elapsed;
-};
 
 static bool read_format(const struct invocation *call, int *format, struct error *error)
 {
@@ -94,77 +77,30 @@ static bool report_archive(struct archive *archive, struct error *error)
     return ok;
 }
 
-static bool is_wanted(const struct log *log, const struct sample *sample, const char *device)
+static bool has_current(const struct sample *sample)
 {
-    return value_known(sample->readings[READING_CURRENT_A]) && sample->time_ms >= log->from_ms &&
-           sample->time_ms < log->to_ms &&
-           (!log->chosen || !*device || strcmp(device, log->chosen) == 0);
+    return value_known(sample->readings[READING_CURRENT_A]);
 }
 
-static bool cut_samples(struct log *log, struct error *error)
+static bool cut(void *cutter, const struct sample *sample)
 {
-    for (const struct sample *sample; (sample = sample_reader_next(log->reader));) {
-        const char *device = sample_reader_device(log->reader);
-
-        if (!is_wanted(log, sample, device))
-            continue;
-        if (log->count++ == 0) {
-            log->first_ms = log->last_ms = sample->time_ms;
-            utf8_copy(log->device, device);
-        }
-        if (!log->chosen && strcmp(device, log->device) != 0)
-            return fail(error, ERROR_USAGE, "choose a device with -d: the file has %s and %s",
-                        log->device, device);
-        if (sample->time_ms < log->last_ms) {
-            error_set(error, ERROR_INPUT, "the time goes back; sort the file, oldest row first");
-            return text_blame(log->text, error);
-        }
-        log->last_ms = sample->time_ms;
-        if (!run_cutter_add(log->cutter, sample))
-            break;
-    }
-    log->elapsed = sample_reader_is_relative(log->reader);
-    return true;
-}
-
-static bool read_log(struct log *log, const struct invocation *call, struct error *error)
-{
-    const char *path = call->args[0];
-    struct sample_reader_settings settings = {.path = strcmp(path, "-") == 0 ? NULL : path};
-
-    if (is_database(path))
-        return fail(error, ERROR_USAGE, "%s is a database: give it with --db", path);
-    if (!date_order_option(&call->flags, &settings.date_order, error) ||
-        !options_time(&call->flags, "from", wall_ms(), &log->from_ms, error) ||
-        !options_time(&call->flags, "to", wall_ms(), &log->to_ms, error) ||
-        !(log->text = text_open(path, TEXT_ANY_SIZE, error)))
-        return false;
-
-    log->reader = sample_reader_open(log->text, &settings, error);
-    bool ok = log->reader && cut_samples(log, error);
-    ok = (!log->reader || sample_reader_close(log->reader, error)) && ok;
-    ok = text_close(log->text, error) && ok;
-    return ok &&
-           (log->count > 0 || fail(error, ERROR_INPUT, "%s has no current_a%s", path,
-                                   log->chosen || flag_given(call, "from") || flag_given(call, "to")
-                                       ? " for that device and range"
-                                       : ""));
+    return run_cutter_add(cutter, sample);
 }
 
 static bool report_file(const struct invocation *call, struct error *error)
 {
-    struct log log = {.chosen = call->device, .from_ms = TIMESTAMP_MIN, .to_ms = TIMESTAMP_MAX};
+    struct log_file log = {.needed = "current_a", .has_needed = has_current, .visit = cut};
     struct run_settings settings;
     struct run_report report;
     int format;
 
     if (!read_format(call, &format, error) || !run_settings_read(&settings, &call->flags, error))
         return false;
-    log.cutter = run_cutter_create(&settings);
+    log.context = run_cutter_create(&settings);
 
-    bool read = read_log(&log, call, error);
+    bool read = log_file_read(&log, call, error);
     bool ok =
-        run_cutter_finish(log.cutter, &report, error) && read &&
+        run_cutter_finish(log.context, &report, error) && read &&
         print(report_json(log.device, log.first_ms, log.last_ms, &report), format, log.elapsed);
     run_report_free(&report);
     return ok;
@@ -174,8 +110,6 @@ static bool run(const struct invocation *call, struct error *error)
 {
     if (call->arg_count == 0)
         return with_archive(call, STORE_READ, report_archive, error);
-    if (flag_given(call, "db"))
-        return fail(error, ERROR_USAGE, "give either a file or --db");
     return report_file(call, error);
 }
 

@@ -72,6 +72,9 @@ With *--db* _FILE_, all but *events* and *ack* need no daemon.
 *report* [_FILE_]
 	Runs of charge and discharge, with their Ah, Wh and efficiency.
 
+*health* [_FILE_]
+	Which cell is failing and why, and what the pack still holds.
+
 ## Get connected
 
 Only *record* needs the daemon.

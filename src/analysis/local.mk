@@ -20,6 +20,26 @@ library_sources += \
 	src/analysis/fit/model_fit.c \
 	src/analysis/fit/polynomial.c \
 	src/analysis/fit/prediction.c \
+	src/analysis/health/bins.c \
+	src/analysis/health/capacity.c \
+	src/analysis/health/chemistry.c \
+	src/analysis/health/criteria.c \
+	src/analysis/health/curve.c \
+	src/analysis/health/evidence.c \
+	src/analysis/health/findings.c \
+	src/analysis/health/health.c \
+	src/analysis/health/overlay.c \
+	src/analysis/health/points.c \
+	src/analysis/health/readings.c \
+	src/analysis/health/record.c \
+	src/analysis/health/report.c \
+	src/analysis/health/resistance.c \
+	src/analysis/health/season.c \
+	src/analysis/health/statistics.c \
+	src/analysis/health/steps.c \
+	src/analysis/health/summariser.c \
+	src/analysis/health/track.c \
+	src/analysis/health/wording.c \
 	src/analysis/least_squares.c \
 	src/analysis/numbers.c \
 	src/analysis/runs/cycles.c \

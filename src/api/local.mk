@@ -2,6 +2,7 @@ library_sources += \
 	src/api/analysis_json.c \
 	src/api/event_text.c \
 	src/api/exposition.c \
+	src/api/health_json.c \
 	src/api/history/buckets.c \
 	src/api/history/columns.c \
 	src/api/history/export.c \

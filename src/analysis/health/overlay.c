@@ -1,0 +1,279 @@
+#include "analysis/health/overlay.h"
+
+#include <stdlib.h>
+
+#include "analysis/least_squares.h"
+#include "analysis/numbers.h"
+#include "core/memory.h"
+
+enum parameter {
+    BEHIND,  /* at the top of the curve, as a share of the capacity */
+    STRETCH, /* how much faster than the typical cell it moves along the curve */
+    LEAK,    /* the growth of BEHIND in a month */
+    FADE,    /* and that of STRETCH */
+    OFFSET,  /* in volts */
+    SLOW,    /* resistance that steps do not show, as a share of what they do */
+    PARAMETER_COUNT
+};
+
+/*
+ * How much sound cells differ. These are the scales of Cauchy priors, whose long tails prefer one
+ * large fault to several small ones.
+ */
+static const double usual[PARAMETER_COUNT] = {
+    [BEHIND] = 0.02, [STRETCH] = 0.02, [LEAK] = 0.005,
+    [FADE] = 0.002,  [OFFSET] = 0.003, [SLOW] = 0.1,
+};
+
+enum {
+    ITERATIONS_MAX = 12,
+    HALVINGS_MAX = 4,
+};
+
+#define OUTLIER_SIGMAS 2.5
+
+struct observation {
+    const struct bin *bin;
+    double months; /* before the latest, as a negative number */
+    double depth;  /* below the top of the curve, as a share of the capacity */
+    double volts;  /* where the cell would be on the curve, but for OFFSET and SLOW */
+    double sigma_v;
+};
+
+struct problem {
+    const struct track *track;
+    struct observation *observations;
+    size_t count;
+    double worth; /* of each observation: less than 1, because their errors are related */
+    double usual_deviation_v;
+};
+
+struct guess {
+    double values[PARAMETER_COUNT];
+    double cost;
+};
+
+static void observe(struct problem *problem, const struct bin *bins, size_t count, size_t cell)
+{
+    const struct track *track = problem->track;
+    double *values = xcalloc(count, sizeof *values);
+    int64_t latest_ms = INT64_MIN;
+
+    for (size_t i = 0; i < count; i++) {
+        values[i] = bins[i].deviations_v[cell];
+        latest_ms = MAX(latest_ms, bins[i].time_ms);
+    }
+    problem->usual_deviation_v = known_median(values, count);
+    free(values);
+    for (const struct bin *bin = bins; bin < bins + count; bin++) {
+        double deviation_v = bin->deviations_v[cell];
+
+        /* Noise; the reading of the curve; what the load leaves; and cells that differ in shape. */
+        double variance = square(0.0007) + square(0.001) / (double)bin->points +
+                          square(0.002 * track->full_ah * bin->slope) + square(0.03 * bin->step_v) +
+                          square(0.3 * bin->resistive_v[cell]) +
+                          square(0.15 * (deviation_v - problem->usual_deviation_v));
+        if (!isnan(deviation_v))
+            problem->observations[problem->count++] = (struct observation){
+                .bin = bin,
+                .months = (double)(bin->time_ms - latest_ms) / MONTH,
+                .depth = (curve_top(&track->curve)->ah - bin->ah) / track->full_ah,
+                .volts = bin->curve_v + deviation_v,
+                .sigma_v = sqrt(variance) * (1 + bin->sigma_ah / (0.05 * track->full_ah)),
+            };
+    }
+    problem->worth = 1 / sqrt(1 + (double)problem->count / 40);
+}
+
+/* What the parameters leave unexplained, in sigmas. `equation` gets its derivatives, unless NULL.
+ */
+static double residual(const struct problem *problem, const struct observation *seen,
+                       const double *values, struct equation *equation)
+{
+    const struct curve *curve = &problem->track->curve;
+    double full_ah = problem->track->full_ah;
+    double behind = values[BEHIND] + values[LEAK] * seen->months +
+                    (values[STRETCH] + values[FADE] * seen->months) * seen->depth;
+    double ah = seen->bin->ah - behind * full_ah, expected_v = curve_volts(curve, ah);
+    double volts = seen->volts - values[OFFSET] - values[SLOW] * seen->bin->step_v;
+
+    /* Where the typical cell has never been, the curve is not known. */
+    if (fmax(volts, expected_v) < curve_bottom(curve)->volts ||
+        fmin(volts, expected_v) > curve_top(curve)->volts)
+        return 0;
+    if (equation) {
+        double per_share = -full_ah * curve_slope(curve, ah, 0.01 * full_ah) / seen->sigma_v;
+
+        equation_add(equation, BEHIND, per_share);
+        equation_add(equation, STRETCH, per_share * seen->depth);
+        equation_add(equation, LEAK, per_share * seen->months);
+        equation_add(equation, FADE, per_share * seen->depth * seen->months);
+        equation_add(equation, OFFSET, 1 / seen->sigma_v);
+        equation_add(equation, SLOW, seen->bin->step_v / seen->sigma_v);
+    }
+    return (volts - expected_v) / seen->sigma_v;
+}
+
+/* Twice the negative logarithm of the guess's probability, but for a constant. */
+static void evaluate(const struct problem *problem, struct guess *guess)
+{
+    guess->cost = 0;
+    for (size_t i = 0; i < problem->count; i++) {
+        double error = residual(problem, &problem->observations[i], guess->values, NULL);
+
+        guess->cost += log(1 + square(error / OUTLIER_SIGMAS));
+    }
+    guess->cost *= problem->worth * square(OUTLIER_SIGMAS);
+    for (int i = 0; i < PARAMETER_COUNT; i++)
+        guess->cost += 2 * log(1 + square(guess->values[i] / usual[i]));
+}
+
+static double prior_weight(const struct guess *guess, int parameter)
+{
+    return 2 / (square(usual[parameter]) + square(guess->values[parameter]));
+}
+
+/* The equations for a step from the guess, to be freed. Returns the mean squared residual. */
+static double linearise(const struct problem *problem, const struct guess *guess,
+                        struct least_squares *step)
+{
+    struct equation equation;
+    struct mean misfit = {0};
+
+    least_squares_init(step, PARAMETER_COUNT);
+    for (size_t i = 0; i < problem->count; i++) {
+        equation.count = 0;
+        equation.value = residual(problem, &problem->observations[i], guess->values, &equation);
+        equation.weight = problem->worth * robust_weight(equation.value / OUTLIER_SIGMAS);
+        least_squares_add(step, &equation);
+        mean_add(&misfit, square(equation.value), equation.weight);
+    }
+    for (int i = 0; i < PARAMETER_COUNT; i++) {
+        step->normal[i * PARAMETER_COUNT + i] += prior_weight(guess, i);
+        step->right[i] -= prior_weight(guess, i) * guess->values[i];
+    }
+    return mean_of(misfit);
+}
+
+/* One step of Gauss and Newton's method. False once there is no more to gain. */
+static bool improve(const struct problem *problem, struct guess *guess)
+{
+    struct least_squares equations;
+    double step[PARAMETER_COUNT];
+    struct guess next;
+
+    linearise(problem, guess, &equations);
+    bool solved = least_squares_solve(&equations, 0, step);
+    least_squares_free(&equations);
+    for (int halvings = 0; solved && halvings <= HALVINGS_MAX; halvings++) {
+        for (int i = 0; i < PARAMETER_COUNT; i++)
+            next.values[i] = guess->values[i] + ldexp(step[i], -halvings);
+        evaluate(problem, &next);
+        if (next.cost < guess->cost) {
+            bool gained = next.cost < guess->cost - 0.1;
+
+            *guess = next;
+            return gained;
+        }
+    }
+    return false;
+}
+
+static struct guess descend(const struct problem *problem, struct guess guess)
+{
+    evaluate(problem, &guess);
+    for (int i = 0; i < ITERATIONS_MAX && improve(problem, &guess); i++)
+        continue;
+    return guess;
+}
+
+/* A curve with plateaus gives false minima, so a cell that stands out is tried with each fault. */
+static struct guess search(const struct problem *problem)
+{
+    const struct guess faults[] = {
+        {.values[BEHIND] = 0.08},  {.values[BEHIND] = 0.2},
+        {.values[BEHIND] = -0.08}, {.values[STRETCH] = 0.1},
+        {.values[STRETCH] = 0.3},  {.values[OFFSET] = problem->usual_deviation_v},
+    };
+    struct guess best = descend(problem, (struct guess){0});
+    bool stands_out = best.cost > 10 + problem->worth * (double)problem->count;
+
+    for (int i = 0; i < SLOW; i++)
+        stands_out |= fabs(best.values[i]) > 2 * usual[i];
+    for (size_t i = 0; stands_out && i < COUNT(faults); i++) {
+        struct guess guess = descend(problem, faults[i]);
+
+        if (guess.cost < best.cost)
+            best = guess;
+    }
+    return best;
+}
+
+static void covariance_column(struct least_squares *equations, int parameter, double *column)
+{
+    for (int i = 0; i < PARAMETER_COUNT; i++)
+        equations->right[i] = i == parameter;
+    if (!least_squares_solve(equations, 0, column))
+        for (int i = 0; i < PARAMETER_COUNT; i++)
+            column[i] = INFINITY;
+}
+
+static void conclude(struct overlay *overlay, const struct problem *problem,
+                     const struct guess *best)
+{
+    double covariance[PARAMETER_COUNT][PARAMETER_COUNT];
+    struct measure found[PARAMETER_COUNT];
+    struct least_squares equations;
+    double inflation = sqrt(fmax(linearise(problem, best, &equations), 1));
+
+    for (int i = 0; i < PARAMETER_COUNT; i++) {
+        covariance_column(&equations, i, covariance[i]);
+
+        /* Without its own prior: that a fault is rare is no evidence that this cell has none. */
+        double information = 1 / covariance[i][i] - prior_weight(best, i);
+        found[i] = (struct measure){best->values[i], inflation / sqrt(fmax(information, 1e-9))};
+    }
+    least_squares_free(&equations);
+
+    /* Over a short part of the curve, a small difference of shape looks like one of capacity. */
+    double least_depth = INFINITY, most_depth = -INFINITY;
+    for (size_t i = 0; i < problem->count; i++) {
+        least_depth = fmin(least_depth, problem->observations[i].depth);
+        most_depth = fmax(most_depth, problem->observations[i].depth);
+    }
+    found[STRETCH].sigma = hypot(found[STRETCH].sigma, 0.005 / (most_depth - least_depth + 1e-9));
+
+    double stretch = fmax(1 + found[STRETCH].value, 0.1);
+    overlay->departures[CAUSE_CAPACITY] =
+        (struct measure){1 - 1 / stretch, found[STRETCH].sigma / square(stretch)};
+    overlay->departures[CAUSE_LEAK] = found[LEAK];
+    overlay->departures[CAUSE_IMBALANCE] = found[BEHIND];
+    overlay->departures[CAUSE_SENSOR] = found[OFFSET];
+
+    double depth =
+        clamp(-covariance[BEHIND][STRETCH] / covariance[STRETCH][STRETCH], least_depth, most_depth);
+    double variance = covariance[BEHIND][BEHIND] + 2 * depth * covariance[BEHIND][STRETCH] +
+                      square(depth) * covariance[STRETCH][STRETCH];
+    overlay->behind = (struct measure){best->values[BEHIND] + depth * best->values[STRETCH],
+                                       inflation * sqrt(variance)};
+}
+
+void overlay_fit(struct overlay *overlay, const struct track *track, const struct bin *bins,
+                 size_t count, size_t cell)
+{
+    struct problem problem = {.track = track};
+
+    overlay->behind = UNMEASURED;
+    for (int i = 0; i < CAUSE_COUNT; i++)
+        overlay->departures[i] = UNMEASURED;
+    if (count == 0)
+        return;
+    problem.observations = xcalloc(count, sizeof *problem.observations);
+    observe(&problem, bins, count, cell);
+    if (problem.count >= PARAMETER_COUNT) {
+        struct guess best = search(&problem);
+
+        conclude(overlay, &problem, &best);
+    }
+    free(problem.observations);
+}

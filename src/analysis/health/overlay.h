@@ -1,0 +1,19 @@
+/*
+ * Lays one cell over the typical cell's curve. An imbalance shifts it along the curve, a leak makes
+ * that shift grow, a small capacity stretches it, and a bad sensor lifts it.
+ */
+#pragma once
+
+#include "analysis/health/bins.h"
+#include "analysis/health/report.h"
+
+struct overlay {
+    /* At the time of the latest bin. That of resistance is not measured here. */
+    struct measure departures[CAUSE_COUNT];
+
+    /* The share that it is behind where that shows best, for when the cause does not show. */
+    struct measure behind;
+};
+
+void overlay_fit(struct overlay *overlay, const struct track *track, const struct bin *bins,
+                 size_t count, size_t cell);
