@@ -60,4 +60,5 @@ cli_sources += \
 	cli/probe/search.c \
 	cli/probe/session.c \
 	cli/probe/trial.c \
+	cli/sim/life.c \
 	cli/sim/balance.c

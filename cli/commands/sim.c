@@ -5,12 +5,14 @@
 #include <unistd.h>
 
 #include "cli/sim/balance.h"
+#include "cli/sim/life.h"
 #include "core/buffer.h"
 #include "core/names.h"
 #include "core/utf8.h"
 #include "sim/balance_trial.h"
 #include "sim/emulator.h"
 #include "sim/faults.h"
+#include "sim/life/plan.h"
 #include "sim/simulator.h"
 
 enum {
@@ -197,15 +199,18 @@ static bool emulate(const struct emulator *emulator, const struct invocation *ca
     return ok;
 }
 
-static bool balance(const struct invocation *call, struct error *error)
+/* One of the simulations that emulate no board. */
+static bool simulate(bool (*simulation)(const struct invocation *call, struct error *error),
+                     const struct option_spec *keys, const struct invocation *call,
+                     struct error *error)
 {
     for (size_t i = 0; i < COUNT(simulator_flags); i++)
         if (flag_given(call, simulator_flags[i]))
             return fail(error, ERROR_USAGE, "--%s is for an emulated board", simulator_flags[i]);
     if (!flag_given(call, "keys"))
-        return sim_balance(call, error);
+        return simulation(call, error);
     puts("Keys for -o:");
-    print_table(stdout, balance_trial_options, "=");
+    print_table(stdout, keys, "=");
     return true;
 }
 
@@ -217,9 +222,11 @@ static bool run(const struct invocation *call, struct error *error)
         return true;
     }
     if (name_equals(call->args[0], "balance"))
-        return balance(call, error);
+        return simulate(sim_balance, balance_trial_options, call, error);
     if (flag_given(call, "svg"))
         return fail(error, ERROR_USAGE, "--svg is for `bmsctl sim balance`");
+    if (name_equals(call->args[0], "life"))
+        return simulate(sim_life, life_options, call, error);
 
     const struct emulator *emulator = emulator_find(call->args[0], error);
     if (!emulator)
@@ -244,8 +251,8 @@ static const struct option_spec flags[] = {
 const struct command sim_command = {
     .name = "sim",
     .group = GROUP_LAB,
-    .summary = "emulate a board, or compare balancing policies",
-    .synopsis = "[DRIVER | balance] [FLAG...]",
+    .summary = "emulate a board or a pack's life, or compare balancing policies",
+    .synopsis = "[DRIVER | balance | life] [FLAG...]",
     .max_args = 1,
     .flags = flags,
     .help = "With no argument, lists the emulators. An emulator prints the link to give bmsd, and\n"
@@ -255,9 +262,12 @@ const struct command sim_command = {
             "balance charges and discharges one pack under each balancing policy. Unless -o\n"
             "describes another, it is 14 NMC cells of 5 Ah that bleed 100 mA.\n"
             "\n"
+            "life writes months of a pack's samples as CSV, with a fault if -o asks for one.\n"
+            "\n"
             "  bmsctl sim autobms -o cells=8 -o speed=60\n"
             "  bmsctl sim alhacena --link can:vcan0 -o node=1,2\n"
             "  bmsctl sim autobms --replay discharge.csv --interval 10ms\n"
-            "  bmsctl sim balance -o ahead_pct=5,10 -o cycles=4 --svg balance.svg\n",
+            "  bmsctl sim balance -o ahead_pct=5,10 -o cycles=4 --svg balance.svg\n"
+            "  bmsctl sim life -o fault=leak | bmsctl health -\n",
     .run = run,
 };

@@ -26,6 +26,10 @@ library_sources += \
 	src/sim/cycler.c \
 	src/sim/emulator.c \
 	src/sim/faults.c \
+	src/sim/life/cells.c \
+	src/sim/life/duty.c \
+	src/sim/life/life.c \
+	src/sim/life/plan.c \
 	src/sim/pack.c \
 	src/sim/port.c \
 	src/sim/replay.c \

@@ -6,6 +6,12 @@ tests_bench_record_live_LDADD = $(library)
 CLEANFILES += tests/bench/record_live
 bench-store: tests/bench/record_live
 
+benchmarks += bench-health
+EXTRA_PROGRAMS += tests/bench/assess_lives
+tests_bench_assess_lives_LDADD = $(library)
+CLEANFILES += tests/bench/assess_lives
+bench-health: tests/bench/assess_lives
+
 bench-%: all
 	cd $(srcdir) && scripts/install-packages bench
 	BMSD_BUILD=$(abs_builddir) /usr/bin/python3 $(srcdir)/tests/bench/$*.py $(BENCH_FLAGS)
