@@ -2,7 +2,7 @@
 
 Both read the same candump log, and are compared by frames per second of CPU time. bmsctl's time
 includes its start and its output. Python's leaves out its imports and the loading of the DBC file,
-and it prints nothing.
+and it prints nothing. They take turns, and each one's best of three rounds counts.
 """
 import itertools
 import json
@@ -25,7 +25,8 @@ import canmatrix.formats  # noqa: E402
 EXAMPLES = harness.SOURCE / "data" / "examples"
 FRAMES_PER_SECOND = 9000
 FRAMES = 100 * FRAMES_PER_SECOND
-PYTHON_SECONDS = 3
+PYTHON_SECONDS = 1
+ROUNDS = 3
 TARGET = 20
 KNOWN_MISSES = {("example-bms.dbc", "dbc --decode"):
                 KnownMiss(14, "it prints every signal as JSON, while Python prints nothing")}
@@ -86,10 +87,11 @@ def bmsctl_rate(*command):
 
 def compare(report, dbc, mapping, log):
     write_log(log, dbc, mapping)
-    python = python_rate(dbc, log)
-    samples = bmsctl_rate("decode", "--driver", "dbc", "-o", f"dbc={dbc}",
-                          "-o", f"mapping={mapping}", log)
-    signals = bmsctl_rate("--json", "dbc", dbc, "--decode", log)
+    rounds = [(python_rate(dbc, log),
+               bmsctl_rate("decode", "--driver", "dbc", "-o", f"dbc={dbc}",
+                           "-o", f"mapping={mapping}", log),
+               bmsctl_rate("--json", "dbc", dbc, "--decode", log)) for _ in range(ROUNDS)]
+    python, samples, signals = map(max, zip(*rounds))
     print(f"{dbc.name}, {FRAMES:,} frames")
     report.figure("python-can with canmatrix", python / 1000, "k/s")
     for command, rate in ("decode", samples), ("dbc --decode", signals):
