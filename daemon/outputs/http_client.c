@@ -28,6 +28,7 @@ struct http_client {
     CURLM *multi; /* unlike an easy handle alone, it can be woken */
     CURL *curl;
     struct curl_slist *headers;
+    bool bearer; /* the token's scheme is that, and not Token */
     atomic_bool cancelled;
     bool connected; /* the latest answer left the connection open */
     struct buffer body, reply;
@@ -50,22 +51,27 @@ static void add_header(struct http_client *client, const char *name, const char 
     free(line);
 }
 
+static void set_headers(struct http_client *client)
+{
+    curl_slist_free_all(client->headers);
+    client->headers = NULL;
+    add_header(client, "Content-Type: ", "text/plain; charset=utf-8");
+    add_header(client, "Content-Encoding: ", "gzip");
+    add_header(client, "Expect:", "");
+    if (client->token)
+        add_header(client, client->bearer ? "Authorization: Bearer " : "Authorization: Token ",
+                   client->token);
+    curl_easy_setopt(client->curl, CURLOPT_HTTPHEADER, client->headers);
+}
+
 static void configure(struct http_client *client)
 {
     const struct remote *remote = client->remote;
     CURL *curl = client->curl;
 
-    add_header(client, "Content-Type: ", "text/plain; charset=utf-8");
-    add_header(client, "Content-Encoding: ", "gzip");
-    add_header(client, "Expect:", "");
-    /* InfluxDB 2 calls its scheme Token, and the other servers Bearer. */
-    if (client->token && strstr(remote->url, "/api/v2/write"))
-        add_header(client, "Authorization: Token ", client->token);
-    else if (client->token)
-        add_header(client, "Authorization: Bearer ", client->token);
-
+    client->bearer = !strstr(remote->url, "/api/v2/write");
+    set_headers(client);
     curl_easy_setopt(curl, CURLOPT_URL, remote->url);
-    curl_easy_setopt(curl, CURLOPT_HTTPHEADER, client->headers);
     curl_easy_setopt(curl, CURLOPT_USERAGENT, "bmsd/" PACKAGE_VERSION);
     curl_easy_setopt(curl, CURLOPT_USERNAME, remote->username);
     curl_easy_setopt(curl, CURLOPT_PASSWORD, remote->password);
@@ -151,6 +157,25 @@ static void blank_secrets(const struct http_client *client, char *text)
     }
 }
 
+static bool url_has_path(const char *url)
+{
+    const char *host = strstr(url, "://") + strlen("://"), *rest = host + strcspn(host, "/?#");
+
+    return strcspn(rest, "?#") > strlen("/");
+}
+
+/* At its root, a server answers with words about itself, whatever it was sent. */
+static bool is_page(const struct http_client *client)
+{
+    const char *reply = buffer_text(&client->reply);
+    char *type = NULL;
+
+    reply += strspn(reply, " \t\r\n");
+    curl_easy_getinfo(client->curl, CURLINFO_CONTENT_TYPE, &type);
+    return reply[0] != '\0' && (reply[0] == '<' || (type && strcasestr(type, "html")) ||
+                                !url_has_path(client->remote->url));
+}
+
 static void describe(struct http_client *client, CURLcode result, struct http_result *answer)
 {
     struct buffer words = {0};
@@ -158,6 +183,11 @@ static void describe(struct http_client *client, CURLcode result, struct http_re
 
     if (result != CURLE_OK)
         buffer_puts(&words, client->cause[0] ? client->cause : curl_easy_strerror(result));
+    else if (answer->status / 100 == 2 && !answer->taken)
+        buffer_printf(&words,
+                      "HTTP %ld with a web page, so nothing was stored; the url needs the path "
+                      "for writing, such as /write or /api/v2/write",
+                      answer->status);
     else if (answer->status == 401 || answer->status == 403)
         buffer_printf(&words, "HTTP %ld: the login is refused", answer->status);
     else if (reply[0] == '\0' || reply[0] == '<') /* a proxy's page says no more */
@@ -181,24 +211,20 @@ static void take_answer(struct http_client *client, CURLcode result, struct http
         curl_easy_getinfo(client->curl, CURLINFO_NUM_CONNECTS, &connections);
         curl_easy_getinfo(client->curl, CURLINFO_ACTIVESOCKET, &socket);
     }
+    answer->taken = answer->status / 100 == 2 && !is_page(client);
     answer->retry_after = MIN(MAX(seconds, 0), DAY / SECOND) * SECOND;
     answer->broken = client->connected && connections > 0;
     client->connected = socket != CURL_SOCKET_BAD;
     describe(client, result, answer);
 }
 
-bool http_client_post(struct http_client *client, const char *text, size_t length,
-                      struct http_result *answer)
+static void send_body(struct http_client *client, struct http_result *answer)
 {
     int running = 1, queued;
 
     *answer = (struct http_result){0};
     client->cause[0] = '\0';
     buffer_clear(&client->reply);
-    gzip(&client->body, text, length);
-    curl_easy_setopt(client->curl, CURLOPT_POSTFIELDSIZE, (long)client->body.length);
-    curl_easy_setopt(client->curl, CURLOPT_POSTFIELDS, client->body.data);
-
     curl_multi_add_handle(client->multi, client->curl);
     while (!client->cancelled && curl_multi_perform(client->multi, &running) == CURLM_OK && running)
         curl_multi_poll(client->multi, NULL, 0, SECOND, NULL);
@@ -206,6 +232,32 @@ bool http_client_post(struct http_client *client, const char *text, size_t lengt
     const CURLMsg *end = curl_multi_info_read(client->multi, &queued);
     take_answer(client, end ? end->data.result : CURLE_ABORTED_BY_CALLBACK, answer);
     curl_multi_remove_handle(client->multi, client->curl);
+}
+
+static void change_scheme(struct http_client *client)
+{
+    client->bearer = !client->bearer;
+    set_headers(client);
+}
+
+bool http_client_post(struct http_client *client, const char *text, size_t length,
+                      struct http_result *answer)
+{
+    gzip(&client->body, text, length);
+    curl_easy_setopt(client->curl, CURLOPT_POSTFIELDSIZE, (long)client->body.length);
+    curl_easy_setopt(client->curl, CURLOPT_POSTFIELDS, client->body.data);
+    send_body(client, answer);
+
+    /* At /write, InfluxDB 2 wants the scheme Token and other servers Bearer. Only trying tells. */
+    if (client->token && answer->status == 401) {
+        bool broken = answer->broken;
+
+        change_scheme(client);
+        send_body(client, answer);
+        answer->broken |= broken;
+        if (answer->status == 401)
+            change_scheme(client);
+    }
     return !client->cancelled;
 }
 

@@ -7,6 +7,7 @@ struct http_client;
 
 struct http_result {
     long status;         /* 0 if none came */
+    bool taken;          /* it was a success, and no web page */
     int64_t retry_after; /* 0 if the server did not say */
     bool broken;         /* the kept connection had been cut, as by a restart of the server */
     char text[256];      /* the status and the server's words, or the cause; free of secrets */

@@ -27,11 +27,6 @@ static long post(struct influx_writer *writer, const char *lines, size_t length)
     return answer->status;
 }
 
-static bool is_success(long status)
-{
-    return status / 100 == 2;
-}
-
 /* A wrong path or a missing database is a 400 too, and must not cost the whole history. */
 static bool takes_a_good_line(struct influx_writer *writer)
 {
@@ -41,9 +36,9 @@ static bool takes_a_good_line(struct influx_writer *writer)
     line_protocol_escape(&line, writer->site);
     buffer_puts(&line, " value=1\n");
 
-    bool taken = is_success(post(writer, line.data, line.length));
+    post(writer, line.data, line.length);
     buffer_free(&line);
-    return taken;
+    return writer->answer.taken;
 }
 
 /* The length of about half of the lines; 0 if there is only one. */
@@ -73,7 +68,7 @@ static bool deliver(struct influx_writer *writer, const char *lines, size_t leng
     struct http_result refusal = writer->answer;
 
     if (status != HTTP_BAD_REQUEST && status != HTTP_UNPROCESSABLE && status != HTTP_TOO_LARGE)
-        return is_success(status);
+        return writer->answer.taken;
     if (!url_is_good && !takes_a_good_line(writer))
         return false;
 
@@ -109,5 +104,5 @@ bool influx_writer_ping(struct influx_writer *writer)
     begin(writer);
 
     long status = post(writer, "", 0);
-    return is_success(status) || status == HTTP_BAD_REQUEST;
+    return writer->answer.taken || status == HTTP_BAD_REQUEST;
 }

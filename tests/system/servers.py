@@ -156,6 +156,8 @@ class Receiver(http.server.ThreadingHTTPServer):
             body = self.rfile.read(int(self.headers["Content-Length"]))
             lines = gzip.decompress(body).decode().splitlines()
             status, headers, text = self.server.judge(lines) or (204, {}, "")
+            if self.server.authorization not in (None, self.headers["Authorization"]):
+                status, headers, text = 401, {}, ""
             self.server.requests.append((time.monotonic(), status, self.headers))
             if status == 204:
                 self.server.lines += [line for line in lines if line.startswith("bms,")]
@@ -172,6 +174,7 @@ class Receiver(http.server.ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), self.Handler)
         self.url = f"http://127.0.0.1:{self.server_port}/write"
         self.judge = judge
+        self.authorization = None
         self.requests, self.lines, self.connections = [], [], set()
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
         bench.callback(self.server_close)

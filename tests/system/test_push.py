@@ -142,6 +142,31 @@ def test_a_wrong_address_or_login_costs_no_sample_and_shows_no_secret(bench, tra
         b"bms:s3cret").decode()
 
 
+@pytest.mark.parametrize("path, headers, body", [
+    ("", {"Content-Type": "text/html"}, "<!doctype html><title>InfluxDB</title>"),
+    ("/?db=x", {}, "Single-node server"), ("/signin", {}, "\n<html>")])
+def test_a_web_page_is_no_receipt(bench, trace, path, headers, body):
+    receiver = Receiver(bench, lambda lines: (200, headers, body))
+    daemon = start(bench, receiver.url.replace("/write", path))
+    times = feed(daemon, trace, [{"pack_v": 52}] * 10)
+    assert "web page" in daemon.wait_event(lambda event: event["name"] == "push_failed")["message"]
+
+    receiver.judge = lambda lines: None
+    wait_for(lambda: receiver.times() == set(times))
+
+
+@pytest.mark.parametrize("scheme", ["Token", "Bearer"])
+def test_the_token_goes_in_the_scheme_that_the_server_wants(bench, trace, scheme):
+    receiver = Receiver(bench)
+    receiver.authorization = f"{scheme} s3cret"
+    daemon = start(bench, receiver.url + "?db=x", token="s3cret")
+    for first in 0, 10:
+        times = feed(daemon, trace, [{"pack_v": 52}] * 10, first)
+        wait_for(lambda: receiver.times() >= set(times))
+    assert [status for _, status, _ in receiver.requests].count(401) == (scheme == "Token")
+    assert not [event for event in daemon.get("/events") if event["name"] == "push_failed"]
+
+
 def test_only_what_has_not_settled_is_sent_again(bench, trace):
     receiver = Receiver(bench)
     daemon = start(bench, receiver.url, settle="50ms")
