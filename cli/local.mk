@@ -11,6 +11,8 @@ commands += \
 	cli/commands/export.c \
 	cli/commands/import.c \
 	cli/commands/backup.c \
+	cli/commands/verify.c \
+	cli/commands/repair.c \
 	cli/commands/report.c \
 	cli/commands/health.c \
 	cli/commands/ports.c \
@@ -40,6 +42,7 @@ cli_sources += \
 	cli/fit/tests.c \
 	cli/history/archive.c \
 	cli/history/log_file.c \
+	cli/history/findings.c \
 	cli/history/new_file.c \
 	cli/history/progress.c \
 	cli/history/upload.c \

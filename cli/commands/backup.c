@@ -1,13 +1,12 @@
 /* bmsctl backup: a consistent copy of the database, while it is in use. */
 #include <stdio.h>
-#include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "cli/history/archive.h"
 #include "cli/history/new_file.h"
-#include "core/memory.h"
 #include "formats/text/json.h"
+#include "store/rescue/verify.h"
 
 struct download {
     int fd;
@@ -31,16 +30,6 @@ static bool copy(struct archive *archive, const struct new_file *file, struct er
     if (archive->store)
         return store_backup(archive->store, file->draft, error);
     return client_download(archive->client, &request, take, &download, error) && !download.failed;
-}
-
-/* A database has its log beside it while it is open, or after a crash. */
-static bool has_log(const char *path)
-{
-    char *log = xasprintf("%s-wal", path);
-    bool found = access(log, F_OK) == 0;
-
-    free(log);
-    return found;
 }
 
 static bool back_up(struct archive *archive, struct error *error)
@@ -76,7 +65,11 @@ static bool back_up(struct archive *archive, struct error *error)
 
 static bool run(const struct invocation *call, struct error *error)
 {
-    return with_archive(call, STORE_READ, back_up, error);
+    if (with_archive(call, STORE_READ, back_up, error))
+        return true;
+    if (error->kind == ERROR_DAMAGED)
+        error_prefix(error, "no backup was made; `bmsctl repair` saves what is intact");
+    return false;
 }
 
 static const struct option_spec flags[] = {
@@ -93,7 +86,7 @@ const struct command backup_command = {
     .min_args = 1,
     .max_args = 1,
     .flags = flags,
-    .help = "The copy is one moment's state, and takes its name only once it is complete. Use it\n"
+    .help = "The copy is one moment's state, and takes its name only once it is verified. Use it\n"
             "with --db, or restore it by stopping bmsd and putting it in the database's place.\n"
             "\n"
             "  bmsctl backup /mnt/usb/bmsd.db\n"

@@ -111,3 +111,12 @@ bool is_database(const char *path)
     close(fd);
     return found;
 }
+
+bool has_log(const char *path)
+{
+    char *log = xasprintf("%s-wal", path);
+    bool found = access(log, F_OK) == 0;
+
+    free(log);
+    return found;
+}

@@ -23,3 +23,6 @@ bool write_fully(int fd, const char *bytes, size_t size, struct error *error);
 
 /* Ask this before opening a store: closing the file again would drop the store's locks on it. */
 bool is_database(const char *path);
+
+/* A database has its log beside it while it is open, or after a crash. */
+bool has_log(const char *path);

@@ -6,6 +6,7 @@ static const struct http_status statuses[] = {
     [ERROR_NOT_FOUND] = {404, "not_found"},     [ERROR_FORBIDDEN] = {403, "forbidden"},
     [ERROR_REFUSED] = {422, "refused"},         [ERROR_BUSY] = {409, "busy"},
     [ERROR_UNREACHABLE] = {503, "unreachable"}, [ERROR_MISMATCH] = {502, "mismatch"},
+    [ERROR_DAMAGED] = {500, "failed"},
 };
 
 struct http_status http_status_of(enum error_kind kind)
@@ -17,7 +18,7 @@ struct http_status http_status_of(enum error_kind kind)
 enum error_kind error_kind_of_status(unsigned number)
 {
     for (enum error_kind kind = COUNT(statuses) - 1; kind > ERROR_FAILED; kind--)
-        if (statuses[kind].number == number)
+        if (statuses[kind].number == number && kind != ERROR_DAMAGED)
             return kind;
     return ERROR_FAILED;
 }

@@ -17,6 +17,7 @@ enum error_kind {
     ERROR_BUSY,        /* the board is not ready, or another write runs */
     ERROR_UNREACHABLE, /* no answer from the daemon or the board */
     ERROR_MISMATCH,    /* the board holds something other than what was written */
+    ERROR_DAMAGED,     /* the database is */
 };
 
 enum {

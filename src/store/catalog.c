@@ -57,6 +57,13 @@ static int64_t scale_of(unsigned field)
     return power_of_ten(field_is_channel(field) ? channel_decimals(field_channel(field)) : 0);
 }
 
+int64_t catalog_scale(const char *name)
+{
+    unsigned field;
+
+    return field_find(name, &field) ? scale_of(field) : 1;
+}
+
 void catalog_load_channels(struct store *store)
 {
     struct channel_ids *ids = &store->ids;

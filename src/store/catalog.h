@@ -18,6 +18,9 @@ int64_t catalog_next_number(struct store *store, int64_t device);
 /* The time of the device's newest sample that retention has deleted, or INT64_MIN. */
 int64_t catalog_pruned_ms(struct store *store, int64_t device);
 
+/* What the stored integers of a channel are divided by; 1 if this build does not know it. */
+int64_t catalog_scale(const char *name);
+
 /* Brings store->ids up to date with the file. Fails if a scale there is not this build's. */
 void catalog_load_channels(struct store *store);
 

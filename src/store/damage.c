@@ -13,7 +13,7 @@ enum {
     LIST_LENGTH = 100
 };
 
-const char *const damage_kind_names[] = {"samples", "summaries", "events", "names", NULL};
+const char *const damage_kind_names[] = {"samples", "summaries", "events", "names", "state", NULL};
 
 void damage_list_free(struct damage_list *list)
 {
@@ -27,6 +27,8 @@ struct damage_text damage_text(const struct damage *damage)
 
     if (damage->kind == DAMAGE_EVENTS)
         return (struct damage_text){"some events cannot be read"};
+    if (damage->kind == DAMAGE_STATE)
+        return (struct damage_text){"some of the daemon's state cannot be read"};
     if (damage->kind == DAMAGE_NAMES)
         return (struct damage_text){"the list of devices or channels cannot be trusted"};
     snprintf(text.text, sizeof text.text, "the %s from %s to %s cannot be read in full",

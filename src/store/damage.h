@@ -11,6 +11,7 @@ enum damage_kind {
     DAMAGE_SUMMARIES, /* of samples that retention has deleted, or that are damaged too */
     DAMAGE_EVENTS,
     DAMAGE_NAMES, /* of devices or channels */
+    DAMAGE_STATE, /* or any other table that has no kind of its own */
 };
 
 /* The kinds' names in the API, then NULL. */

@@ -43,8 +43,10 @@ void db_fail(struct store *store, int code, const char *format, ...)
 
     store->failed = true;
     store->code = code & 0xff;
-    error_set(&store->error, ERROR_FAILED, "%s%s: %s", store->path,
-              store->code == SQLITE_CORRUPT ? " is damaged" : "", cause);
+    error_set(&store->error,
+              store->code == SQLITE_CORRUPT || store->code == SQLITE_NOTADB ? ERROR_DAMAGED
+                                                                            : ERROR_FAILED,
+              "%s%s: %s", store->path, store->code == SQLITE_CORRUPT ? " is damaged" : "", cause);
 }
 
 void db_check(struct store *store, int code)
@@ -85,6 +87,17 @@ static sqlite3_stmt *prepare(struct store *store, const char *sql)
         store->prepared[store->prepared_count++] = (struct prepared){sql, statement};
     }
     return statement;
+}
+
+void db_forget(struct store *store, const char *sql)
+{
+    for (size_t i = 0; i < store->prepared_count; i++) {
+        if (store->prepared[i].sql == sql) {
+            sqlite3_finalize(store->prepared[i].statement);
+            store->prepared[i] = store->prepared[--store->prepared_count];
+            return;
+        }
+    }
 }
 
 static int bind_value(sqlite3_stmt *statement, int index, const struct db_value *value)

@@ -77,6 +77,9 @@ struct db_value {
 #define db_query(store, sql, ...) db_bind(store, sql, (const struct db_value[]){{0}, __VA_ARGS__})
 sqlite3_stmt *db_bind(struct store *store, const char *sql, const struct db_value *values);
 
+/* For SQL that is not a constant, before its text is freed. */
+void db_forget(struct store *store, const char *sql);
+
 /* Moves to the next row. A query may be left before its last. */
 bool db_row(struct store *store, sqlite3_stmt *query);
 

@@ -32,6 +32,12 @@ void events_add_checksums(struct store *store, int64_t first_id, int64_t last_id
            DB_INT(first_id), DB_INT(last_id));
 }
 
+bool events_remove_damaged(struct store *store)
+{
+    db_run(store, "DELETE FROM events WHERE checksum != " EVENT_CHECKSUM);
+    return sqlite3_changes(store->db) > 0;
+}
+
 void events_put(struct store *store, const struct event *event)
 {
     db_run(store, "REPLACE INTO events (" EVENT_COLUMNS ") VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)",

@@ -21,5 +21,8 @@ void events_put(struct store *store, const struct event *event);
 /* An event has none if it is from format 1, or if anything but events_put() has changed it. */
 void events_add_checksums(struct store *store, int64_t first_id, int64_t last_id);
 
+/* False if there was none. */
+bool events_remove_damaged(struct store *store);
+
 /* NULL removes the value. */
 void state_put(struct store *store, const char *device, const char *key, const char *value);

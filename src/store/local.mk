@@ -22,6 +22,12 @@ library_sources += \
 	src/store/open.c \
 	src/store/query/feed.c \
 	src/store/query/history.c \
+	src/store/rescue/btree.c \
+	src/store/rescue/pages.c \
+	src/store/rescue/repair.c \
+	src/store/rescue/salvage.c \
+	src/store/rescue/set_aside.c \
+	src/store/rescue/verify.c \
 	src/store/reserve.c \
 	src/store/tally.c \
 	src/store/upgrade.c \

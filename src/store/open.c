@@ -19,9 +19,6 @@ enum {
     CHECKED_SIZE_MAX = 64 << 20, /* reading through a larger file would hold up the start */
 };
 
-/* Small pages keep a commit small, and so spare an SD card. */
-static const char new_file_settings[] = "PRAGMA page_size = 1024; PRAGMA auto_vacuum = INCREMENTAL";
-
 static const char writer_settings[] = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
                                       "PRAGMA journal_size_limit = 4194304;"
                                       "PRAGMA secure_delete = OFF";
@@ -39,24 +36,33 @@ static int64_t file_size(const char *path, const char *suffix)
     return size;
 }
 
-/* As a URI, no path is taken for one of SQLite's special names. */
+/* As a URI, no path is taken for one of SQLite's special names. NULL is a temporary file. */
 static struct store *connect_to(const char *path, int flags, const char *parameters)
 {
     struct buffer uri = {0};
     sqlite3 *db;
 
-    buffer_puts(&uri, path[0] == '/' ? "file://" : "file:./");
-    for (const char *at = path; *at; at++)
+    if (path)
+        buffer_puts(&uri, path[0] == '/' ? "file://" : "file:./");
+    for (const char *at = path; at && *at; at++)
         buffer_printf(&uri, strchr("%?#", *at) ? "%%%02X" : "%c", *at);
     buffer_puts(&uri, parameters);
 
-    int code = sqlite3_open_v2(uri.data, &db, flags | SQLITE_OPEN_URI | SQLITE_OPEN_NOMUTEX, NULL);
-    struct store *store = db_adopt(db, path);
+    int code = sqlite3_open_v2(buffer_text(&uri), &db,
+                               flags | SQLITE_OPEN_URI | SQLITE_OPEN_NOMUTEX, NULL);
+    struct store *store = db_adopt(db, path ? path : "a temporary file");
     db_check(store, code);
     sqlite3_busy_timeout(db, BUSY_TIMEOUT_MS);
     checks_add_function(store);
     buffer_free(&uri);
     return store;
+}
+
+/* Closing would move the log into the file, which must not happen to one that is refused. */
+static void protect_log(struct store *store)
+{
+    sqlite3_db_config(store->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE,
+                      file_size(store->path, "-wal") > 0, NULL);
 }
 
 void store_close(struct store *store)
@@ -65,20 +71,25 @@ void store_close(struct store *store)
         return;
 
     sqlite3 *db = store->db;
+    if (store->error.kind == ERROR_DAMAGED)
+        protect_log(store);
     reserve_release(&store->reserve); /* first, so that the log has room to move into the file */
     db_release(store);
     sqlite3_close(db);
 }
 
-/* Closing would move the log into the file, which must not happen to one that is refused. */
-static void protect_log(struct store *store, bool protect)
+static void set_up_new_file(struct store *store)
 {
-    sqlite3_db_config(store->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, protect, NULL);
+    char *settings =
+        xasprintf("PRAGMA page_size = %d; PRAGMA auto_vacuum = INCREMENTAL", SCHEMA_PAGE_SIZE);
+
+    db_script(store, settings);
+    free(settings);
 }
 
-static void check_pages(struct store *store)
+void store_check_pages(struct store *store, const char *pragma)
 {
-    sqlite3_stmt *query = db_query(store, "PRAGMA quick_check(1)");
+    sqlite3_stmt *query = db_query(store, pragma);
 
     if (db_row(store, query) && strcmp(db_text(query, 0), "ok") != 0) {
         const char *finding = db_text(query, 0), *last_line = strrchr(finding, '\n');
@@ -87,30 +98,36 @@ static void check_pages(struct store *store)
     }
 }
 
+static bool only_reads(enum store_mode mode)
+{
+    return mode == STORE_READ || mode == STORE_INSPECT;
+}
+
 static bool make_ready(struct store *store, enum store_mode mode, struct error *error)
 {
-    protect_log(store, file_size(store->path, "-wal") > 0);
+    protect_log(store);
     db_script(store, common_settings);
     db_begin(store, DB_READ);
 
     int version = schema_version(store, schema_steps);
-    if (mode == STORE_READ && version == 0)
+    if (only_reads(mode) && version == 0)
         db_fail(store, SQLITE_EMPTY, "the database is empty");
     if (mode == STORE_WRITE && file_size(store->path, "") <= CHECKED_SIZE_MAX)
-        check_pages(store);
+        store_check_pages(store, QUICK_CHECK);
     if (!db_end(store, error))
         return false;
 
-    protect_log(store, false);
+    if (mode != STORE_INSPECT)
+        sqlite3_db_config(store->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false, NULL);
     if (version == 0)
-        db_script(store, new_file_settings);
-    if (mode != STORE_READ) {
+        set_up_new_file(store);
+    if (!only_reads(mode)) {
         wal_take_over_checkpoints(store);
         db_script(store, writer_settings);
     }
     if (!db_end(store, error))
         return false;
-    if (mode == STORE_READ)
+    if (only_reads(mode))
         return !schema_steps[version] || schema_adapt(store, schema_steps, error);
     if (schema_steps[version] && !schema_upgrade(store, schema_steps, error))
         return false;
@@ -139,7 +156,7 @@ static bool check_path(const char *path, enum store_mode mode, struct error *err
         fd = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, STORE_FILE_MODE);
         return fd >= 0 ? close(fd) == 0 : fail(error, ERROR_FAILED, "cannot create %s: %m", path);
     }
-    return access(path, mode == STORE_READ ? R_OK : R_OK | W_OK) == 0 ||
+    return access(path, only_reads(mode) ? R_OK : R_OK | W_OK) == 0 ||
            fail(error, ERROR_FAILED, "cannot open %s: %m", path);
 }
 
@@ -159,7 +176,7 @@ struct store *store_try_open(const char *path, enum store_mode mode, bool *disk_
     }
 
     *disk_failed = db_disk_failed(store);
-    if (mode == STORE_READ &&
+    if (only_reads(mode) &&
         (*disk_failed || store->code == SQLITE_CANTOPEN || store->code == SQLITE_READONLY)) {
         store_close(store);
         store = connect_alone(path);
@@ -177,7 +194,21 @@ struct store *store_open(const char *path, enum store_mode mode, struct error *e
     return store_try_open(path, mode, &disk_failed, error);
 }
 
-bool store_backup(struct store *store, const char *path, struct error *error)
+struct store *store_create(const char *path, struct error *error)
+{
+    if (path && !check_path(path, STORE_WRITE, error))
+        return NULL;
+
+    struct store *store = connect_to(path, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE, "");
+    db_script(store, "PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF");
+    set_up_new_file(store);
+    if (schema_upgrade(store, schema_steps, error))
+        return store;
+    store_close(store);
+    return NULL;
+}
+
+bool store_copy(struct store *store, const char *path, struct error *error)
 {
     if (!check_path(path, STORE_WRITE, error))
         return false;

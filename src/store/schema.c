@@ -6,10 +6,6 @@
 
 #include "core/buffer.h"
 
-enum {
-    APPLICATION_ID = 0x626d7364 /* "bmsd" */
-};
-
 static const char version_1[] =
     "CREATE TABLE devices (\n"
     "  id INTEGER PRIMARY KEY,\n"

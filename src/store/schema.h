@@ -3,6 +3,11 @@
 
 #include "store/db.h"
 
+enum {
+    APPLICATION_ID = 0x626d7364, /* "bmsd" */
+    SCHEMA_PAGE_SIZE = 1024,     /* small pages keep a commit small, and so spare an SD card */
+};
+
 /* Step N makes version N + 1; the list ends with NULL. A step that was released never changes. */
 extern const char *const schema_steps[];
 

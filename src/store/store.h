@@ -11,9 +11,10 @@ enum {
 };
 
 enum store_mode {
-    STORE_READ,  /* leaves a file of an older format as it is */
-    STORE_WRITE, /* creates or migrates the file if need be */
-    STORE_JOIN,  /* writes beside the recorder, and so need not check the file again */
+    STORE_READ,    /* leaves a file of an older format as it is */
+    STORE_INSPECT, /* the same, and does not even move its log into it */
+    STORE_WRITE,   /* creates or migrates the file if need be */
+    STORE_JOIN,    /* writes beside the recorder, and so need not check the file again */
 };
 
 /* A damaged file, somebody else's, or one from a newer version is refused untouched. */
@@ -22,9 +23,6 @@ void store_close(struct store *store);
 
 /* From now on, a call fails soon after `unwanted` has begun to say that nobody waits for it. */
 void store_give_up_when(struct store *store, bool (*unwanted)(void *context), void *context);
-
-/* Writes a consistent copy to a file that is new or empty. Others may go on writing meanwhile. */
-bool store_backup(struct store *store, const char *path, struct error *error);
 
 /* In all that follows, a visitor returns false to stop early, which is not a failure. */
 

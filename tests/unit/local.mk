@@ -25,6 +25,7 @@ check_PROGRAMS += \
 	tests/unit/test_plausible \
 	tests/unit/test_profile \
 	tests/unit/test_recorder \
+	tests/unit/test_rescue \
 	tests/unit/test_retention \
 	tests/unit/test_runs \
 	tests/unit/test_sample_reader \

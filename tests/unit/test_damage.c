@@ -10,6 +10,7 @@
 #include "api/history/buckets.h"
 #include "store/damage.h"
 #include "store/query/history.h"
+#include "store/rescue/verify.h"
 #include "store/tally.h"
 
 enum {

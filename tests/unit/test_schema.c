@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "store/query/history.h"
+#include "store/rescue/verify.h"
 #include "store/schema.h"
 
 enum {
@@ -168,7 +169,6 @@ static void assert_refused(const char *path, const char *why)
 static void refuses_other_files_untouched(void **state UNUSED)
 {
     const char *newer = copy_of_version_1("newer.db"), *foreign = scratch_path("foreign.db");
-    struct buffer good = content_of(newer);
     struct error error;
 
     run_sql(newer, "PRAGMA user_version = 1000");
@@ -177,10 +177,6 @@ static void refuses_other_files_untouched(void **state UNUSED)
     run_sql(foreign, "CREATE TABLE recipes (name)");
     assert_refused(foreign, "another program's");
     assert_refused(scratch_file("text.db", "time,cell1_v\n", 13), "not a database");
-    assert_refused(scratch_file("cut.db", good.data, good.length / 2), "is damaged");
-    memset(good.data + good.length / 2, 'x', good.length / 2);
-    assert_refused(scratch_file("scribbled.db", good.data, good.length), "is damaged");
-    buffer_free(&good);
 }
 
 static void migrates_all_the_way_or_not_at_all(void **state UNUSED)

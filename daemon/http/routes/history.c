@@ -12,6 +12,7 @@
 #include "core/memory.h"
 #include "daemon/http/stored.h"
 #include "os/clock.h"
+#include "store/rescue/verify.h"
 
 enum {
     BACKUP_PIECE = 256 * 1024

@@ -3,9 +3,10 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "api/history/losses.h"
 #include "core/decimal.h"
 #include "core/timestamp.h"
-#include "store/damage.h"
+#include "formats/text/json.h"
 #include "store/query/history.h"
 
 enum {
@@ -105,21 +106,11 @@ static void put_history(struct buffer *out, const char *device, const struct his
 
 static void put_damage(struct buffer *out, const struct damage_list *list)
 {
-    buffer_puts(out, ",\"damage\":[");
-    for (size_t i = 0; i < list->count; i++) {
-        const struct damage *damage = &list->items[i];
+    json_t *json = losses_json(list);
 
-        buffer_printf(out, "%s{\"kind\":\"%s\",", i > 0 ? "," : "",
-                      damage_kind_names[damage->kind]);
-        if (damage_has_times(damage))
-            buffer_printf(out, "\"first\":\"%s\",\"last\":\"%s\",",
-                          timestamp_text(damage->first_ms).text,
-                          timestamp_text(damage->last_ms).text);
-        else
-            buffer_puts(out, "\"first\":null,\"last\":null,");
-        buffer_printf(out, "\"message\":\"%s\"}", damage_text(damage).text);
-    }
-    buffer_putc(out, ']');
+    buffer_puts(out, ",\"damage\":");
+    json_write(out, json);
+    json_decref(json);
 }
 
 static bool answer(struct buffer *out, struct store *store, const struct history_request *request,

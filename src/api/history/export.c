@@ -74,6 +74,11 @@ enum export_format export_format(const struct exporting *exporting)
     return exporting->format;
 }
 
+const struct history_range *export_range(const struct exporting *exporting)
+{
+    return &exporting->range;
+}
+
 uint64_t export_count(const struct exporting *exporting)
 {
     return exporting->count;

@@ -22,6 +22,8 @@ bool export_close(struct exporting *exporting, struct error *error);
 
 enum export_format export_format(const struct exporting *exporting);
 
+const struct history_range *export_range(const struct exporting *exporting);
+
 /* How many samples the range had at the start. */
 uint64_t export_count(const struct exporting *exporting);
 

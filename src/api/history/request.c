@@ -65,6 +65,8 @@ static bool parse(struct history_range *range, struct store *store, const char *
         return fail_in(error, "from");
     if (!parse_bound(store, device, to, present_ms, &range->to_ms, error))
         return fail_in(error, "to");
+    range->open_start = name_equals(from, "first");
+    range->open_end = name_equals(to, "last");
     if (is_relative_to_data(to))
         range->to_ms = MAX(range->to_ms, range->from_ms);
     if (is_relative_to_data(from))

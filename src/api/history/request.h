@@ -16,7 +16,8 @@ struct choice {
 
 struct history_range {
     int64_t from_ms, to_ms;
-    struct choice *choices; /* none stands for all */
+    bool open_start, open_end; /* it was asked for from the first sample, or to the last */
+    struct choice *choices;    /* none stands for all */
     size_t choice_count;
 };
 

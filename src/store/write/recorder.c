@@ -8,6 +8,7 @@
 #include <time.h>
 
 #include "core/memory.h"
+#include "core/utf8.h"
 #include "os/clock.h"
 #include "store/write/writer.h"
 
@@ -39,7 +40,8 @@ struct recorder {
     size_t held_bytes, held_events;
     int64_t commit_due, prune_due;
     uint64_t flushes_asked, flushes_done;
-    bool samples_asked; /* by one of those flushes */
+    bool samples_asked;   /* by one of those flushes */
+    struct error finding; /* a reader's; it waits for a check while its kind is ERROR_DAMAGED */
     int64_t last_event_id;
     struct recorder_health health;
 };
@@ -123,6 +125,16 @@ void recorder_clock_stepped(struct recorder *recorder, int64_t step_ms)
     pthread_mutex_lock(&recorder->mutex);
     recorder->incoming.stepped = true;
     recorder->incoming.step_ms += step_ms;
+    commit_now(recorder);
+    pthread_mutex_unlock(&recorder->mutex);
+}
+
+void recorder_note_error(struct recorder *recorder, const struct error *error)
+{
+    if (error->kind != ERROR_DAMAGED)
+        return;
+    pthread_mutex_lock(&recorder->mutex);
+    recorder->finding = *error;
     commit_now(recorder);
     pthread_mutex_unlock(&recorder->mutex);
 }
@@ -235,6 +247,7 @@ struct turn {
     struct recorder_settings settings;
     bool prune;
     uint64_t flushes;
+    struct error finding;
 };
 
 /* Events go at once, but alone: hurrying every device's samples along would wear the disk. */
@@ -277,7 +290,8 @@ static struct turn wait_for_turn(struct recorder *recorder)
     if (prune)
         recorder->prune_due = NEVER;
 
-    struct turn turn = {recorder->settings, prune, recorder->flushes_asked};
+    struct turn turn = {recorder->settings, prune, recorder->flushes_asked, recorder->finding};
+    recorder->finding.kind = ERROR_FAILED;
     pthread_mutex_unlock(&recorder->mutex);
     return turn;
 }
@@ -326,6 +340,9 @@ static void take_turn(struct recorder *recorder, const struct turn *turn)
     struct error error;
     size_t stored = 0;
 
+    if (turn->finding.kind == ERROR_DAMAGED)
+        writer_check(recorder->writer, &turn->finding);
+
     bool ok = commit_held(recorder, &stored, &error) ||
               commit_after_pruning(recorder, turn, &stored, &error);
     int64_t size = writer_file_size(recorder->writer), max_size = turn->settings.max_size;
@@ -334,6 +351,7 @@ static void take_turn(struct recorder *recorder, const struct turn *turn)
         size = writer_file_size(recorder->writer);
     }
 
+    const char *aside = writer_set_aside(recorder->writer);
     pthread_mutex_lock(&recorder->mutex);
 
     struct recorder_health *health = &recorder->health;
@@ -342,6 +360,7 @@ static void take_turn(struct recorder *recorder, const struct turn *turn)
     health->samples_stored += stored;
     health->samples_waiting -= stored;
     health->file_size = size;
+    utf8_copy(health->set_aside, aside);
     recorder->held_bytes = held->batch.sample_bytes;
     recorder->held_events = held->batch.event_count;
     recorder->prune_due = MIN(recorder->prune_due, !ok && turn->prune ? 0 : prune_due);
@@ -417,6 +436,7 @@ struct recorder *recorder_open(const char *path, const struct recorder_settings 
     recorder->writer = writer_open(path, announce, recorder, error);
     if (recorder->writer) {
         recorder->last_event_id = writer_last_event_id(recorder->writer);
+        utf8_copy(recorder->health.set_aside, writer_set_aside(recorder->writer));
         if (start_thread(recorder))
             return recorder;
         error_set(error, ERROR_FAILED, "cannot start the recorder's thread");

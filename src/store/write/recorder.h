@@ -21,12 +21,16 @@ struct recorder_health {
     uint64_t samples_stored, samples_waiting, samples_dropped;
     uint64_t events_dropped;
     int64_t file_size;
+    char set_aside[ERROR_MESSAGE_MAX]; /* the path of a damaged file, until it is removed; or "" */
 };
 
-/* The recorder's own events: a disk fault and its end, retention. Called on its thread. */
+/* The recorder's own events: a disk fault and its end, damage, retention. Called on its thread. */
 typedef void recorder_listener(void *context, const struct event *event);
 
-/* Fails as store_open() does, or if another daemon has the file; but not for a full disk. */
+/*
+ * Fails as store_open() does, or if another daemon has the file. A full disk is no failure, and a
+ * damaged file is set aside for a new one that has its events and state.
+ */
 struct recorder *recorder_open(const char *path, const struct recorder_settings *settings,
                                recorder_listener *listener, void *context, struct error *error);
 
@@ -41,6 +45,9 @@ void recorder_add_sample(struct recorder *recorder, const char *device,
 
 /* The wall clock has jumped, so ages cannot be trusted for retention. */
 void recorder_clock_stepped(struct recorder *recorder, int64_t step_ms);
+
+/* For any error of a reader's: if it is of damage, the recorder looks into it. */
+void recorder_note_error(struct recorder *recorder, const struct error *error);
 
 /* Adds an event and gives it an id, or replaces the one with its id. Commits at once. */
 void recorder_put_event(struct recorder *recorder, struct event *event);

@@ -12,6 +12,7 @@
 #include "os/clock.h"
 #include "store/events.h"
 #include "store/open.h"
+#include "store/rescue/set_aside.h"
 #include "store/schema.h"
 #include "store/upgrade.h"
 #include "store/wal.h"
@@ -28,6 +29,10 @@
 /* It goes on for as long as the daemon runs, so each kind of news about it is given once a day. */
 #define NEWS_INTERVAL DAY
 
+/* A check reads the whole file; and a disk that spoils every file must not fill up with them. */
+#define CHECK_INTERVAL HOUR
+#define SET_ASIDE_INTERVAL (10 * MINUTE)
+
 enum {
     CHUNKS_AT_ONCE = 64 /* so that samples and alarms never wait long for their turn */
 };
@@ -36,6 +41,7 @@ enum news {
     NEWS_PRUNED,
     NEWS_UNSENT,
     NEWS_TOO_LARGE,
+    NEWS_DAMAGE,
     NEWS_COUNT
 };
 
@@ -51,6 +57,10 @@ struct writer {
     bool upgraded;
     int64_t last_event_id;
     struct retention retention;
+
+    int64_t check_due, set_aside_due;
+    char *aside;              /* where a damaged file has been set aside, or NULL */
+    struct event aside_event; /* waits for the first commit to the new file, if it has a name */
 
     void (*announce)(void *context, struct event *event);
     void *context;
@@ -96,10 +106,19 @@ static void note_logs(struct writer *writer)
     }
 }
 
+static bool finish_setting_aside(struct writer *writer, struct error *error)
+{
+    bool ok = set_aside_finish(writer->path, error);
+
+    let_go(writer);
+    return ok && take_lock(writer, error);
+}
+
 static bool take_file(struct writer *writer, bool *disk_failed, struct error *error)
 {
     *disk_failed = false;
-    if (!take_lock(writer, error))
+    if (!take_lock(writer, error) ||
+        (set_aside_is_prepared(writer->path) && !finish_setting_aside(writer, error)))
         return false;
     writer->store = store_try_open(writer->path, STORE_WRITE, disk_failed, error);
     if (!writer->store)
@@ -108,7 +127,52 @@ static bool take_file(struct writer *writer, bool *disk_failed, struct error *er
     retention_start(&writer->retention, writer->store, monotonic_ms(), wall_ms());
     writer->last_event_id = events_last_id(writer->store);
     note_logs(writer);
-    return db_end(writer->store, error);
+    free(writer->aside);
+    return store_read_state(writer->store, "", SET_ASIDE_KEY, &writer->aside, error);
+}
+
+static void describe_setting_aside(struct event *event, const char *aside,
+                                   const struct damage_list *lost, const struct error *cause)
+{
+    bool state_lost = false;
+
+    for (size_t i = 0; i < lost->count; i++)
+        state_lost |= lost->items[i].kind == DAMAGE_STATE;
+    *event = event_make("", EVENT_SYSTEM, SEVERITY_CRITICAL, "store_damaged", wall_ms());
+    event_describe(event,
+                   "The database was damaged, so recording goes on in a new one. The earlier "
+                   "history is in %s, and `bmsctl repair` saves what is intact.%s Cause: %s",
+                   aside, state_lost ? " Tokens may have been lost: see `bmsctl token list`." : "",
+                   cause->message);
+}
+
+/*
+ * If `error` is of damage, puts a new file in the old one's place. *disk_failed says that this has
+ * failed for a cause that may pass. The old file's connection is closed either way.
+ */
+static bool replace_if_damaged(struct writer *writer, bool *disk_failed, struct error *error)
+{
+    if (error->kind != ERROR_DAMAGED || monotonic_ms() < writer->set_aside_due)
+        return false;
+    store_close(writer->store);
+    writer->store = NULL;
+
+    struct damage_list lost = {0};
+    struct error cause = *error, failure;
+    char *aside;
+    bool ok = set_aside_prepare(writer->path, &aside, &lost, &failure);
+    if (ok) {
+        describe_setting_aside(&writer->aside_event, aside, &lost, &cause);
+        ok = take_file(writer, disk_failed, error);
+    } else if (failure.kind != ERROR_INPUT) {
+        error_set(error, ERROR_DAMAGED, "%s; it cannot be set aside: %s", cause.message,
+                  failure.message);
+        *disk_failed = true;
+    }
+    writer->set_aside_due = monotonic_ms() + (ok ? SET_ASIDE_INTERVAL : MINUTE);
+    damage_list_free(&lost);
+    free(aside);
+    return ok;
 }
 
 /* Ids must go on from the stored ones even while nothing can be written. */
@@ -129,7 +193,7 @@ struct writer *writer_open(const char *path, void (*announce)(void *context, str
     bool disk_failed;
 
     *writer = (struct writer){xstrdup(path), .lock = -1, .announce = announce, .context = context};
-    if (take_file(writer, &disk_failed, error))
+    if (take_file(writer, &disk_failed, error) || replace_if_damaged(writer, &disk_failed, error))
         return writer;
     if (disk_failed) {
         peek_at_events(writer);
@@ -142,6 +206,7 @@ struct writer *writer_open(const char *path, void (*announce)(void *context, str
 void writer_close(struct writer *writer)
 {
     let_go(writer);
+    free(writer->aside);
     free(writer->path);
     free(writer);
 }
@@ -149,6 +214,11 @@ void writer_close(struct writer *writer)
 int64_t writer_last_event_id(const struct writer *writer)
 {
     return writer->last_event_id;
+}
+
+const char *writer_set_aside(const struct writer *writer)
+{
+    return writer->aside && access(writer->aside, F_OK) == 0 ? writer->aside : "";
 }
 
 /* With the pages that are still in the log. */
@@ -225,7 +295,7 @@ static bool begin(struct writer *writer, struct error *error)
     return true;
 }
 
-bool writer_commit(struct writer *writer, const struct commit *commit, struct error *error)
+static bool write_commit(struct writer *writer, const struct commit *commit, struct error *error)
 {
     if (!begin(writer, error))
         return false;
@@ -238,12 +308,45 @@ bool writer_commit(struct writer *writer, const struct commit *commit, struct er
     return db_end(writer->store, error);
 }
 
+bool writer_commit(struct writer *writer, const struct commit *commit, struct error *error)
+{
+    bool disk_failed;
+
+    if (!write_commit(writer, commit, error) &&
+        (!replace_if_damaged(writer, &disk_failed, error) || !write_commit(writer, commit, error)))
+        return false;
+    if (writer->aside_event.name[0] != '\0')
+        writer->announce(writer->context, &writer->aside_event);
+    writer->aside_event = (struct event){0};
+    return true;
+}
+
 static bool is_news(struct writer *writer, enum news news, int64_t now)
 {
     if (now < writer->news_due[news])
         return false;
     writer->news_due[news] = now + NEWS_INTERVAL;
     return true;
+}
+
+void writer_check(struct writer *writer, const struct error *finding)
+{
+    struct error error;
+    bool disk_failed;
+
+    if (!writer->store || monotonic_ms() < writer->check_due)
+        return;
+    store_check_pages(writer->store, QUICK_CHECK);
+    writer->check_due = monotonic_ms() + CHECK_INTERVAL;
+    if (!db_end(writer->store, &error) && replace_if_damaged(writer, &disk_failed, &error))
+        return;
+    if (is_news(writer, NEWS_DAMAGE, monotonic_ms())) {
+        struct event event =
+            event_make("", EVENT_SYSTEM, SEVERITY_WARNING, "store_unreadable", wall_ms());
+
+        event_describe(&event, "%s. `bmsctl verify` lists all that is lost", finding->message);
+        writer->announce(writer->context, &event);
+    }
 }
 
 static void give_news(struct writer *writer, bool too_large, int64_t now)
@@ -334,7 +437,7 @@ bool writer_prune(struct writer *writer, const struct recorder_settings *setting
     bool ok = prune(writer, limits, &outcome, error) ||
               (outcome.samples > 0 && db_disk_failed(writer->store) &&
                prune_full_disk(writer, limits, &outcome, error));
-    if (ok && outcome.unfinished) {
+    if (ok ? outcome.unfinished : replace_if_damaged(writer, &(bool){false}, error)) {
         *due = now;
         return true;
     }

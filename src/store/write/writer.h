@@ -6,7 +6,10 @@
 
 struct writer;
 
-/* Retention's events, which have no id yet, go to `announce`. A full disk is not a failure. */
+/*
+ * Its events, which have no id yet, go to `announce`. A full disk is not a failure. Nor is damage,
+ * now or later: the file is set aside, and a new one takes its place.
+ */
 struct writer *writer_open(const char *path, void (*announce)(void *context, struct event *event),
                            void *context, struct error *error);
 void writer_close(struct writer *writer);
@@ -15,6 +18,12 @@ void writer_close(struct writer *writer);
 int64_t writer_last_event_id(const struct writer *writer);
 
 int64_t writer_file_size(const struct writer *writer);
+
+/* Where a damaged file has been set aside, for as long as it is there; or "". */
+const char *writer_set_aside(const struct writer *writer);
+
+/* A reader has found damage. The file is set aside if its structure is affected. */
+void writer_check(struct writer *writer, const struct error *finding);
 
 struct commit {
     struct batch batch;

@@ -1,0 +1,22 @@
+/*
+ * Putting a new database in the place of a damaged one, which keeps its bytes under another name.
+ * The caller has the daemon's lock on the file, and no connection to it.
+ */
+#pragma once
+
+#include "store/damage.h"
+
+/* The daemon's state has the old file's new name under this key. */
+#define SET_ASIDE_KEY "set_aside"
+
+/*
+ * Makes the new file, with the old one's events and state, beside it. *aside, which is to be freed,
+ * is the name that the old one will get.
+ */
+bool set_aside_prepare(const char *path, char **aside, struct damage_list *lost,
+                       struct error *error);
+
+/* Whether a new file is ready, as it may also be after a power cut. */
+bool set_aside_is_prepared(const char *path);
+
+bool set_aside_finish(const char *path, struct error *error);
