@@ -13,6 +13,7 @@ library_sources += \
 	src/analysis/estimate/estimator_state.c \
 	src/analysis/estimate/kalman.c \
 	src/analysis/estimate/kalman_bank.c \
+	src/analysis/estimate/limiting_cell.c \
 	src/analysis/estimate/model_file.c \
 	src/analysis/estimate/resistance.c \
 	src/analysis/fit/cell_test.c \

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "analysis/estimate/assessment.h"
+#include "analysis/estimate/limiting_cell.h"
 #include "core/decimal.h"
 #include "formats/text/json.h"
 

@@ -5,7 +5,9 @@
 #include <string.h>
 
 #include "analysis/estimate/assessment.h"
+#include "analysis/estimate/limiting_cell.h"
 #include "analysis/estimate/model_file.h"
+#include "analysis/numbers.h"
 #include "core/random.h"
 
 #define HOURS SECONDS_PER_HOUR
@@ -28,7 +30,7 @@ struct rig {
     struct cell_model model;
     struct estimator estimator;
     struct cell_state cells[CELLS];
-    double capacity_ah[CELLS], resistance[CELLS];
+    double capacity_ah[CELLS], resistance[CELLS], offset_v[CELLS];
     double bias_a, temp_c;
     struct pack_reading reading;
 };
@@ -68,7 +70,8 @@ static void flow(double current_a, double seconds)
         double rest_v = circuit_rest_voltage(&at, rig.cells[i].hysteresis);
 
         rig.reading.cells_v[i] =
-            rest_v + rig.resistance[i] * (circuit_voltage(&at, &rig.cells[i], current_a) - rest_v);
+            rest_v + rig.offset_v[i] +
+            rig.resistance[i] * (circuit_voltage(&at, &rig.cells[i], current_a) - rest_v);
     }
 }
 
@@ -254,20 +257,42 @@ static void expect_limit(enum limit_cause cause, size_t cell)
     assert_int_equal(limit.cell, cell);
 }
 
-static void an_even_pack_has_no_limit(void **state UNUSED)
+/* Between two rests, which measure the capacities, and in steps, which measure the resistances. */
+static void discharge_in_steps(void)
 {
-    set_up("nca", METHOD_EKF, 0.8, NAN);
-    pulse(-5, 1200);
+    run(0, 1800);
+    pulse(-5, 2.4 * HOURS);
+    run(0, 1800);
+}
+
+static void a_pack_is_called_even_only_once_it_is_measured(void **state UNUSED)
+{
+    set_up("nca", METHOD_EKF, 0.9, NAN);
+    run(0, 60);
+    expect_limit(LIMIT_UNKNOWN, 0);
+    discharge_in_steps();
     expect_limit(LIMIT_NONE, 0);
+}
+
+static void a_cell_without_a_voltage_leaves_the_limit_unknown(void **state UNUSED)
+{
+    set_up("nca", METHOD_EKF, 0.5, NAN);
+    rig.cells[0].soc = 0.01;
+    flow(0, STEP_S);
+    rig.reading.cells_v[2] = NAN;
+    assert_true(estimator_update(&rig.estimator, &rig.reading, STEP_S));
+    expect_limit(LIMIT_UNKNOWN, 0);
+    run(0, 600);
+    expect_limit(LIMIT_UNKNOWN, 1);
 }
 
 static void a_low_cell_limits_by_imbalance(void **state UNUSED)
 {
-    set_up("nca", METHOD_EKF, 0.8, NAN);
-    rig.cells[1].soc = 0.7;
-    pulse(-5, 1200);
+    set_up("nca", METHOD_EKF, 1, NAN);
+    rig.cells[1].soc = 0.75;
+    discharge_in_steps();
     expect_limit(LIMIT_IMBALANCE, 2);
-    assert_near(pack().soc, rig.cells[1].soc / 0.9, 0.01);
+    assert_near(pack().soc, rig.cells[1].soc / 0.75, 0.01);
 }
 
 static void a_small_cell_limits_by_capacity(void **state UNUSED)
@@ -282,9 +307,12 @@ static void a_small_cell_limits_by_capacity(void **state UNUSED)
 
 static void a_resistive_cell_limits_by_resistance(void **state UNUSED)
 {
-    set_up("nca", METHOD_EKF, 0.8, NAN);
+    set_up("nca", METHOD_EKF, 0.9, NAN);
     rig.resistance[0] = 2.5;
-    pulse(-5, 1200);
+    for (int cycle = 0; cycle < 3; cycle++) {
+        run(5, cycle ? 1.2 * HOURS : 0);
+        discharge_in_steps();
+    }
     expect_limit(LIMIT_RESISTANCE, 1);
 
     struct cell_assessment bad = assess_cell(&rig.estimator, 0),
@@ -337,6 +365,74 @@ static void state_survives_as_text(void **state UNUSED)
     buffer_free(&text);
 }
 
+static void the_first_releases_state_is_taken(void **state UNUSED)
+{
+    set_up("nca", METHOD_EKF, 0, NAN);
+
+    struct buffer text = {0};
+    estimator_save(&rig.estimator, &text);
+    text.length -= strlen("0 0 0 0\n");
+    buffer_puts(&text,
+                "1 1 0 5\n 0.6 0.0004 0 0.001 0 0 -1 8 0.2 0.9 0.01 0 0 -2.4 0.02 25 0.3 0.3\n");
+    assert_true(estimator_restore(&rig.estimator, text.data, 5));
+    assert_near(pack().soc, 0.6, 1e-6);
+    assert_near(pack().soc_sigma, 0.02, 1e-3);
+    assert_near(pack().soh, 0.8, 1e-6);
+    buffer_free(&text);
+}
+
+/* The model lacks its cold table, which the cells have. */
+static void the_sigma_allows_for_a_temperature_that_was_not_fitted(void **state UNUSED)
+{
+    struct cell_model warm;
+    struct random random = {13};
+    int inside = 0, count = 0;
+
+    for (int life = 0; life < 8; life++) {
+        double current_a = -linear(1, 5, random_fraction(&random));
+
+        set_up("lfp", METHOD_EKF, linear(0.4, 1, random_fraction(&random)), NAN);
+        rig.temp_c = rig.model.tables[0].temp_c;
+        warm = rig.model;
+        warm.tables[0] = rig.model.tables[1];
+        warm.table_count = 1;
+        rig.estimator.settings.model = &warm;
+        for (; rig.cells[0].soc > 0.15; count++) {
+            pulse(current_a, 300);
+            inside += fabs(pack().soc - rig.cells[0].soc) < 2 * pack().soc_sigma;
+        }
+        tear_down(NULL);
+    }
+    assert_in_range(100 * inside / count, 90, 100);
+}
+
+/* Cells of another make rest some millivolts off the model, which on a plateau is much SOC. */
+static void shallow_lfp_cycles_give_no_false_capacity(void **state UNUSED)
+{
+    struct random random = {7};
+
+    for (int life = 0; life < 12; life++) {
+        double offset_v = 0.015 * random_normal(&random);
+
+        set_up("lfp", life % 2, 1, NAN);
+        rig.temp_c = linear(15, 30, random_fraction(&random));
+        for (int i = 0; i < CELLS; i++) {
+            rig.capacity_ah[i] = 8;
+            rig.offset_v[i] = offset_v * (i + 1) / CELLS;
+        }
+        for (int leg = 0; leg < 8; leg++) {
+            double to = leg % 2 ? linear(0.8, 0.97, random_fraction(&random))
+                                : linear(0.6, 0.75, random_fraction(&random));
+
+            run(leg % 2 ? 2 : -2, fabs(to - rig.cells[0].soc) * 4 * HOURS);
+            run(0, 1800);
+            if (pack().measured)
+                assert_near(pack().soh, 0.8, 3 * pack().soh_sigma);
+        }
+        tear_down(NULL);
+    }
+}
+
 static void no_readings_make_an_estimate_that_is_not_a_number(void **state UNUSED)
 {
     static const char *const models[] = {"nca", "lfp", "lead-acid"};
@@ -381,12 +477,16 @@ int main(void)
         TEST(a_week_at_full_does_not_undo_a_capacity_test),
         TEST(a_gap_is_not_counted_and_widens_the_doubt),
         TEST(fast_readings_give_what_slow_ones_do),
-        TEST(an_even_pack_has_no_limit),
+        TEST(a_pack_is_called_even_only_once_it_is_measured),
+        TEST(a_cell_without_a_voltage_leaves_the_limit_unknown),
         TEST(a_low_cell_limits_by_imbalance),
         TEST(a_small_cell_limits_by_capacity),
         TEST(a_resistive_cell_limits_by_resistance),
         TEST(a_packs_voltage_alone_will_do_unless_it_is_ambiguous),
         TEST(state_survives_as_text),
+        TEST(the_first_releases_state_is_taken),
+        TEST(the_sigma_allows_for_a_temperature_that_was_not_fitted),
+        TEST(shallow_lfp_cycles_give_no_false_capacity),
         TEST(no_readings_make_an_estimate_that_is_not_a_number),
     };
 

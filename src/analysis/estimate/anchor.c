@@ -16,6 +16,7 @@
 #define END_SIGMA_MAX 0.015
 
 #define UNRESTED_ERROR_V 0.02
+#define TAIL_SIGMAS 3.0
 
 static double rest_voltage(const struct cell_model *model, double soc, double hysteresis,
                            double temp_c)
@@ -36,6 +37,26 @@ static struct anchor look_up(const struct cell_model *model, double voltage_v, d
     return (struct anchor){soc, hypot(SOC_SIGMA_MIN, fmax(soc - low, high - soc))};
 }
 
+/*
+ * For an error that is a standard deviation. Beside a plateau the SOC may move little for one such
+ * error and very far for three, so the sigma must cover those too.
+ */
+static struct anchor look_up_tails(const struct cell_model *model, double voltage_v, double sigma_v,
+                                   double hysteresis, double temp_c)
+{
+    struct anchor near = look_up(model, voltage_v, sigma_v, hysteresis, temp_c);
+    struct anchor far = look_up(model, voltage_v, TAIL_SIGMAS * sigma_v, hysteresis, temp_c);
+
+    return (struct anchor){near.soc, fmax(near.sigma, far.sigma / TAIL_SIGMAS)};
+}
+
+/* Only at either end of its range is h known well. */
+static double rest_error_v(const struct circuit *circuit, double hysteresis)
+{
+    return hypot(REST_ERROR_V,
+                 linear(1, HYSTERESIS_DOUBT, fabs(hysteresis)) * circuit->hysteresis_v);
+}
+
 static bool is_full(const struct cell_model *model, const struct cell_reading *reading,
                     double pull_v, double hysteresis, struct anchor *anchor)
 {
@@ -44,7 +65,10 @@ static bool is_full(const struct cell_model *model, const struct cell_reading *r
     if (fabs(reading->current_a) > FULL_C * model->capacity_ah ||
         rested_v < rest_voltage(model, FULL_SOC, hysteresis, reading->temp_c))
         return false;
-    *anchor = look_up(model, rested_v, REST_ERROR_V, hysteresis, reading->temp_c);
+
+    struct circuit full = cell_model_at(model, FULL_SOC, reading->temp_c);
+    *anchor = look_up_tails(model, rested_v, rest_error_v(&full, hysteresis), hysteresis,
+                            reading->temp_c);
     return anchor->sigma < END_SIGMA_MAX;
 }
 
@@ -87,11 +111,23 @@ bool anchor_find(struct anchor_watch *watch, const struct cell_model *model, dou
     if (watch->rested_s < REST_S)
         return false;
 
-    /* Only at either end of its range is h known well. */
-    double doubt = linear(1, HYSTERESIS_DOUBT, fabs(hysteresis));
-    double error_v = hypot(hypot(REST_ERROR_V, circuit.error_v), doubt * circuit.hysteresis_v);
-    *anchor = look_up(model, reading->voltage_v - pull_v, error_v, hysteresis, reading->temp_c);
+    double model_v = hypot(circuit.error_v, cell_model_unfitted_v(model, reading->temp_c, pull_v));
+    double error_v = hypot(rest_error_v(&circuit, hysteresis), model_v);
+    *anchor =
+        look_up_tails(model, reading->voltage_v - pull_v, error_v, hysteresis, reading->temp_c);
     return true;
+}
+
+double anchor_unfitted_sigma(const struct cell_model *model, const struct cell_state *state,
+                             double temp_c)
+{
+    struct circuit circuit = cell_model_at(model, state->soc, temp_c);
+    double rest_v = circuit_rest_voltage(&circuit, state->hysteresis);
+    double mean_a = state->rc_a[RC_PAIRS - 1]; /* the slow pair's is that of the last minutes */
+    double error_v =
+        cell_model_unfitted_v(model, temp_c, circuit_voltage(&circuit, state, mean_a) - rest_v);
+
+    return look_up_tails(model, rest_v, error_v, state->hysteresis, temp_c).sigma;
 }
 
 struct anchor anchor_guess(const struct cell_model *model, const struct cell_reading *reading)

@@ -23,5 +23,10 @@ struct anchor_watch {
 bool anchor_find(struct anchor_watch *watch, const struct cell_model *model, double soc,
                  double hysteresis, const struct cell_reading *reading, struct anchor *anchor);
 
+/* The least sigma that a voltage can give this state's SOC, for want of a table at this
+ * temperature. */
+double anchor_unfitted_sigma(const struct cell_model *model, const struct cell_state *state,
+                             double temp_c);
+
 /* What little one voltage tells about a cell whose past is unknown. */
 struct anchor anchor_guess(const struct cell_model *model, const struct cell_reading *reading);

@@ -2,32 +2,14 @@
 
 #include <assert.h>
 #include <math.h>
-#include <stdio.h>
-#include <string.h>
 
 #include "analysis/numbers.h"
 
-#define FLOWING_C 0.005    /* below this the sensor's offset could be all there is */
-#define TYPICAL_LOAD_C 0.5 /* the least at which resistance is judged */
-#define CUT_OFF_SOC 0.03   /* boards cut off at about this OCV */
-#define NOTABLE_SHARE 0.02 /* of the capacity */
-
-const char *const limit_cause_names[] = {"imbalance", "capacity", "resistance", "none"};
-
-static double soc_of(const struct cell_estimator *cell)
-{
-    return clamp(cell->filter.x[KALMAN_SOC], 0, 1);
-}
-
-/* At the steep ends of the curve the filter is surer than "full" and "empty" are defined. */
-static double sigma_of(const struct cell_estimator *cell)
-{
-    return fmax(kalman_sigma(&cell->filter, KALMAN_SOC), SOC_SIGMA_MIN);
-}
+#define FLOWING_C 0.005 /* below this the sensor's offset could be all there is */
 
 static double remaining_ah(const struct cell_estimator *cell)
 {
-    return soc_of(cell) * cell->capacity.now.ah;
+    return cell_estimator_soc(cell) * cell->capacity.now.ah;
 }
 
 static double room_ah(const struct cell_estimator *cell)
@@ -68,7 +50,7 @@ struct pack_assessment assess_pack(const struct estimator *estimator)
     double current_a = estimator->mean_current_a, flowing_a = FLOWING_C * rated_ah;
     return (struct pack_assessment){
         .soc = soc,
-        .soc_sigma = linear(sigma_of(emptiest), sigma_of(fullest), soc),
+        .soc_sigma = linear(cell_estimator_sigma(emptiest), cell_estimator_sigma(fullest), soc),
         .soh = weakest->capacity.now.ah / rated_ah,
         .soh_sigma = weakest->capacity.now.sigma_ah / rated_ah,
         .measured = capacity_is_measured(&weakest->capacity),
@@ -103,93 +85,11 @@ struct cell_assessment assess_cell(const struct estimator *estimator, size_t cel
 
     double capacity_ah = capacity_is_measured(&it->capacity) ? it->capacity.now.ah : NAN;
     return (struct cell_assessment){
-        .soc = soc_of(it),
-        .soc_sigma = sigma_of(it),
+        .soc = cell_estimator_soc(it),
+        .soc_sigma = cell_estimator_sigma(it),
         .capacity_ah = capacity_ah,
         .soh = capacity_ah / it->capacity.rated_ah,
         .resistance_ohm = resistance_ohm(&it->resistance),
         .load_soh = load_soh(estimator->settings.model, resistance_over_model(&it->resistance)),
     };
-}
-
-/*
- * The charge that a cell cannot give, by cause: what it lacks of being full, what it lacks of its
- * rating, and what is left in it when the load pulls it down to the cut-off.
- */
-static void find_losses(const struct estimator *estimator, const struct cell_estimator *cell,
-                        double losses_ah[LIMIT_NONE])
-{
-    const struct cell_model *model = estimator->settings.model;
-    struct circuit middle = cell_model_at(model, 0.5, estimator->temp_c);
-    double ratio = resistance_over_model(&cell->resistance);
-    double load_a = fmax(estimator->mean_load_a, TYPICAL_LOAD_C * model->capacity_ah);
-    double drop_v = load_a * circuit_resistance(&middle) * (isnan(ratio) ? 1 : ratio);
-    double cut_off_v = cell_model_at(model, CUT_OFF_SOC, estimator->temp_c).ocv_v;
-
-    losses_ah[LIMIT_IMBALANCE] = room_ah(cell);
-    losses_ah[LIMIT_CAPACITY] = model->capacity_ah - cell->capacity.now.ah;
-    losses_ah[LIMIT_RESISTANCE] =
-        cell->capacity.now.ah * cell_model_soc(model, cut_off_v + drop_v, 0, estimator->temp_c);
-}
-
-static void explain(const struct estimator *estimator, struct pack_limit *limit, double short_ah)
-{
-    if (limit->cause == LIMIT_NONE) {
-        snprintf(limit->message, sizeof limit->message,
-                 "No cell limits the pack: as far as can be told, they would empty together.");
-        return;
-    }
-
-    struct cell_assessment cell = assess_cell(estimator, limit->cell - 1);
-    char why[160];
-    if (limit->cause == LIMIT_CAPACITY)
-        snprintf(why, sizeof why, "it has less capacity, which balancing cannot cure");
-    else if (limit->cause == LIMIT_RESISTANCE)
-        snprintf(why, sizeof why, "its resistance is higher; check its connections");
-    else
-        snprintf(why, sizeof why, "it is less charged. Balancing should cure that%s",
-                 isnan(cell.capacity_ah) ? ", unless its capacity, not measured yet, is low" : "");
-    snprintf(limit->message, sizeof limit->message,
-             "Cell %zu limits the pack: it empties %.3g Ah (%.0f %% of the capacity) before a "
-             "typical cell, because %s.",
-             limit->cell, short_ah, 100 * short_ah / estimator->settings.model->capacity_ah, why);
-}
-
-bool assess_limit(const struct estimator *estimator, struct pack_limit *limit)
-{
-    double all_ah[LIMIT_NONE][LIST_MAX], worst_ah[LIMIT_NONE] = {0}, worst_sum_ah = -INFINITY;
-    size_t count = 0, worst = 0;
-
-    for (size_t i = 0; i < estimator->cell_count; i++) {
-        double losses_ah[LIMIT_NONE], sum_ah = 0;
-
-        if (!estimator->cells[i].estimate.started)
-            continue;
-        find_losses(estimator, &estimator->cells[i].estimate, losses_ah);
-        for (int cause = 0; cause < LIMIT_NONE; cause++)
-            sum_ah += all_ah[cause][count] = losses_ah[cause];
-        if (sum_ah > worst_sum_ah) {
-            memcpy(worst_ah, losses_ah, sizeof worst_ah);
-            worst_sum_ah = sum_ah;
-            worst = i;
-        }
-        count++;
-    }
-    if (count < 2)
-        return false;
-
-    double short_ah = 0;
-    *limit = (struct pack_limit){.cell = worst + 1};
-    for (int cause = 0; cause < LIMIT_NONE; cause++) {
-        worst_ah[cause] -= median(all_ah[cause], count);
-        short_ah += worst_ah[cause];
-        if (worst_ah[cause] > worst_ah[limit->cause])
-            limit->cause = (enum limit_cause)cause;
-    }
-
-    double doubt = limit->cause == LIMIT_IMBALANCE ? assess_cell(estimator, worst).soc_sigma : 0;
-    if (short_ah < fmax(NOTABLE_SHARE, doubt) * estimator->settings.model->capacity_ah)
-        *limit = (struct pack_limit){.cause = LIMIT_NONE};
-    explain(estimator, limit, short_ah);
-    return true;
 }

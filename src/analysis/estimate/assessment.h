@@ -20,24 +20,6 @@ struct cell_assessment {
     double load_soh; /* the headroom above the cut-off under 1C, over that of the model's cell */
 };
 
-enum limit_cause {
-    LIMIT_IMBALANCE,
-    LIMIT_CAPACITY,
-    LIMIT_RESISTANCE,
-    LIMIT_NONE,
-};
-
-extern const char *const limit_cause_names[];
-
-struct pack_limit {
-    enum limit_cause cause;
-    size_t cell; /* from 1; 0 with LIMIT_NONE */
-    char message[320];
-};
-
 /* These are for an estimator that has given an estimate. */
 struct pack_assessment assess_pack(const struct estimator *estimator);
 struct cell_assessment assess_cell(const struct estimator *estimator, size_t cell);
-
-/* Which cell ends a discharge, and why. False unless there are cells to compare. */
-bool assess_limit(const struct estimator *estimator, struct pack_limit *limit);

@@ -24,7 +24,7 @@
 
 void capacity_init(struct capacity *capacity, double rated_ah)
 {
-    *capacity = (struct capacity){.rated_ah = rated_ah};
+    *capacity = (struct capacity){.rated_ah = rated_ah, .lowest_soc = 1};
     capacity->before = capacity->now =
         (struct capacity_estimate){rated_ah, UNMEASURED_SIGMA * rated_ah};
 }
@@ -56,7 +56,9 @@ static void measure(struct capacity *capacity, bool further)
     if (found_ah < CAPACITY_MIN * rated_ah || found_ah > CAPACITY_MAX * rated_ah)
         return;
 
-    double noise = (square(found_ah * hypot(from->anchor.sigma, to->anchor.sigma)) +
+    /* Anchors that are wrongly far apart give a small result, which must not look the surer. */
+    double scale_ah = fmax(found_ah, capacity->before.ah);
+    double noise = (square(scale_ah * hypot(from->anchor.sigma, to->anchor.sigma)) +
                     square(to->doubt_ah - from->doubt_ah)) /
                        square(span) +
                    (span > 0 ? square(CHARGING_SHARE * found_ah) : 0);
@@ -77,6 +79,20 @@ static void measure(struct capacity *capacity, bool further)
         capacity->now = next;
 }
 
+struct mark capacity_mark(const struct capacity *capacity, struct anchor anchor)
+{
+    return (struct mark){anchor, capacity->charge_ah, capacity->doubt_ah};
+}
+
+struct anchor capacity_count_from(const struct capacity *capacity, const struct mark *mark)
+{
+    double moved = (capacity->charge_ah - mark->charge_ah) / capacity->now.ah;
+    double doubt_ah = hypot(capacity->doubt_ah - mark->doubt_ah, moved * capacity->now.sigma_ah);
+
+    return (struct anchor){mark->anchor.soc + moved,
+                           hypot(mark->anchor.sigma, doubt_ah / capacity->now.ah)};
+}
+
 void capacity_anchor(struct capacity *capacity, struct anchor anchor)
 {
     struct mark *to = &capacity->to;
@@ -85,6 +101,7 @@ void capacity_anchor(struct capacity *capacity, struct anchor anchor)
     double from_soc = capacity->from.anchor.soc;
     bool further = fabs(anchor.soc - from_soc) > fabs(to->anchor.soc - from_soc) + FURTHER_SOC;
 
+    capacity->lowest_soc = fmin(capacity->lowest_soc, anchor.soc);
     if (to->anchor.sigma == 0 || moved > SPAN_MIN || doubt > SAME_PLACE_DOUBT) {
         capacity->from = *to;
         capacity->before = capacity->now;
@@ -92,7 +109,7 @@ void capacity_anchor(struct capacity *capacity, struct anchor anchor)
     } else if (anchor.sigma > AS_GOOD * to->anchor.sigma + doubt) {
         return;
     }
-    *to = (struct mark){anchor, capacity->charge_ah, capacity->doubt_ah};
+    *to = capacity_mark(capacity, anchor);
     measure(capacity, further);
 }
 

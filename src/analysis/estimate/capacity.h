@@ -22,8 +22,9 @@ struct capacity {
     struct capacity_estimate now;
     struct capacity_estimate before; /* the span in hand, which is revised while its end lasts */
     struct mark from, to;
-    double charge_ah; /* the net charge ever counted */
-    double doubt_ah;  /* what that may be wrong by; it only grows */
+    double lowest_soc; /* of all anchors */
+    double charge_ah;  /* the net charge ever counted */
+    double doubt_ah;   /* what that may be wrong by; it only grows */
 };
 
 void capacity_init(struct capacity *capacity, double rated_ah);
@@ -31,6 +32,11 @@ void capacity_count(struct capacity *capacity, const struct cell_reading *readin
 
 /* For a time in which the current was not seen. */
 void capacity_doubt(struct capacity *capacity, double doubt_ah);
+
+struct mark capacity_mark(const struct capacity *capacity, struct anchor anchor);
+
+/* The SOC that counting alone gives since a mark. It is not clamped. */
+struct anchor capacity_count_from(const struct capacity *capacity, const struct mark *mark);
 
 void capacity_anchor(struct capacity *capacity, struct anchor anchor);
 

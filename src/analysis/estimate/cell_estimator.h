@@ -19,7 +19,9 @@ struct cell_estimator {
     struct anchor_watch watch;
     struct capacity capacity;
     struct resistance resistance;
-    bool wants_guess; /* counting has lost track, and takes a hint from the next voltage */
+    struct mark surest; /* the SOC when the voltage last told it better than counting did */
+    double next_mark_s; /* until that is tried again */
+    bool wants_guess;   /* counting has lost track, and takes a hint from the next voltage */
 };
 
 void cell_estimator_free(struct cell_estimator *cell);
@@ -29,6 +31,11 @@ void cell_estimator_start(struct cell_estimator *cell, enum method method, doubl
 
 void cell_estimator_update(struct cell_estimator *cell, const struct cell_model *model,
                            const struct cell_reading *reading);
+
+double cell_estimator_soc(const struct cell_estimator *cell);
+
+/* The SOC's standard deviation, with the errors of the model that the filter cannot see. */
+double cell_estimator_sigma(const struct cell_estimator *cell);
 
 /* For a time in which the cell was not seen, and so much charge may have gone in or out. */
 void cell_estimator_skip(struct cell_estimator *cell, const struct cell_model *model,

@@ -6,7 +6,8 @@
  *     SOC VARIANCE ...
  *
  * What a restart makes stale anyway, such as the voltages of the RC pairs, is left out. Nothing in
- * it depends on the method, which may therefore be changed.
+ * it depends on the method, which may therefore be changed. A cell's line may end before the
+ * field that is marked optional, as those of the first release do.
  */
 #include <stdlib.h>
 #include <string.h>
@@ -17,14 +18,15 @@
 #define HEADING "estimator 1"
 #define ANY 1e12
 
-#define FIELD(member, min, max)                                                                    \
+#define FIELD(member, ...)                                                                         \
     {                                                                                              \
-        offsetof(struct cell_estimator, member), min, max                                          \
+        offsetof(struct cell_estimator, member), __VA_ARGS__                                       \
     }
 
 static const struct field {
     size_t offset;
     double min, max;
+    bool optional;
 } fields[] = {
     FIELD(filter.x[KALMAN_SOC], 0, 1.001),
     FIELD(filter.p[KALMAN_SOC][KALMAN_SOC], 0, 1),
@@ -44,6 +46,11 @@ static const struct field {
     FIELD(resistance.squares, 0, ANY *ANY),
     FIELD(resistance.measured, -ANY, ANY),
     FIELD(resistance.modelled, -ANY, ANY),
+    FIELD(surest.anchor.soc, 0, 1.001, .optional = true),
+    FIELD(surest.anchor.sigma, 0, 2),
+    FIELD(surest.charge_ah, -ANY, ANY),
+    FIELD(surest.doubt_ah, 0, ANY),
+    FIELD(capacity.lowest_soc, 0, 1),
 };
 
 /* Tells models apart by their capacity and curve, so that editing a comment loses nothing. */
@@ -81,15 +88,28 @@ static bool take_number(const char **text, double min, double max, double *numbe
     return end > start && *number >= min && *number <= max;
 }
 
+static void fill_optional(struct cell_estimator *cell)
+{
+    struct anchor soc = {cell->filter.x[KALMAN_SOC], kalman_sigma(&cell->filter, KALMAN_SOC)};
+
+    cell->surest = capacity_mark(&cell->capacity, soc);
+    cell->capacity.lowest_soc = 0;
+}
+
 static bool take_cell(const char **text, const struct estimator_settings *settings,
                       struct cell_estimator *cell)
 {
     if (**text != '\n') {
         cell_estimator_start(cell, settings->method, settings->model->capacity_ah,
                              (struct anchor){0});
-        for (const struct field *it = fields; it < fields + COUNT(fields); it++)
+        for (const struct field *it = fields; it < fields + COUNT(fields); it++) {
+            if (it->optional && **text == '\n') {
+                fill_optional(cell);
+                break;
+            }
             if (!take_number(text, it->min, it->max, (double *)((char *)cell + it->offset)))
                 return false;
+        }
         cell->capacity.before = cell->capacity.now;
     }
     return *(*text)++ == '\n';

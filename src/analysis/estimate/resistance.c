@@ -8,6 +8,10 @@
 #define STEP_MAX_S 30.0 /* over a longer time the OCV moves too */
 #define STEPS_KEPT 100.0
 
+/* Near empty a cell's resistance soars and its OCV falls fast, so the emptiest would look faulty.
+ */
+#define SOC_MIN 0.2
+
 /* What the model's voltage does in `seconds` after a step between two steady currents. */
 static double modelled_step_v(const struct circuit *circuit, double from_a, double to_a,
                               double seconds)
@@ -31,7 +35,7 @@ void resistance_update(struct resistance *resistance, const struct cell_model *m
     double step_v = reading->voltage_v - last.voltage_v;
 
     resistance->last = *reading;
-    if (last.voltage_v == 0 || isnan(step_v) || reading->seconds > STEP_MAX_S ||
+    if (last.voltage_v == 0 || isnan(step_v) || reading->seconds > STEP_MAX_S || soc < SOC_MIN ||
         fabs(step_a) < STEP_MIN_C * model->capacity_ah)
         return;
 
