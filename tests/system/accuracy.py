@@ -12,6 +12,7 @@ SETTLING_S = 600
 WRONG_BY = 20
 BIAS_C = 0.005
 SOH_TARGET = 3.0
+INSIDE_TARGET_PCT = 90
 NOMINAL_AH = {"nca": 2.9, "lfp": 2.5}
 NASA_AH = 2.0
 ENTRIES = range(100, 30, -10)
@@ -51,33 +52,60 @@ def rms(values):
     return math.sqrt(sum(value * value for value in values) / len(values))
 
 
-def estimate(rows, column, *flags, bias_a=0.0):
+def estimate_columns(rows, columns, *flags, bias_a=0.0):
     text = "time_s,current_a,voltage_v,temp_c\n" + "".join(
         f"{row[0]},{row[1] + bias_a:.4f},{row[2]},{row[3]}\n" for row in rows)
     header, *lines = bmsctl("estimate", *flags, "-", input=text).stdout.splitlines()
     assert len(lines) == len(rows)
-    index = header.split(",").index(column)
-    return [float(line.split(",")[index]) for line in lines]
+    fields = [line.split(",") for line in lines]
+    return [[float(row[index]) for row in fields]
+            for index in map(header.split(",").index, columns)]
+
+
+def estimate(rows, column, *flags):
+    return estimate_columns(rows, [column], *flags)[0]
 
 
 def name_of(path):
     return f"{path.parent.name}/{path.stem}"
 
 
-def soc_error(model, path, entry):
-    """The worst RMSE over the signs of the wrong start and of the bias, for a file that is
-    entered where its SOC first falls to `entry`. A start above 100 is left out."""
+class SocScore(typing.NamedTuple):
+    error: float  # the worst RMSE of the runs
+    inside_pct: float  # the share of rows with the truth inside two sigma
+    sigma: float  # the mean
+
+
+def soc_score(model, path, entry):
+    """Runs every sign of the wrong start and of the bias, on a file that is entered where its SOC
+    first falls to `entry`. A start above 100 is left out."""
     rows = read(path)
     rows = rows[next(i for i, row in enumerate(rows) if row[4] <= entry):]
     start = rows[0][4]
-    errors = []
+    runs = []
     for wrong, bias in itertools.product([-1, 1] if start + WRONG_BY <= 100 else [-1], [-1, 1]):
-        socs = estimate(rows, "est_soc_pct", "--model", model, "--initial-soc",
-                        f"{start + wrong * WRONG_BY:.2f}",
-                        bias_a=bias * BIAS_C * NOMINAL_AH[path.parent.name])
-        errors.append(rms([soc - row[4] for soc, row in zip(socs, rows)
-                           if row[0] - rows[0][0] > SETTLING_S]))
-    return max(errors)
+        socs = estimate_columns(rows, ["est_soc_pct", "est_soc_sigma_pct"], "--model", model,
+                                "--initial-soc", f"{start + wrong * WRONG_BY:.2f}",
+                                bias_a=bias * BIAS_C * NOMINAL_AH[path.parent.name])
+        runs.append([(soc - row[4], sigma) for soc, sigma, row in zip(*socs, rows)
+                     if row[0] - rows[0][0] > SETTLING_S])
+    every = [pair for run in runs for pair in run]
+    return SocScore(max(rms([error for error, _ in run]) for run in runs),
+                    100 * sum(abs(error) <= 2 * sigma for error, sigma in every) / len(every),
+                    sum(sigma for _, sigma in every) / len(every))
+
+
+def soc_error(model, path, entry):
+    return soc_score(model, path, entry).error
+
+
+def fit_lfp_at(temperature, folder):
+    """The LFP model as scripts/fit-models fits it, but from the tests at one temperature."""
+    cells, path = shared("data/cells/lfp"), folder / f"lfp_{temperature}.ini"
+    bmsctl("fit", "--ocv", *sorted(cells.glob(f"ocv_*_{temperature}.csv")),
+           "--dynamic", *sorted(cells.glob(f"fit_*_{temperature}.csv")),
+           "--capacity-ah", 2.536, "--charge-efficiency-pct", 97.6, "--output", path)
+    return path
 
 
 def soh_errors(model="nca"):

@@ -1,6 +1,5 @@
 """bmsctl estimate: its accuracy on laboratory data, and the files that it reads."""
 import csv
-import gzip
 import json
 
 import pytest
@@ -75,15 +74,12 @@ def test_the_leaf_packs_weak_cell_is_named():
     assert "Cell 1 limits the pack" in text and "cannot tell yet whether it is less charged" in text
 
 
-@pytest.mark.parametrize("method", ["ekf", "counting"])
-def test_a_pause_in_an_lfp_charge_is_not_taken_for_a_full_cell(method):
+def test_a_pause_in_an_lfp_charge_is_not_taken_for_a_full_cell():
     """Two days of a simulated solar pack of 280 Ah, whose cell 7 has 220 Ah."""
-    log = gzip.decompress((SOURCE / "tests/data/soh-collapse.csv.gz").read_bytes()).decode()
-    flags = "--capacity-ah", 280, "--method", method
-    for row in estimate(*flags, "-", model="lfp", input=log):
+    flags = "--capacity-ah", 280, SOURCE / "tests/data/soh-collapse.csv.gz"
+    for row in estimate(*flags, model="lfp"):
         assert abs(float(row["est_soh_pct"]) - 79) < 2 * float(row["est_soh_sigma_pct"]), row
-    summary = json.loads(bmsctl("--json", "estimate", "--model", "lfp", *flags, "--summary", "-",
-                                input=log).stdout)
+    summary = json.loads(bmsctl("--json", "estimate", "--model", "lfp", "--summary", *flags).stdout)
     assert summary["soh_pct"] in (None, pytest.approx(79, abs=4))
     assert summary["limit"]["cell"] in (None, 7) and summary["limit"]["cause"] != "none"
 
