@@ -7,7 +7,7 @@ from harness import bmsctl
 EMULATORS = bmsctl("sim").stdout.split()
 FACTS = {"checksum", "emulator", "polled", "shares_line", "omit", "file", "dialect", "flags",
          "most_cells", "balancing_cells", "shows_cells", "shows_identity", "cells", "interval_ms",
-         "copies", "addresses", "cell_step_v", "unjudged", "joins_cuts"}
+         "copies", "addresses", "cell_step_v", "unjudged", "joins_cuts", "full_scale_mv"}
 
 
 @pytest.mark.parametrize("driver", DRIVERS)

@@ -100,6 +100,7 @@ def test_testers_exports(name, count, last):
     ("Test_Time(s),Current(A),Voltage(V)\n0,0,3.8\n60,-1.5,3.7\n", []),
     ("time/min\tI/mA\tEwe/V\n0\t0\t3,8\n1\t-1500\t3,7\n", []),
     ("Time;Current;Voltage\nh:m:s;mA;mV\n0:00:00;0;3800\n0:01:00;-1500;3700\n", []),
+    ("Time (min),Current (amps),Voltage (µV)\n0,0,3800000\n1,-1.5,3700000\n", []),
     ("TestTime,Md,Amps,Volts\n0d 00:00:00,R,0,3.8\n0d 00:01:00,D,1.5,3.7\n", []),
     ("t,i,u\n0,0,3800\n60000,1.5,3700\n", ["--time-unit", "ms", "--invert-current"]),
     ("Zeit,Spannung\n0,3.8\n60,3.7\n", ["--load-a", "1,5"]),

@@ -2,87 +2,93 @@
 #include "tests/unit/support.h"
 
 #include <stdlib.h>
-#include <string.h>
 
-#include "core/memory.h"
 #include "core/plausible.h"
+#include "drivers/list.h"
 #include "tests/unit/board_pair.h"
+#include "tests/unit/driver_setups.h"
 
-static struct pair *open_pair(const struct emulator *emulator)
+enum {
+    OVERCHARGED_MV = 6500
+};
+
+typedef bool sample_check(const struct setup *setup, const struct sample *sample);
+
+/* False if the check does not apply to this board. */
+static bool check_driver(const struct setup *setup, enum list list, const char *value,
+                         sample_check *check)
 {
-    char *dbc = xstrdup(source_path("data/examples/example-bms.dbc"));
-    char *dbc_options =
-        xasprintf("dbc=%s;mapping=%s", dbc, source_path("data/examples/example-bms.ini"));
-    const char *options = "";
+    struct pair *pair =
+        pair_open(setup->driver->name, setup->device, setup->emulator, setup->board);
+    bool applies = pack_measure(pair->host.pack, pair->bench->now)->lists[list].count > 0;
 
-    if (strcmp(emulator->name, "dbc") == 0)
-        options = dbc_options;
-    if (strcmp(emulator->name, "text") == 0)
-        options = "prefix=BMS;columns=-, cell1_v..cell14_v mV, pack_v mV, current_a mA, ...";
-
-    struct pair *pair = pair_open(emulator->name, options, emulator->name, "speed=0");
-    free(dbc_options);
-    free(dbc);
-    return pair;
+    if (applies) {
+        pair_hold(pair, channel_name((struct channel){list, 1}).text, value);
+        pair_wait(pair, 10 * SECOND);
+        applies = check(setup, pair_sample(pair));
+    }
+    pair_close(pair);
+    return applies;
 }
 
-/* The pack's highest cell, as the driver shows it while the first is at `volts`. */
-static int32_t highest_cell_at(struct pair *pair, const char *volts)
+/* Checks each driver's sample while a list's first value is held. Returns how many it applied to.
+ */
+static size_t check_drivers(enum list list, const char *value, sample_check *check)
 {
-    pair_hold(pair, "cell1_v", volts);
-    pair_wait(pair, 10 * SECOND);
-    return pair_sample(pair)->readings[READING_HIGHEST_CELL_V];
+    size_t checked = 0;
+
+    for (const struct driver *const *driver = all_drivers; *driver; driver++) {
+        struct setup *setup = setups_read(*driver, "plausible");
+
+        checked += setup->emulator && check_driver(setup, list, value, check);
+        setups_free(setup);
+    }
+    return checked;
+}
+
+static bool shows_overcharged_cell(const struct setup *setup, const struct sample *sample)
+{
+    int64_t expected_mv = (int64_t)setup_number(setup, "full_scale_mv", OVERCHARGED_MV);
+    int32_t highest = sample->readings[READING_HIGHEST_CELL_V];
+
+    if (highest != VALUE_ABSENT &&
+        llabs(highest - MIN(expected_mv, OVERCHARGED_MV) * MILLIVOLT) > MILLIVOLT)
+        fail_msg("%s shows %d for a cell of 6.5 V", setup->driver->name, highest);
+    return highest != VALUE_ABSENT;
+}
+
+static bool shows_no_impossible_cell(const struct setup *setup, const struct sample *sample)
+{
+    int32_t highest = sample->readings[READING_HIGHEST_CELL_V];
+
+    if (highest > PLAUSIBLE_CELL_MAX)
+        fail_msg("%s shows %d for a cell of 25 V", setup->driver->name, highest);
+    return highest != VALUE_ABSENT;
+}
+
+static bool shows_hot_probe(const struct setup *setup, const struct sample *sample)
+{
+    int32_t hottest = sample->readings[READING_HIGHEST_TEMP_C];
+    bool has_probes = sample->lists[LIST_TEMPS_C].count > 0;
+
+    if (has_probes && llabs(hottest - INT64_C(85) * DEGREE) > DEGREE / 2)
+        fail_msg("%s shows %d for a probe at 85 °C", setup->driver->name, hottest);
+    return has_probes;
 }
 
 static void no_driver_hides_an_overcharged_cell(void **state UNUSED)
 {
-    size_t checked = 0;
-
-    for (const struct emulator *const *emulator = all_emulators; *emulator; emulator++) {
-        struct pair *pair = open_pair(*emulator);
-        /* This chip's converter ends at 5 V. */
-        int32_t expected = strcmp((*emulator)->name, "bq76pl455") == 0 ? 5 * VOLT : 65 * VOLT / 10;
-        int32_t highest = highest_cell_at(pair, "6.5");
-
-        if (highest != VALUE_ABSENT && llabs((long long)highest - expected) > MILLIVOLT)
-            fail_msg("%s shows %d for a cell of 6.5 V", (*emulator)->name, highest);
-        checked += highest != VALUE_ABSENT;
-        pair_close(pair);
-    }
-    assert_true(checked >= 10);
+    assert_true(check_drivers(LIST_CELLS_V, "6.5", shows_overcharged_cell) >= 10);
 }
 
 static void no_driver_shows_a_cell_that_cannot_be(void **state UNUSED)
 {
-    for (const struct emulator *const *emulator = all_emulators; *emulator; emulator++) {
-        struct pair *pair = open_pair(*emulator);
-        int32_t highest = highest_cell_at(pair, "25");
-
-        if (highest > PLAUSIBLE_CELL_MAX)
-            fail_msg("%s shows %d for a cell of 25 V", (*emulator)->name, highest);
-        pair_close(pair);
-    }
+    assert_true(check_drivers(LIST_CELLS_V, "25", shows_no_impossible_cell) >= 10);
 }
 
 static void every_driver_with_a_probe_gives_the_hottest(void **state UNUSED)
 {
-    size_t checked = 0;
-
-    for (const struct emulator *const *emulator = all_emulators; *emulator; emulator++) {
-        struct pair *pair = open_pair(*emulator);
-
-        if (pair_sample(pair)->lists[LIST_TEMPS_C].count > 0) {
-            pair_hold(pair, "temp1_c", "85");
-            pair_wait(pair, 10 * SECOND);
-
-            int32_t hottest = pair_sample(pair)->readings[READING_HIGHEST_TEMP_C];
-            if (llabs((long long)hottest - 85 * DEGREE) > DEGREE / 2)
-                fail_msg("%s shows %d for a probe at 85 °C", (*emulator)->name, hottest);
-            checked++;
-        }
-        pair_close(pair);
-    }
-    assert_true(checked >= 8);
+    assert_true(check_drivers(LIST_TEMPS_C, "85", shows_hot_probe) >= 8);
 }
 
 static void only_what_no_battery_reads_is_dropped(void **state UNUSED)
