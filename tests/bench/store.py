@@ -11,13 +11,13 @@ import time
 
 import pack_trace
 import peers
-from common import (SHARED, KnownMiss, Report, harness, median_seconds, peak_memory_mb, seconds,
-                    written_bytes)
+from common import SHARED, Report, harness, median_seconds, peak_memory_mb, seconds, written_bytes
 from pack_trace import CELLS, DAY, START
 
 POINTS = 1000
 QUERY_RUNS = 21
-GROWING_LOG = KnownMiss(130, "while the write-ahead log grows, each commit also rewrites its inode")
+LIVE_DAYS = 4
+WEAR_MB = 70
 
 
 class Benchmark:
@@ -31,9 +31,9 @@ class Benchmark:
         pack_trace.write(days, self.csv, self.lines)
 
     @contextlib.contextmanager
-    def daemon(self, db, devices=None):
+    def daemon(self, db, devices=None, **settings):
         with tempfile.TemporaryDirectory(prefix="bmsd-") as sockets:
-            daemon = harness.Daemon(sockets, devices, db=db)
+            daemon = harness.Daemon(sockets, devices, db=db, **settings)
             try:
                 yield daemon
             finally:
@@ -79,7 +79,7 @@ class Benchmark:
         load_s = figure("loading with --db", seconds(lambda: harness.run(
             "time", "-f%M", "-o", memory, harness.BMSCTL, "import", "--db", db, self.csv)), "s")
         figure("peak memory of bmsctl", int(memory.read_text()) * 1024 / 1e6, "MB", at_most=32)
-        figure("bytes per value, whole file", db.stat().st_size / self.values, at_most=0.40)
+        figure("bytes per value, whole file", db.stat().st_size / self.values, at_most=0.34)
 
         with self.daemon(self.folder / "served.db") as daemon:
             figure("loading through the daemon",
@@ -101,7 +101,7 @@ class Benchmark:
             return self.query_seconds(daemon, 10 * self.days)
 
     def measure_real_logs(self):
-        """An empty database has some 40 kB of tables, so these count what a log adds to them."""
+        """An empty database has some 50 kB of tables, so these count what a log adds to them."""
         for log in sorted((SHARED / "data" / "cells" / "pack").glob("*.csv")):
             db = self.folder / f"{log.stem}.db"
             harness.bmsctl("import", "--db", db, log)
@@ -111,6 +111,29 @@ class Benchmark:
             values = len(rows) * header.count(",")
             self.report.figure(f"{log.stem}: bytes per value", int(stored.stdout) / values)
             self.report.figure("  whole file", db.stat().st_size / values)
+
+    def measure_slow_polls(self):
+        db = self.folder / "slow.db"
+        with open(self.csv) as csv:
+            header, rows = next(csv), list(itertools.islice(csv, 0, None, 60))
+        harness.bmsctl("import", "--db", db, "-", input=header + "".join(rows))
+        self.report.figure("every 60th row: bytes per value, whole file",
+                           db.stat().st_size / (len(rows) * len(pack_trace.NAMES)), at_most=2.0)
+
+    def measure_many_devices(self):
+        """The same rows are dealt out in turn to more and more devices."""
+        def size_with(devices):
+            db = self.folder / f"{devices}.db"
+            lines = (f"pack{number % devices},{row}" for number, row in enumerate(rows))
+            harness.bmsctl("import", "--db", db, "-", input="device," + header + "".join(lines))
+            return db.stat().st_size
+
+        with open(self.csv) as csv:
+            header, *rows = itertools.islice(csv, 1 + 2 * DAY)
+        sizes = {devices: size_with(devices) for devices in (256, 257, 1024)}
+        self.report.figure("257 interleaved devices: times the size of 256",
+                           sizes[257] / sizes[256], at_most=1.1)
+        self.report.figure("  1024 devices", sizes[1024] / sizes[256], at_most=4)
 
     def measure_live(self, days):
         db, source = self.folder / "live.db", self.folder / "live.csv"
@@ -124,33 +147,46 @@ class Benchmark:
             recorder.terminate()
         assert written > 0, "run this on a real disk"
         self.report.figure("times that jitter by 20 ms: bytes per value",
-                           db.stat().st_size / (days * DAY * len(pack_trace.NAMES)))
+                           db.stat().st_size / (days * DAY * len(pack_trace.NAMES)), at_most=0.39)
         self.report.figure("written per day by the recorder, sped up", written / days / 1e6, "MB",
-                           at_most=100)
+                           at_most=WEAR_MB)
 
-    def measure_wear(self, duration_s):
-        def mb_per_day():
-            before = written_bytes(daemon.process.pid)
-            time.sleep(duration_s + 1)
-            return (written_bytes(daemon.process.pid) - before) * DAY / duration_s / 1e6
+    def measure_wear(self, speed, duration_s=None):
+        """A new daemon from its first commit, for a time or else until after its first checkpoint.
 
-        print(f"  written per day by bmsd, from {duration_s} s at 1 Hz")
+        It polls and commits `speed` times as often as usual, and a day is that much shorter.
+        """
+        db = self.folder / f"wear-{speed}-{duration_s}.db"
         board = harness.Sim("jbd", cells=CELLS)
+        devices = {"pack": board.device(poll_interval=f"{1000 // speed}ms")}
+        commit_s = 10 / speed
         try:
-            with self.daemon(self.folder / "wear.db", {"pack": board.device()}) as daemon:
-                harness.wait_for(lambda: daemon.sql("SELECT 1 FROM recent"), "a commit")
-                self.report.figure("  while the log grows, after a start", mb_per_day(), "MB",
-                                   at_most=100, known=GROWING_LOG)
-                daemon.ctl("import", "-d", "pack", self.csv)
-                self.report.figure("  once an import has grown it", mb_per_day(), "MB", at_most=100)
+            with self.daemon(db, devices, commit_interval=f"{10000 // speed}ms") as daemon:
+                time.sleep(1.5 * commit_s)
+                start, before = time.monotonic(), written_bytes(daemon.process.pid)
+                changed = db.stat().st_mtime_ns  # only a checkpoint writes to the file itself
+                while (time.monotonic() < start + duration_s if duration_s
+                       else db.stat().st_mtime_ns == changed):
+                    time.sleep(commit_s)
+                time.sleep(commit_s)
+                written = written_bytes(daemon.process.pid) - before
+                elapsed_s = (time.monotonic() - start) * speed
+                (samples,), = daemon.sql("SELECT sum(samples) FROM recent")
         finally:
             board.stop()
+        assert written > 0 and samples > 0.9 * elapsed_s, "the board must keep up, on a real disk"
+        name = f"{elapsed_s:.0f} s" + ("" if duration_s else " up to a checkpoint")
+        self.report.figure(f"written per day by bmsd, {name}" + (", sped up" if speed > 1 else ""),
+                           written * DAY / elapsed_s / 1e6, "MB", at_most=WEAR_MB)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="leave out InfluxDB and long waits")
-    quick = parser.parse_args().quick
+    parser.add_argument("--real-time", action="store_true",
+                        help="wait for a checkpoint without speeding up, which takes half an hour")
+    arguments = parser.parse_args()
+    quick = arguments.quick
     kinds = [peers.VictoriaMetrics] + ([] if quick else [peers.InfluxDB])
     for program in [kind.program for kind in kinds] + ["sqlite3", "time"]:
         if not shutil.which(program):
@@ -163,14 +199,18 @@ def main():
         (their_load_s, their_query_s), *_ = [benchmark.measure_peer(kind) for kind in kinds]
         load_s, query_s = benchmark.measure_store()
         figure = benchmark.report.figure
-        figure("loading: times as fast as VictoriaMetrics", their_load_s / load_s, at_least=3)
-        figure("query: times as fast as VictoriaMetrics", their_query_s / query_s, at_least=10)
+        figure("loading: times as fast as VictoriaMetrics", their_load_s / load_s, at_least=5)
+        figure("query: times as fast as VictoriaMetrics", their_query_s / query_s, at_least=25)
         if not quick:
             figure("  times as long as over a tenth of that",
                    benchmark.measure_long_range() / query_s, at_most=2)
         benchmark.measure_real_logs()
-        benchmark.measure_live(days=1 if quick else 4)
-        benchmark.measure_wear(duration_s=30 if quick else 180)
+        benchmark.measure_slow_polls()
+        benchmark.measure_many_devices()
+        benchmark.measure_live(LIVE_DAYS)
+        benchmark.measure_wear(speed=1, duration_s=60 if quick else 180)
+        if not quick:
+            benchmark.measure_wear(speed=1 if arguments.real_time else 10)
         benchmark.report.finish()
 
 

@@ -1,8 +1,10 @@
 """A second reader of the stored format. It follows docs/storage.md, and keeps that page honest."""
 import contextlib
 import itertools
+import json
 import re
 import sqlite3
+import struct
 
 ABSENT, UNKNOWN = -2**31, -2**31 + 1
 HAS_GAPS, DERIVED, NEW_FAMILY = 3, 4, 8
@@ -16,12 +18,16 @@ def unfold(number):
     return -(number + 1) // 2 if number % 2 else number // 2
 
 
+def check(blob):
+    checksum = 2166136261
+    for byte in blob[:-4]:
+        checksum = (checksum ^ byte) * 16777619 % 2**32
+    assert checksum == int.from_bytes(blob[-4:], "little")
+
+
 class Reader:
     def __init__(self, blob):
-        checksum = 2166136261
-        for byte in blob[:-4]:
-            checksum = (checksum ^ byte) * 16777619 % 2**32
-        assert checksum == int.from_bytes(blob[-4:], "little")
+        check(blob)
         self.data = blob
         self.at = 0  # in bits
 
@@ -132,3 +138,17 @@ def read_samples(path, device):
         for time_ms, row in read_chunk(blob, names):
             yield {"time_ms": time_ms,
                    **{name: value / scales[name] for name, value in row.items() if value > UNKNOWN}}
+
+
+def read_summaries(path):
+    """Rows of device id, period, start, channel id, count, minimum, sum and maximum."""
+    symbols = str.maketrans({"a": ",", "b": "],[", "c": "-", "d": "0,", "e": "0],[", "f": ""})
+    with contextlib.closing(sqlite3.connect(path)) as db:
+        rows = db.execute("SELECT device, period_s, start_s, data FROM tallies").fetchall()
+    for *key, blob in rows:
+        check(struct.pack("<3q", *key) + blob)
+        (usual, _), *entries = json.loads("[[" + blob[:-4].hex().translate(symbols) + "]]")
+        for index, entry in enumerate(entries, 1):
+            if entry:
+                channel, count, low, rise, excess = [index, usual][:5 - len(entry)] + entry
+                yield (*key, channel, count, low, count * low + excess, low + rise)

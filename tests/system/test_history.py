@@ -15,7 +15,7 @@ from datetime import datetime, timezone
 
 import pytest
 
-from chunk_reader import read_samples
+from chunk_reader import read_samples, read_summaries
 from harness import BUILD, PATIENCE, SOURCE, UnixConnection, bmsctl, run, shared, wait_for
 
 START_MS = 1767225600000
@@ -370,6 +370,33 @@ def test_the_manual_is_enough_to_write_a_reader(db, tmp_path):
             assert numbers == {name: read[name] for name in numbers}
             assert row["flags"].split() == [name[6:] for name in read if name.startswith("flags:")]
             assert datetime.fromisoformat(row["time"]).timestamp() == read["time_ms"] / 1000
+
+
+def test_the_manual_is_enough_to_read_summaries_as_the_view_does(tmp_path):
+    """The second device's channel comes after many that it lacks, and is not always known."""
+    path = tmp_path / "a.db"
+    rows = [{"device": "wide", "time": stamp(0), "cells_v": [3.3] * 50, "current_a": -2},
+            {"device": "wide", "time": stamp(1), "cells_v": [3.4, None], "current_a": 0.5},
+            {"device": "zinc", "time": stamp(0), "soc_pct": 10}]
+    bmsctl("import", "--db", path, "-", input="".join(json.dumps(row) + "\n" for row in rows))
+    with contextlib.closing(sqlite3.connect(path)) as db:
+        shown = db.execute("SELECT devices.id, period_s, time_ms / 1000, channels.id, count,"
+                           " round(min * scale), round(mean * count * scale), round(max * scale)"
+                           " FROM summaries JOIN devices ON devices.name = device"
+                           " JOIN channels ON channels.name = channel").fetchall()
+    assert sorted(read_summaries(path)) == sorted(shown) and len(shown) > 3 * 52
+
+
+def test_an_older_file_is_read_as_it_is(tmp_path):
+    original = SOURCE / "tests" / "data" / "history-v1-pruned.db"
+    path = shutil.copy(original, tmp_path)
+    history = json.loads(bmsctl("history", "--db", path, "-d", "old", "--from=first", "--to=last",
+                                "--points=1", "--json").stdout)
+    assert history["channels"]["current_a"]["max"] == [20] and history["damage"] == []
+    assert len(rows_of(bmsctl("export", "--db", path, "-d", "old"))) == 288
+    assert run("sqlite3", f"file:{path}?immutable=1", f".load {BUILD}/bmsd.so",
+               "SELECT count(*) FROM samples").stdout == "404\n"
+    assert run("cmp", original, path).returncode == 0
 
 
 def test_the_pandas_recipes_run(daemon, tmp_path):
