@@ -36,12 +36,15 @@ int64_t catalog_device(struct store *store, const char *name)
     return catalog_find_device(store, name);
 }
 
+/* The chunks count too, or a damaged `next_number` would give out numbers that are taken. */
 int64_t catalog_next_number(struct store *store, int64_t device)
 {
     return db_integer(store, 0,
                       "SELECT max(next_number, ifnull((SELECT number + samples FROM recent"
-                      "  WHERE key >= ? AND key < ? ORDER BY key DESC LIMIT 1), 0)) "
-                      "FROM devices WHERE id = ?",
+                      "  WHERE key >= ?1 AND key < ?2 ORDER BY key DESC LIMIT 1), 0),"
+                      " ifnull((SELECT number + samples FROM chunks"
+                      "  WHERE device = ?3 ORDER BY number DESC LIMIT 1), 0)) "
+                      "FROM devices WHERE id = ?3",
                       DB_INT(recent_key(device, 0)), DB_INT(recent_key(device + 1, 0)),
                       DB_INT(device));
 }

@@ -23,8 +23,7 @@ struct damage {
     int64_t first_ms, last_ms;    /* the times that may be affected; see damage_has_times() */
 };
 
-/* Start from {0}. Damage that overlaps is joined, and so is all that a long list has no room for.
- */
+/* Start from {0}. Spans that overlap are joined, and so are all further ones in a long list. */
 struct damage_list {
     struct damage *items;
     size_t count;

@@ -16,19 +16,23 @@ typedef int64_t stage(struct store *store, int64_t row);
 
 static int64_t index_chunks(struct store *store, int64_t row UNUSED)
 {
-    db_script(store, "CREATE INDEX chunks_by_time_copy ON chunks (device, first_ms, last_ms)");
+    db_script(
+        store,
+        "CREATE INDEX IF NOT EXISTS chunks_by_time_copy ON chunks (device, first_ms, last_ms)");
     return 0;
 }
 
 static int64_t index_events(struct store *store, int64_t row UNUSED)
 {
-    db_script(store, "CREATE INDEX events_by_id_copy ON events (id)");
+    db_script(store, "CREATE INDEX IF NOT EXISTS events_by_id_copy ON events (id)");
     return 0;
 }
 
 static int64_t index_tallies(struct store *store, int64_t row UNUSED)
 {
-    db_script(store, "CREATE INDEX tallies_by_time_copy ON tallies (device, period_s, start_s)");
+    db_script(
+        store,
+        "CREATE INDEX IF NOT EXISTS tallies_by_time_copy ON tallies (device, period_s, start_s)");
     return 0;
 }
 

@@ -190,7 +190,7 @@ static void recording_goes_on_and_rebuilds_damaged_summaries(void **state UNUSED
 
     import_seconds(sound, "pack", 0, 9100);
     import_seconds(path, "pack", 0, 9000);
-    run_sql(path, SPOIL("tallies"));
+    run_sql(path, SPOIL("tallies") "; UPDATE devices SET next_number = 8192");
 
     struct recorder *recorder = must_record(path, NULL);
     record_seconds(recorder, "pack", 9000, 9100);

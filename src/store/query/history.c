@@ -210,8 +210,7 @@ static void add_sealed(struct gathering *state, int level, int64_t from_ms, int6
     add_sealed(state, level - 1, end_ms, to_ms);
 }
 
-/* Lays out the buckets on the longest period that widens them by half at most; returns its level.
- */
+/* Lays out buckets on the longest period that widens them by half at most; returns its level. */
 static int lay_out(struct history *history, int64_t from_ms, int64_t to_ms, int64_t points,
                    int least_level)
 {

@@ -303,8 +303,10 @@ static bool write_commit(struct writer *writer, const struct commit *commit, str
     if (commit->stepped)
         retention_note_step(&writer->retention, writer->store, commit->step_ms, monotonic_ms(),
                             wall_ms());
-    if (commit->last)
+    if (commit->last) {
         seal_recent(writer->store, INT64_MAX);
+        db_script(writer->store, "PRAGMA incremental_vacuum(1000)"); /* the pages of `recent` */
+    }
     return db_end(writer->store, error);
 }
 

@@ -35,7 +35,6 @@ struct commit {
 /* Writes all of it or nothing. */
 bool writer_commit(struct writer *writer, const struct commit *commit, struct error *error);
 
-/* Deletes some of what is past the limits, goes on with any upgrade, and says when to call again.
- */
+/* Deletes some of what is past the limits, continues an upgrade, and says when to call again. */
 bool writer_prune(struct writer *writer, const struct recorder_settings *settings, int64_t *due,
                   struct error *error);
