@@ -51,9 +51,7 @@ test_support += \
 
 tests_unit_test_migration_SOURCES = tests/unit/test_migration.c tests/unit/faulty_disk.c
 tests_unit_test_store_faults_SOURCES = tests/unit/test_store_faults.c tests/unit/faulty_disk.c
-EXTRA_DIST += $(call in_tree,tests/data/*.db tests/data/releases/*.txt tests/drivers/*.ini)
-EXTRA_DIST += tests/data/history-v1.db $(call in_tree,tests/data/releases/*.txt tests/drivers/*.ini)
-EXTRA_DIST += tests/data/soh-collapse.csv.gz
+EXTRA_DIST += $(call in_tree,tests/data/*.db tests/data/*.gz tests/data/releases/*.txt tests/drivers/*.ini)
 
 # The guide's example is built as the guide says, with a list of its own, so that it cannot drift.
 nodist_tests_unit_test_guide_SOURCES = generated/acme.c generated/guide_drivers.c
