@@ -18,6 +18,14 @@
 #define UNRESTED_ERROR_V 0.02
 #define TAIL_SIGMAS 3.0
 
+/*
+ * The lasting errors of a model far from its fitted temperatures: in the OCV, in the drop across
+ * the resistors, and in where the curve's empty end lies.
+ */
+#define UNFITTED_OCV_V 0.025
+#define UNFITTED_DROP_SHARE 0.5
+#define UNFITTED_EMPTY_SOC 0.03
+
 static double rest_voltage(const struct cell_model *model, double soc, double hysteresis,
                            double temp_c)
 {
@@ -55,6 +63,11 @@ static double rest_error_v(const struct circuit *circuit, double hysteresis)
 {
     return hypot(REST_ERROR_V,
                  linear(1, HYSTERESIS_DOUBT, fabs(hysteresis)) * circuit->hysteresis_v);
+}
+
+static double unfitted_v(const struct cell_model *model, double temp_c, double drop_v)
+{
+    return hypot(UNFITTED_OCV_V, UNFITTED_DROP_SHARE * drop_v) * cell_model_unfitted(model, temp_c);
 }
 
 static bool is_full(const struct cell_model *model, const struct cell_reading *reading,
@@ -111,7 +124,7 @@ bool anchor_find(struct anchor_watch *watch, const struct cell_model *model, dou
     if (watch->rested_s < REST_S)
         return false;
 
-    double model_v = hypot(circuit.error_v, cell_model_unfitted_v(model, reading->temp_c, pull_v));
+    double model_v = hypot(circuit.error_v, unfitted_v(model, reading->temp_c, pull_v));
     double error_v = hypot(rest_error_v(&circuit, hysteresis), model_v);
     *anchor =
         look_up_tails(model, reading->voltage_v - pull_v, error_v, hysteresis, reading->temp_c);
@@ -124,10 +137,10 @@ double anchor_unfitted_sigma(const struct cell_model *model, const struct cell_s
     struct circuit circuit = cell_model_at(model, state->soc, temp_c);
     double rest_v = circuit_rest_voltage(&circuit, state->hysteresis);
     double mean_a = state->rc_a[RC_PAIRS - 1]; /* the slow pair's is that of the last minutes */
-    double error_v =
-        cell_model_unfitted_v(model, temp_c, circuit_voltage(&circuit, state, mean_a) - rest_v);
+    double error_v = unfitted_v(model, temp_c, circuit_voltage(&circuit, state, mean_a) - rest_v);
+    double shift = UNFITTED_EMPTY_SOC * (1 - state->soc) * cell_model_unfitted(model, temp_c);
 
-    return look_up_tails(model, rest_v, error_v, state->hysteresis, temp_c).sigma;
+    return hypot(look_up_tails(model, rest_v, error_v, state->hysteresis, temp_c).sigma, shift);
 }
 
 struct anchor anchor_guess(const struct cell_model *model, const struct cell_reading *reading)

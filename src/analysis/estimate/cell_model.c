@@ -11,11 +11,7 @@
 #define RESISTANCE_HALVING_C 50.0
 #define ERROR_DOUBLING_C 20.0
 #define EXTRAPOLATION_MAX_C 40.0
-
-/* The lasting errors far from any table, and the distance at which they have two thirds of that. */
-#define UNFITTED_OCV_V 0.02
-#define UNFITTED_DROP_SHARE 0.5
-#define UNFITTED_C 10.0
+#define UNFITTED_C 10.0 /* this far from a table counts as two thirds unfitted */
 
 enum {
     BISECTIONS = 24
@@ -152,13 +148,13 @@ struct circuit cell_model_at(const struct cell_model *model, double soc, double 
     return circuit;
 }
 
-double cell_model_unfitted_v(const struct cell_model *model, double temp_c, double drop_v)
+double cell_model_unfitted(const struct cell_model *model, double temp_c)
 {
     double distance_c = INFINITY;
 
     for (size_t i = 0; i < model->table_count; i++)
         distance_c = fmin(distance_c, fabs(temp_c - model->tables[i].temp_c));
-    return hypot(UNFITTED_OCV_V, UNFITTED_DROP_SHARE * drop_v) * -expm1(-distance_c / UNFITTED_C);
+    return -expm1(-distance_c / UNFITTED_C);
 }
 
 double cell_model_soc(const struct cell_model *model, double voltage_v, double hysteresis,

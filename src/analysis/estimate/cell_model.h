@@ -80,12 +80,8 @@ void cell_model_scale(struct cell_model *model, double capacity_ah);
  */
 struct circuit cell_model_at(const struct cell_model *model, double soc, double temp_c);
 
-/*
- * How far the voltage may be from the model's for as long as the cell stays at this temperature,
- * because no table was fitted there. It is a standard deviation, and 0 at a table's temperature.
- * `drop_v` is what the model has across its resistors.
- */
-double cell_model_unfitted_v(const struct cell_model *model, double temp_c, double drop_v);
+/* How far this temperature is from those that were fitted: 0 at a table's, and 1 far from all. */
+double cell_model_unfitted(const struct cell_model *model, double temp_c);
 
 /* The SOC, from 0 to 1, of a rested cell with this voltage and this h. */
 double cell_model_soc(const struct cell_model *model, double voltage_v, double hysteresis,
