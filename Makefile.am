@@ -90,7 +90,7 @@ generated/data.c: build-aux/embed Makefile $(data_files)
 	$(generate) $< data $(data_files:%=$(srcdir)/%) >$@.new && mv $@.new $@
 
 generated/routes.c: build-aux/registry Makefile
-	$(generate) $< daemon/http/router.h 'route[]' $(routes) >$@.new && mv $@.new $@
+	$(generate) $< daemon/http/routes.h 'route[]' $(routes) >$@.new && mv $@.new $@
 
 generated/outputs.c: build-aux/registry Makefile
 	$(generate) $< daemon/outputs/output.h output $(outputs) >$@.new && mv $@.new $@

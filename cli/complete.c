@@ -13,6 +13,7 @@
 #include "drivers/list.h"
 #include "formats/text/json.h"
 #include "formats/text/resource.h"
+#include "protocol/instance.h"
 #include "sim/balance_trial.h"
 #include "sim/emulator.h"
 #include "sim/faults.h"
@@ -142,15 +143,14 @@ static void offer_driver_params(const struct completion *completion)
     if (!driver)
         return;
 
-    struct driver_host host = driver_host_default(driver, DRIVER_OFFLINE);
-    void *state = driver->create(&completion->call.pairs, &host, &error);
-    if (!state)
+    struct driver_instance instance = driver_instance(driver, DRIVER_OFFLINE);
+    if (!driver_open(&instance, &completion->call.pairs, NULL, &error))
         return;
 
-    const struct param_table *table = driver_param_table(driver, state);
+    const struct param_table *table = driver_params(&instance);
     for (size_t i = 0; i < table->count; i++)
         offer(completion, "", table->params[i].name, "=");
-    driver->destroy(state);
+    driver_close(&instance);
 }
 
 static void offer_values(const struct completion *completion, const struct option_spec *flag)
@@ -178,9 +178,9 @@ static void offer_arguments(const struct completion *completion)
 
     if (is_command(completion, "get")) {
         offer_from_daemon(completion, "", "last_sample", "");
-        offer_from_daemon(completion, "/params", "params", "");
+        offer_from_daemon(completion, "/params?passive=1", "params", "");
     } else if (is_command(completion, "set")) {
-        offer_from_daemon(completion, "/params", "params", "=");
+        offer_from_daemon(completion, "/params?passive=1", "params", "=");
     } else if (is_command(completion, "command")) {
         offer_from_daemon(completion, "", "commands", "");
     } else if (is_command(completion, "check")) {

@@ -60,8 +60,5 @@ cli_sources += \
 	cli/print/report.c \
 	cli/print/table.c \
 	cli/print/violations.c \
-	cli/probe/search.c \
-	cli/probe/session.c \
-	cli/probe/trial.c \
 	cli/sim/life.c \
 	cli/sim/balance.c

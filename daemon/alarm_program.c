@@ -1,27 +1,20 @@
 #include "daemon/alarm_program.h"
 
-#include <fcntl.h>
 #include <math.h>
-#include <signal.h>
-#include <spawn.h>
 #include <stdlib.h>
-#include <string.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include "core/memory.h"
 #include "core/timestamp.h"
-#include "daemon/daemon.h"
-#include "os/clock.h"
+#include "os/child.h"
+#include "runtime/event_log.h"
 
 enum {
-    VARIABLES_MAX = 16,
-    CHECK_EVERY_US = 20000,
+    VARIABLES_MAX = 16
 };
 
 struct run {
     struct task task;
-    struct daemon *daemon;
+    struct event_log *events; /* for when it is done */
     char *path;
     char *environment[VARIABLES_MAX];
     int64_t timeout;
@@ -35,12 +28,12 @@ static char *number_variable(const char *name, double number)
 }
 
 /* None of the daemon's own variables pass but PATH: they would let it speak for us to systemd. */
-static void describe(char **variable, const struct event *event, bool starts)
+static void describe(char **variable, const struct event *event)
 {
     const char *path = getenv("PATH");
 
     *variable++ = xasprintf("PATH=%s", path ? path : "/usr/local/bin:/usr/bin:/bin");
-    *variable++ = xasprintf("BMSD_STATE=%s", starts ? "start" : "end");
+    *variable++ = xasprintf("BMSD_STATE=%s", event->end_ms == NOT_YET ? "start" : "end");
     *variable++ = xasprintf("BMSD_EVENT_ID=%lld", (long long)event->id);
     *variable++ = xasprintf("BMSD_DEVICE=%s", event->device);
     *variable++ = xasprintf("BMSD_ALARM=%s", event->name);
@@ -53,59 +46,11 @@ static void describe(char **variable, const struct event *event, bool starts)
     *variable = number_variable("BMSD_LIMIT", event->limit);
 }
 
-/* In a group of its own, so that the time limit reaches whatever it starts. Returns an errno. */
-static int spawn(const struct run *run, pid_t *pid)
-{
-    posix_spawn_file_actions_t actions;
-    posix_spawnattr_t attributes;
-    sigset_t none, all;
-
-    sigemptyset(&none);
-    sigfillset(&all);
-    posix_spawnattr_init(&attributes);
-    posix_spawnattr_setsigmask(&attributes, &none);
-    posix_spawnattr_setsigdefault(&attributes, &all);
-    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETPGROUP | POSIX_SPAWN_SETSIGMASK |
-                                              POSIX_SPAWN_SETSIGDEF);
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
-    posix_spawn_file_actions_addclosefrom_np(&actions, STDERR_FILENO + 1);
-
-    int cause = posix_spawn(pid, run->path, &actions, &attributes, (char *[]){run->path, NULL},
-                            run->environment);
-    posix_spawn_file_actions_destroy(&actions);
-    posix_spawnattr_destroy(&attributes);
-    return cause;
-}
-
-static bool execute(const struct run *run, struct error *error)
-{
-    int64_t deadline = monotonic_ms() + run->timeout;
-    pid_t pid;
-    int status = 0, cause = spawn(run, &pid);
-
-    if (cause != 0)
-        return fail(error, ERROR_FAILED, "could not be started: %s", strerror(cause));
-    while (waitpid(pid, &status, WNOHANG) == 0) {
-        if (monotonic_ms() >= deadline) {
-            kill(-pid, SIGKILL);
-            waitpid(pid, &status, 0);
-            return fail(error, ERROR_FAILED, "was killed after %g s, its time limit",
-                        (double)run->timeout / SECOND);
-        }
-        usleep(CHECK_EVERY_US);
-    }
-    if (WIFSIGNALED(status))
-        return fail(error, ERROR_FAILED, "died of signal %d", WTERMSIG(status));
-    return WEXITSTATUS(status) == 0 ||
-           fail(error, ERROR_FAILED, "exited with status %d", WEXITSTATUS(status));
-}
-
 static void work(void *context)
 {
     struct run *run = context;
 
-    run->succeeded = execute(run, &run->error);
+    run->succeeded = child_run(run->path, run->environment, run->timeout, &run->error);
 }
 
 static void done(void *context)
@@ -113,7 +58,7 @@ static void done(void *context)
     struct run *run = context;
 
     if (!run->succeeded)
-        event_log_system(run->daemon, SEVERITY_WARNING, "alarm_program_failed",
+        event_log_system(run->events, SEVERITY_WARNING, "alarm_program_failed",
                          "The alarm program %s %s", run->path, run->error.message);
     for (char **variable = run->environment; *variable; variable++)
         free(*variable);
@@ -121,21 +66,43 @@ static void done(void *context)
     free(run);
 }
 
-void alarm_program_run(struct daemon *daemon, const char *path, const struct event *event,
-                       bool starts)
+static void on_alarm(struct observer *observer, const struct event *event)
 {
-    struct run *run = xcalloc(1, sizeof *run);
+    struct alarm_programs *programs = (struct alarm_programs *)observer;
+    const struct device *device = registry_find(programs->registry, event->device);
+    const char *own = device ? device->config->alarms.program : NULL;
+    const char *path = own ? own : programs->settings->path;
 
+    if (!path)
+        return;
+
+    struct run *run = xcalloc(1, sizeof *run);
     run->task = (struct task){.work = work, .done = done, .context = run};
-    run->daemon = daemon;
+    run->events = programs->registry->services->events;
     run->path = xstrdup(path);
-    run->timeout = daemon->config.alarm_program_timeout;
-    describe(run->environment, event, starts);
+    run->timeout = programs->settings->timeout;
+    describe(run->environment, event);
     error_set(&run->error, ERROR_BUSY, "was not run for %s on %s: too many were ahead of it",
               event->name, event->device);
 
-    if (daemon->alarm_programs.waiting < ALARM_PROGRAMS_WAITING_MAX)
-        pool_submit(&daemon->alarm_programs, &run->task);
+    if (programs->pool.waiting < ALARM_PROGRAMS_WAITING_MAX)
+        pool_submit(&programs->pool, &run->task);
     else
         done(run);
+}
+
+void alarm_programs_open(struct alarm_programs *programs,
+                         const struct alarm_program_settings *settings,
+                         const struct registry *registry, struct mailbox *mailbox)
+{
+    *programs = (struct alarm_programs){{.alarm = on_alarm}, settings, registry};
+    pool_open(&programs->pool, mailbox, ALARM_PROGRAMS_RUNNING_MAX);
+    observers_add(registry->services->observers, &programs->observer);
+}
+
+void alarm_programs_close(struct alarm_programs *programs)
+{
+    if (programs->registry)
+        observers_remove(&programs->observer);
+    pool_close(&programs->pool);
 }

@@ -7,9 +7,9 @@
 #include "core/duration.h"
 #include "core/memory.h"
 #include "core/names.h"
+#include "daemon/demo.h"
 #include "daemon/device_flag.h"
 #include "daemon/http/listener.h"
-#include "daemon/outputs/output.h"
 #include "os/paths.h"
 
 #define DEFAULT_LISTEN "127.0.0.1:8418"
@@ -43,19 +43,6 @@ static const struct option_spec daemon_keys[] = {
     {"alarm_program_timeout"},
     {0},
 };
-
-bool section_is_device(const struct ini_section *section)
-{
-    return name_equals(section->kind, "device");
-}
-
-const struct options *config_section(const struct config *config, const char *kind)
-{
-    for (size_t i = 0; i < config->file.count; i++)
-        if (name_equals(config->file.sections[i].kind, kind))
-            return &config->file.sections[i].options;
-    return NULL;
-}
 
 static bool check_heading(const struct ini_section *section, struct error *error)
 {
@@ -102,7 +89,8 @@ static bool check_sections(const struct ini_file *file, struct error *error)
 }
 
 /* Somebody who names devices on the command line does not mean the system's service. */
-static bool read_file(struct config *config, const struct options *flags, struct error *error)
+static bool read_file(struct config *config, struct ini_file *file, const struct options *flags,
+                      struct error *error)
 {
     const char *path = options_text(flags, "config", NULL);
     bool by_hand = options_text(flags, "device", NULL) || options_text(flags, "demo", NULL);
@@ -112,7 +100,7 @@ static bool read_file(struct config *config, const struct options *flags, struct
     if (!path)
         return true;
     config->path = xstrdup(path);
-    return ini_file_load(&config->file, path, error) && check_sections(&config->file, error);
+    return ini_file_load(file, path, error) && check_sections(file, error);
 }
 
 /* A file in the folder that systemd has made for a service, or NULL if this is not one. */
@@ -177,26 +165,17 @@ static bool read_tls(struct config *config, const struct options *keys, struct e
     return true;
 }
 
-bool config_program(const struct options *options, const char *key, char **path,
-                    struct error *error)
-{
-    *path = options_path(options, key);
-    if (!*path || access(*path, X_OK) == 0)
-        return true;
-    error_set(error, ERROR_USAGE, "cannot run %s: %m (it takes a path, with no arguments)", *path);
-    return options_blame(options, key, error);
-}
-
-static bool read_daemon(struct config *config, const struct options *flags, struct error *error)
+static bool read_daemon(struct config *config, const struct ini_file *file,
+                        const struct options *flags, struct error *error)
 {
     static const struct options none;
-    const struct options *keys = config_section(config, "daemon");
+    const struct options *keys = ini_file_options(file, "daemon");
     struct recorder_settings *recorder = &config->recorder;
 
     if (!keys)
         keys = &none;
     config->hosts = xstrdup(options_text(keys, "hosts", ""));
-    config->alarm_program_timeout = 30 * SECOND;
+    config->alarm_program.timeout = 30 * SECOND;
     recorder->commit_interval = 10 * SECOND;
 
     return options_check(keys, (const struct option_spec *[]){daemon_keys, NULL}, error) &&
@@ -206,43 +185,42 @@ static bool read_daemon(struct config *config, const struct options *flags, stru
            options_duration(keys, "commit_interval", 10, HOUR, &recorder->commit_interval, error) &&
            options_duration(keys, "keep_for", 0, 36500 * DAY, &recorder->keep_for, error) &&
            options_size(keys, "max_size", &recorder->max_size, error) &&
-           config_program(keys, "alarm_program", &config->alarm_program, error) &&
-           options_duration(keys, "alarm_program_timeout", 10, HOUR, &config->alarm_program_timeout,
+           options_program(keys, "alarm_program", &config->alarm_program.path, error) &&
+           options_duration(keys, "alarm_program_timeout", 10, HOUR, &config->alarm_program.timeout,
                             error);
 }
 
-struct options *config_add_device(struct config *config, const char *name, const char *origin)
+bool config_load(struct config *config, const struct config_source *source, struct error *error)
 {
-    struct ini_file *file = &config->file;
+    const struct options *flags = source->flags;
+    struct ini_file file = {0};
 
-    for (size_t i = 0; i < file->count; i++) {
-        struct ini_section *section = &file->sections[i];
-
-        if (section_is_device(section) && name_equals(section->name, name)) {
-            options_free(&section->options);
-            return &section->options;
-        }
-    }
-    file->sections = grow_array(file->sections, file->count, sizeof *file->sections);
-    file->sections[file->count] = (struct ini_section){
-        .kind = xstrdup("device"), .name = xstrdup(name), .origin = xstrdup(origin)};
-    return &file->sections[file->count++].options;
-}
-
-bool config_load(struct config *config, const struct options *flags, struct error *error)
-{
     *config = (struct config){0};
-    return read_file(config, flags, error) && read_daemon(config, flags, error) &&
-           device_flags_add(config, flags, error) && outputs_check(config, error);
+    bool ok = read_file(config, &file, flags, error) && read_daemon(config, &file, flags, error) &&
+              device_flags_add(&file, flags, error);
+    if (ok && source->demo)
+        demo_add_devices(source->demo, &file);
+    ok = ok && output_list_read(&config->outputs, &file, error) &&
+         device_list_read(&config->devices, &file, config->read_only, error);
+    ini_file_free(&file);
+    return ok;
 }
 
 void config_free(struct config *config)
 {
     char *texts[] = {config->path,     config->db,      config->socket, config->listen,
-                     config->tls_cert, config->tls_key, config->hosts,  config->alarm_program};
+                     config->tls_cert, config->tls_key, config->hosts,  config->alarm_program.path};
 
     for (size_t i = 0; i < COUNT(texts); i++)
         free(texts[i]);
-    ini_file_free(&config->file);
+    device_list_free(&config->devices);
+    output_list_free(&config->outputs);
     *config = (struct config){0};
+}
+
+void config_move(struct config *to, struct config *from)
+{
+    config_free(to);
+    *to = *from;
+    *from = (struct config){0};
 }

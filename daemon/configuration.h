@@ -1,7 +1,9 @@
 /* The configuration file with the command line laid over it. */
 #pragma once
 
-#include "formats/text/ini_file.h"
+#include "daemon/alarm_program.h"
+#include "daemon/outputs/outputs.h"
+#include "runtime/device_list.h"
 #include "store/write/recorder.h"
 
 #define CONFIG_DEFAULT_FILE SYSCONFDIR "/bmsd/bmsd.conf"
@@ -20,27 +22,24 @@ struct config {
     bool public_read;
     bool read_only;
     struct recorder_settings recorder;
-    char *alarm_program;
-    int64_t alarm_program_timeout;
+    struct alarm_program_settings alarm_program;
 
-    /* [device NAME] and the outputs' sections, whose keys are for their owners to check. */
-    struct ini_file file;
+    /* Checked and ready to start. Whoever starts them leaves these empty. */
+    struct device_list devices;
+    struct output_list outputs;
+};
+
+/* What a configuration is made from. It does not change while the daemon runs. */
+struct config_source {
+    const struct options *flags;
+    const struct demo *demo; /* or NULL */
 };
 
 extern const struct option_spec daemon_flags[];
 
-/* The configuration is to be freed even on failure. */
-bool config_load(struct config *config, const struct options *flags, struct error *error);
+/* Reads the file and all that it names, on any thread. It is to be freed even on failure. */
+bool config_load(struct config *config, const struct config_source *source, struct error *error);
 void config_free(struct config *config);
 
-/* Adds [device NAME] in place of any other of that name, and returns its empty options. */
-struct options *config_add_device(struct config *config, const char *name, const char *origin);
-
-bool section_is_device(const struct ini_section *section);
-
-/* The options of the section of a kind, or NULL. */
-const struct options *config_section(const struct config *config, const char *kind);
-
-/* Reads a key that names a program, which must be there and be executable. */
-bool config_program(const struct options *options, const char *key, char **path,
-                    struct error *error);
+/* Frees `to`, and leaves `from` empty. */
+void config_move(struct config *to, struct config *from);

@@ -5,80 +5,45 @@
 
 #include "config.h"
 #include "core/memory.h"
-#include "daemon/alarm_program.h"
 #include "daemon/demo.h"
-#include "daemon/fleet.h"
+#include "daemon/http/routes.h"
 #include "daemon/http/server.h"
-#include "daemon/job.h"
-#include "daemon/outputs/output.h"
-#include "os/clock.h"
 #include "os/log.h"
 #include "os/paths.h"
-
-enum {
-    CLOCK_STEP_LEAST = 2 * SECOND
-};
-
-static void on_recorder_event(void *daemon, const struct event *event)
-{
-    event_log_post(daemon, event);
-}
-
-static void close_store(struct daemon *daemon)
-{
-    if (daemon->store)
-        store_close(daemon->store);
-    daemon->store = NULL;
-}
-
-struct store *daemon_store(struct daemon *daemon)
-{
-    struct error error;
-
-    if (!daemon->store)
-        daemon->store = store_open(daemon->db_path, STORE_READ, &error);
-    return daemon->store;
-}
-
-char *daemon_recall(struct daemon *daemon, const char *device, const char *key)
-{
-    struct error error;
-    char *value = NULL;
-
-    if (recorder_get_state(daemon->recorder, device, key, &value))
-        return value;
-
-    struct store *store = daemon_store(daemon);
-    if (store && !store_read_state(store, device, key, &value, &error))
-        log_line(SEVERITY_WARNING, "Cannot read back %s: %s", key, error.message);
-    return value;
-}
+#include "runtime/saved_state.h"
 
 bool daemon_check(const struct options *flags, struct error *error)
 {
     struct config config;
-    struct fleet fleet = {0};
-    bool ok = config_load(&config, flags, error) && fleet_create(&fleet, &config, error);
+    bool ok = config_load(&config, &(struct config_source){flags}, error);
+    size_t count = config.devices.count;
 
-    if (ok && !config.path && fleet.count == 0)
+    if (ok && !config.path && count == 0)
         puts("There is no " CONFIG_DEFAULT_FILE ", so the daemon would have no devices");
     else if (ok)
-        printf("%s is good: %zu device%s\n", config.path ? config.path : "The command line",
-               fleet.count, fleet.count == 1 ? "" : "s");
-    fleet_free(&fleet);
+        printf("%s is good: %zu device%s\n", config.path ? config.path : "The command line", count,
+               count == 1 ? "" : "s");
     config_free(&config);
     return ok;
 }
 
-/* Both are to be freed even on failure. */
-static bool load(struct daemon *daemon, struct config *config, struct fleet *fleet,
-                 struct error *error)
+static void on_recorder_event(void *events, const struct event *event)
 {
-    if (!config_load(config, daemon->flags, error))
-        return false;
-    if (daemon->demo)
-        demo_add_devices(daemon->demo, config);
-    return fleet_create(fleet, config, error);
+    event_log_post(events, event);
+}
+
+/* The only time that the loop's thread reads the database. On a full disk there may be none yet. */
+static bool recall(struct daemon *daemon, struct error *error)
+{
+    struct error cause;
+    struct store *store = store_open(daemon->db_path, STORE_READ, &cause);
+
+    daemon->services.state = saved_state_open(store, daemon->services.recorder, error);
+    if (store && !event_log_resume(&daemon->events, store, &cause))
+        log_line(SEVERITY_WARNING, "Cannot take up the open alarms: %s", cause.message);
+    if (store)
+        store_close(store);
+    return daemon->services.state;
 }
 
 static bool open_database(struct daemon *daemon, struct error *error)
@@ -86,72 +51,31 @@ static bool open_database(struct daemon *daemon, struct error *error)
     daemon->db_path = xstrdup(daemon->config.db);
     if (!make_folders_for(daemon->db_path, error))
         return false;
-    daemon->recorder =
-        recorder_open(daemon->db_path, &daemon->config.recorder, on_recorder_event, daemon, error);
-    if (!daemon->recorder)
-        return false;
-    event_log_open(daemon);
-    return tokens_open(daemon, error);
+    daemon->services.recorder = daemon->events.recorder = recorder_open(
+        daemon->db_path, &daemon->config.recorder, on_recorder_event, &daemon->events, error);
+    return daemon->services.recorder && recall(daemon, error) &&
+           (tokens_open(&daemon->tokens, &daemon->services, error) ||
+            fail_in(error, "%s", daemon->db_path));
 }
 
-static void install(struct daemon *daemon, struct fleet *fleet)
+static bool open_server(struct daemon *daemon, struct error *error)
 {
-    fleet_install(fleet, daemon);
-    daemon->outputs = outputs_update(daemon->outputs, daemon);
-    close_store(daemon);
-}
+    const struct services *services = &daemon->services;
 
-bool daemon_start(struct daemon *daemon, sd_event *loop, const struct options *flags,
-                  struct error *error)
-{
-    struct fleet fleet = {0};
-
-    *daemon = (struct daemon){.loop = loop, .flags = flags, .started = monotonic_ms()};
-    daemon->clock_offset = wall_ms() - daemon->started;
-    TAILQ_INIT(&daemon->active_events);
-
-    bool ok = (daemon->mailbox = mailbox_open(loop, error)) &&
-              (!options_text(flags, "demo", NULL) || (daemon->demo = demo_open(daemon, error))) &&
-              load(daemon, &daemon->config, &fleet, error) && open_database(daemon, error) &&
-              (daemon->server = server_open(daemon, error));
-    if (ok) {
-        pool_open(&daemon->alarm_programs, daemon->mailbox, ALARM_PROGRAMS_RUNNING_MAX);
-        event_log_system(daemon, SEVERITY_INFO, "start",
-                         "bmsd %s started with %zu device%s, recording into %s", PACKAGE_VERSION,
-                         fleet.count, fleet.count == 1 ? "" : "s", daemon->db_path);
-        install(daemon, &fleet);
-    }
-    fleet_free(&fleet);
-    return ok;
-}
-
-bool daemon_stop(struct daemon *daemon, struct error *error)
-{
-    struct fleet fleet = {daemon->devices, daemon->device_count};
-
-    outputs_close(daemon->outputs);
-    daemon->outputs = NULL;
-    for (size_t i = 0; i < fleet.count; i++)
-        if (fleet.devices[i]->board && fleet.devices[i]->board->job)
-            job_abort(fleet.devices[i]->board->job, "the daemon is stopping");
-    if (daemon->server) {
-        event_log_system(daemon, SEVERITY_INFO, "stop", "bmsd stopped");
-        server_close(daemon->server);
-    }
-    daemon->device_count = 0;
-    fleet_free(&fleet);
-    demo_close(daemon->demo);
-    pool_close(&daemon->alarm_programs);
-
-    close_store(daemon);
-    bool ok = !daemon->recorder || recorder_close(daemon->recorder, error);
-    daemon->recorder = NULL;
-    mailbox_close(daemon->mailbox);
-    event_log_close(daemon);
-    tokens_close(&daemon->tokens);
-    config_free(&daemon->config);
-    free(daemon->db_path);
-    return ok;
+    daemon->outputs = outputs_open(
+        &(struct output_context){services, &daemon->registry, daemon->db_path}, daemon->mailbox);
+    daemon->api = (struct api){
+        .services = services,
+        .config = &daemon->config,
+        .registry = &daemon->registry,
+        .tokens = &daemon->tokens,
+        .outputs = daemon->outputs,
+        .storage = {daemon->db_path, services->recorder, services->events},
+        .started = clock_now(services->clock),
+        .demo = daemon->demo != NULL,
+    };
+    daemon->server = server_open(&daemon->api, all_routes, daemon->mailbox, error);
+    return daemon->server;
 }
 
 /* Leaves the running value in place, and says so if the new one differs. */
@@ -160,74 +84,101 @@ static void keep_until_restart(struct daemon *daemon, const char *key, char **ru
     char *swapped = *read;
 
     if (strcmp(*running ? *running : "", *read ? *read : "") != 0)
-        event_log_system(daemon, SEVERITY_WARNING, "restart_needed",
+        event_log_system(&daemon->events, SEVERITY_WARNING, "restart_needed",
                          "The new %s takes effect at the next restart", key);
     *read = *running;
     *running = swapped;
 }
 
-void daemon_reload(struct daemon *daemon)
+static void apply_reloaded(void *context, struct config *config)
 {
-    struct config config, *running = &daemon->config;
-    struct fleet fleet = {0};
-    struct error error;
+    struct daemon *daemon = context;
+    struct config *running = &daemon->config;
 
-    if (!load(daemon, &config, &fleet, &error)) {
-        event_log_system(daemon, SEVERITY_WARNING, "reload_failed",
-                         "Kept the old configuration: %s", error.message);
-        fleet_free(&fleet);
-        config_free(&config);
-        return;
-    }
+    keep_until_restart(daemon, "db", &running->db, &config->db);
+    keep_until_restart(daemon, "socket", &running->socket, &config->socket);
+    keep_until_restart(daemon, "listen", &running->listen, &config->listen);
+    keep_until_restart(daemon, "tls_cert", &running->tls_cert, &config->tls_cert);
+    keep_until_restart(daemon, "tls_key", &running->tls_key, &config->tls_key);
+    config_move(running, config);
 
-    keep_until_restart(daemon, "db", &running->db, &config.db);
-    keep_until_restart(daemon, "socket", &running->socket, &config.socket);
-    keep_until_restart(daemon, "listen", &running->listen, &config.listen);
-    keep_until_restart(daemon, "tls_cert", &running->tls_cert, &config.tls_cert);
-    keep_until_restart(daemon, "tls_key", &running->tls_key, &config.tls_key);
-    config_free(running);
-    *running = config;
-
-    recorder_configure(daemon->recorder, &running->recorder);
-    install(daemon, &fleet);
+    recorder_configure(daemon->services.recorder, &running->recorder);
+    struct registry_changes changes = registry_apply(&daemon->registry, &running->devices);
+    outputs_apply(daemon->outputs, &running->outputs);
     server_review_access(daemon->server);
-    event_log_system(daemon, SEVERITY_INFO, "reload", "Reloaded the configuration: %zu device%s",
-                     daemon->device_count, daemon->device_count == 1 ? "" : "s");
+    event_log_system(
+        &daemon->events, SEVERITY_INFO, "reload",
+        "Reloaded the configuration: %zu device%s (%zu added, %zu changed, %zu removed)",
+        daemon->registry.count, daemon->registry.count == 1 ? "" : "s", changes.added,
+        changes.updated, changes.removed);
 }
 
-bool daemon_is_writing(const struct daemon *daemon)
+static void start_work(struct daemon *daemon, const struct config_source *source)
 {
-    for (size_t i = 0; i < daemon->device_count; i++) {
-        const struct board *board = daemon->devices[i]->board;
+    size_t count = daemon->config.devices.count;
 
-        if (board && board->job && job_has_sent(board->job))
-            return true;
+    event_log_system(&daemon->events, SEVERITY_INFO, "start",
+                     "bmsd %s started with %zu device%s, recording into %s", PACKAGE_VERSION, count,
+                     count == 1 ? "" : "s", daemon->db_path);
+    alarm_programs_open(&daemon->alarm_programs, &daemon->config.alarm_program, &daemon->registry,
+                        daemon->mailbox);
+    registry_apply(&daemon->registry, &daemon->config.devices);
+    outputs_apply(daemon->outputs, &daemon->config.outputs);
+    daemon->reload =
+        (struct reload){*source, &daemon->registry, &daemon->events, apply_reloaded, daemon};
+    reload_open(&daemon->reload, daemon->clock.loop, daemon->mailbox);
+}
+
+bool daemon_start(struct daemon *daemon, sd_event *loop, const struct options *flags,
+                  struct error *error)
+{
+    *daemon = (struct daemon){
+        .clock = system_clock(loop),
+        .mailbox = mailbox_open(loop, error),
+        .services = {.clock = &daemon->clock,
+                     .events = &daemon->events,
+                     .observers = &daemon->observers,
+                     .buses = &daemon->buses},
+        .registry = {&daemon->services},
+    };
+    event_log_open(&daemon->events, &daemon->clock, &daemon->observers, daemon->mailbox);
+    buses_open(&daemon->buses, &daemon->clock, &system_links);
+    if (!daemon->mailbox || (options_text(flags, "demo", NULL) &&
+                             !(daemon->demo = demo_open(loop, &daemon->observers, error))))
+        return false;
+
+    const struct config_source source = {flags, daemon->demo};
+    if (!config_load(&daemon->config, &source, error) || !open_database(daemon, error) ||
+        !open_server(daemon, error))
+        return false;
+    start_work(daemon, &source);
+    return true;
+}
+
+bool daemon_stop(struct daemon *daemon, struct error *error)
+{
+    reload_cancel(&daemon->reload);
+    outputs_close(daemon->outputs);
+    daemon->api.outputs = NULL;
+    registry_abort_jobs(&daemon->registry, "the daemon is stopping");
+    if (daemon->server) {
+        event_log_system(&daemon->events, SEVERITY_INFO, "stop", "bmsd stopped");
+        server_close(daemon->server);
     }
-    return false;
-}
+    registry_close(&daemon->registry);
+    buses_close(&daemon->buses);
+    alarm_programs_close(&daemon->alarm_programs);
 
-struct device *daemon_find_device(const struct daemon *daemon, const char *name)
-{
-    for (size_t i = 0; i < daemon->device_count; i++)
-        if (name_equals(daemon->devices[i]->name, name))
-            return daemon->devices[i];
-    return NULL;
-}
-
-int64_t daemon_time(struct daemon *daemon)
-{
-    int64_t before = monotonic_ms(), time_ms = wall_ms(), after = monotonic_ms();
-    int64_t step = time_ms - after - daemon->clock_offset;
-
-    /* Being held up between the readings would look like a step. */
-    if (after - before > CLOCK_STEP_LEAST / 2)
-        return time_ms;
-    daemon->clock_offset += step;
-    if (llabs(step) >= CLOCK_STEP_LEAST) {
-        recorder_clock_stepped(daemon->recorder, step);
-        event_log_system(daemon, SEVERITY_WARNING, "clock_step",
-                         "The clock was set %s by %.3f s; earlier times stay as they were recorded",
-                         step > 0 ? "forward" : "back", (double)llabs(step) / SECOND);
-    }
-    return time_ms;
+    /* A reload may be stuck on a file, so the samples are made safe before it is waited for. */
+    bool ok = !daemon->services.recorder || recorder_close(daemon->services.recorder, error);
+    daemon->events.recorder = NULL;
+    reload_close(&daemon->reload);
+    demo_close(daemon->demo);
+    mailbox_close(daemon->mailbox);
+    event_log_close(&daemon->events);
+    saved_state_close(daemon->services.state);
+    tokens_close(&daemon->tokens);
+    config_free(&daemon->config);
+    free(daemon->db_path);
+    return ok;
 }

@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "core/memory.h"
-#include "daemon/device.h"
 #include "os/clock.h"
 #include "os/log.h"
+#include "os/timer.h"
 #include "sim/simulator.h"
 
 enum {
@@ -17,10 +17,10 @@ struct pair {
     const char *key, *value;
 };
 
-static const struct exhibit {
+static const struct demo_board {
     const char *name, *driver;
     struct pair emulator[4], device[4];
-} exhibits[] = {
+} boards[] = {
     {"pack",
      "autobms",
      {{"soc_pct", "55"}, {"current_a", "1.5"}},
@@ -33,8 +33,8 @@ static const struct exhibit {
 
 struct demo {
     struct observer observer;
-    struct simulator *simulators[COUNT(exhibits)];
-    struct timer finger;
+    struct simulator *simulators[COUNT(boards)];
+    struct timer button_timer;
 };
 
 static void add_pairs(struct options *options, const struct pair *pair)
@@ -48,34 +48,34 @@ static void press_button(void *context, int64_t now UNUSED)
     struct demo *demo = context;
     struct error error;
 
-    log_line(SEVERITY_INFO, "%s: %s", exhibits[0].name,
+    log_line(SEVERITY_INFO, "%s: %s", boards[0].name,
              simulator_control(demo->simulators[0], "button2", &error)
                  ? "The demo presses button 2 for you"
                  : error.message);
 }
 
-static void on_write(struct observer *observer, const struct device *device,
+static void on_write(struct observer *observer, const char *device,
                      const struct write_progress *progress)
 {
     struct demo *demo = (struct demo *)observer;
 
-    if (strcmp(device->name, exhibits[0].name) == 0)
-        timer_set(&demo->finger, progress->remaining > 0 ? monotonic_ms() + BUTTON_DELAY : NEVER);
+    if (strcmp(device, boards[0].name) == 0)
+        timer_set(&demo->button_timer,
+                  progress->remaining > 0 ? monotonic_ms() + BUTTON_DELAY : NEVER);
 }
 
-struct demo *demo_open(struct daemon *daemon, struct error *error)
+struct demo *demo_open(sd_event *loop, struct observers *observers, struct error *error)
 {
     struct demo *demo = xcalloc(1, sizeof *demo);
 
     demo->observer.write = on_write;
-    observers_add(&daemon->observers, &demo->observer);
-    timer_open(&demo->finger, daemon->loop, press_button, demo);
-    for (size_t i = 0; i < COUNT(exhibits); i++) {
+    observers_add(observers, &demo->observer);
+    timer_open(&demo->button_timer, loop, press_button, demo);
+    for (size_t i = 0; i < COUNT(boards); i++) {
         struct options options = {0};
 
-        add_pairs(&options, exhibits[i].emulator);
-        demo->simulators[i] =
-            simulator_open(daemon->loop, exhibits[i].driver, &options, NULL, NULL, error);
+        add_pairs(&options, boards[i].emulator);
+        demo->simulators[i] = simulator_open(loop, boards[i].driver, &options, NULL, NULL, error);
         options_free(&options);
         if (!demo->simulators[i]) {
             demo_close(demo);
@@ -89,21 +89,21 @@ void demo_close(struct demo *demo)
 {
     if (!demo)
         return;
-    for (size_t i = 0; i < COUNT(exhibits); i++)
+    for (size_t i = 0; i < COUNT(boards); i++)
         simulator_close(demo->simulators[i]);
-    timer_close(&demo->finger);
+    timer_close(&demo->button_timer);
     observers_remove(&demo->observer);
     free(demo);
 }
 
-void demo_add_devices(const struct demo *demo, struct config *config)
+void demo_add_devices(const struct demo *demo, struct ini_file *file)
 {
-    for (size_t i = 0; i < COUNT(exhibits); i++) {
-        struct options *options = config_add_device(config, exhibits[i].name, "--demo");
+    for (size_t i = 0; i < COUNT(boards); i++) {
+        struct options *options = ini_file_put_section(file, "device", boards[i].name, "--demo");
 
-        add_pairs(options, (struct pair[]){{"driver", exhibits[i].driver},
+        add_pairs(options, (struct pair[]){{"driver", boards[i].driver},
                                            {"link", simulator_address(demo->simulators[i])},
                                            {0}});
-        add_pairs(options, exhibits[i].device);
+        add_pairs(options, boards[i].device);
     }
 }

@@ -57,20 +57,20 @@ static char *choose_name(const struct options *keys, struct options *drivers_see
     return number == 1 ? xstrdup(driver) : xasprintf("%s-%zu", driver, number);
 }
 
-static bool add(struct config *config, const struct options *keys, const char *name,
+static bool add(struct ini_file *file, const struct options *keys, const char *name,
                 struct error *error)
 {
     if (!device_name_check(name, error))
         return fail_in(error, "%s", origin);
 
-    struct options *section = config_add_device(config, name, origin);
+    struct options *section = ini_file_put_section(file, "device", name, origin);
     for (size_t i = 0; i < keys->count; i++)
         if (!name_equals(keys->entries[i].name, "name"))
             options_add(section, keys->entries[i].name, keys->entries[i].value, origin);
     return true;
 }
 
-bool device_flags_add(struct config *config, const struct options *flags, struct error *error)
+bool device_flags_add(struct ini_file *file, const struct options *flags, struct error *error)
 {
     struct options drivers_seen = {0};
     size_t cursor = 0;
@@ -81,7 +81,7 @@ bool device_flags_add(struct config *config, const struct options *flags, struct
         char *text = xstrdup(value), *name = NULL;
 
         ok = parse(text, &keys, error) &&
-             add(config, &keys, name = choose_name(&keys, &drivers_seen), error);
+             add(file, &keys, name = choose_name(&keys, &drivers_seen), error);
         free(name);
         free(text);
         options_free(&keys);

@@ -14,23 +14,10 @@ routes += \
 
 daemon_sources += \
 	daemon/alarm_program.c \
-	daemon/alarm_watch.c \
-	daemon/bank.c \
-	daemon/board.c \
 	daemon/configuration.c \
 	daemon/daemon.c \
 	daemon/demo.c \
-	daemon/describe.c \
-	daemon/device.c \
 	daemon/device_flag.c \
-	daemon/estimation.c \
-	daemon/event_log.c \
-	daemon/outputs/influx_writer.c \
-	daemon/outputs/device_metrics.c \
-	daemon/outputs/output.c \
-	daemon/outputs/http_client.c \
-	daemon/outputs/remote.c \
-	daemon/fleet.c \
 	daemon/http/access.c \
 	daemon/http/exchange.c \
 	daemon/http/job_reply.c \
@@ -39,16 +26,18 @@ daemon_sources += \
 	daemon/http/request.c \
 	daemon/http/router.c \
 	daemon/http/server.c \
+	daemon/http/status.c \
 	daemon/http/stored.c \
 	daemon/http/stream.c \
 	daemon/http/throttle.c \
-	daemon/job.c \
-	daemon/job_change.c \
-	daemon/job_errand.c \
-	daemon/line.c \
+	daemon/http/workers.c \
 	daemon/main.c \
-	daemon/notices.c \
-	daemon/param_cache.c \
+	daemon/outputs/device_metrics.c \
+	daemon/outputs/http_client.c \
+	daemon/outputs/influx_writer.c \
+	daemon/outputs/outputs.c \
+	daemon/outputs/remote.c \
+	daemon/reload.c \
 	daemon/tokens.c
 
 web_files += daemon/http/schemas.json

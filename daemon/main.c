@@ -16,31 +16,30 @@
 enum {
     EXIT_USAGE = 2,
     MALLOC_ARENAS = 2,
-    WRITE_GRACE = 20 * SECOND, /* for a write that is on its way when a signal comes */
-    GRACE_CHECK_US = 100000,
 };
 
-struct wishes {
+struct pending_signals {
     bool stop, reload;
-    int64_t until; /* they wait for a write no longer than this */
+    int64_t until; /* a stop waits for a write no longer than this */
 };
 
 static int on_signal(sd_event_source *source UNUSED, const struct signalfd_siginfo *signal,
                      void *context)
 {
-    struct wishes *wishes = context;
+    struct pending_signals *pending = context;
 
-    /* Somebody who asks twice does not want to wait. */
-    wishes->until = wishes->stop ? 0 : monotonic_ms() + WRITE_GRACE;
-    if (signal->ssi_signo == SIGHUP)
-        wishes->reload = true;
-    else
-        wishes->stop = true;
+    if (signal->ssi_signo == SIGHUP) {
+        pending->reload = true;
+    } else {
+        /* Somebody who asks twice does not want to wait. */
+        pending->until = pending->stop ? 0 : monotonic_ms() + WRITE_GRACE;
+        pending->stop = true;
+    }
     return 0;
 }
 
 /* Comes before any thread, so that all of them inherit the mask. */
-static bool watch_signals(sd_event *loop, struct wishes *wishes)
+static bool watch_signals(sd_event *loop, struct pending_signals *pending)
 {
     static const int watched[] = {SIGINT, SIGTERM, SIGHUP};
     sigset_t set;
@@ -50,7 +49,7 @@ static bool watch_signals(sd_event *loop, struct wishes *wishes)
     sigemptyset(&set);
     for (size_t i = 0; i < COUNT(watched); i++)
         if (sigaddset(&set, watched[i]) < 0 || sigprocmask(SIG_BLOCK, &set, NULL) < 0 ||
-            sd_event_add_signal(loop, NULL, watched[i], on_signal, wishes) < 0)
+            sd_event_add_signal(loop, NULL, watched[i], on_signal, pending) < 0)
             return false;
     return true;
 }
@@ -76,7 +75,7 @@ static bool announce(struct daemon *daemon, struct error *error)
         printf("Page:   %s\n", url);
     printf("Socket: %s\n", daemon->config.socket);
     if (daemon->demo) {
-        if (!tokens_create(daemon, "demo-visitor", ROLE_ADMIN, false, &secret, error))
+        if (!tokens_create(&daemon->tokens, "demo-visitor", ROLE_ADMIN, false, &secret, error))
             return false;
         printf("Token:  %s\n        (signs you in on the page, until this demo ends)\n",
                secret.text);
@@ -86,43 +85,39 @@ static bool announce(struct daemon *daemon, struct error *error)
     return true;
 }
 
-static bool run_loop(struct daemon *daemon, struct wishes *wishes, struct error *error)
+static bool run_loop(struct daemon *daemon, struct pending_signals *pending, struct error *error)
 {
-    sd_event_set_watchdog(daemon->loop, true);
-    for (;;) {
-        bool wished = wishes->stop || wishes->reload;
-        int result = sd_event_run(daemon->loop, wished ? GRACE_CHECK_US : UINT64_MAX);
+    sd_event *loop = daemon->clock.loop;
+
+    sd_event_set_watchdog(loop, true);
+    while (!pending->stop ||
+           (registry_is_writing(&daemon->registry) && monotonic_ms() < pending->until)) {
+        int result = sd_event_run(loop, pending->stop ? WRITE_CHECK_EVERY * 1000 : UINT64_MAX);
 
         if (result < 0)
             return fail(error, ERROR_FAILED, "the event loop failed: %s", strerror(-result));
-        if ((!wishes->stop && !wishes->reload) ||
-            (daemon_is_writing(daemon) && monotonic_ms() < wishes->until))
-            continue;
-        if (wishes->stop)
-            return true;
-
-        wishes->reload = false;
-        sd_notify(0, "RELOADING=1");
-        daemon_reload(daemon);
-        sd_notify(0, "READY=1");
+        if (pending->reload && !pending->stop)
+            reload_request(&daemon->reload);
+        pending->reload = false;
     }
+    return true;
 }
 
 static bool serve(const struct options *flags, struct error *error)
 {
-    struct wishes wishes = {0};
+    struct pending_signals pending = {0};
     struct daemon daemon;
     struct error loss;
     sd_event *loop = NULL;
 
     prepare_process();
-    if (sd_event_new(&loop) < 0 || !watch_signals(loop, &wishes)) {
+    if (sd_event_new(&loop) < 0 || !watch_signals(loop, &pending)) {
         sd_event_unref(loop);
         return fail(error, ERROR_FAILED, "cannot start an event loop");
     }
 
     bool ok = daemon_start(&daemon, loop, flags, error) && announce(&daemon, error) &&
-              run_loop(&daemon, &wishes, error);
+              run_loop(&daemon, &pending, error);
     sd_notify(0, "STOPPING=1");
     if (!daemon_stop(&daemon, &loss) && ok)
         ok = fail(error, ERROR_FAILED, "%s", loss.message);

@@ -8,8 +8,9 @@
 #include "core/memory.h"
 #include "core/timestamp.h"
 #include "core/utf8.h"
-#include "daemon/daemon.h"
 #include "formats/text/json.h"
+#include "runtime/event_log.h"
+#include "runtime/saved_state.h"
 
 /* The prefix lets people and secret scanners know one when they see it. */
 #define PREFIX "bmsd_"
@@ -41,13 +42,13 @@ json_t *token_json(const struct token *token)
                      json_time(token->created_ms));
 }
 
-static void save(struct daemon *daemon)
+static void save(struct tokens *tokens)
 {
     json_t *list = json_array();
     struct buffer text = {0};
 
-    for (size_t i = 0; i < daemon->tokens.count; i++) {
-        const struct token *token = &daemon->tokens.items[i];
+    for (size_t i = 0; i < tokens->count; i++) {
+        const struct token *token = &tokens->items[i];
         char hash[2 * TOKEN_HASH_SIZE + 1];
 
         if (!token->lasting)
@@ -58,7 +59,7 @@ static void save(struct daemon *daemon)
         json_array_append_new(list, json);
     }
     json_write(&text, list);
-    recorder_put_state(daemon->recorder, "", state_key, text.data);
+    saved_state_put(tokens->services->state, "", state_key, text.data);
     buffer_free(&text);
     json_decref(list);
 }
@@ -76,21 +77,21 @@ static bool restore(struct token *token, const json_t *json)
            hex_take_bytes(&hash, '\0', token->hash, sizeof token->hash) == sizeof token->hash;
 }
 
-bool tokens_open(struct daemon *daemon, struct error *error)
+bool tokens_open(struct tokens *tokens, const struct services *services, struct error *error)
 {
+    *tokens = (struct tokens){services};
     if (sodium_init() < 0)
         return fail(error, ERROR_FAILED, "cannot start libsodium");
 
-    char *text = daemon_recall(daemon, "", state_key);
+    const char *text = saved_state_get(services->state, "", state_key);
     json_t *list = text ? json_parse(text, strlen(text), error) : NULL, *json;
     bool ok = !text || json_is_array(list);
     size_t i;
 
     json_array_foreach (list, i, json)
-        ok = restore(append(&daemon->tokens), json) && ok;
+        ok = restore(append(tokens), json) && ok;
     json_decref(list);
-    free(text);
-    return ok || fail(error, ERROR_INPUT, "%s: its list of tokens is damaged", daemon->db_path);
+    return ok || fail(error, ERROR_INPUT, "its list of tokens is damaged");
 }
 
 void tokens_close(struct tokens *tokens)
@@ -107,7 +108,7 @@ static struct token *find_name(const struct tokens *tokens, const char *name)
     return NULL;
 }
 
-bool tokens_create(struct daemon *daemon, const char *name, enum role role, bool lasting,
+bool tokens_create(struct tokens *tokens, const char *name, enum role role, bool lasting,
                    struct token_secret *secret, struct error *error)
 {
     unsigned char random[SECRET_BYTES];
@@ -116,9 +117,9 @@ bool tokens_create(struct daemon *daemon, const char *name, enum role role, bool
         return fail(error, ERROR_USAGE,
                     "a token's name is up to %d of A-Z, a-z, 0-9, '_', '-' and '.'",
                     DEVICE_NAME_MAX - 1);
-    if (find_name(&daemon->tokens, name))
+    if (find_name(tokens, name))
         return fail(error, ERROR_USAGE, "there is a token named %s already", name);
-    if (daemon->tokens.count >= TOKENS_MAX)
+    if (tokens->count >= TOKENS_MAX)
         return fail(error, ERROR_LIMIT, "there can be at most %d tokens", TOKENS_MAX);
 
     randombytes_buf(random, sizeof random);
@@ -126,24 +127,24 @@ bool tokens_create(struct daemon *daemon, const char *name, enum role role, bool
     sodium_bin2base64(secret->text + strlen(PREFIX), sizeof secret->text - strlen(PREFIX), random,
                       sizeof random, sodium_base64_VARIANT_URLSAFE_NO_PADDING);
 
-    struct token *token = append(&daemon->tokens);
-    *token = (struct token){.role = role, .created_ms = daemon_time(daemon), .lasting = lasting};
+    struct token *token = append(tokens);
+    *token = (struct token){
+        .role = role, .created_ms = event_log_time(tokens->services->events), .lasting = lasting};
     utf8_copy(token->name, name);
     hash_secret(secret->text, token->hash);
-    save(daemon);
+    save(tokens);
     return true;
 }
 
-bool tokens_revoke(struct daemon *daemon, const char *name, struct error *error)
+bool tokens_revoke(struct tokens *tokens, const char *name, struct error *error)
 {
-    struct tokens *tokens = &daemon->tokens;
     struct token *token = find_name(tokens, name);
 
     if (!token)
         return fail(error, ERROR_NOT_FOUND, "there is no token of that name");
     tokens->count--;
     memmove(token, token + 1, (size_t)(tokens->items + tokens->count - token) * sizeof *token);
-    save(daemon);
+    save(tokens);
     return true;
 }
 

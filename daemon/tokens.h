@@ -5,8 +5,7 @@
 
 #include "core/error.h"
 #include "core/names.h"
-
-struct daemon;
+#include "runtime/services.h"
 
 enum role {
     ROLE_NONE,
@@ -32,6 +31,7 @@ struct token {
 };
 
 struct tokens {
+    const struct services *services;
     struct token *items;
     size_t count;
 };
@@ -40,13 +40,13 @@ struct token_secret {
     char text[64];
 };
 
-bool tokens_open(struct daemon *daemon, struct error *error);
+bool tokens_open(struct tokens *tokens, const struct services *services, struct error *error);
 void tokens_close(struct tokens *tokens);
 
 /* This is the only time that the secret can be had. */
-bool tokens_create(struct daemon *daemon, const char *name, enum role role, bool lasting,
+bool tokens_create(struct tokens *tokens, const char *name, enum role role, bool lasting,
                    struct token_secret *secret, struct error *error);
-bool tokens_revoke(struct daemon *daemon, const char *name, struct error *error);
+bool tokens_revoke(struct tokens *tokens, const char *name, struct error *error);
 
 /* The token that has a secret, or NULL. */
 const struct token *tokens_find(const struct tokens *tokens, const char *secret);

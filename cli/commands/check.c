@@ -1,11 +1,12 @@
 /* bmsctl check: the daemon's validator, for a board that holds its defaults. */
 #include <stdio.h>
 
-#include "api/params_json.h"
 #include "cli/driver_flag.h"
 #include "cli/param_file.h"
 #include "cli/print/violations.h"
+#include "formats/params_json.h"
 #include "formats/text/json.h"
+#include "protocol/instance.h"
 
 /* The parameters that have no default and were not given. Only a board could tell their values. */
 static param_mask find_unknown(const struct param_table *table, const struct param_set *set)
@@ -108,13 +109,13 @@ static bool run(const struct invocation *call, struct error *error)
     if (!driver)
         return false;
 
-    struct driver_host host = driver_host_default(driver, DRIVER_OFFLINE);
-    void *state = driver_create(driver, &call->pairs, NULL, &host, error);
-    if (!state)
+    struct driver_instance instance = driver_instance(driver, DRIVER_OFFLINE);
+
+    if (!driver_open(&instance, &call->pairs, NULL, error))
         return false;
 
-    bool ok = check(driver, driver_param_table(driver, state), call, error);
-    driver->destroy(state);
+    bool ok = check(driver, driver_params(&instance), call, error);
+    driver_close(&instance);
     return ok;
 }
 

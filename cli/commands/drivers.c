@@ -2,11 +2,12 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "api/params_json.h"
 #include "cli/driver_flag.h"
 #include "drivers/list.h"
+#include "formats/params_json.h"
 #include "formats/text/json.h"
 #include "links/link.h"
+#include "protocol/instance.h"
 
 enum {
     NAME_WIDTH = 26
@@ -16,29 +17,27 @@ enum {
 static json_t *params_of(const struct driver *driver, const struct options *options,
                          struct error *error)
 {
-    struct driver_host host = driver_host_default(driver, DRIVER_OFFLINE);
-    void *state = driver_create(driver, options, NULL, &host, error);
+    struct driver_instance instance = driver_instance(driver, DRIVER_OFFLINE);
 
-    if (!state)
+    if (!driver_open(&instance, options, NULL, error))
         return options->count > 0 ? NULL : param_table_json(&(struct param_table){0}, NULL);
 
-    json_t *params = param_table_json(driver_param_table(driver, state), NULL);
-    driver->destroy(state);
+    json_t *params = param_table_json(driver_params(&instance), NULL);
+    driver_close(&instance);
     return params;
 }
 
 /* A built-in profile may have no parameters, though its driver could write some. */
 static bool writes_params(const struct driver *driver, const struct options *options)
 {
-    struct driver_host host = driver_host_default(driver, DRIVER_OFFLINE);
+    struct driver_instance instance = driver_instance(driver, DRIVER_OFFLINE);
     struct error error;
-    void *state = driver->write_params ? driver_create(driver, options, NULL, &host, &error) : NULL;
 
-    if (!state)
+    if (!driver->write_params || !driver_open(&instance, options, NULL, &error))
         return driver->write_params != NULL;
 
-    bool has_params = driver_param_table(driver, state)->count > 0;
-    driver->destroy(state);
+    bool has_params = driver_params(&instance)->count > 0;
+    driver_close(&instance);
     return has_params;
 }
 

@@ -1,4 +1,5 @@
 /* bmsctl get: what a board reads and holds now. */
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -190,17 +191,62 @@ static bool print_named(const struct remote_device *remote, const json_t *params
     return ok;
 }
 
+static bool names_a_param(const struct remote_device *remote, const json_t *params)
+{
+    const struct invocation *call = remote->call;
+    const json_t *sample = json_object_get(remote->device, "sample"), *param;
+    size_t i;
+
+    for (int arg = 0; arg < call->arg_count; arg++) {
+        const char *name = resolve_alias(params, call->args[arg]);
+
+        json_array_foreach (params, i, param)
+            if (name_equals(name, json_text(param, "name")) &&
+                !json_object_get(sample, json_text(param, "name")))
+                return true;
+    }
+    return false;
+}
+
+/* Some boards have to be written to for a reading, which watching the battery must not cause. */
+static json_t *fetch_params(const struct remote_device *remote, struct error *error)
+{
+    const struct invocation *call = remote->call;
+    struct client_request request = {.path = "/params"};
+    struct options query = {0};
+
+    if (flag_given(call, "params"))
+        return remote_device_call(remote, request, error);
+
+    options_add(&query, "passive", "1", NULL);
+    json_t *table = remote_device_call(
+        remote, (struct client_request){.path = "/params", .query = &query}, error);
+    options_free(&query);
+    if (!json_is_true(json_object_get(table, "read_on_request")))
+        return table;
+    if (names_a_param(remote, json_object_get(table, "params"))) {
+        json_decref(table);
+        return remote_device_call(remote, request, error);
+    }
+
+    double age_s = json_double(table, "age_s");
+    if (call->arg_count == 0 && isnan(age_s))
+        fputs("This board gives its parameters only on request: bmsctl get --params\n", stderr);
+    else if (call->arg_count == 0)
+        fprintf(stderr,
+                "The parameters were read %.0f s ago. To read them now: bmsctl get --params\n",
+                age_s);
+    return table;
+}
+
 static bool get(const struct remote_device *remote, const void *context UNUSED, struct error *error)
 {
     json_t *table = NULL;
 
-    if (!remote_device_check_online(remote, error))
+    if (!remote_device_check_online(remote, error) ||
+        (json_is_true(json_object_get(remote->device, "has_params")) &&
+         !(table = fetch_params(remote, error))))
         return false;
-    if (json_is_true(json_object_get(remote->device, "has_params"))) {
-        table = remote_device_call(remote, (struct client_request){.path = "/params"}, error);
-        if (!table)
-            return false;
-    }
 
     const json_t *params = json_object_get(table, "params");
     bool ok = flag_given(remote->call, "params") ? print_params(remote, params, error)

@@ -4,19 +4,22 @@
 #include <unistd.h>
 
 #include "cli/driver_flag.h"
-#include "cli/probe/search.h"
 #include "core/memory.h"
 #include "formats/logs/sample_json.h"
 #include "formats/text/json.h"
 #include "links/link.h"
 #include "links/ports.h"
 #include "os/clock.h"
+#include "protocol/instance.h"
+#include "runtime/probe/probe.h"
 
 struct report {
     char *link;
     json_t *boards; /* with --json */
     size_t count;
     bool shows_progress;
+    bool ended;
+    struct error *error; /* why nothing was found */
 };
 
 /* Each replaces the one before, and "" wipes the last. */
@@ -69,7 +72,8 @@ static json_t *sample_json(const char *name, const struct sample *sample)
     return json;
 }
 
-static struct options configuration_of(const struct report *report, const struct finding *finding)
+static struct options configuration_of(const struct report *report,
+                                       const struct probe_finding *finding)
 {
     const struct driver *driver = finding->driver;
     struct options keys = {0};
@@ -87,17 +91,16 @@ static struct options configuration_of(const struct report *report, const struct
 }
 
 /* A driver may know its board and still need to be told about it, as `text` needs its columns. */
-static bool is_complete(const struct finding *finding, struct error *lack)
+static bool is_complete(const struct probe_finding *finding, struct error *lack)
 {
-    struct driver_host host = driver_host_default(finding->driver, DRIVER_OFFLINE);
-    void *state = driver_create(finding->driver, finding->options, NULL, &host, lack);
+    struct driver_instance instance = driver_instance(finding->driver, DRIVER_OFFLINE);
+    bool complete = driver_open(&instance, finding->options, NULL, lack);
 
-    if (state)
-        finding->driver->destroy(state);
-    return state != NULL;
+    driver_close(&instance);
+    return complete;
 }
 
-static void print_finding(void *context, const struct finding *finding)
+static void print_finding(void *context, const struct probe_finding *finding)
 {
     struct report *report = context;
     struct options keys = configuration_of(report, finding);
@@ -126,7 +129,40 @@ static void print_finding(void *context, const struct finding *finding)
     free(name);
 }
 
-static bool read_request(const struct invocation *call, struct search_request *request,
+static void note_end(void *context, const struct error *error)
+{
+    struct report *report = context;
+
+    report->ended = true;
+    if (error)
+        *report->error = *error;
+}
+
+static void run_probe(const struct probe_request *request, struct report *report)
+{
+    sd_event *loop;
+
+    if (sd_event_new(&loop) < 0) {
+        error_set(report->error, ERROR_FAILED, "cannot start an event loop");
+        return;
+    }
+
+    struct clock clock = system_clock(loop);
+    struct buses buses;
+    buses_open(&buses, &clock, &system_links);
+
+    struct probe *probe = probe_open(&buses, request, report->error);
+    if (probe) {
+        error_set(report->error, ERROR_FAILED, "the event loop failed");
+        while (!report->ended && sd_event_run(loop, UINT64_MAX) >= 0)
+            continue;
+        probe_close(probe);
+    }
+    buses_close(&buses);
+    sd_event_unref(loop);
+}
+
+static bool read_request(const struct invocation *call, struct probe_request *request,
                          struct error *error)
 {
     if (!options_integer(&call->flags, "baud", 1, INT_MAX, &request->rate, error) ||
@@ -141,13 +177,14 @@ static bool read_request(const struct invocation *call, struct search_request *r
 
 static bool run(const struct invocation *call, struct error *error)
 {
-    struct report report = {.shows_progress = isatty(STDERR_FILENO)};
-    struct search_request request = {
+    struct report report = {.shows_progress = isatty(STDERR_FILENO), .error = error};
+    struct probe_request request = {
         .address = call->args[0],
         .options = &call->pairs,
         .context = &report,
         .progress = print_progress,
         .found = print_finding,
+        .ended = note_end,
     };
 
     if (!read_request(call, &request, error))
@@ -155,7 +192,9 @@ static bool run(const struct invocation *call, struct error *error)
     report.link = ports_lasting_address(request.address);
     report.boards = call->json ? json_array() : NULL;
 
-    bool found = search_link(&request, error);
+    run_probe(&request, &report);
+
+    bool found = report.count > 0;
     print_progress(&report, "");
     if (found && report.boards)
         json_print(report.boards);

@@ -6,7 +6,6 @@
 #include <strings.h>
 #include <unistd.h>
 
-#include "daemon/http/server.h"
 #include "os/clock.h"
 
 static bool is_local(const struct exchange *exchange)
@@ -66,12 +65,12 @@ static bool origin_is_ours(const char *origin, const char *authority, const char
 
 static bool forbid(struct exchange *exchange, const char *message)
 {
-    return exchange_refuse(exchange, MHD_HTTP_FORBIDDEN, "forbidden", message);
+    return reply_refusal(&exchange->request, MHD_HTTP_FORBIDDEN, "forbidden", message);
 }
 
 bool access_check_site(struct exchange *exchange, const char *path)
 {
-    const char *hosts = exchange->request.daemon->config.hosts;
+    const char *hosts = exchange->all->api->config->hosts;
     const char *authority = exchange_header(exchange, MHD_HTTP_HEADER_HOST);
     const char *origin = exchange_header(exchange, MHD_HTTP_HEADER_ORIGIN);
     const char *site = exchange_header(exchange, "Sec-Fetch-Site");
@@ -117,37 +116,38 @@ static const char *secret_of(const struct exchange *exchange)
     return header + strspn(header, " ");
 }
 
-static void note_failure(struct exchange *exchange, const struct in6_addr *peer, int64_t now)
+static void note_failure(struct exchange *exchange, struct throttle *throttle,
+                         const struct in6_addr *peer, int64_t now)
 {
     bool four = IN6_IS_ADDR_V4MAPPED(peer);
     char text[INET6_ADDRSTRLEN];
 
-    if (throttle_fail(&exchange->listener->server->throttle, peer, now) != THROTTLE_FREE_FAILURES)
+    if (throttle_fail(throttle, peer, now) != THROTTLE_FREE_FAILURES)
         return;
     inet_ntop(four ? AF_INET : AF_INET6, four ? (const void *)&peer->s6_addr32[3] : peer, text,
               sizeof text);
-    event_log_system(exchange->request.daemon, SEVERITY_WARNING, "sign_in_failures",
+    event_log_system(exchange->all->api->services->events, SEVERITY_WARNING, "sign_in_failures",
                      "%d bad tokens from %s, whose sign-ins are now slowed", THROTTLE_FREE_FAILURES,
                      text);
 }
 
-static bool sign_in(struct exchange *exchange, const char *secret)
+static bool sign_in(struct exchange *exchange, struct throttle *throttle, const char *secret)
 {
     struct in6_addr peer = peer_of(exchange);
     int64_t now = monotonic_ms();
-    int64_t wait = throttle_wait(&exchange->listener->server->throttle, &peer, now);
+    int64_t wait = throttle_wait(throttle, &peer, now);
 
     if (wait > 0) {
         exchange->retry_after = (wait + SECOND - 1) / SECOND;
-        return exchange_refuse(exchange, MHD_HTTP_TOO_MANY_REQUESTS, "too_many_requests",
-                               "too many bad tokens from this address; wait, and try again");
+        return reply_refusal(&exchange->request, MHD_HTTP_TOO_MANY_REQUESTS, "too_many_requests",
+                             "too many bad tokens from this address; wait, and try again");
     }
 
-    const struct token *token = tokens_find(&exchange->request.daemon->tokens, secret);
+    const struct token *token = tokens_find(exchange->all->api->tokens, secret);
     if (!token) {
-        note_failure(exchange, &peer, now);
-        return exchange_refuse(exchange, MHD_HTTP_UNAUTHORIZED, "unauthorized",
-                               "the token is not valid; it may have been revoked");
+        note_failure(exchange, throttle, &peer, now);
+        return reply_refusal(&exchange->request, MHD_HTTP_UNAUTHORIZED, "unauthorized",
+                             "the token is not valid; it may have been revoked");
     }
     exchange->request.role = token->role;
     memcpy(exchange->request.token_name, token->name, sizeof token->name);
@@ -158,9 +158,8 @@ static enum role role_without_token(const struct exchange *exchange)
 {
     if (is_local(exchange))
         return ROLE_ADMIN;
-    return exchange->listener->loopback || exchange->request.daemon->config.public_read
-               ? ROLE_VIEWER
-               : ROLE_NONE;
+    return exchange->listener->loopback || exchange->all->api->config->public_read ? ROLE_VIEWER
+                                                                                   : ROLE_NONE;
 }
 
 static enum role role_needed(const struct request *request)
@@ -186,31 +185,30 @@ static bool has_role(struct request *request)
         snprintf(message, sizeof message,
                  "this needs a token with the role %s; `bmsctl token create` makes one",
                  role_names[role]);
-        return exchange_refuse(exchange_of(request), MHD_HTTP_UNAUTHORIZED, "unauthorized",
-                               message);
+        return reply_refusal(request, MHD_HTTP_UNAUTHORIZED, "unauthorized", message);
     }
     snprintf(message, sizeof message, "this needs the role %s, and the token has only %s",
              role_names[role], role_names[request->role]);
     return forbid(exchange_of(request), message);
 }
 
-bool access_check_role(struct exchange *exchange)
+bool access_check_role(struct exchange *exchange, struct throttle *throttle)
 {
     const char *secret = secret_of(exchange);
 
     exchange->request.role = role_without_token(exchange);
-    return (!secret || is_local(exchange) || sign_in(exchange, secret)) &&
+    return (!secret || is_local(exchange) || sign_in(exchange, throttle, secret)) &&
            has_role(&exchange->request);
 }
 
 bool access_still_holds(const struct exchange *exchange)
 {
     if (exchange->request.token_name[0] != '\0')
-        return tokens_find(&exchange->request.daemon->tokens, secret_of(exchange));
+        return tokens_find(exchange->all->api->tokens, secret_of(exchange));
     return role_without_token(exchange) >= role_needed(&exchange->request);
 }
 
-const char *request_asker(struct request *request)
+const char *request_sender(struct request *request)
 {
     struct exchange *exchange = exchange_of(request);
     struct ucred peer = {.uid = (uid_t)-1};
@@ -218,15 +216,15 @@ const char *request_asker(struct request *request)
     char scratch[4096];
 
     if (request->token_name[0] != '\0') {
-        snprintf(exchange->asker, sizeof exchange->asker, "token %s", request->token_name);
-        return exchange->asker;
+        snprintf(exchange->sender, sizeof exchange->sender, "token %s", request->token_name);
+        return exchange->sender;
     }
     getsockopt(exchange_socket(exchange), SOL_SOCKET, SO_PEERCRED, &peer,
                &(socklen_t){sizeof peer});
     getpwuid_r(peer.uid, &entry, scratch, sizeof scratch, &user);
     if (user)
-        snprintf(exchange->asker, sizeof exchange->asker, "user %.50s", user->pw_name);
+        snprintf(exchange->sender, sizeof exchange->sender, "user %.50s", user->pw_name);
     else
-        snprintf(exchange->asker, sizeof exchange->asker, "user %u", (unsigned)peer.uid);
-    return exchange->asker;
+        snprintf(exchange->sender, sizeof exchange->sender, "user %u", (unsigned)peer.uid);
+    return exchange->sender;
 }

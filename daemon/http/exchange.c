@@ -7,8 +7,6 @@
 #include <unistd.h>
 
 #include "core/memory.h"
-#include "daemon/http/listener.h"
-#include "daemon/http/server.h"
 
 enum {
     PART_SIZE = 64 * 1024,
@@ -16,16 +14,20 @@ enum {
     WORKER_NICENESS = 10,
 };
 
-struct exchange *exchange_open(struct listener *listener, struct MHD_Connection *connection)
+struct exchange *exchange_open(struct exchanges *all, struct listener *listener,
+                               struct MHD_Connection *connection)
 {
     struct exchange *exchange = xcalloc(1, sizeof *exchange);
 
-    exchange->request = (struct request){
-        .daemon = listener->server->daemon, .status = MHD_HTTP_OK, .type = "application/json"};
+    exchange->request = (struct request){.api = all->api,
+                                         .storage = &all->api->storage,
+                                         .status = MHD_HTTP_OK,
+                                         .type = "application/json"};
+    exchange->all = all;
     exchange->listener = listener;
     exchange->connection = connection;
     sem_init(&exchange->taken, 0, 0);
-    LIST_INSERT_HEAD(&listener->server->exchanges, exchange, list);
+    LIST_INSERT_HEAD(&all->list, exchange, list);
     return exchange;
 }
 
@@ -46,7 +48,7 @@ static void destroy(struct exchange *exchange)
     sem_destroy(&exchange->taken);
     LIST_REMOVE(exchange, list);
     if (exchange->work || exchange->state == EXCHANGE_STREAMING)
-        server_trim_later(exchange->listener->server);
+        workers_trim_later(&exchange->all->workers);
     free(exchange);
 }
 
@@ -77,7 +79,7 @@ static void stop_watching(struct exchange *exchange)
 static void suspend(struct exchange *exchange)
 {
     if (!exchange->hangup_watch)
-        sd_event_add_io(exchange->request.daemon->loop, &exchange->hangup_watch,
+        sd_event_add_io(exchange->listener->loop, &exchange->hangup_watch,
                         exchange_socket(exchange), EPOLLRDHUP, on_hangup, exchange);
     exchange->suspended = true;
     MHD_suspend_connection(exchange->connection);
@@ -280,8 +282,9 @@ static void work_done(void *context)
 {
     struct exchange *exchange = context;
 
+    exchange->request.api = exchange->all->api;
     if (exchange->downloading)
-        server_count_download(exchange->listener->server, false);
+        workers_count_download(&exchange->all->workers, false);
     if (!exchange->connection) {
         destroy(exchange);
         return;
@@ -299,6 +302,7 @@ static bool hand_over(struct request *request, request_handler *handler, struct 
 
     exchange->state = EXCHANGE_WORKING;
     exchange->work = handler;
+    request->api = NULL;
     exchange->task = (struct task){.work = work, .done = work_done, .context = exchange};
     error_set(&exchange->error, ERROR_FAILED, "the daemon cannot start on this now");
     pool_submit(pool, &exchange->task);
@@ -307,12 +311,12 @@ static bool hand_over(struct request *request, request_handler *handler, struct 
 
 bool request_offload(struct request *request, request_handler *handler)
 {
-    return hand_over(request, handler, &exchange_of(request)->listener->server->queries);
+    return hand_over(request, handler, &exchange_of(request)->all->workers.queries);
 }
 
-bool request_offload_chore(struct request *request, request_handler *handler)
+bool request_offload_write(struct request *request, request_handler *handler)
 {
-    return hand_over(request, handler, &exchange_of(request)->listener->server->chores);
+    return hand_over(request, handler, &exchange_of(request)->all->workers.writes);
 }
 
 struct store *request_store(struct request *request, struct error *error)
@@ -320,7 +324,7 @@ struct store *request_store(struct request *request, struct error *error)
     struct exchange *exchange = exchange_of(request);
 
     if (!exchange->store)
-        exchange->store = store_open(request->daemon->db_path, STORE_READ, error);
+        exchange->store = store_open(request->storage->db_path, STORE_READ, error);
     return exchange->store;
 }
 
@@ -329,7 +333,7 @@ static void offer(void *context)
     struct exchange *exchange = context;
 
     if (!exchange->downloading)
-        server_count_download(exchange->listener->server, true);
+        workers_count_download(&exchange->all->workers, true);
     exchange->downloading = exchange->offered = true;
     if (exchange->gone)
         release_worker(exchange);
@@ -342,7 +346,7 @@ bool reply_flush(struct request *request)
     struct exchange *exchange = exchange_of(request);
 
     if (request->body.length >= PART_SIZE && !exchange->gone) {
-        mailbox_post(request->daemon->mailbox, offer, exchange);
+        mailbox_post(exchange->task.pool->mailbox, offer, exchange);
         while (sem_wait(&exchange->taken) < 0)
             continue;
     }

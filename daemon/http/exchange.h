@@ -6,6 +6,8 @@
 #include <stdatomic.h>
 
 #include "daemon/http/http.h"
+#include "daemon/http/listener.h"
+#include "daemon/http/workers.h"
 
 enum exchange_state {
     EXCHANGE_RECEIVING,
@@ -15,8 +17,16 @@ enum exchange_state {
     EXCHANGE_ANSWERED,
 };
 
+/* What all exchanges share. */
+struct exchanges {
+    struct api *api;
+    struct workers workers;
+    LIST_HEAD(, exchange) list;
+};
+
 struct exchange {
     struct request request;
+    struct exchanges *all;
     struct listener *listener;
     struct MHD_Connection *connection; /* NULL once it has closed */
     enum exchange_state state;
@@ -26,7 +36,7 @@ struct exchange {
     atomic_bool gone;
     LIST_ENTRY(exchange) list;
 
-    char asker[64];
+    char sender[64];
     char allow[32];      /* for a 405 */
     int64_t retry_after; /* for a 429, in seconds */
 
@@ -50,7 +60,8 @@ static inline struct exchange *exchange_of(struct request *request)
     return (struct exchange *)request;
 }
 
-struct exchange *exchange_open(struct listener *listener, struct MHD_Connection *connection);
+struct exchange *exchange_open(struct exchanges *all, struct listener *listener,
+                               struct MHD_Connection *connection);
 
 /* The connection is done with it. It is freed now, or when its worker has finished. */
 void exchange_close(struct exchange *exchange);
@@ -63,10 +74,6 @@ enum MHD_Result exchange_respond(struct exchange *exchange);
 
 /* The client has gone, or is to be treated as if it had. */
 void exchange_cut(struct exchange *exchange);
-
-/* An error that no enum error_kind stands for. Always false. */
-bool exchange_refuse(struct exchange *exchange, unsigned status, const char *code,
-                     const char *message);
 
 /* NULL if it was not sent. */
 const char *exchange_header(const struct exchange *exchange, const char *name);

@@ -7,8 +7,7 @@
 #include <jansson.h>
 
 #include "core/buffer.h"
-#include "daemon/daemon.h"
-#include "daemon/device.h"
+#include "daemon/http/api.h"
 
 #define API "/api/v1"
 
@@ -17,7 +16,8 @@ enum {
 };
 
 struct request {
-    struct daemon *daemon;
+    struct api *api; /* NULL while a worker has the request */
+    const struct storage *storage;
     const struct route *route;
     char *name, *item;    /* what stands for the first and the second {...} of the route's path */
     struct options query; /* checked against the route's keys */
@@ -62,22 +62,25 @@ struct device *request_device(const struct request *request, struct error *error
 bool request_values(const struct request *request, struct options *values, struct error *error);
 
 /* Who asks, for the event log: "token laptop", "user pi". For the loop only. */
-const char *request_asker(struct request *request);
+const char *request_sender(struct request *request);
 
 /* Appends to the body and releases `json`. Always true. */
 bool reply_json(struct request *request, json_t *json);
+
+/* Replaces the body with an error that no enum error_kind stands for. Always false. */
+bool reply_refusal(struct request *request, unsigned status, const char *code, const char *message);
 
 /* Replaces the body with an error. Takes `details`, which may be NULL. */
 void reply_error(struct request *request, const struct error *error, json_t *details);
 
 /*
- * Has `handler` finish the request on another thread. It may use the request, and of the daemon
- * only what daemon.h allows. Always true, so a handler ends with `return request_offload(...)`.
+ * Has `handler` finish the request on another thread. It may use the request and its storage.
+ * Always true, so a handler ends with `return request_offload(...)`.
  */
 bool request_offload(struct request *request, request_handler *handler);
 
 /* The same for the last step of a change, which must not queue behind long queries. */
-bool request_offload_chore(struct request *request, request_handler *handler);
+bool request_offload_write(struct request *request, request_handler *handler);
 
 /* For workers: a connection for reading, which is closed with the request. */
 struct store *request_store(struct request *request, struct error *error);

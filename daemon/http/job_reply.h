@@ -2,13 +2,10 @@
 #pragma once
 
 #include "daemon/http/http.h"
-#include "daemon/job.h"
+#include "runtime/control.h"
 
-/* The board of the device that the path names. */
-struct board *request_board(const struct request *request, struct error *error);
+/* What to begin the job with. */
+struct requester job_reply_requester(struct request *request);
 
-/* What to start the job with. */
-struct asker job_reply_asker(struct request *request);
-
-/* Waits for the job; false if that is NULL. */
-bool job_reply_wait(struct request *request, struct job *job);
+/* Waits for the job that the device's board has just begun. Always true. */
+bool job_reply_wait(struct request *request, const struct device *device);

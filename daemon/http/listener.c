@@ -1,7 +1,7 @@
 #include "daemon/http/listener.h"
 
 #include <errno.h>
-#include <microhttpd.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -9,7 +9,7 @@
 
 #include "core/buffer.h"
 #include "core/memory.h"
-#include "daemon/http/server.h"
+#include "formats/text/reader.h"
 #include "os/clock.h"
 #include "os/paths.h"
 
@@ -82,7 +82,7 @@ static void on_timeout(void *listener, int64_t now UNUSED)
 /* Takes the socket. `cert` and `key` are PEM text, or NULL. */
 static bool start(struct listener *listener, int fd, char *cert, char *key, struct error *error)
 {
-    sd_event *loop = listener->server->daemon->loop;
+    sd_event *loop = listener->loop;
     struct MHD_OptionItem options[] = {
         {MHD_OPTION_LISTEN_SOCKET, fd, NULL},
         {MHD_OPTION_CONNECTION_LIMIT, CONNECTIONS_MAX, NULL},
@@ -94,10 +94,10 @@ static bool start(struct listener *listener, int fd, char *cert, char *key, stru
         {MHD_OPTION_END, 0, NULL},
     };
 
-    listener->http =
-        MHD_start_daemon(MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME | (cert ? MHD_USE_TLS : 0), 0,
-                         NULL, NULL, server_on_request, listener, MHD_OPTION_NOTIFY_COMPLETED,
-                         server_on_completed, NULL, MHD_OPTION_ARRAY, options, MHD_OPTION_END);
+    listener->http = MHD_start_daemon(
+        MHD_USE_EPOLL | MHD_ALLOW_SUSPEND_RESUME | (cert ? MHD_USE_TLS : 0), 0, NULL, NULL,
+        listener->on_request, listener, MHD_OPTION_NOTIFY_COMPLETED, listener->on_completed,
+        listener, MHD_OPTION_ARRAY, options, MHD_OPTION_END);
     if (!listener->http)
         return fail(error, ERROR_FAILED, "%s",
                     cert ? "cannot start TLS: are tls_cert and tls_key a matching pair, in PEM?"
@@ -187,18 +187,16 @@ static bool read_pem(const char *path, struct buffer *pem, struct error *error)
     return text_close(text, error);
 }
 
-bool listener_open_tcp(struct listener *listener, struct server *server,
-                       const struct config *config, struct error *error)
+bool listener_open_tcp(struct listener *listener, const char *address, const char *tls_cert,
+                       const char *tls_key, struct error *error)
 {
     struct buffer cert = {0}, key = {0};
     int fd = -1;
 
-    listener->server = server;
-    if (!config->tls_cert ||
-        (read_pem(config->tls_cert, &cert, error) && read_pem(config->tls_key, &key, error)))
-        fd = open_port(config->listen, error);
+    if (!tls_cert || (read_pem(tls_cert, &cert, error) && read_pem(tls_key, &key, error)))
+        fd = open_port(address, error);
     if (fd >= 0)
-        describe_port(listener, fd, config->tls_cert);
+        describe_port(listener, fd, tls_cert);
 
     bool ok = fd >= 0 && start(listener, fd, cert.data, key.data, error);
     buffer_free(&cert);
@@ -222,12 +220,10 @@ static bool clear_place(const char *path, struct error *error)
     return true;
 }
 
-bool listener_open_unix(struct listener *listener, struct server *server, const char *path,
-                        struct error *error)
+bool listener_open_unix(struct listener *listener, const char *path, struct error *error)
 {
     struct sockaddr_un address;
 
-    listener->server = server;
     if (!socket_address(path, &address))
         return fail(error, ERROR_USAGE, "%s is too long for a socket: the most is %zu bytes", path,
                     sizeof address.sun_path - 1);

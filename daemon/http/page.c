@@ -1,7 +1,7 @@
 /* The web page's files, which are built in. They hold no data, so anybody may have them. */
 #include <string.h>
 
-#include "daemon/http/router.h"
+#include "daemon/http/page.h"
 #include "formats/text/resource.h"
 
 static const char *type_of(const char *path)

@@ -3,19 +3,19 @@
 
 #include "api/http_status.h"
 #include "core/utf8.h"
-#include "daemon/http/exchange.h"
+#include "daemon/http/http.h"
 #include "formats/text/json.h"
 
 struct device *request_device(const struct request *request, struct error *error)
 {
-    const struct daemon *daemon = request->daemon;
-    struct device *device = daemon_find_device(daemon, request->name);
+    const struct registry *registry = request->api->registry;
+    struct device *device = registry_find(registry, request->name);
     struct spelling spelling = {.typed = request->name};
 
     if (device)
         return device;
-    for (size_t i = 0; i < daemon->device_count; i++)
-        spelling_offer(&spelling, daemon->devices[i]->name);
+    for (size_t i = 0; i < registry->count; i++)
+        spelling_offer(&spelling, registry->devices[i]->name);
     spelling_report(&spelling, "device", error);
     error->kind = ERROR_NOT_FOUND;
     return NULL;
@@ -60,9 +60,8 @@ void reply_error(struct request *request, const struct error *error, json_t *det
     reply_failure(request, http_status_of(error->kind), error->message, details);
 }
 
-bool exchange_refuse(struct exchange *exchange, unsigned status, const char *code,
-                     const char *message)
+bool reply_refusal(struct request *request, unsigned status, const char *code, const char *message)
 {
-    reply_failure(&exchange->request, (struct http_status){status, code}, message, NULL);
+    reply_failure(request, (struct http_status){status, code}, message, NULL);
     return false;
 }

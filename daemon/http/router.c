@@ -41,14 +41,15 @@ static char *blank_text(const struct blanks *blanks, size_t index)
                : NULL;
 }
 
-bool router_find(struct exchange *exchange, const char *method, const char *path)
+bool router_find(const struct route *const *tables, struct exchange *exchange, const char *method,
+                 const char *path)
 {
     struct request *request = &exchange->request;
     struct blanks blanks;
 
     if (strcmp(method, "HEAD") == 0)
         method = "GET";
-    for (const struct route *const *table = all_routes; *table; table++) {
+    for (const struct route *const *table = tables; *table; table++) {
         for (const struct route *route = *table; route->path; route++) {
             size_t used = strlen(exchange->allow);
 
@@ -66,11 +67,11 @@ bool router_find(struct exchange *exchange, const char *method, const char *path
     }
 
     if (exchange->allow[0] != '\0')
-        return exchange_refuse(exchange, MHD_HTTP_METHOD_NOT_ALLOWED, "method_not_allowed",
-                               "this route takes another method: see the Allow header");
+        return reply_refusal(request, MHD_HTTP_METHOD_NOT_ALLOWED, "method_not_allowed",
+                             "this route takes another method: see the Allow header");
     if (strcmp(method, page_route.method) != 0 || strncmp(path, "/api/", strlen("/api/")) == 0)
-        return exchange_refuse(exchange, MHD_HTTP_NOT_FOUND, "not_found",
-                               "no such route; " API "/openapi.json lists them");
+        return reply_refusal(request, MHD_HTTP_NOT_FOUND, "not_found",
+                             "no such route; " API "/openapi.json lists them");
     request->route = &page_route;
     request->name = xstrdup(path + (path[0] == '/'));
     return true;

@@ -1,6 +1,5 @@
 #include "daemon/http/server.h"
 
-#include <malloc.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -8,15 +7,17 @@
 #include "daemon/http/access.h"
 #include "daemon/http/router.h"
 #include "daemon/http/stream.h"
-#include "os/clock.h"
 
 enum {
-    QUERIES_MAX = 8,
-    DOWNLOADS_MAX = 24,
-    CHORES_MAX = 4,
     DISCARD_MAX = 16 << 20, /* of a refused body, before the connection is simply closed */
     CLOSING_TURNS = 3,      /* to resume a connection, queue its answer, and send that */
-    TRIM_AFTER = SECOND,    /* so that a run of queries reuses its memory */
+};
+
+struct server {
+    const struct route *const *routes;
+    struct listener local, tcp;
+    struct exchanges exchanges;
+    struct throttle throttle;
 };
 
 static bool refuse(struct exchange *exchange, const struct error *error)
@@ -66,14 +67,16 @@ static bool body_fits(struct exchange *exchange, unsigned long long size)
 static bool admit(struct exchange *exchange, const char *method, const char *path,
                   unsigned long long body_size)
 {
+    struct server *server = exchange->listener->owner;
     const char *type = exchange_header(exchange, MHD_HTTP_HEADER_CONTENT_TYPE);
 
     exchange->request.input_type = xstrdup(type ? type : "");
-    if (!access_check_site(exchange, path) || !router_find(exchange, method, path))
+    if (!access_check_site(exchange, path) || !router_find(server->routes, exchange, method, path))
         return false;
     MHD_get_connection_values(exchange->connection, MHD_GET_ARGUMENT_KIND, add_query,
                               &exchange->request);
-    return access_check_role(exchange) && check_query(exchange) && body_fits(exchange, body_size);
+    return access_check_role(exchange, &server->throttle) && check_query(exchange) &&
+           body_fits(exchange, body_size);
 }
 
 /*
@@ -106,7 +109,7 @@ static enum MHD_Result take_upload(struct exchange *exchange, const char *bytes,
     return exchange->discarded > DISCARD_MAX ? MHD_NO : MHD_YES;
 }
 
-enum MHD_Result server_on_request(void *listener, struct MHD_Connection *connection,
+static enum MHD_Result on_request(void *listener, struct MHD_Connection *connection,
                                   const char *path, const char *method, const char *version UNUSED,
                                   const char *upload, size_t *upload_size, void **context)
 {
@@ -115,7 +118,9 @@ enum MHD_Result server_on_request(void *listener, struct MHD_Connection *connect
 
     *upload_size = 0;
     if (!exchange) {
-        *context = exchange_open(listener, connection);
+        struct server *server = ((struct listener *)listener)->owner;
+
+        *context = exchange_open(&server->exchanges, listener, connection);
         return take_headers(*context, method, path);
     }
     if (size > 0)
@@ -125,22 +130,7 @@ enum MHD_Result server_on_request(void *listener, struct MHD_Connection *connect
     return exchange_respond(exchange);
 }
 
-/* Queries and backlogs take megabytes, which malloc would otherwise keep for good. */
-static void trim_memory(void *context, int64_t now UNUSED)
-{
-    const struct server *server = context;
-
-    /* A running query would hold malloc's locks against us, and its end brings us here again. */
-    if (server->queries.running == 0)
-        malloc_trim(0);
-}
-
-void server_trim_later(struct server *server)
-{
-    timer_set(&server->trim, monotonic_ms() + TRIM_AFTER);
-}
-
-void server_on_completed(void *unused UNUSED, struct MHD_Connection *connection UNUSED,
+static void on_completed(void *listener UNUSED, struct MHD_Connection *connection UNUSED,
                          void **context, enum MHD_RequestTerminationCode code UNUSED)
 {
     if (*context)
@@ -148,18 +138,22 @@ void server_on_completed(void *unused UNUSED, struct MHD_Connection *connection 
     *context = NULL;
 }
 
-struct server *server_open(struct daemon *daemon, struct error *error)
+struct server *server_open(struct api *api, const struct route *const *routes,
+                           struct mailbox *mailbox, struct error *error)
 {
     struct server *server = xcalloc(1, sizeof *server);
-    const struct config *config = &daemon->config;
+    const struct config *config = api->config;
+    sd_event *loop = api->services->clock->loop;
 
-    server->daemon = daemon;
-    server->stream = stream_open(daemon);
-    timer_open(&server->trim, daemon->loop, trim_memory, server);
-    pool_open(&server->queries, daemon->mailbox, QUERIES_MAX);
-    pool_open(&server->chores, daemon->mailbox, CHORES_MAX);
-    if (listener_open_unix(&server->local, server, config->socket, error) &&
-        (!config->listen || listener_open_tcp(&server->tcp, server, config, error)))
+    server->routes = routes;
+    server->local = server->tcp = (struct listener){loop, on_request, on_completed, server};
+    server->exchanges.api = api;
+    workers_open(&server->exchanges.workers, loop, mailbox);
+    api->server = server;
+    api->stream = stream_open(api);
+    if (listener_open_unix(&server->local, config->socket, error) &&
+        (!config->listen ||
+         listener_open_tcp(&server->tcp, config->listen, config->tls_cert, config->tls_key, error)))
         return server;
     server_close(server);
     return NULL;
@@ -169,19 +163,17 @@ void server_close(struct server *server)
 {
     struct exchange *exchange;
 
-    pool_drain(&server->chores);
+    pool_drain(&server->exchanges.workers.writes);
     for (int turn = 0; turn < CLOSING_TURNS; turn++) {
         listener_run(&server->local);
         listener_run(&server->tcp);
     }
-    LIST_FOREACH (exchange, &server->exchanges, list)
+    LIST_FOREACH (exchange, &server->exchanges.list, list)
         exchange_cut(exchange);
-    pool_close(&server->queries);
-    pool_close(&server->chores);
+    workers_close(&server->exchanges.workers);
     listener_close(&server->local);
     listener_close(&server->tcp);
-    stream_close(server->stream);
-    timer_close(&server->trim);
+    stream_close(server->exchanges.api->stream);
     free(server);
 }
 
@@ -190,22 +182,11 @@ const char *server_url(const struct server *server)
     return server->tcp.url;
 }
 
-struct server_counters server_counters(const struct server *server)
-{
-    return stream_counters(server->stream);
-}
-
-void server_count_download(struct server *server, bool begun)
-{
-    server->downloads = begun ? server->downloads + 1 : server->downloads - 1;
-    pool_resize(&server->queries, QUERIES_MAX + MIN(server->downloads, (size_t)DOWNLOADS_MAX));
-}
-
 void server_review_access(struct server *server)
 {
     struct exchange *exchange;
 
-    LIST_FOREACH (exchange, &server->exchanges, list)
+    LIST_FOREACH (exchange, &server->exchanges.list, list)
         if (exchange->connection && exchange->state != EXCHANGE_ANSWERED &&
             !access_still_holds(exchange))
             exchange_cut(exchange);

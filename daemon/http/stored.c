@@ -8,7 +8,7 @@
 /* The context is the name of a configured device. */
 bool stored_offload(struct request *request, request_handler *work, struct error *error)
 {
-    const struct device *device = daemon_find_device(request->daemon, request->name);
+    const struct device *device = registry_find(request->api->registry, request->name);
 
     if (device) {
         request->context = xstrdup(device->name);
@@ -32,7 +32,7 @@ static bool is_abandoned(void *request)
 
 struct store *stored_open(struct request *request, enum stored_reading reading, struct error *error)
 {
-    struct recorder *recorder = request->daemon->recorder;
+    struct recorder *recorder = request->storage->recorder;
 
     /* Either flush also has the recorder clear its log away from a file that has replaced its own.
      */

@@ -3,16 +3,17 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/device_json.h"
 #include "api/event_text.h"
 #include "core/hex.h"
 #include "core/memory.h"
 #include "core/timestamp.h"
-#include "daemon/board.h"
-#include "daemon/describe.h"
+#include "core/utf8.h"
 #include "formats/logs/sample_json.h"
 #include "formats/text/json.h"
 #include "os/clock.h"
 #include "os/log.h"
+#include "runtime/board.h"
 
 enum {
     STATUS_EVERY = 2 * SECOND
@@ -35,9 +36,9 @@ struct client {
 
 struct stream {
     struct observer observer;
-    struct daemon *daemon;
+    const struct api *api;
     LIST_HEAD(, client) clients;
-    struct server_counters counters;
+    struct stream_counters counters;
     struct timer timer;
     struct buffer message;
 };
@@ -78,7 +79,7 @@ static void finish(struct stream *stream, unsigned interests, const char *device
     LIST_FOREACH (client, &stream->clients, list) {
         if (wants(client, interests, device) &&
             !request_push(client->request, &stream->message, client->backlog_max)) {
-            stream->counters.stream_clients_dropped++;
+            stream->counters.dropped++;
             log_line(SEVERITY_WARNING, "Dropped a stream client that had stopped reading");
         }
     }
@@ -110,7 +111,7 @@ static void on_changed(struct observer *observer, const struct device *device)
     struct buffer *out = begin(stream_of(observer), "device", NEWS, device->name);
 
     if (out) {
-        describe_device(out, device);
+        device_write_json(out, device);
         finish(stream_of(observer), NEWS, device->name);
     }
 }
@@ -123,7 +124,7 @@ static void on_removed(struct observer *observer, const struct device *device, b
         send_json(stream_of(observer), "removed", device->name,
                   json_pack("{ss}", "name", device->name));
     LIST_FOREACH (client, &stream_of(observer)->clients, list) {
-        if (client->tapped && client->tapped == device->board) {
+        if (client->tapped && client->tapped == board_of(device->source)) {
             client->tapped = NULL;
             request_hang_up(client->request);
         }
@@ -135,19 +136,18 @@ static void on_event(struct observer *observer, const struct event *event)
     send_json(stream_of(observer), "event", event->device, event_json(event));
 }
 
-static void on_write(struct observer *observer, const struct device *device,
+static void on_write(struct observer *observer, const char *device,
                      const struct write_progress *progress)
 {
-    send_json(stream_of(observer), "write", device->name,
-              json_pack("{ss ss so so?}", "device", device->name, "phase", progress->phase,
-                        "message", json_text_or_null(progress->message), "remaining_s",
+    send_json(stream_of(observer), "write", device,
+              json_pack("{ss ss so so?}", "device", device, "phase", progress->phase, "message",
+                        json_text_or_null(progress->message), "remaining_s",
                         progress->remaining > 0 ? json_decimal(progress->remaining, 3) : NULL));
 }
 
-static void on_traffic(struct observer *observer, const struct device *device,
-                       const struct traffic *traffic)
+static void on_traffic(struct observer *observer, const char *device, const struct traffic *traffic)
 {
-    struct buffer *out = begin(stream_of(observer), "traffic", TRAFFIC, device->name);
+    struct buffer *out = begin(stream_of(observer), "traffic", TRAFFIC, device);
     const struct can_message *frame = traffic->frame;
     size_t size = frame ? frame->length : traffic->size;
 
@@ -162,7 +162,7 @@ static void on_traffic(struct observer *observer, const struct device *device,
     hex_put_bytes(buffer_reserve(out, 2 * size + 1), frame ? frame->data : traffic->bytes, size);
     buffer_commit(out, 2 * size);
     buffer_puts(out, "\"}");
-    finish(stream_of(observer), TRAFFIC, device->name);
+    finish(stream_of(observer), TRAFFIC, device);
 }
 
 static void send_status(void *context, int64_t now)
@@ -171,21 +171,21 @@ static void send_status(void *context, int64_t now)
     struct buffer *out = begin(stream, "status", NEWS | TRAFFIC, "");
 
     if (out) {
-        describe_daemon(out, stream->daemon);
+        status_write_json(out, stream->api, stream->counters);
         finish(stream, NEWS | TRAFFIC, "");
         timer_set(&stream->timer, now + STATUS_EVERY);
     }
 }
 
-struct stream *stream_open(struct daemon *daemon)
+struct stream *stream_open(const struct api *api)
 {
     struct stream *stream = xcalloc(1, sizeof *stream);
 
-    stream->observer =
-        (struct observer){on_sample, on_changed, on_removed, on_event, on_write, on_traffic};
-    stream->daemon = daemon;
-    observers_add(&daemon->observers, &stream->observer);
-    timer_open(&stream->timer, daemon->loop, send_status, stream);
+    stream->observer = (struct observer){on_sample, on_changed,        on_removed,
+                                         on_event,  .write = on_write, .traffic = on_traffic};
+    stream->api = api;
+    observers_add(api->services->observers, &stream->observer);
+    timer_open(&stream->timer, api->services->clock->loop, send_status, stream);
     return stream;
 }
 
@@ -203,7 +203,7 @@ static void leave(void *context)
 
     if (client->tapped)
         board_tap(client->tapped, false);
-    client->stream->counters.stream_clients--;
+    client->stream->counters.clients--;
     LIST_REMOVE(client, list);
     free(client);
 }
@@ -211,9 +211,9 @@ static void leave(void *context)
 static struct client *join(struct request *request, enum interest interest,
                            const struct device *device, struct error *error)
 {
-    struct stream *stream = request->daemon->server->stream;
+    struct stream *stream = request->api->stream;
 
-    if (stream->counters.stream_clients >= STREAM_CLIENTS_MAX) {
+    if (stream->counters.clients >= STREAM_CLIENTS_MAX) {
         error_set(error, ERROR_BUSY, "there are %d stream clients already", STREAM_CLIENTS_MAX);
         return NULL;
     }
@@ -221,31 +221,31 @@ static struct client *join(struct request *request, enum interest interest,
     struct client *client = xcalloc(1, sizeof *client);
     *client = (struct client){stream, request, interest, .backlog_max = STREAM_BACKLOG_MAX};
     if (device)
-        memcpy(client->device, device->name, sizeof device->name);
+        utf8_copy(client->device, device->name);
     LIST_INSERT_HEAD(&stream->clients, client, list);
-    stream->counters.stream_clients++;
+    stream->counters.clients++;
     timer_set(&stream->timer, MIN(stream->timer.deadline, monotonic_ms() + STATUS_EVERY));
 
     request->context = client;
     request->release = leave;
     buffer_puts(&request->body, "event: status\ndata: ");
-    describe_daemon(&request->body, stream->daemon);
+    status_write_json(&request->body, stream->api, stream->counters);
     buffer_puts(&request->body, "\n\n");
     return client;
 }
 
 bool stream_follow(struct request *request, const struct device *device, struct error *error)
 {
-    const struct daemon *daemon = request->daemon;
+    const struct registry *registry = request->api->registry;
     struct client *client = join(request, NEWS, device, error);
 
     if (!client)
         return false;
-    for (size_t i = 0; i < daemon->device_count; i++) {
-        if (device && device != daemon->devices[i])
+    for (size_t i = 0; i < registry->count; i++) {
+        if (device && device != registry->devices[i])
             continue;
         buffer_puts(&request->body, "event: device\ndata: ");
-        describe_device(&request->body, daemon->devices[i]);
+        device_write_json(&request->body, registry->devices[i]);
         buffer_puts(&request->body, "\n\n");
     }
     client->backlog_max += request->body.length;
@@ -258,12 +258,12 @@ bool stream_tap(struct request *request, struct device *device, struct error *er
 
     if (!client)
         return false;
-    client->tapped = device->board;
-    board_tap(device->board, true);
+    client->tapped = board_of(device->source);
+    board_tap(client->tapped, true);
     return request_stream(request);
 }
 
-struct server_counters stream_counters(const struct stream *stream)
+struct stream_counters stream_counters(const struct stream *stream)
 {
     return stream->counters;
 }

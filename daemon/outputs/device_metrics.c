@@ -5,11 +5,9 @@
 #include <string.h>
 
 #include "core/decimal.h"
-#include "daemon/alarm_watch.h"
-#include "daemon/bank.h"
-#include "daemon/board.h"
 #include "formats/text/json.h"
-#include "os/clock.h"
+#include "runtime/alarm_watch.h"
+#include "runtime/board.h"
 
 /* Prometheus's custom is base units, spelt out: soc_pct becomes bmsd_soc_ratio. */
 static const struct base_unit {
@@ -49,7 +47,8 @@ static void put_value(struct exposition *page, const struct metric *metric,
         exposition_value(page, labels, value * metric->factor, metric->decimals);
 }
 
-static void put_reading(struct exposition *page, const struct daemon *daemon, enum reading reading)
+static void put_reading(struct exposition *page, const struct registry *registry,
+                        enum reading reading)
 {
     const struct reading_info *info = &reading_info[reading];
     /* promtool takes "counter" in a name for the metric's type. */
@@ -57,8 +56,8 @@ static void put_reading(struct exposition *page, const struct daemon *daemon, en
     struct metric metric = metric_of("", name, info->decimals);
 
     exposition_family(page, metric.name, info->label);
-    for (size_t d = 0; d < daemon->device_count; d++) {
-        const struct device *device = daemon->devices[d];
+    for (size_t d = 0; d < registry->count; d++) {
+        const struct device *device = registry->devices[d];
 
         if (device_live_sample(device))
             put_value(page, &metric, LABELS("device", device->name),
@@ -66,14 +65,14 @@ static void put_reading(struct exposition *page, const struct daemon *daemon, en
     }
 }
 
-static void put_list(struct exposition *page, const struct daemon *daemon, enum list id)
+static void put_list(struct exposition *page, const struct registry *registry, enum list id)
 {
     const struct list_info *info = &list_info[id];
     struct metric metric = metric_of(info->prefix, info->suffix, info->decimals);
 
     exposition_family(page, metric.name, info->label);
-    for (size_t d = 0; d < daemon->device_count; d++) {
-        const struct device *device = daemon->devices[d];
+    for (size_t d = 0; d < registry->count; d++) {
+        const struct device *device = registry->devices[d];
         const struct value_list *list = &device->sample.lists[id];
 
         for (size_t i = 0; device_live_sample(device) && i < list->count; i++) {
@@ -85,11 +84,11 @@ static void put_list(struct exposition *page, const struct daemon *daemon, enum 
     }
 }
 
-static void put_balancing(struct exposition *page, const struct daemon *daemon)
+static void put_balancing(struct exposition *page, const struct registry *registry)
 {
     exposition_family(page, "bmsd_cell_balancing", "Whether the cell is being balanced");
-    for (size_t d = 0; d < daemon->device_count; d++) {
-        const struct device *device = daemon->devices[d];
+    for (size_t d = 0; d < registry->count; d++) {
+        const struct device *device = registry->devices[d];
         const struct sample *sample = device_live_sample(device);
 
         if (!sample || sample->balancing.presence != SET_KNOWN)
@@ -103,11 +102,11 @@ static void put_balancing(struct exposition *page, const struct daemon *daemon)
     }
 }
 
-static void put_alarms(struct exposition *page, const struct daemon *daemon)
+static void put_alarms(struct exposition *page, const struct registry *registry)
 {
     exposition_family(page, "bmsd_alarm", "An alarm that has not ended");
-    for (size_t d = 0; d < daemon->device_count; d++) {
-        const struct device *device = daemon->devices[d];
+    for (size_t d = 0; d < registry->count; d++) {
+        const struct device *device = registry->devices[d];
         size_t cursor = 0;
 
         for (const struct event *alarm; (alarm = alarm_watch_next(device->alarms, &cursor));)
@@ -118,77 +117,79 @@ static void put_alarms(struct exposition *page, const struct daemon *daemon)
     }
 }
 
-static void put_states(struct exposition *page, const struct daemon *daemon)
+static void put_states(struct exposition *page, const struct registry *registry)
 {
-    int64_t now = monotonic_ms();
+    int64_t now = clock_now(registry->services->clock);
 
     exposition_family(page, "bmsd_device_info", "What the device is");
-    for (size_t d = 0; d < daemon->device_count; d++) {
-        const struct device *device = daemon->devices[d];
+    for (size_t d = 0; d < registry->count; d++) {
+        const struct device *device = registry->devices[d];
 
         exposition_value(page,
                          LABELS("device", device->name, "driver",
-                                device->board ? device->board->driver->name : BANK_DRIVER, "model",
+                                device_config_driver(device->config), "model",
                                 json_text(device->identity, "model"), "firmware",
                                 json_text(device->identity, "firmware")),
                          1, 0);
     }
 
     exposition_family(page, "bmsd_device_online", "Whether the device's readings are live");
-    for (size_t d = 0; d < daemon->device_count; d++) {
-        const struct device *device = daemon->devices[d];
+    for (size_t d = 0; d < registry->count; d++) {
+        const struct device *device = registry->devices[d];
 
         exposition_value(page, LABELS("device", device->name), device->state == DEVICE_ONLINE, 0);
     }
 
     exposition_family(page, "bmsd_sample_age_seconds", "Time since the latest sample");
-    for (size_t d = 0; d < daemon->device_count; d++) {
-        const struct device *device = daemon->devices[d];
+    for (size_t d = 0; d < registry->count; d++) {
+        const struct device *device = registry->devices[d];
 
         if (device->sample_count > 0)
             exposition_value(page, LABELS("device", device->name), now - device->heard, 3);
     }
 
     exposition_family(page, "bmsd_samples_total", "Samples taken");
-    for (size_t d = 0; d < daemon->device_count; d++) {
-        const struct device *device = daemon->devices[d];
+    for (size_t d = 0; d < registry->count; d++) {
+        const struct device *device = registry->devices[d];
 
         exposition_value(page, LABELS("device", device->name), device->sample_count, 0);
     }
 }
 
-static void put_boards(struct exposition *page, const struct daemon *daemon)
+static void put_boards(struct exposition *page, const struct registry *registry)
 {
     exposition_family(page, "bmsd_frames_rejected_total", "Frames dropped, and polls unanswered");
-    for (size_t d = 0; d < daemon->device_count; d++) {
-        const struct device *device = daemon->devices[d];
+    for (size_t d = 0; d < registry->count; d++) {
+        const struct device *device = registry->devices[d];
+        const struct board *board = board_of(device->source);
 
-        for (enum reject reason = 0; device->board && reason < REJECT_COUNT; reason++)
+        for (enum reject reason = 0; board && reason < REJECT_COUNT; reason++)
             exposition_value(page, LABELS("device", device->name, "reason", reject_names[reason]),
-                             device->board->rejects[reason], 0);
+                             board->rejects[reason], 0);
     }
 
     exposition_family(page, "bmsd_link_up", "Whether the device's link is open");
-    for (size_t d = 0; d < daemon->device_count; d++) {
-        const struct device *device = daemon->devices[d];
+    for (size_t d = 0; d < registry->count; d++) {
+        const struct device *device = registry->devices[d];
+        const struct board *board = board_of(device->source);
 
-        if (device->board)
-            exposition_value(page, LABELS("device", device->name), device->board->link_up, 0);
+        if (board)
+            exposition_value(page, LABELS("device", device->name), board->link_up, 0);
     }
 }
 
-static void put_link_counter(struct exposition *page, const struct daemon *daemon, const char *name,
-                             const char *help, size_t offset)
+static void put_link_counter(struct exposition *page, const struct registry *registry,
+                             const char *name, const char *help, size_t offset)
 {
     exposition_family(page, name, help);
-    for (size_t d = 0; d < daemon->device_count; d++) {
-        const struct device *device = daemon->devices[d];
+    for (size_t d = 0; d < registry->count; d++) {
+        const struct device *device = registry->devices[d];
+        const struct board *board = board_of(device->source);
         uint64_t count;
 
-        if (!device->board || !device->board->line)
+        if (!board)
             continue;
-        memcpy(&count, (const char *)link_counters(line_link(device->board->line)) + offset,
-               sizeof count);
+        memcpy(&count, (const char *)bus_counters(&board->member) + offset, sizeof count);
         exposition_value(page, LABELS("device", device->name), count, 0);
     }
 }
@@ -196,19 +197,19 @@ static void put_link_counter(struct exposition *page, const struct daemon *daemo
 #define LINK_COUNTER(member, help)                                                                 \
     "bmsd_link_" #member "_total", help, offsetof(struct link_counters, member)
 
-void device_metrics_write(struct exposition *page, const struct daemon *daemon)
+void device_metrics_write(struct exposition *page, const struct registry *registry)
 {
-    put_states(page, daemon);
+    put_states(page, registry);
     for (enum reading reading = 0; reading < READING_COUNT; reading++)
-        put_reading(page, daemon, reading);
+        put_reading(page, registry, reading);
     for (enum list list = 0; list < LIST_COUNT; list++)
-        put_list(page, daemon, list);
-    put_balancing(page, daemon);
-    put_alarms(page, daemon);
-    put_boards(page, daemon);
-    put_link_counter(page, daemon, LINK_COUNTER(received, "Bytes or CAN frames received"));
-    put_link_counter(page, daemon, LINK_COUNTER(sent, "Bytes or CAN frames sent"));
-    put_link_counter(page, daemon, LINK_COUNTER(dropped, "Bytes or CAN frames without room"));
-    put_link_counter(page, daemon, LINK_COUNTER(errors, "CAN error frames and adapter faults"));
-    put_link_counter(page, daemon, LINK_COUNTER(reconnects, "Times that the link was reopened"));
+        put_list(page, registry, list);
+    put_balancing(page, registry);
+    put_alarms(page, registry);
+    put_boards(page, registry);
+    put_link_counter(page, registry, LINK_COUNTER(received, "Bytes or CAN frames received"));
+    put_link_counter(page, registry, LINK_COUNTER(sent, "Bytes or CAN frames sent"));
+    put_link_counter(page, registry, LINK_COUNTER(dropped, "Bytes or CAN frames without room"));
+    put_link_counter(page, registry, LINK_COUNTER(errors, "CAN error frames and adapter faults"));
+    put_link_counter(page, registry, LINK_COUNTER(reconnects, "Times that the link was reopened"));
 }

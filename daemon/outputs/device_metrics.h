@@ -2,6 +2,6 @@
 #pragma once
 
 #include "api/exposition.h"
-#include "daemon/daemon.h"
+#include "runtime/registry.h"
 
-void device_metrics_write(struct exposition *page, const struct daemon *daemon);
+void device_metrics_write(struct exposition *page, const struct registry *registry);

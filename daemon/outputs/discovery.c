@@ -6,8 +6,6 @@
 #include "config.h"
 #include "core/channel.h"
 #include "core/units.h"
-#include "daemon/bank.h"
-#include "daemon/board.h"
 #include "formats/text/json.h"
 
 #define MEASUREMENT "measurement"
@@ -81,7 +79,7 @@ static const char *identity(const struct device *device, const char *key, const 
 
 json_t *discovery_device(const struct topics *topics, const struct device *device)
 {
-    const char *driver = device->board ? device->board->driver->name : BANK_DRIVER;
+    const char *driver = device_config_driver(device->config);
 
     return json_pack("{s[o] ss ss ss* ss* ss*}", "identifiers",
                      json_sprintf("bmsd:%s:%s", topics->site, device->name), "name", device->name,

@@ -3,8 +3,8 @@
 
 #include <jansson.h>
 
-#include "daemon/device.h"
 #include "daemon/outputs/topics.h"
+#include "runtime/device.h"
 
 /* All that a device has reported. It only grows, so one short answer removes no entity. */
 struct entity_set {

@@ -20,7 +20,8 @@ static bool same(struct energy_mwh a, struct energy_mwh b)
 
 void energy_totals_recall(struct energy_totals *totals, const struct device *device)
 {
-    char *text = daemon_recall(device->daemon, device->name, STATE_KEY), *rest;
+    const char *text = saved_state_get(device->context.services->state, device->name, STATE_KEY);
+    char *rest;
     struct energy_mwh mwh = {0};
 
     if (text) {
@@ -29,7 +30,6 @@ void energy_totals_recall(struct energy_totals *totals, const struct device *dev
     }
     *totals =
         (struct energy_totals){{(double)mwh.charged_mwh, (double)mwh.discharged_mwh}, mwh, mwh};
-    free(text);
 }
 
 void energy_totals_take(struct energy_totals *totals, const struct device *device)
@@ -39,10 +39,10 @@ void energy_totals_take(struct energy_totals *totals, const struct device *devic
 
     energy_take(&totals->energy,
                 sample ? value_to_double(sample->readings[READING_POWER_W], decimals) : NAN,
-                device->heard, device->stale_after);
+                device->heard, device->config->policy.stale_after);
 }
 
-static void put(struct energy_totals *totals, struct recorder *recorder, const char *device)
+static void put(struct energy_totals *totals, const struct services *services, const char *device)
 {
     struct energy_mwh mwh = {(int64_t)totals->energy.charged_mwh,
                              (int64_t)totals->energy.discharged_mwh};
@@ -51,28 +51,29 @@ static void put(struct energy_totals *totals, struct recorder *recorder, const c
     if (same(mwh, totals->saving))
         return;
     snprintf(text, sizeof text, "%" PRId64 " %" PRId64, mwh.charged_mwh, mwh.discharged_mwh);
-    recorder_put_state(recorder, device, STATE_KEY, text);
+    saved_state_put(services->state, device, STATE_KEY, text);
     totals->saving = mwh;
 }
 
 /* The recorder never stores a sample ahead of a state that it was given earlier. */
-void energy_totals_save(struct energy_totals *totals, struct recorder *recorder, const char *device)
+void energy_totals_save(struct energy_totals *totals, const struct services *services,
+                        const char *device)
 {
     struct recorder_health health;
 
-    recorder_health(recorder, &health);
+    recorder_health(services->recorder, &health);
     if (health.samples_stored > totals->samples_ahead)
         totals->saved = totals->saving;
     if (same(totals->saved, totals->saving)) {
-        put(totals, recorder, device);
+        put(totals, services, device);
         totals->samples_ahead = health.samples_stored + health.samples_waiting;
     }
 }
 
-void energy_totals_close(struct energy_totals *totals, struct recorder *recorder,
+void energy_totals_close(struct energy_totals *totals, const struct services *services,
                          const char *device)
 {
-    put(totals, recorder, device);
+    put(totals, services, device);
 }
 
 void energy_totals_write(const struct energy_totals *totals, struct buffer *out)

@@ -6,8 +6,8 @@
 
 #include "analysis/energy.h"
 #include "core/buffer.h"
-#include "daemon/daemon.h"
-#include "daemon/device.h"
+#include "runtime/device.h"
+#include "runtime/saved_state.h"
 
 struct energy_mwh {
     int64_t charged_mwh, discharged_mwh;
@@ -19,18 +19,17 @@ struct energy_totals {
     uint64_t samples_ahead; /* once the recorder has stored more than these, `saving` is saved */
 };
 
-/* This blocks, as daemon_recall() does. */
 void energy_totals_recall(struct energy_totals *totals, const struct device *device);
 
 /* For each sample, and each change of the device's state. */
 void energy_totals_take(struct energy_totals *totals, const struct device *device);
 
 /* Notes what has reached the disk, and sends newer totals after it. */
-void energy_totals_save(struct energy_totals *totals, struct recorder *recorder,
+void energy_totals_save(struct energy_totals *totals, const struct services *services,
                         const char *device);
 
 /* Saves the totals for whoever recalls them next. */
-void energy_totals_close(struct energy_totals *totals, struct recorder *recorder,
+void energy_totals_close(struct energy_totals *totals, const struct services *services,
                          const char *device);
 
 /* Appends the saved totals as a JSON object. */

@@ -1,4 +1,4 @@
-/* [mqtt]: publishes each device through an entry, and the events. It subscribes to nothing. */
+/* [mqtt]: publishes the devices and the events. It subscribes to nothing. */
 #include <search.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,6 +9,8 @@
 #include "daemon/outputs/mqtt_device.h"
 #include "daemon/outputs/output.h"
 #include "formats/text/json.h"
+#include "runtime/event_log.h"
+#include "runtime/saved_state.h"
 
 /* The names that have retained topics at the broker, with spaces between. */
 #define DEVICES_KEY "mqtt_devices"
@@ -32,8 +34,6 @@ struct mqtt {
     bool status_owed, failure_told;
     uint64_t states_missed;
 };
-
-extern const struct output mqtt_output;
 
 static const struct option_spec mqtt_keys[] = {
     {"interval"}, {"discovery"}, {"discovery_prefix"}, {0}};
@@ -86,10 +86,10 @@ static void remove_entry(struct mqtt *mqtt, struct mqtt_device *entry)
 
 static void recall_names(struct mqtt *mqtt)
 {
-    char *names = daemon_recall(mqtt->host.daemon, "", DEVICES_KEY), *rest;
+    const char *saved = saved_state_get(mqtt->host.services->state, "", DEVICES_KEY);
+    char *names = xstrdup(saved ? saved : ""), *rest = names;
 
-    for (char *name = names ? strtok_r(names, " ", &rest) : NULL; name;
-         name = strtok_r(NULL, " ", &rest))
+    for (const char *name; (name = strtok_r(rest, " ", &rest));)
         find_or_add_entry(mqtt, name);
     free(names);
 }
@@ -101,14 +101,14 @@ static void save_names(struct mqtt *mqtt)
     for (struct mqtt_device *each = TAILQ_FIRST(&mqtt->entries); each;
          each = TAILQ_NEXT(each, list))
         buffer_printf(&names, "%s ", each->name);
-    recorder_put_state(mqtt->host.daemon->recorder, "", DEVICES_KEY, names.data);
+    saved_state_put(mqtt->host.services->state, "", DEVICES_KEY, names.data);
     buffer_free(&names);
     mqtt->names_changed = false;
 }
 
 static void follow_connection(struct mqtt *mqtt, const struct mqtt_client_status *status)
 {
-    struct daemon *daemon = mqtt->host.daemon;
+    struct event_log *events = mqtt->host.services->events;
 
     if (status->health.up && status->session != mqtt->session) {
         mqtt->session = status->session;
@@ -117,11 +117,11 @@ static void follow_connection(struct mqtt *mqtt, const struct mqtt_client_status
         for (struct mqtt_device *each = TAILQ_FIRST(&mqtt->entries); each;
              each = TAILQ_NEXT(each, list))
             mqtt_device_start_session(each);
-        event_log_system(daemon, SEVERITY_INFO, "mqtt_connected", "Publishing to %s",
+        event_log_system(events, SEVERITY_INFO, "mqtt_connected", "Publishing to %s",
                          mqtt->broker_name);
     } else if (!status->health.up && status->health.failures > 0 && !mqtt->failure_told) {
         mqtt->failure_told = true;
-        event_log_system(daemon, SEVERITY_WARNING, "mqtt_failed", "Cannot publish to %s: %s",
+        event_log_system(events, SEVERITY_WARNING, "mqtt_failed", "Cannot publish to %s: %s",
                          mqtt->broker_name, status->health.fault.message);
     }
 }
@@ -202,7 +202,6 @@ static void on_sample(struct observer *observer, const struct device *device)
     entry->fresh = true;
 }
 
-/* A device is first heard of while it starts, when its past may still be recalled. */
 static void on_changed(struct observer *observer, const struct device *device)
 {
     struct mqtt *mqtt = (struct mqtt *)observer;
@@ -238,46 +237,49 @@ static void on_event(struct observer *observer, const struct event *event)
     json_decref(json);
 }
 
-static bool mqtt_check(const struct options *options, struct error *error)
-{
-    struct mqtt mqtt = {0};
-    struct remote remote = {0};
-    bool ok = read_settings(&mqtt, &remote, options, error);
-
-    remote_free(&remote);
-    return ok;
-}
-
-static void *mqtt_open(struct daemon *daemon, const struct options *options)
+static void *mqtt_create(const struct options *options, struct error *error)
 {
     struct mqtt *mqtt = xcalloc(1, sizeof *mqtt);
     struct remote remote = {0};
-    struct error error;
 
-    *mqtt = (struct mqtt){{on_sample, on_changed, on_removed, on_event}, {daemon}};
-    if (read_settings(mqtt, &remote, options, &error)) {
-        mqtt->broker_name = xstrdup(remote.name);
-        mqtt->host.client =
-            mqtt_client_open(&remote, topic_of(&mqtt->host.topics, NULL, "status").text, OFFLINE,
-                             MIN(mqtt->interval, SECOND), &error);
-    }
-    remote_free(&remote);
-    if (!mqtt->host.client) {
-        event_log_system(daemon, SEVERITY_WARNING, "mqtt_failed", "Cannot start publishing: %s",
-                         error.message);
-        free(mqtt->broker_name);
+    if (!read_settings(mqtt, &remote, options, error)) {
+        remote_free(&remote);
         free(mqtt);
         return NULL;
     }
+    mqtt->broker_name = xstrdup(remote.name);
+    mqtt->host.client = mqtt_client_open(&remote, topic_of(&mqtt->host.topics, NULL, "status").text,
+                                         OFFLINE, MIN(mqtt->interval, SECOND));
+    return mqtt;
+}
 
+static void mqtt_attach(void *state, const struct output_context *context)
+{
+    struct mqtt *mqtt = state;
+    const struct services *services = context->services;
+
+    mqtt->observer = (struct observer){on_sample, on_changed, on_removed, on_event};
+    mqtt->host.services = services;
     TAILQ_INIT(&mqtt->entries);
-    timer_open(&mqtt->timer, daemon->loop, tick, mqtt);
+    services->clock->open_timer(services->clock, &mqtt->timer, tick, mqtt);
     timer_set(&mqtt->timer, 0);
     recall_names(mqtt);
-    for (size_t i = 0; i < daemon->device_count; i++)
-        on_changed(&mqtt->observer, daemon->devices[i]);
-    observers_add(&daemon->observers, &mqtt->observer);
-    return mqtt;
+    for (size_t i = 0; i < context->registry->count; i++)
+        on_changed(&mqtt->observer, context->registry->devices[i]);
+    observers_add(services->observers, &mqtt->observer);
+}
+
+static bool mqtt_start(void *state, struct error *error)
+{
+    return mqtt_client_start(((struct mqtt *)state)->host.client, error);
+}
+
+static void mqtt_stats(void *state, struct output_stats *stats)
+{
+    const struct mqtt *mqtt = state;
+
+    *stats = mqtt_client_status(mqtt->host.client).health;
+    stats->dropped += mqtt->states_missed;
 }
 
 static void close_entry(void *context)
@@ -289,27 +291,23 @@ static void close_entry(void *context)
     mqtt_device_destroy(entry);
 }
 
-static void mqtt_close(void *state)
+static void mqtt_detach(void *state, bool for_good UNUSED)
 {
     struct mqtt *mqtt = state;
 
     observers_remove(&mqtt->observer);
     timer_close(&mqtt->timer);
-    mqtt_client_close(mqtt->host.client);
     tdestroy(mqtt->by_name, close_entry);
+}
+
+static void mqtt_destroy(void *state)
+{
+    struct mqtt *mqtt = state;
+
+    mqtt_client_close(mqtt->host.client);
     free(mqtt->broker_name);
     free(mqtt);
 }
 
-bool mqtt_stats(const struct daemon *daemon, struct output_stats *health)
-{
-    const struct mqtt *mqtt = outputs_state(daemon->outputs, &mqtt_output);
-
-    if (!mqtt)
-        return false;
-    *health = mqtt_client_status(mqtt->host.client).health;
-    health->dropped += mqtt->states_missed;
-    return true;
-}
-
-const struct output mqtt_output = {"mqtt", mqtt_check, mqtt_open, mqtt_close};
+const struct output mqtt_output = {"mqtt",     mqtt_create, mqtt_attach, mqtt_start,
+                                   mqtt_stats, mqtt_detach, mqtt_destroy};

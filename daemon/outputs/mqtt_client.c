@@ -39,6 +39,7 @@ struct mqtt_client {
     struct remote remote;
     char *will_topic, *will;
     int64_t first_pause;
+    bool started;
     pthread_t thread;
     int wake; /* an eventfd */
     atomic_bool closing;
@@ -49,7 +50,7 @@ struct mqtt_client {
 
     pthread_mutex_t mutex; /* guards the rest */
     bool blocked;          /* the thread is in a call that cannot be interrupted */
-    bool abandoned;        /* and so has to free the broker itself */
+    bool abandoned;        /* and so has to free the client itself */
     struct messages queue; /* a message stays until it is acknowledged */
     struct message *unsent;
     size_t queued_bytes;
@@ -301,7 +302,7 @@ static void start_library(void)
 }
 
 struct mqtt_client *mqtt_client_open(struct remote *remote, const char *will_topic,
-                                     const char *will, int64_t first_pause, struct error *error)
+                                     const char *will, int64_t first_pause)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     struct mqtt_client *client = xcalloc(1, sizeof *client);
@@ -312,19 +313,25 @@ struct mqtt_client *mqtt_client_open(struct remote *remote, const char *will_top
     *remote = (struct remote){0};
     STAILQ_INIT(&client->queue);
     client->wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    return client;
+}
 
-    int result = client->wake < 0 ? errno : pthread_create(&client->thread, NULL, run, client);
-    if (result == 0)
-        return client;
-    error_set(error, ERROR_FAILED, "no thread: %s", strerror(result));
-    destroy(client);
-    return NULL;
+bool mqtt_client_start(struct mqtt_client *client, struct error *error)
+{
+    int result = client->wake < 0 ? EMFILE : pthread_create(&client->thread, NULL, run, client);
+
+    client->started = result == 0;
+    return client->started || fail(error, ERROR_FAILED, "no thread: %s", strerror(result));
 }
 
 void mqtt_client_close(struct mqtt_client *client)
 {
     pthread_t thread = client->thread;
 
+    if (!client->started) {
+        destroy(client);
+        return;
+    }
     pthread_mutex_lock(&client->mutex);
 
     bool abandoned = client->abandoned = client->blocked;

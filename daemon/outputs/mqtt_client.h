@@ -25,11 +25,14 @@ struct mqtt_client_status {
 };
 
 /*
- * Takes over `remote`, even on failure. However a connection ends, the broker publishes `will` to
- * `will_topic`. Attempts are `first_pause` apart, and then ever further.
+ * Takes over `remote`. However a connection ends, the broker publishes `will` to `will_topic`.
+ * Attempts are `first_pause` apart, and then ever further. Messages wait until it is started.
  */
 struct mqtt_client *mqtt_client_open(struct remote *remote, const char *will_topic,
-                                     const char *will, int64_t first_pause, struct error *error);
+                                     const char *will, int64_t first_pause);
+bool mqtt_client_start(struct mqtt_client *client, struct error *error);
+
+/* This one waits for the thread, if that was started. */
 void mqtt_client_close(struct mqtt_client *client);
 
 /* It is dropped, and counted, if the queue is full. */

@@ -5,9 +5,10 @@
 
 #include "core/memory.h"
 #include "core/utf8.h"
-#include "daemon/alarm_watch.h"
 #include "formats/logs/sample_json.h"
 #include "formats/text/json.h"
+#include "runtime/alarm_watch.h"
+#include "runtime/saved_state.h"
 
 /* Kept in the database, for a device may be taken out while the daemon or the broker is down. */
 #define RETAINED_KEY "mqtt_retained"
@@ -15,12 +16,11 @@
 struct mqtt_device *mqtt_device_create(const struct mqtt_context *host, const char *name)
 {
     struct mqtt_device *entry = xcalloc(1, sizeof *entry);
-    char *retained = daemon_recall(host->daemon, name, RETAINED_KEY);
+    const char *retained = saved_state_get(host->services->state, name, RETAINED_KEY);
 
     utf8_copy(entry->name, name);
     entry->host = host;
     buffer_puts(&entry->retained, retained ? retained : "\n");
-    free(retained);
     return entry;
 }
 
@@ -33,7 +33,7 @@ void mqtt_device_attach(struct mqtt_device *entry, const struct device *device)
 
 void mqtt_device_detach(struct mqtt_device *entry)
 {
-    energy_totals_close(&entry->totals, entry->host->daemon->recorder, entry->name);
+    energy_totals_close(&entry->totals, entry->host->services, entry->name);
     entry->device = NULL;
     entry->fresh = entry->state_due = false;
 }
@@ -61,7 +61,7 @@ bool mqtt_device_start_round(struct mqtt_device *entry)
     bool missed = entry->state_due && entry->fresh;
 
     if (entry->device)
-        energy_totals_save(&entry->totals, entry->host->daemon->recorder, entry->name);
+        energy_totals_save(&entry->totals, entry->host->services, entry->name);
     entry->state_due |= entry->fresh;
     entry->fresh = false;
     return !missed;
@@ -187,13 +187,13 @@ void mqtt_device_publish(struct mqtt_device *entry)
     if (turned)
         retain(entry, own_topic(entry, "availability").text, availability);
     if (entry->retained_grew)
-        recorder_put_state(entry->host->daemon->recorder, entry->name, RETAINED_KEY,
-                           entry->retained.data);
+        saved_state_put(entry->host->services->state, entry->name, RETAINED_KEY,
+                        entry->retained.data);
     entry->availability = availability;
     entry->changed = entry->state_due = entry->retained_grew = false;
 }
 
 void mqtt_device_forget(struct mqtt_device *entry)
 {
-    recorder_put_state(entry->host->daemon->recorder, entry->name, RETAINED_KEY, NULL);
+    saved_state_put(entry->host->services->state, entry->name, RETAINED_KEY, NULL);
 }

@@ -1,6 +1,6 @@
 /*
- * One device's MQTT topics. Nothing is queued as it happens: the entry notes what the broker is
- * owed, and makes the messages from the latest facts when there is room for them.
+ * One device's MQTT topics. Nothing is queued as it happens: it notes which topics are out of date,
+ * and makes their messages from the latest facts when the client has room for them.
  */
 #pragma once
 
@@ -12,7 +12,7 @@
 
 /* What the devices share. */
 struct mqtt_context {
-    struct daemon *daemon;
+    const struct services *services;
     struct mqtt_client *client;
     struct topics topics;
 };
@@ -36,7 +36,6 @@ struct mqtt_device {
     bool withdrawn; /* in this session */
 };
 
-/* These two block, as daemon_recall() does. */
 struct mqtt_device *mqtt_device_create(const struct mqtt_context *host, const char *name);
 void mqtt_device_attach(struct mqtt_device *entry, const struct device *device);
 

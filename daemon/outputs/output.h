@@ -1,29 +1,33 @@
 /* A way out for samples and events, which a section of the configuration switches on. */
 #pragma once
 
-#include "daemon/configuration.h"
+#include "core/options.h"
+#include "daemon/outputs/output_stats.h"
+#include "runtime/registry.h"
 
-struct daemon;
+/* What an output is handed. It outlives them all. */
+struct output_context {
+    const struct services *services;
+    const struct registry *registry;
+    const char *db_path;
+};
 
+/* Its functions are called in this order. Only `create` and `destroy` may block. */
 struct output {
     const char *section;
-    /* Finds all that could be wrong with the section, so that `open` cannot fail. */
-    bool (*check)(const struct options *options, struct error *error);
-    /* The devices have started. It may observe them, and must never hold up the loop. */
-    void *(*open)(struct daemon *daemon, const struct options *options);
-    void (*close)(void *state);
+
+    /* On any thread. Finds all that could be wrong with the section, and starts nothing. */
+    void *(*create)(const struct options *options, struct error *error);
+    /* The devices have started. From now on it may observe them, and keep what it has to send. */
+    void (*attach)(void *state, const struct output_context *context);
+    /* Its predecessor in the configuration, if any, is gone, so it may begin to send. */
+    bool (*start)(void *state, struct error *error);
+    void (*stats)(void *state, struct output_stats *stats);
+    /* It stops observing and begins to end. `for_good` says that its section is gone. */
+    void (*detach)(void *state, bool for_good);
+    /* On any thread, after `create` or after `detach`. */
+    void (*destroy)(void *state);
 };
 
 /* Every output, then NULL. The build makes this from its list of output files. */
 extern const struct output *const all_outputs[];
-
-struct outputs;
-
-bool outputs_check(const struct config *config, struct error *error);
-
-/* Makes what runs match the daemon's configuration. `exports` is NULL the first time. */
-struct outputs *outputs_update(struct outputs *outputs, struct daemon *daemon);
-void outputs_close(struct outputs *outputs);
-
-/* What an output's `open` returned, or NULL if it is not running. */
-void *outputs_state(const struct outputs *outputs, const struct output *output);

@@ -14,11 +14,10 @@
 #include "api/line_protocol.h"
 #include "core/memory.h"
 #include "core/random.h"
-#include "daemon/daemon.h"
 #include "daemon/outputs/influx_writer.h"
 #include "daemon/outputs/output.h"
-#include "daemon/outputs/output_stats.h"
 #include "os/clock.h"
+#include "runtime/event_log.h"
 #include "store/query/feed.h"
 
 #define FEED_NAME "push"
@@ -39,8 +38,11 @@ struct settings {
 };
 
 struct push {
-    struct daemon *daemon;
     struct settings settings;
+    const char *db_path;
+    struct event_log *events; /* the thread only posts to it */
+    bool started;
+    bool unwanted; /* its section is gone, so its place in the queue goes too */
     pthread_t thread;
 
     /* The thread's own. */
@@ -62,8 +64,6 @@ struct push {
     pthread_mutex_t mutex;
     struct output_stats shown; /* a copy, for the loop */
 };
-
-extern const struct output push_output;
 
 static const struct option_spec push_keys[] = {
     {"token"}, {"token_file"}, {"interval"}, {"settle"}, {"start"}, {0},
@@ -126,7 +126,7 @@ static struct event push_event(enum severity severity, const char *name)
 static bool open_feed(struct push *push, struct error *error)
 {
     if (!push->store)
-        push->store = store_open(push->daemon->db_path, STORE_JOIN, error);
+        push->store = store_open(push->db_path, STORE_JOIN, error);
     if (push->store && !push->feed)
         push->feed = feed_open(push->store, FEED_NAME, push->settings.start, error);
     return push->feed;
@@ -231,7 +231,7 @@ static int64_t back_off(struct push *push, const struct error *error)
 
         event_describe(&event, "Cannot forward to %s, so samples wait in the database: %s",
                        push->settings.remote.name, error->message);
-        event_log_post(push->daemon, &event);
+        event_log_post(push->events, &event);
     }
     push->health.up = false;
     push->health.fault = *error;
@@ -248,7 +248,7 @@ static void recover(struct push *push)
         struct event event = push_event(SEVERITY_INFO, "push_resumed");
 
         event_describe(&event, "Forwarding to %s again", push->settings.remote.name);
-        event_log_post(push->daemon, &event);
+        event_log_post(push->events, &event);
     }
     push->pause = 0;
     push->health.up = true;
@@ -266,7 +266,7 @@ static void tell_rejections(struct push *push)
     event_describe(&event, "%s rejected %" PRIu64 " sample%s, which only the database holds: %s",
                    push->settings.remote.name, count, count == 1 ? "" : "s",
                    push->rejection.message);
-    event_log_post(push->daemon, &event);
+    event_log_post(push->events, &event);
     push->rejections_told = push->health.dropped;
     push->rejection_due = monotonic_ms() + REJECTIONS_APART;
 }
@@ -322,17 +322,18 @@ static void *run(void *context)
     return NULL;
 }
 
-static bool push_check(const struct options *options, struct error *error)
+static void push_destroy(void *state)
 {
-    struct settings settings;
-    bool ok = read_settings(&settings, options, error);
+    struct push *push = state;
+    struct error ignored;
 
-    free_settings(&settings);
-    return ok;
-}
+    if (push->started)
+        pthread_join(push->thread, NULL);
+    if (push->unwanted && !push->store)
+        push->store = store_open(push->db_path, STORE_JOIN, &ignored);
+    if (push->unwanted && push->store)
+        feed_remove(push->store, FEED_NAME, &ignored);
 
-static void destroy(struct push *push)
-{
     if (push->feed)
         feed_close(push->feed);
     if (push->store)
@@ -345,8 +346,31 @@ static void destroy(struct push *push)
     free(push);
 }
 
-static bool start(struct push *push, struct error *error)
+static void *push_create(const struct options *options, struct error *error)
 {
+    struct push *push = xcalloc(1, sizeof *push);
+
+    *push = (struct push){.batch_limit = BATCH_BYTES_MAX,
+                          .checkpoint_due = NEVER,
+                          .random = {(uint64_t)(wall_ms() ^ monotonic_ms() << 20)},
+                          .mutex = PTHREAD_MUTEX_INITIALIZER};
+    if (read_settings(&push->settings, options, error))
+        return push;
+    push_destroy(push);
+    return NULL;
+}
+
+static void push_attach(void *state, const struct output_context *context)
+{
+    struct push *push = state;
+
+    push->db_path = context->db_path;
+    push->events = context->services->events;
+}
+
+static bool push_start(void *state, struct error *error)
+{
+    struct push *push = state;
     const struct settings *settings = &push->settings;
 
     push->writer.site = settings->remote.site;
@@ -355,47 +379,27 @@ static bool start(struct push *push, struct error *error)
         return fail(error, ERROR_FAILED, "libcurl does not start");
 
     int result = pthread_create(&push->thread, NULL, run, push);
-    return result == 0 || fail(error, ERROR_FAILED, "no thread: %s", strerror(result));
+    push->started = result == 0;
+    return push->started || fail(error, ERROR_FAILED, "no thread: %s", strerror(result));
 }
 
-static void *push_open(struct daemon *daemon, const struct options *options)
-{
-    struct push *push = xcalloc(1, sizeof *push);
-    struct error error;
-
-    *push = (struct push){daemon, .batch_limit = BATCH_BYTES_MAX, .checkpoint_due = NEVER,
-                          .random = {(uint64_t)(wall_ms() ^ monotonic_ms() << 20)},
-                          .mutex = PTHREAD_MUTEX_INITIALIZER};
-    if (read_settings(&push->settings, options, &error) && start(push, &error))
-        return push;
-    event_log_system(daemon, SEVERITY_WARNING, "push_failed", "Cannot start forwarding: %s",
-                     error.message);
-    destroy(push);
-    return NULL;
-}
-
-static void push_close(void *state)
+static void push_stats(void *state, struct output_stats *stats)
 {
     struct push *push = state;
-    struct error ignored;
 
-    http_client_cancel(push->writer.client);
-    pthread_join(push->thread, NULL);
-    if (push->store && !config_section(&push->daemon->config, push_output.section))
-        feed_remove(push->store, FEED_NAME, &ignored);
-    destroy(push);
-}
-
-bool push_stats(const struct daemon *daemon, struct output_stats *health)
-{
-    struct push *push = outputs_state(daemon->outputs, &push_output);
-
-    if (!push)
-        return false;
     pthread_mutex_lock(&push->mutex);
-    *health = push->shown;
+    *stats = push->shown;
     pthread_mutex_unlock(&push->mutex);
-    return true;
 }
 
-const struct output push_output = {"push", push_check, push_open, push_close};
+static void push_detach(void *state, bool for_good)
+{
+    struct push *push = state;
+
+    push->unwanted = for_good;
+    if (push->started)
+        http_client_cancel(push->writer.client);
+}
+
+const struct output push_output = {"push",     push_create, push_attach, push_start,
+                                   push_stats, push_detach, push_destroy};

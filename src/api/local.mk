@@ -1,5 +1,6 @@
 library_sources += \
 	src/api/analysis_json.c \
+	src/api/device_json.c \
 	src/api/event_text.c \
 	src/api/exposition.c \
 	src/api/health_json.c \
@@ -12,6 +13,5 @@ library_sources += \
 	src/api/history/request.c \
 	src/api/http_status.c \
 	src/api/line_protocol.c \
-	src/api/params_json.c \
 	src/api/report_json.c \
 	src/api/svg_plot.c

@@ -367,6 +367,7 @@ const struct driver jbd_driver = {
     .finish = finish,
     .param_table = param_table,
     .read_params = read_params,
+    .reading_params_writes = true,
     .write_params = write_params,
     .writes_one_by_one = true,
     .run_command = run_command,

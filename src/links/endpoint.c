@@ -1,9 +1,14 @@
 /* The parts of a link's address: a path, a host and port, an interface. */
+#include <arpa/inet.h>
+#include <ctype.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
 
+#include "core/memory.h"
 #include "links/kind.h"
 
 #define DIGITS "0123456789"
@@ -85,4 +90,34 @@ bool endpoint_parse_host(const char **text, const char *usual_port, struct endpo
         return fail(error, ERROR_USAGE, "the host %s needs a colon and a port after it",
                     endpoint->host);
     return parse_port(&usual_port, endpoint, error);
+}
+
+static char *path_id(const char *path)
+{
+    struct stat file;
+
+    if (stat(path, &file) == 0 && S_ISCHR(file.st_mode))
+        return xasprintf("device %u:%u", major(file.st_rdev), minor(file.st_rdev));
+    return xasprintf("path %s", path);
+}
+
+/* Asking a name server would block, so a host's name and its number stay two hosts. */
+static char *host_id(const struct endpoint *endpoint)
+{
+    char host[LINK_HOST_MAX] = "";
+    struct in6_addr number;
+
+    if (inet_pton(AF_INET6, endpoint->host, &number) == 1)
+        inet_ntop(AF_INET6, &number, host, sizeof host);
+    else
+        for (size_t i = 0; endpoint->host[i]; i++)
+            host[i] = (char)tolower((unsigned char)endpoint->host[i]);
+    return xasprintf("host %s %s %s", host, endpoint->port, endpoint->interface);
+}
+
+char *endpoint_port_id(const struct endpoint *endpoint)
+{
+    if (endpoint->path)
+        return path_id(endpoint->path);
+    return endpoint->host[0] ? host_id(endpoint) : xasprintf("interface %s", endpoint->interface);
 }

@@ -115,6 +115,9 @@ bool endpoint_parse_interface(const char *text, struct endpoint *endpoint, struc
 bool endpoint_parse_host(const char **text, const char *usual_port, struct endpoint *endpoint,
                          struct error *error);
 
+/* As link_port_id() gives it. */
+char *endpoint_port_id(const struct endpoint *endpoint);
+
 /* For kinds whose descriptor is a stream of bytes: passes what arrives to their receive(). */
 bool stream_begin(struct link *link);
 /* A `begin` for a stream that needs no opening exchange. */

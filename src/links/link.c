@@ -55,6 +55,16 @@ bool link_sets_rate(const char *address)
     return kind_of(address)->transport == &serial_transport;
 }
 
+char *link_port_id(const char *address)
+{
+    struct endpoint endpoint;
+    struct error error;
+
+    if (!parse(address, &(struct link_settings){0}, &endpoint, &error))
+        abort(); /* the caller skipped link_check() */
+    return endpoint_port_id(&endpoint);
+}
+
 static void on_timer(void *context, int64_t now)
 {
     struct link *link = context;
@@ -141,3 +151,6 @@ const struct link_counters *link_counters(const struct link *link)
 {
     return &link->counters;
 }
+
+const struct link_ops system_links = {link_open,       link_close,        link_send_bytes,
+                                      link_send_frame, link_set_patterns, link_counters};

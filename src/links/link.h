@@ -29,6 +29,12 @@ const char *medium_name(enum medium medium);
 /* Whether `baud` (or for CAN, `bitrate`) is ours to set, and not a gateway's or the system's. */
 bool link_sets_rate(const char *address);
 
+/*
+ * The port that a checked address names at this moment, as a text that is the same for all of its
+ * names. For a serial port that is not plugged in, only the path is known. To be freed.
+ */
+char *link_port_id(const char *address);
+
 /* The settings have passed link_check(), and are copied. It connects from the event loop. */
 struct link *link_open(sd_event *loop, const struct link_settings *settings,
                        const struct link_handler *handler, void *context);
@@ -42,3 +48,16 @@ bool link_send_frame(struct link *link, const struct can_message *frame);
 void link_set_patterns(struct link *link, const struct can_pattern *patterns, size_t count);
 
 const struct link_counters *link_counters(const struct link *link);
+
+/* The functions above as a table, so that a test can hand in links of its own. */
+struct link_ops {
+    struct link *(*open)(sd_event *loop, const struct link_settings *settings,
+                         const struct link_handler *handler, void *context);
+    void (*close)(struct link *link);
+    bool (*send_bytes)(struct link *link, const void *bytes, size_t size);
+    bool (*send_frame)(struct link *link, const struct can_message *frame);
+    void (*set_patterns)(struct link *link, const struct can_pattern *patterns, size_t count);
+    const struct link_counters *(*counters)(const struct link *link);
+};
+
+extern const struct link_ops system_links;

@@ -1,4 +1,5 @@
 library_sources += \
+	src/os/child.c \
 	src/os/clock.c \
 	src/os/command_line.c \
 	src/os/log.c \

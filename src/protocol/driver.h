@@ -42,8 +42,8 @@ struct outcome {
 };
 
 /*
- * Whoever runs a driver. Every callback is set, and none of them calls back into the driver. A host
- * embeds this as the first member of its own state.
+ * Whoever runs a driver, by way of instance.h. Every callback is set, and none of them calls back
+ * into the driver.
  */
 struct driver_host {
     enum driver_mode mode;
@@ -144,6 +144,8 @@ struct driver {
     const struct param_table *(*param_table)(const void *state);
     /* Asks for one params() report with values that the board sent after this call. */
     void (*read_params)(void *state, int64_t now);
+    /* Reading takes a write, such as one that enters a factory mode, so only a person may ask. */
+    bool reading_params_writes;
     /* Unless it is open, `reason` says what to do or what is wrong. Without this, it is open. */
     enum write_gate (*write_gate)(const void *state, struct error *reason);
     /* Sends the `changed` values of a valid set. Reading them back is the transaction's job. */
@@ -155,18 +157,6 @@ struct driver {
     void (*run_command)(void *state, size_t index, int64_t now);
     void (*transfer_sdo)(void *state, const struct sdo_request *request, int64_t now);
 };
-
-/* A host that ignores everything and always has the line, for callers to fill in. */
-struct driver_host driver_host_default(const struct driver *driver, enum driver_mode mode);
-
-/* driver->create(), after refusing any key that is neither the driver's nor in `host_keys`. */
-void *driver_create(const struct driver *driver, const struct options *options,
-                    const struct option_spec *host_keys, struct driver_host *host,
-                    struct error *error);
-
-/* The optional functions, with their defaults. A board without parameters has an empty table. */
-int64_t driver_tick(const struct driver *driver, void *state, int64_t now);
-const struct param_table *driver_param_table(const struct driver *driver, const void *state);
 
 /* host->notice(), with a format. */
 void driver_notice(struct driver_host *host, enum severity severity, const char *name,

@@ -14,6 +14,7 @@ library_sources += \
 	src/protocol/driver.c \
 	src/protocol/fields.c \
 	src/protocol/framer.c \
+	src/protocol/instance.c \
 	src/protocol/lines.c \
 	src/protocol/mapping.c \
 	src/protocol/poller.c \

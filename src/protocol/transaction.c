@@ -298,14 +298,16 @@ static void advance(struct transaction *t, int64_t now)
     }
 }
 
-void transaction_begin(struct transaction *transaction, const struct driver *driver, void *state,
+void transaction_begin(struct transaction *transaction, const struct driver_instance *instance,
                        const struct param_set *change, int64_t wait, int64_t now)
 {
+    const struct driver *driver = instance->driver;
+
     assert(driver->read_params && driver->write_params);
     *transaction = (struct transaction){
         .driver = driver,
-        .state = state,
-        .table = driver_param_table(driver, state),
+        .state = instance->state,
+        .table = driver_params(instance),
         .change = *change,
         .wait_until = now + wait,
     };

@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "protocol/driver.h"
+#include "protocol/instance.h"
 
 enum transaction_phase {
     TRANSACTION_READING,
@@ -46,7 +46,7 @@ struct transaction {
 };
 
 /* `wait` is how long a board may keep its write gate waiting. The driver has write_params. */
-void transaction_begin(struct transaction *transaction, const struct driver *driver, void *state,
+void transaction_begin(struct transaction *transaction, const struct driver_instance *instance,
                        const struct param_set *change, int64_t wait, int64_t now);
 
 /* These only take note, so they are safe inside the driver's callbacks. */

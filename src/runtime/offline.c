@@ -3,7 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/can_id.h"
 #include "core/memory.h"
 #include "core/timestamp.h"
 #include "core/utf8.h"
@@ -14,7 +13,7 @@ enum {
 
 static struct offline *offline_of(struct driver_host *host)
 {
-    return (struct offline *)host;
+    return driver_owner(host);
 }
 
 static int64_t time_of(const struct offline *offline, const struct sample *sample)
@@ -28,17 +27,14 @@ static int64_t time_of(const struct offline *offline, const struct sample *sampl
     return MIN(MAX(offline->position + offline->shift, TIMESTAMP_MIN), TIMESTAMP_MAX);
 }
 
-static void on_sample(struct driver_host *host, struct sample *sample)
+static void on_sample(void *owner, struct sample *sample)
 {
-    struct offline *offline = offline_of(host);
+    struct offline *offline = owner;
     const struct playback *playback = offline->playback;
 
     if (offline->failed)
         return;
     sample->time_ms = time_of(offline, sample);
-    if (offline->invert_current)
-        sample_invert_current(sample);
-    sample_derive(sample);
     offline->summary->samples++;
     offline->failed = !playback->sample(playback->context, sample, offline->error);
 }
@@ -85,7 +81,7 @@ static void on_params(struct driver_host *host, const struct param_set *set)
 {
     struct offline *offline = offline_of(host);
     const struct playback *playback = offline->playback;
-    const struct param_table *table = driver_param_table(playback->driver, offline->state);
+    const struct param_table *table = driver_params(&offline->instance);
 
     for (size_t i = 0; playback->fact && i < table->count; i++) {
         const struct param *param = &table->params[i];
@@ -103,17 +99,18 @@ static void on_reject(struct driver_host *host, enum reject reason)
 
 static void tick(struct offline *offline)
 {
-    offline->deadline = driver_tick(offline->playback->driver, offline->state, offline->now);
+    offline->deadline = driver_tick(&offline->instance, offline->now);
 }
 
 bool offline_open(struct offline *offline, const struct playback *playback,
-                  struct playback_summary *summary, struct error *error)
+                  const struct option_spec *host_keys, struct playback_summary *summary,
+                  struct error *error)
 {
-    const struct driver *driver = playback->driver;
-    struct driver_host *host = &offline->host;
+    struct driver_instance *instance = &offline->instance;
+    struct driver_host *host = &instance->host;
 
     *offline = (struct offline){
-        .host = driver_host_default(driver, DRIVER_OFFLINE),
+        .instance = driver_instance(playback->driver, DRIVER_OFFLINE),
         .playback = playback,
         .summary = summary,
         .error = error,
@@ -121,34 +118,28 @@ bool offline_open(struct offline *offline, const struct playback *playback,
         .position = TIME_UNKNOWN,
         .shift = TIME_UNKNOWN,
     };
-    host->sample = on_sample;
+    instance->owner = offline;
+    instance->take_sample = on_sample;
     host->notice = on_notice;
     host->identity = on_identity;
     host->params = on_params;
     host->reject = on_reject;
     param_set_clear(&offline->params);
 
-    if (!options_switch(playback->options, "invert_current", &offline->invert_current, error) ||
-        !options_duration(playback->options, "poll_interval", 1, DAY, &host->poll_interval, error))
+    if (!options_switch(playback->options, "invert_current", &instance->invert_current, error) ||
+        !options_duration(playback->options, "poll_interval", 1, DAY, &host->poll_interval,
+                          error) ||
+        !driver_open(instance, playback->options, host_keys, error))
         return false;
-    offline->state = driver_create(driver, playback->options, playback_keys, host, error);
-    if (!offline->state)
-        return false;
-
-    if (driver->patterns)
-        offline->pattern_count = driver->patterns(offline->state, offline->patterns);
-    driver->restart(offline->state, offline->now);
+    driver_restart(instance, offline->now);
     tick(offline);
     return true;
 }
 
 bool offline_close(struct offline *offline)
 {
-    const struct driver *driver = offline->playback->driver;
-
-    if (driver->finish)
-        driver->finish(offline->state);
-    driver->destroy(offline->state);
+    driver_finish(&offline->instance);
+    driver_close(&offline->instance);
     for (size_t i = 0; i < COUNT(offline->remarks); i++)
         free(offline->remarks[i]);
     return !offline->failed;
@@ -185,16 +176,15 @@ void offline_advance(struct offline *offline, int64_t position, bool time_of_day
 void offline_bytes(struct offline *offline, const void *bytes, size_t size)
 {
     offline->summary->bytes += size;
-    offline->playback->driver->receive_bytes(offline->state, bytes, size, offline->now);
+    driver_feed_bytes(&offline->instance, bytes, size, offline->now);
     tick(offline);
 }
 
 void offline_frame(struct offline *offline, const struct can_message *frame)
 {
     offline->summary->frames++;
-    if (!can_patterns_pass(offline->patterns, offline->pattern_count, frame))
+    if (!driver_feed_frame(&offline->instance, frame, offline->now))
         return;
     offline->summary->frames_wanted++;
-    offline->playback->driver->receive_frame(offline->state, frame, offline->now);
     tick(offline);
 }

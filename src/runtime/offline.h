@@ -1,23 +1,19 @@
 /* The host of a driver that is fed from a file: playback.c reads, and this keeps the time. */
 #pragma once
 
-#include "runtime/playback.h"
+#include "protocol/instance.h"
+#include "runtime/playback_request.h"
 
 enum {
     OFFLINE_REMARKS_KEPT = 64
 };
 
 struct offline {
-    struct driver_host host;
+    struct driver_instance instance;
     const struct playback *playback;
     struct playback_summary *summary;
     struct error *error;
     bool failed; /* a sample was refused, and `error` says why */
-
-    void *state;
-    bool invert_current;
-    struct can_pattern patterns[DRIVER_PATTERN_MAX];
-    size_t pattern_count;
 
     int64_t now, deadline; /* on the driver's clock, which never goes back */
     int64_t position;      /* the file's own time, or TIME_UNKNOWN before the first */
@@ -30,7 +26,8 @@ struct offline {
 
 /* It must not move while it is open. */
 bool offline_open(struct offline *offline, const struct playback *playback,
-                  struct playback_summary *summary, struct error *error);
+                  const struct option_spec *host_keys, struct playback_summary *summary,
+                  struct error *error);
 
 /* Takes what the driver has left. False if any sample was refused. */
 bool offline_close(struct offline *offline);

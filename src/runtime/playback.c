@@ -27,7 +27,7 @@ const struct option_spec playback_keys[] = {
 };
 
 /* What reading candump's lines has to remember. */
-struct bus {
+struct log_bus {
     const char *chosen; /* or NULL for all */
     char first[32];     /* the interface of the first frame */
     int64_t time_us;
@@ -47,7 +47,7 @@ static bool is_on(const struct candump_entry *entry, const char *interface)
 }
 
 /* candump's -tz counts from the start and -td from the frame before, which shows by going back. */
-static void follow_time(struct bus *bus, const struct candump_entry *entry)
+static void follow_time(struct log_bus *bus, const struct candump_entry *entry)
 {
     const int64_t gap_max_us = DAY * 1000, end_us = INT64_MAX - gap_max_us;
 
@@ -62,7 +62,8 @@ static void follow_time(struct bus *bus, const struct candump_entry *entry)
         bus->time_us = entry->time_us;
 }
 
-static void play_frame(struct offline *offline, struct bus *bus, const struct candump_entry *entry)
+static void play_frame(struct offline *offline, struct log_bus *bus,
+                       const struct candump_entry *entry)
 {
     follow_time(bus, entry);
     if (bus->chosen && !is_on(entry, bus->chosen)) {
@@ -97,7 +98,7 @@ static bool starts_board_log(const struct offline *offline, const char *line)
 static void play_can_text(struct offline *offline, struct text *text)
 {
     struct playback_summary *summary = offline->summary;
-    struct bus bus = {.chosen = options_text(offline->playback->options, "interface", NULL)};
+    struct log_bus bus = {.chosen = options_text(offline->playback->options, "interface", NULL)};
     struct candump_entry entry;
 
     summary->format = PLAYBACK_CANDUMP;
@@ -207,7 +208,7 @@ bool playback_run(const struct playback *playback, struct playback_summary *summ
     struct error read_error;
 
     *summary = (struct playback_summary){0};
-    if (!offline_open(&offline, playback, summary, error))
+    if (!offline_open(&offline, playback, playback_keys, summary, error))
         return false;
 
     bool read = playback->driver->medium == MEDIUM_CAN

@@ -169,3 +169,15 @@ bool store_read_state(struct store *store, const char *device, const char *key, 
     *value = db_row(store, query) ? xstrdup(db_text(query, 0)) : NULL;
     return db_end(store, error);
 }
+
+bool store_read_all_state(struct store *store,
+                          void (*visit)(void *context, const char *device, const char *key,
+                                        const char *value),
+                          void *context, struct error *error)
+{
+    sqlite3_stmt *query = db_query(store, "SELECT device, key, value FROM state");
+
+    while (db_row(store, query))
+        visit(context, db_text(query, 0), db_text(query, 1), db_text(query, 2));
+    return db_end(store, error);
+}

@@ -60,3 +60,9 @@ bool store_read_events(struct store *store, const struct event_filter *filter,
 /* What recorder_put_state() kept, to be freed; *value is NULL if there is nothing. */
 bool store_read_state(struct store *store, const char *device, const char *key, char **value,
                       struct error *error);
+
+/* The same for every device and key. */
+bool store_read_all_state(struct store *store,
+                          void (*visit)(void *context, const char *device, const char *key,
+                                        const char *value),
+                          void *context, struct error *error);

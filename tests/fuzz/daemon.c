@@ -11,7 +11,6 @@
 
 #include "core/memory.h"
 #include "daemon/daemon.h"
-#include "daemon/fleet.h"
 #include "formats/text/json.h"
 #include "os/clock.h"
 
@@ -40,15 +39,12 @@ static void fuzz_configuration(struct input input)
     const char *path = input_path(input);
     struct options flags = {0};
     struct error error = {0};
-    struct fleet fleet = {0};
     struct config config;
 
     if (!stays_in_scratch_folder(path))
         return;
     options_add(&flags, "config", path, NULL);
-    explained(config_load(&config, &flags, &error) && fleet_create(&fleet, &config, &error),
-              &error);
-    fleet_free(&fleet);
+    explained(config_load(&config, &(struct config_source){&flags}, &error), &error);
     config_free(&config);
     options_free(&flags);
 }
@@ -62,7 +58,7 @@ static void stop_demo(void)
     struct error error;
 
     daemon_stop(&demo, &error);
-    sd_event_unref(demo.loop);
+    sd_event_unref(demo.clock.loop);
     options_free(&demo_flags);
 }
 
@@ -123,12 +119,12 @@ static void fuzz_api(struct input input)
     struct buffer answer = {0};
     ssize_t size = -1;
 
-    if (!demo.loop)
+    if (!demo.clock.loop)
         start_demo();
 
     int fd = send_request(input);
     for (int64_t end = monotonic_ms() + PATIENCE; size != 0 && monotonic_ms() < end;) {
-        assert_true(sd_event_run(demo.loop, TURN_US) >= 0);
+        assert_true(sd_event_run(demo.clock.loop, TURN_US) >= 0);
         size = read(fd, buffer_reserve(&answer, READ_SIZE), READ_SIZE);
         buffer_commit(&answer, (size_t)MAX(size, 0));
     }

@@ -184,19 +184,19 @@ static void step_restart(struct play *play)
     if (play->pair->transaction.phase != TRANSACTION_ENDED)
         transaction_abort(&play->pair->transaction, "the link is down");
     play->in_job = false;
-    play->driver->restart(play->bench->state, play->bench->now);
+    driver_restart(&play->bench->instance, play->bench->now);
 }
 
 static void step_read(struct play *play)
 {
     if (play->driver->read_params)
-        play->driver->read_params(play->bench->state, play->bench->now);
+        play->driver->read_params(play->bench->instance.state, play->bench->now);
 }
 
 /* As in the daemon, a board has one job at a time. */
 static bool is_free(const struct play *play)
 {
-    return play->bench->host.mode == DRIVER_LIVE &&
+    return play->bench->instance.host.mode == DRIVER_LIVE &&
            play->pair->transaction.phase == TRANSACTION_ENDED &&
            (!play->in_job || play->bench->done_count > play->done_before);
 }
@@ -212,7 +212,7 @@ static bool begin_job(struct play *play)
 
 static void step_write(struct play *play)
 {
-    const struct param_table *table = driver_param_table(play->driver, play->bench->state);
+    const struct param_table *table = driver_params(&play->bench->instance);
     size_t index = take_byte(&play->script);
     int steps = take_byte(&play->script) % 16 - 8;
 
@@ -235,7 +235,7 @@ static void step_command(struct play *play)
     while (play->driver->commands && play->driver->commands[count].name)
         count++;
     if (count > 0 && begin_job(play))
-        play->driver->run_command(play->bench->state, index % count, play->bench->now);
+        play->driver->run_command(play->bench->instance.state, index % count, play->bench->now);
 }
 
 static void step_transfer(struct play *play)
@@ -247,7 +247,7 @@ static void step_transfer(struct play *play)
     request.data = data.size > 0 ? data.bytes : NULL;
     request.size = data.size;
     if (play->driver->transfer_sdo && begin_job(play))
-        play->driver->transfer_sdo(play->bench->state, &request, play->bench->now);
+        play->driver->transfer_sdo(play->bench->instance.state, &request, play->bench->now);
 }
 
 static void step_control(struct play *play)
@@ -319,7 +319,7 @@ void fuzz_driver(const struct driver *driver, struct input input)
         pass_time(&play, 0);
     }
     pass_time(&play, SECOND);
-    if (play.bench->host.mode == DRIVER_PROBE)
+    if (play.bench->instance.host.mode == DRIVER_PROBE)
         assert_string_equal(buffer_text(&play.pair->writes), "");
     pair_close(play.pair);
 }

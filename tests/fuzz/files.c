@@ -31,19 +31,18 @@ static void try_driver(const char *name, char *pairs, const char *emulator)
     struct options options = options_of(pairs);
     struct error error = {0};
     const struct driver *driver = driver_find(name, &error);
-    struct driver_host host = driver_host_default(driver, DRIVER_LIVE);
-    void *state = driver_create(driver, &options, NULL, &host, &error);
+    struct driver_instance instance = driver_instance(driver, DRIVER_LIVE);
 
-    if (explained(state, &error)) {
+    if (explained(driver_open(&instance, &options, NULL, &error), &error)) {
         struct pair *pair = pair_open(name, pairs, emulator, "");
 
         if (driver->read_params)
-            driver->read_params(pair->bench->state, pair->bench->now);
+            driver->read_params(pair->bench->instance.state, pair->bench->now);
         pair_wait(pair, 2 * SECOND);
         if (pair->bench->sample_count > 0)
             check_sample(&pair->bench->sample);
         pair_close(pair);
-        driver->destroy(state);
+        driver_close(&instance);
     }
     options_free(&options);
     free(pairs);

@@ -141,15 +141,19 @@ class Soak(contextlib.ExitStack):
             pass
 
     def reload(self):
+        """With an edit that leaves a line's devices running."""
+        for keys in self.random.choice(self.lines).devices.values():
+            keys["offline_after"] = f"{10 + self.done.total()}s"
         assert "Reloaded" in self.daemon.reload()
 
     def replace_a_device(self):
-        """Its section changes, so the reload makes it anew, with new counters."""
+        """A rate that its link has no use for changes, so the reload makes it anew."""
         with self.broken(kill=False) as line:
             accepted = self.accepted()
+            unused = "baud" if line.is_can else "bitrate"
             for name, keys in line.devices.items():
                 self.earlier[name] = accepted[name]
-                keys["offline_after"] = f"{10 + self.done.total()}s"
+                keys[unused] = 57600 if keys.get(unused) == 38400 else 38400
             self.reload()
 
     def kill_the_daemon(self):

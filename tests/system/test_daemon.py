@@ -119,7 +119,7 @@ def test_invert_current_comes_before_what_is_derived(bench):
     assert sample["power_w"] == pytest.approx(-2 * sample["pack_v"], abs=0.01)
 
 
-def test_a_reload_leaves_unchanged_devices_running(bench):
+def test_a_reload_keeps_the_links_that_it_does_not_change(bench):
     kept, changed, added = autobms(bench), autobms(bench), autobms(bench)
     daemon = bench.daemon({"kept": kept.device(), "changed": changed.device(),
                            "gone": {"driver": "jbd", "link": "/none", "stale_after": "10ms"}})
@@ -130,12 +130,12 @@ def test_a_reload_leaves_unchanged_devices_running(bench):
     daemon.devices = {"kept": kept.device(), "changed": changed.device(read_only="yes"),
                       "added": added.device()}
     with daemon.stream() as stream:
-        assert "Reloaded" in daemon.reload()
+        assert "(1 added, 1 changed, 1 removed)" in daemon.reload()
         assert stream.wait("removed") == {"name": "gone"}
     daemon.wait_state("added")
     assert daemon.wait_state("changed")["read_only"]
-    assert len(daemon.get("/events?device=kept&kind=link")) == 1
-    assert len(daemon.get("/events?device=changed&kind=link")) == 2
+    for name in "kept", "changed":
+        assert len(daemon.get(f"/events?device={name}&kind=link")) == 1
     assert daemon.get("/events?active=1&device=gone") == []
 
 

@@ -202,7 +202,8 @@ def test_a_server_that_hangs_delays_nothing(bench):
     daemon.wait_sample("pack")
     del daemon.sections["push"]
     assert "Reloaded" in daemon.reload()
-    assert daemon.sql("SELECT * FROM feeds") == [] and "bmsd_push_up" not in metrics(daemon)
+    assert "bmsd_push_up" not in metrics(daemon)
+    wait_for(lambda: daemon.sql("SELECT * FROM feeds") == [], "its place in the queue to go")
     released.append(True)
 
 

@@ -6,7 +6,7 @@ from harness import BMSD, SOURCE, run
 UNIT = SOURCE / "systemd/bmsd.service.in"
 
 # Functions of the C library that make another system call than the one of their name.
-WRAPPERS = {"gethostname": "uname", "setrlimit": "prlimit64"}
+WRAPPERS = {"gethostname": "uname", "setrlimit": "prlimit64", "syscall": "pidfd_open"}
 
 
 def system_calls(names):

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "api/params_json.h"
 #include "core/memory.h"
+#include "formats/params_json.h"
 #include "tests/unit/board_pair.h"
 
 static void on_bytes(struct emulator_host *host, const void *bytes, size_t size)
@@ -197,7 +197,7 @@ bool pair_command(struct pair *pair, const char *name)
 
     while (strcmp(bench->driver->commands[i].name, name) != 0)
         i++;
-    bench->driver->run_command(bench->state, i, bench->now);
+    bench->driver->run_command(bench->instance.state, i, bench->now);
     wait_for_count(pair, &bench->done_count, done_before + 1);
     return bench->done_ok;
 }
@@ -233,11 +233,11 @@ struct param_set change_of(const struct param_table *table, const char *values)
 void pair_begin(struct pair *pair, const char *values, int64_t wait)
 {
     struct bench *bench = pair->bench;
-    struct param_set change = change_of(driver_param_table(bench->driver, bench->state), values);
+    struct param_set change = change_of(driver_params(&bench->instance), values);
 
     pair->params_seen = bench->params_count;
     pair->done_seen = bench->done_count;
-    transaction_begin(&pair->transaction, bench->driver, bench->state, &change, wait, bench->now);
+    transaction_begin(&pair->transaction, &bench->instance, &change, wait, bench->now);
 }
 
 bool pair_finish(struct pair *pair)

@@ -19,9 +19,9 @@ void assert_refused(const char *name, const char *options, const char *part)
     struct options parsed = options_of(options);
     struct error error;
     const struct driver *driver = driver_find(name, &error);
-    struct driver_host host = driver_host_default(driver, DRIVER_LIVE);
+    struct driver_instance instance = driver_instance(driver, DRIVER_LIVE);
 
-    assert_null(driver_create(driver, &parsed, NULL, &host, &error));
+    assert_false(driver_open(&instance, &parsed, NULL, &error));
     assert_contains(error.message, part);
     options_free(&parsed);
 }
@@ -33,7 +33,7 @@ static struct bench *decode(const char *driver, const char *options, const char 
 
     for (size_t at = 0; at < size; at += chunk)
         bench_bytes(bench, bytes + at, MIN(chunk, size - at));
-    bench->driver->finish(bench->state);
+    driver_finish(&bench->instance);
     return bench;
 }
 

@@ -11,15 +11,14 @@
 
 static struct bench *bench_of(struct driver_host *host)
 {
-    return (struct bench *)host;
+    return driver_owner(host);
 }
 
-static void on_sample(struct driver_host *host, struct sample *sample)
+static void on_sample(void *owner, struct sample *sample)
 {
-    struct bench *bench = bench_of(host);
+    struct bench *bench = owner;
 
     sample->time_ms = TIME_UNKNOWN;
-    sample_derive(sample);
     sample_copy(&bench->sample, sample);
     sample_write_json(&bench->json, "pack", sample);
     buffer_putc(&bench->json, '\n');
@@ -105,30 +104,30 @@ struct bench *bench_open(const char *driver, enum driver_mode mode, const char *
     struct error error;
 
     assert_ok(bench->driver = driver_find(driver, &error), error);
-    bench->host = driver_host_default(bench->driver, mode);
-    bench->host.sample = on_sample;
-    bench->host.params = on_params;
-    bench->host.identity = on_identity;
-    bench->host.notice = on_notice;
-    bench->host.reject = on_reject;
-    bench->host.done = on_done;
-    bench->host.send_bytes = on_send_bytes;
-    bench->host.send_frame = on_send_frame;
-    bench->host.claim_line = on_claim;
-    bench->host.release_line = on_release;
-    assert_ok(bench->state = driver_create(bench->driver, &parsed, NULL, &bench->host, &error),
-              error);
+    bench->instance = driver_instance(bench->driver, mode);
+    bench->instance.owner = bench;
+    bench->instance.take_sample = on_sample;
+    bench->instance.host.params = on_params;
+    bench->instance.host.identity = on_identity;
+    bench->instance.host.notice = on_notice;
+    bench->instance.host.reject = on_reject;
+    bench->instance.host.done = on_done;
+    bench->instance.host.send_bytes = on_send_bytes;
+    bench->instance.host.send_frame = on_send_frame;
+    bench->instance.host.claim_line = on_claim;
+    bench->instance.host.release_line = on_release;
+    assert_ok(driver_open(&bench->instance, &parsed, NULL, &error), error);
     options_free(&parsed);
 
     bench->now = HOUR;
-    bench->driver->restart(bench->state, bench->now);
+    driver_restart(&bench->instance, bench->now);
     bench_tick(bench);
     return bench;
 }
 
 void bench_close(struct bench *bench)
 {
-    bench->driver->destroy(bench->state);
+    driver_close(&bench->instance);
     buffer_free(&bench->json);
     buffer_free(&bench->identity);
     buffer_free(&bench->notices);
@@ -139,7 +138,7 @@ void bench_close(struct bench *bench)
 
 void bench_tick(struct bench *bench)
 {
-    bench->deadline = driver_tick(bench->driver, bench->state, bench->now);
+    bench->deadline = driver_tick(&bench->instance, bench->now);
     assert_true(bench->deadline > bench->now); /* or the daemon would spin */
 }
 
@@ -156,7 +155,7 @@ void bench_wait(struct bench *bench, int64_t ms)
 
 void bench_bytes(struct bench *bench, const void *bytes, size_t size)
 {
-    bench->driver->receive_bytes(bench->state, bytes, size, bench->now);
+    driver_feed_bytes(&bench->instance, bytes, size, bench->now);
     bench_tick(bench);
 }
 
@@ -185,7 +184,7 @@ void bench_hex(struct bench *bench, const char *hex)
 
 void bench_frame(struct bench *bench, const struct can_message *frame)
 {
-    bench->driver->receive_frame(bench->state, frame, bench->now);
+    driver_feed_frame(&bench->instance, frame, bench->now);
     bench_tick(bench);
 }
 

@@ -2,16 +2,15 @@
 #pragma once
 
 #include "core/buffer.h"
-#include "protocol/driver.h"
+#include "protocol/instance.h"
 
 enum {
     BENCH_FRAMES_MAX = 512
 };
 
 struct bench {
-    struct driver_host host;
+    struct driver_instance instance;
     const struct driver *driver;
-    void *state;
     int64_t now, deadline;
 
     size_t sample_count;

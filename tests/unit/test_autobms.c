@@ -98,7 +98,7 @@ static void reads_all_fourteen_parameters(void **state)
         {"balance_off_mv", "15 mV"},
     };
     struct bench *bench = *state;
-    const struct param_table *table = driver_param_table(bench->driver, bench->state);
+    const struct param_table *table = driver_params(&bench->instance);
 
     bench_text(bench, edit(usual, PARAMS,
                            "3650,280000,8000,2,61000,46500,-500,-21000,12500,2900,4150,3500,55,15")
@@ -286,7 +286,7 @@ static void forgets_half_a_frame_when_the_link_returns(void **state)
     struct bench *bench = *state;
 
     bench_bytes(bench, usual, 100);
-    bench->driver->restart(bench->state, bench->now);
+    driver_restart(&bench->instance, bench->now);
     bench_text(bench, usual + 100);
     assert_int_equal(bench->sample_count, 0);
 }
@@ -344,7 +344,8 @@ static void names_what_is_wrong_with_an_order(void **state)
     for (size_t i = 0; i < COUNT(cases); i++) {
         struct options options = options_of(cases[i][0]);
 
-        assert_null(driver_create(bench->driver, &options, NULL, &bench->host, &error));
+        struct driver_instance instance = driver_instance(bench->driver, DRIVER_LIVE);
+        assert_false(driver_open(&instance, &options, NULL, &error));
         assert_contains(error.message, cases[i][1]);
         options_free(&options);
     }

@@ -27,7 +27,7 @@ static bool start(struct pair *pair)
     struct bench *bench = pair->bench;
     size_t done = bench->done_count;
 
-    bench->driver->run_command(bench->state, 0, bench->now);
+    bench->driver->run_command(bench->instance.state, 0, bench->now);
     pair_wait(pair, 5 * SECOND);
     assert_int_equal(bench->done_count, done + 1);
     return bench->done_ok;
@@ -269,7 +269,7 @@ static void make_change(struct random *random, const struct param_table *table, 
 static void no_invalid_set_reaches_the_wire(void **state UNUSED)
 {
     struct pair *pair = open_board("protections=no");
-    const struct param_table *table = driver_param_table(pair->bench->driver, pair->bench->state);
+    const struct param_table *table = driver_params(&pair->bench->instance);
     size_t written = 0, refused = 0;
 
     for (uint64_t seed = 1; seed <= 1000; seed++) {

@@ -86,7 +86,7 @@ static void recordings_with_and_without_commands(void **state UNUSED)
     struct bench *bench = bench_open("bq76pl455", DRIVER_OFFLINE, "aux=0");
 
     bench_hex(bench, SIX_CELLS SIX_CELLS);
-    bench->driver->finish(bench->state);
+    driver_finish(&bench->instance);
     assert_int_equal(bench->sample_count, 2);
     assert_sample(bench, "\"cells_v\":[3.0029,3.0018,3.002,3.0019,2.999,3.0023]");
     bench_close(bench);
@@ -168,7 +168,7 @@ static void limits_are_written_read_back_and_trip(void **state UNUSED)
 
     /* The evidence outlives both its cause and a reconnection. */
     pair_hold_all(pair, "cell40_v=3.7;cell2_v=3.7");
-    pair->bench->driver->restart(pair->bench->state, pair->bench->now);
+    driver_restart(&pair->bench->instance, pair->bench->now);
     bench_tick(pair->bench);
     pair_sample(pair);
     assert_sample(pair->bench, "cell_over_voltage");
@@ -233,7 +233,7 @@ static void any_board_recovers_from_a_reset_with_its_limits(void **state UNUSED)
 
     /* After a reconnection it may be another pack, which is not to inherit them. */
     pair_order(pair, "reset", "3");
-    pair->bench->driver->restart(pair->bench->state, pair->bench->now);
+    driver_restart(&pair->bench->instance, pair->bench->now);
     bench_tick(pair->bench);
     pair_sample(pair);
     assert_int_equal(pair->bench->params.values[1], PARAM_NONE);
@@ -343,7 +343,7 @@ static void read_only_takes_the_chain_as_it_is(void **state UNUSED)
     struct bench *bench = bench_open("bq76pl455", DRIVER_LIVE, "boards=2;aux=1");
     struct pair *pair = pair_join(bench, "bq76pl455", "speed=0;cells=32");
 
-    bench->host.read_only = true;
+    bench->instance.host.read_only = true;
     pair_wait(pair, 20 * SECOND);
     assert_cells(pair, 32, 16);
     assert_sample(bench, "\"aux_v\":[null,null]");
@@ -382,7 +382,7 @@ static void splits_floods_and_probes(void **state UNUSED)
     pair->context = &received;
     pair_sample(pair);
     bench_bytes(offline, received.data, received.length);
-    offline->driver->finish(offline->state);
+    driver_finish(&offline->instance);
     assert_string_equal(offline->json.data, pair->bench->json.data);
     assert_any_split("bq76pl455", "", received.data, received.length);
     buffer_free(&received);

@@ -222,7 +222,7 @@ static void keeps_to_its_own_node(void **state UNUSED)
     bench_frame(bench, &(struct can_message){0x082, .extended = true, .length = 8});
     assert_int_equal(bench->sample_count + bench->notices.length, 0);
     assert_int_equal(bench_reject_total(bench), bench->rejects[REJECT_TIMEOUT]);
-    assert_int_equal(bench->driver->patterns(bench->state, patterns), 4);
+    assert_int_equal(bench->driver->patterns(bench->instance.state, patterns), 4);
     pair_close(pair);
 
     pair = pair_open("cia418", "address=3", "cia418", "node=3");
@@ -237,7 +237,7 @@ static void a_probe_only_reads_and_knows_the_two_apart(void **state UNUSED)
     for (size_t i = 0; i < 4; i++) {
         struct pair *pair = pair_open(kinds[i / 2], "", kinds[i % 2], "");
 
-        pair->bench->host.mode = DRIVER_PROBE;
+        pair->bench->instance.host.mode = DRIVER_PROBE;
         pair_wait(pair, 5 * SECOND);
         assert_int_equal(pair->bench->sample_count > 0, i / 2 == i % 2);
         assert_int_equal(pair->writes.length, 0);
@@ -253,7 +253,7 @@ static void decodes_a_recording_without_its_requests(void **state UNUSED)
     bench_frame_hex(bench, 0x581, "43 6060 00 00D00000");
     bench_frame_hex(bench, 0x581, "4F 8160 00 FF000000");
     bench_frame_hex(bench, 0x581, "4B 1060 00 C4000000");
-    bench->driver->finish(bench->state);
+    driver_finish(&bench->instance);
     assert_int_equal(bench->sample_count, 2);
     assert_contains(buffer_text(&bench->json), "\"temps_c\":[-7.5],\"pack_v\":52,\"soc_pct\":null");
     assert_contains(buffer_text(&bench->json), "\"temps_c\":[24.5],\"pack_v\":null");
@@ -346,7 +346,7 @@ static bool transfer(struct pair *pair, uint16_t index, uint8_t sub, const char 
     struct bench *bench = pair->bench;
     size_t done = bench->done_count;
 
-    bench->driver->transfer_sdo(bench->state, &request, bench->now);
+    bench->driver->transfer_sdo(bench->instance.state, &request, bench->now);
     pair_wait(pair, SECOND);
     assert_int_equal(bench->done_count, done + 1);
     return bench->done_ok;

@@ -191,7 +191,7 @@ static void a_board_that_dies_within_a_poll_leaves_no_late_sample(void **state)
     pair_sample(pair);
     pair->frames_sent = 0;
     pair->spoil = lose_all_but_the_first;
-    pair_wait(pair, pair->bench->host.poll_interval + 4 * SECOND);
+    pair_wait(pair, pair->bench->instance.host.poll_interval + 4 * SECOND);
     assert_int_equal(pair->bench->sample_count, 3);
     pair_wait(pair, MINUTE);
     assert_int_equal(pair->bench->sample_count, 3);
@@ -210,9 +210,9 @@ static void a_new_link_starts_afresh(void **state)
 
     pair_sample(pair);
     pair->spoil = cut_in_half;
-    pair_wait(pair, pair->bench->host.poll_interval + 100);
+    pair_wait(pair, pair->bench->instance.host.poll_interval + 100);
     pair->spoil = NULL;
-    pair->bench->driver->restart(pair->bench->state, pair->bench->now);
+    driver_restart(&pair->bench->instance, pair->bench->now);
     assert_true(!pair->bench->line_claimed);
     assert_truth(board, pair);
     pair_close(pair);
@@ -406,7 +406,7 @@ static void all_zeros_and_all_ones_are_no_sample(void **state)
             feed_constant(bench, i < 10 ? 0x00 : 0xff);
             bench_wait(bench, 400);
         }
-        bench->driver->finish(bench->state);
+        driver_finish(&bench->instance);
         assert_true(bench->sample_count == 0);
         assert_true(bench_reject_total(bench) > 0);
         bench_close(bench);

@@ -133,7 +133,7 @@ static void identifiers_can_be_chosen(void **state UNUSED)
     send_module(bench, 0x105);
     send_module(bench, 1);
     send_module(bench, 2);
-    bench->driver->finish(bench->state);
+    driver_finish(&bench->instance);
     assert_sample(bench, "[3.72,3.8,3.75,3.8,null,null]");
     assert_sample(bench, "module_missing");
     bench_close(bench);
@@ -185,7 +185,7 @@ static void the_masters_log(void **state UNUSED)
     const char *json;
 
     bench_text(bench, sd_log);
-    bench->driver->finish(bench->state);
+    driver_finish(&bench->instance);
     json = bench->json.data;
     assert_int_equal(bench->sample_count, 4);
     assert_int_equal(bench->rejects[REJECT_FORMAT], 2);

@@ -30,7 +30,7 @@ static void read_params(struct pair *pair)
 {
     size_t reports = pair->bench->params_count;
 
-    pair->bench->driver->read_params(pair->bench->state, pair->bench->now);
+    pair->bench->driver->read_params(pair->bench->instance.state, pair->bench->now);
     pair_wait(pair, 10 * SECOND);
     assert_int_equal(pair->bench->params_count, reports + 1);
 }
@@ -39,7 +39,7 @@ static int64_t param(const struct pair *pair, const char *name)
 {
     const struct bench *bench = pair->bench;
 
-    return bench->params.values[param_find(driver_param_table(bench->driver, bench->state), name)];
+    return bench->params.values[param_find(driver_params(&bench->instance), name)];
 }
 
 static void assert_left_factory_mode(const struct pair *pair)
@@ -71,7 +71,7 @@ static void a_read_only_device_never_enters_factory_mode(void **state)
 {
     struct pair *pair = *state;
 
-    pair->bench->host.read_only = true;
+    pair->bench->instance.host.read_only = true;
     read_params(pair);
     assert_int_equal(pair->writes.length, 0);
     assert_true(param(pair, "cell_max_v") == PARAM_NONE);
@@ -210,7 +210,7 @@ static void factory_mode_is_left_wherever_a_change_fails(void **state UNUSED)
 
 static void enter_factory_mode(struct pair *pair)
 {
-    pair->bench->driver->read_params(pair->bench->state, pair->bench->now);
+    pair->bench->driver->read_params(pair->bench->instance.state, pair->bench->now);
     pair_wait(pair, 50);
     assert_string_equal(pair->writes.data, "enter factory mode\n");
 }
@@ -220,7 +220,7 @@ static void factory_mode_is_left_over_a_new_link(void **state)
     struct pair *pair = *state;
 
     enter_factory_mode(pair);
-    pair->bench->driver->restart(pair->bench->state, pair->bench->now);
+    driver_restart(&pair->bench->instance, pair->bench->now);
     pair_wait(pair, MINUTE);
     assert_string_equal(pair->writes.data, "enter factory mode\nleave factory mode\n");
 }
@@ -232,8 +232,7 @@ static void factory_mode_is_left_when_the_driver_is_stopped(void **state)
 
     enter_factory_mode(pair);
     buffer_clear(&bench->sent);
-    bench->driver->destroy(bench->state);
-    bench->state = driver_create(bench->driver, &(struct options){0}, NULL, &bench->host, NULL);
+    driver_close(&bench->instance);
     assert_int_equal(bench->sent.length, sizeof LEAVE - 1);
     assert_memory_equal(bench->sent.data, LEAVE, sizeof LEAVE - 1);
 }

@@ -162,7 +162,7 @@ static void a_draft_loads_and_reads_the_board(void **state UNUSED)
     assert_contains(profile.data, "2002:12   other  r-  Status: Uptime\n");
     assert_memory_equal(&summary, (&(struct draft_summary){6, 1, 3, 2}), sizeof summary);
 
-    const struct param_table *table = driver_param_table(bench->driver, bench->state);
+    const struct param_table *table = driver_params(&bench->instance);
     assert_string_equal(table->params[0].name, "cold_cut_off_c");
     assert_int_equal(table->params[0].min, MICRO(-20));
     assert_int_equal(table->params[0].max, MICRO(10));

@@ -22,7 +22,7 @@ static int set_up(void **state UNUSED)
     bench = bench_open("cia418", DRIVER_LIVE, "");
     bench->frame_count = 0;
     quirks = (struct sdo_quirks){.timeout = TIMEOUT};
-    sdo_init(&client, &bench->host, NODE, &quirks);
+    sdo_init(&client, &bench->instance.host, NODE, &quirks);
     return 0;
 }
 

@@ -14,7 +14,7 @@ static struct bench *decode(const char *options, const char *text)
     struct bench *bench = bench_open("text", DRIVER_OFFLINE, options);
 
     bench_text(bench, text);
-    bench->driver->finish(bench->state);
+    driver_finish(&bench->instance);
     return bench;
 }
 
@@ -148,7 +148,7 @@ static void a_line_that_was_under_way_is_not_misread(void **state UNUSED)
     bench_text(bench, "701,3702,3703,-1250,-5.5\n" LINE "3");
     assert_int_equal(bench->sample_count, 1);
 
-    bench->driver->restart(bench->state, bench->now);
+    driver_restart(&bench->instance, bench->now);
     bench_wait(bench, MINUTE);
     assert_int_equal(bench->sample_count, 1);
     bench_text(bench, LINE);

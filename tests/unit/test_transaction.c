@@ -115,6 +115,7 @@ static const struct driver driver = {
 };
 
 static struct board board;
+static const struct driver_instance instance = {.driver = &driver, .state = &board};
 
 static void make_board(const char *values, enum mishap mishap, size_t at)
 {
@@ -125,7 +126,7 @@ static void begin(const char *values)
 {
     struct param_set change = change_of(&table, values);
 
-    transaction_begin(&board.transaction, &driver, &board, &change, MINUTE, board.now);
+    transaction_begin(&board.transaction, &instance, &change, MINUTE, board.now);
     transaction_step(&board.transaction, board.now);
 }
 
@@ -319,7 +320,7 @@ static void the_board_never_holds_a_set_that_breaks_a_rule(void **state UNUSED)
         board.mishap = (enum mishap)random_between(&random, MISHAP_NONE, MISHAP_TAKEN_UNANSWERED);
         board.mishap_at = (size_t)random_between(&random, 1, 4);
         board.write_count = board.writes_length = 0;
-        transaction_begin(&board.transaction, &driver, &board, &change, 0, board.now);
+        transaction_begin(&board.transaction, &instance, &change, 0, board.now);
 
         bool succeeded = finish();
         if (board.was_ever_invalid || (!is_valid(&wanted) && board.write_count > 0) ||

@@ -106,6 +106,9 @@ interface Param {
 interface Params {
     write_state: 'ready' | 'waiting' | 'busy' | 'unavailable';
     reason: string | null;
+    age_s: number | null;
+    last_read: {time: string, age_s: number | null} | null;
+    read_on_request: boolean;
     params: Param[];
     rules: {id: string, expression: string, why: string}[];
 }

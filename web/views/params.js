@@ -3,7 +3,7 @@
 import {apiError, devicePath, request} from '../lib/api.js';
 import {isLive, on, redraw, watchDevice} from '../lib/daemon.js';
 import {h, patch, saveFile} from '../lib/dom.js';
-import {capitalised, counted} from '../lib/format.js';
+import {capitalised, counted, duration} from '../lib/format.js';
 import {paramFile, readParamFile} from '../lib/param-file.js';
 import {coalesced, every, latestOnly} from '../lib/tasks.js';
 import {reported, toast} from '../parts/dialog.js';
@@ -57,6 +57,7 @@ class Editor {
     #verdict = null;
     #bar = h('div', {class: 'action-bar', hidden: true});
     #notice = h('div');
+    #age = h('div', 'toolbar');
     #reviewing = false;
     #nextCheck;
     #checkSoon = coalesced(TYPING_MS, () => this.#check());
@@ -64,17 +65,19 @@ class Editor {
     /**
      * @param {string} name
      * @param {Params} board
+     * @param {() => void} readAgain
      * @param {AbortSignal} signal
      */
-    constructor(name, board, signal) {
+    constructor(name, board, readAgain, signal) {
         this.name = name;
         this.board = board;
+        this.readAgain = readAgain;
         this.#nextCheck = latestOnly(signal);
         this.fields = new ParamForm(board.params, this.#checkSoon);
 
         const restore = (/** @type {Change[]} */ changes) =>
             this.fields.fill(changes.map(change => [change.name, change.old]));
-        this.element = form(() => this.#review(), 'stack', this.#toolbar(), this.#notice,
+        this.element = form(() => this.#review(), 'stack', this.#toolbar(), this.#age, this.#notice,
                             this.fields.element, paramLog(name, signal, restore), this.#bar,
                             h('button', {hidden: true})); // so that Enter submits
         watchDevice(name, signal, device => this.#draw(device));
@@ -84,7 +87,9 @@ class Editor {
     update(board) {
         const differs = board.params.some(({value}, at) => value !== this.board.params[at]?.value);
         this.board = board;
-        if (differs || this.#verdict?.violations[0]?.rule === 'refused')
+
+        // A dry run reads the board if its values are not known, which must not go on unattended.
+        if (board.age_s !== null && (differs || this.#verdict?.violations[0]?.rule === 'refused'))
             this.#checkSoon();
         redraw();
     }
@@ -163,6 +168,19 @@ class Editor {
               button('Save', () => this.#save(), {symbol: 'download'}), picker));
     }
 
+    /** Says how old the values are, for a board that is not asked for them again and again. */
+    #drawAge() {
+        const {age_s: age, last_read: last, read_on_request: onRequest} = this.board;
+        const earlier = typeof last?.age_s === 'number'
+            ? ` The alarm limits rest on those read ${duration(last.age_s)} ago.` : '';
+
+        this.#age.hidden = !onRequest;
+        patch(this.#age,
+              h('p', 'note', age === null ? `The board’s values are not known.${earlier}`
+                  : `Read from the board ${duration(age)} ago.`),
+              button('Read again', this.readAgain));
+    }
+
     /** @param {Device} device */
     #draw(device) {
         const {params, write_state: state, reason} = this.board;
@@ -171,6 +189,7 @@ class Editor {
 
         this.fields.show(isLive(device) ? params : params.map(param => ({...param, value: null})),
                          this.#verdict);
+        this.#drawAge();
         patch(this.#notice, isLive(device) && state === 'unavailable' &&
               callout('info', 'Parameters cannot be written now',
                       capitalised(reason ?? '')));
@@ -195,14 +214,16 @@ export function paramsView(name, signal) {
     let editor;
     let loading = false; // a slow board is given its time
 
-    async function load() {
+    /** @param {boolean} asked by the user, who alone may have the board written to for a reading */
+    async function load(asked) {
         const mine = nextRequest();
 
         loading = true;
         try {
-            const board = await request(devicePath(name, 'params'), {signal: mine});
+            const board = await request(devicePath(name, 'params'),
+                                        {query: {passive: asked ? 0 : 1}, signal: mine});
             if (!editor) {
-                editor = new Editor(name, board, signal);
+                editor = new Editor(name, board, () => load(true), signal);
                 view.replaceChildren(editor.element);
             }
             editor.update(board);
@@ -214,8 +235,8 @@ export function paramsView(name, signal) {
         loading = mine.aborted;
     }
 
-    load();
-    every(REFRESH_MS, signal, () => loading || load());
-    on('write', signal, load);
+    load(true);
+    every(REFRESH_MS, signal, () => loading || load(false));
+    on('write', signal, () => load(false));
     return view;
 }

@@ -1,12 +1,11 @@
 /* The daemon itself: its health, and the words that it uses. */
 #include "analysis/alarms/alarm.h"
 #include "core/units.h"
-#include "daemon/describe.h"
-#include "daemon/http/http.h"
+#include "daemon/http/stream.h"
 
 static bool get_status(struct request *request, struct error *error UNUSED)
 {
-    describe_daemon(&request->body, request->daemon);
+    status_write_json(&request->body, request->api, stream_counters(request->api->stream));
     buffer_putc(&request->body, '\n');
     return true;
 }
@@ -16,7 +15,7 @@ static bool get_health(struct request *request, struct error *error)
 {
     struct recorder_health health;
 
-    recorder_health(request->daemon->recorder, &health);
+    recorder_health(request->storage->recorder, &health);
     if (health.failing)
         return fail(error, ERROR_UNREACHABLE, "samples cannot be stored");
     return reply_json(request, json_pack("{sb}", "ok", true));

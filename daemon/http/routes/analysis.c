@@ -1,12 +1,12 @@
 /* The host's estimates for a device. */
-#include "daemon/estimation.h"
+#include "api/device_json.h"
 #include "daemon/http/http.h"
 
 static bool get_analysis(struct request *request, struct error *error)
 {
     const struct device *device = request_device(request, error);
 
-    return device && reply_json(request, estimation_json(device));
+    return device && reply_json(request, device_analysis_json(device));
 }
 
 const struct route analysis_routes[] = {

@@ -1,18 +1,18 @@
 /* Devices as they are now, and the stream that follows them. */
+#include "api/device_json.h"
 #include "core/memory.h"
-#include "daemon/describe.h"
 #include "daemon/http/job_reply.h"
 #include "daemon/http/stream.h"
 
 static bool list_devices(struct request *request, struct error *error UNUSED)
 {
-    const struct daemon *daemon = request->daemon;
+    const struct registry *registry = request->api->registry;
 
     buffer_putc(&request->body, '[');
-    for (size_t i = 0; i < daemon->device_count; i++) {
+    for (size_t i = 0; i < registry->count; i++) {
         if (i > 0)
             buffer_putc(&request->body, ',');
-        describe_device(&request->body, daemon->devices[i]);
+        device_write_json(&request->body, registry->devices[i]);
     }
     buffer_puts(&request->body, "]\n");
     return true;
@@ -24,17 +24,18 @@ static bool get_device(struct request *request, struct error *error)
 
     if (!device)
         return false;
-    describe_device(&request->body, device);
+    device_write_json(&request->body, device);
     buffer_putc(&request->body, '\n');
     return true;
 }
 
 static bool run_command(struct request *request, struct error *error)
 {
-    struct board *board = request_board(request, error);
-    struct asker asker = job_reply_asker(request);
+    struct device *device = request_device(request, error);
+    struct requester requester = job_reply_requester(request);
 
-    return board && job_reply_wait(request, job_command(board, &asker, request->item, error));
+    return device && control_command(device, &requester, request->item, error) &&
+           job_reply_wait(request, device);
 }
 
 static bool follow(struct request *request, struct error *error)

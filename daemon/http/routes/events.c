@@ -6,10 +6,10 @@
 #include "core/memory.h"
 #include "core/timestamp.h"
 #include "core/utf8.h"
-#include "daemon/alarm_watch.h"
 #include "daemon/http/http.h"
 #include "formats/text/json.h"
 #include "os/clock.h"
+#include "runtime/alarm_watch.h"
 
 enum {
     JOB_TIME_MAX = 5 * MINUTE,
@@ -76,7 +76,7 @@ static bool read_filter(const struct options *query, struct event_filter *filter
 /* So that an event which has been announced is there to be read. On a failing disk it is not. */
 static struct store *current_store(struct request *request, struct error *error)
 {
-    recorder_flush_events(request->daemon->recorder, error);
+    recorder_flush_events(request->storage->recorder, error);
     return request_store(request, error);
 }
 
@@ -129,7 +129,7 @@ static bool read_events(struct request *request, struct error *error)
 static void respell_device(struct request *request)
 {
     const struct device *device =
-        daemon_find_device(request->daemon, options_text(&request->query, "device", ""));
+        registry_find(request->api->registry, options_text(&request->query, "device", ""));
 
     if (device)
         options_add(&request->query, "device", device->name, NULL);
@@ -143,7 +143,7 @@ static bool list_events(struct request *request, struct error *error UNUSED)
 
 /* Open alarms are acknowledged on the loop, which holds them. */
 struct acknowledgement {
-    struct daemon *daemon;
+    const struct storage *storage;
     struct event_filter filter;
     char by[64];
     int64_t time_ms;
@@ -171,9 +171,9 @@ static bool acknowledge_stored(void *context, const struct event *stored)
         return true;
     event.acknowledged_ms = ack->time_ms;
     utf8_copy(event.acknowledged_by, ack->by);
-    recorder_put_event(ack->daemon->recorder, &event);
+    recorder_put_event(ack->storage->recorder, &event);
     if (ack->changed++ < EVENTS_LISTED_USUAL)
-        event_log_post(ack->daemon, &event);
+        event_log_post(ack->storage->events, &event);
     return true;
 }
 
@@ -187,7 +187,7 @@ static bool acknowledge_rest(struct request *request, struct error *error)
 
         ack->seen = 0;
         if (!store || !store_read_events(store, &page, acknowledge_stored, ack, error) ||
-            !recorder_flush(ack->daemon->recorder, error))
+            !recorder_flush(ack->storage->recorder, error))
             return false;
     } while (ack->seen == ACK_PAGE && !request_abandoned(request));
 
@@ -198,26 +198,27 @@ static bool acknowledge_rest(struct request *request, struct error *error)
 
 static bool acknowledge(struct request *request, struct error *error)
 {
-    struct daemon *daemon = request->daemon;
+    const struct registry *registry = request->api->registry;
     struct acknowledgement *ack = xcalloc(1, sizeof *ack);
 
     respell_device(request);
     const char *device = options_text(&request->query, "device", NULL);
     request->context = ack;
     request->release = free;
-    *ack = (struct acknowledgement){daemon, everything, .time_ms = daemon_time(daemon)};
+    *ack = (struct acknowledgement){request->storage, everything,
+                                    .time_ms = event_log_time(request->api->services->events)};
     ack->filter.device = device;
     ack->filter.unacknowledged = !request->name;
     ack->filter.limit = ACK_PAGE;
-    utf8_copy(ack->by, request_asker(request));
+    utf8_copy(ack->by, request_sender(request));
     if (request->name && !parse_id(request->name, &ack->filter.id, error))
         return false;
 
-    for (size_t i = 0; i < daemon->device_count; i++)
-        if (!device || strcmp(device, daemon->devices[i]->name) == 0)
+    for (size_t i = 0; i < registry->count; i++)
+        if (!device || strcmp(device, registry->devices[i]->name) == 0)
             ack->changed +=
-                alarm_watch_acknowledge(daemon->devices[i]->alarms, ack->filter.id, ack->by);
-    return request_offload_chore(request, acknowledge_rest);
+                alarm_watch_acknowledge(registry->devices[i]->alarms, ack->filter.id, ack->by);
+    return request_offload_write(request, acknowledge_rest);
 }
 
 static const struct option_spec list_keys[] = {

@@ -101,8 +101,8 @@ static bool read_samples(struct request *request, struct error *error)
     struct error later;
     struct store *store;
 
-    if (!recorder_flush(request->daemon->recorder, error) ||
-        !(store = store_open(request->daemon->db_path, STORE_JOIN, error)))
+    if (!recorder_flush(request->storage->recorder, error) ||
+        !(store = store_open(request->storage->db_path, STORE_JOIN, error)))
         return false;
 
     struct importer *importer = importer_open(store);
@@ -119,9 +119,9 @@ static bool read_samples(struct request *request, struct error *error)
 
 static bool post_samples(struct request *request, struct error *error)
 {
-    const struct device *device = daemon_find_device(request->daemon, request->name);
+    const struct device *device = registry_find(request->api->registry, request->name);
 
-    if (request->daemon->config.read_only || (device && device->read_only))
+    if (request->api->config->read_only || (device && device->config->polling.read_only))
         return fail(error, ERROR_FORBIDDEN, "%s is read-only, so it takes no imports",
                     device ? device->name : "the daemon");
     return stored_offload(request, read_samples, error);
@@ -149,7 +149,7 @@ static bool write_backup(struct request *request, struct error *error)
     if (!store)
         return false;
 
-    char *path = xasprintf("%s.backup-XXXXXX", request->daemon->db_path);
+    char *path = xasprintf("%s.backup-XXXXXX", request->storage->db_path);
     int fd = mkostemp(path, O_CLOEXEC);
     bool ok = fd >= 0 ? store_backup(store, path, error)
                       : fail(error, ERROR_FAILED, "cannot create %s: %m", path);

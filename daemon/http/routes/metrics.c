@@ -7,10 +7,8 @@
 
 #include "config.h"
 #include "core/duration.h"
-#include "daemon/http/http.h"
-#include "daemon/http/server.h"
+#include "daemon/http/stream.h"
 #include "daemon/outputs/device_metrics.h"
-#include "daemon/outputs/output_stats.h"
 
 /* The second field of statm; 0 if it cannot be read. */
 static int64_t resident_pages(void)
@@ -24,7 +22,7 @@ static int64_t resident_pages(void)
     return field ? strtoll(field, NULL, 10) : 0;
 }
 
-static void put_process(struct exposition *page, const struct daemon *daemon)
+static void put_process(struct exposition *page, const struct api *api)
 {
     int64_t pages = resident_pages();
     struct timespec cpu;
@@ -32,7 +30,7 @@ static void put_process(struct exposition *page, const struct daemon *daemon)
     exposition_family(page, "bmsd_build_info", "The version of bmsd");
     exposition_value(page, LABELS("version", PACKAGE_VERSION), 1, 0);
     exposition_single(page, "process_start_time_seconds", "When the daemon started",
-                      (daemon->started + daemon->clock_offset) / SECOND, 0);
+                      (api->started + api->services->events->clock_offset) / SECOND, 0);
     if (clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &cpu) == 0)
         exposition_single(page, "process_cpu_seconds_total", "User and system time",
                           cpu.tv_sec * SECOND + cpu.tv_nsec / 1000000, 3);
@@ -58,14 +56,14 @@ static void put_store(struct exposition *page, struct recorder *recorder)
                       health.events_dropped, 0);
 }
 
-static void put_stream(struct exposition *page, const struct server *server)
+static void put_stream(struct exposition *page, const struct stream *stream)
 {
-    struct server_counters counters = server_counters(server);
+    struct stream_counters counters = stream_counters(stream);
 
-    exposition_single(page, "bmsd_stream_clients", "Clients of the live stream",
-                      counters.stream_clients, 0);
+    exposition_single(page, "bmsd_stream_clients", "Clients of the live stream", counters.clients,
+                      0);
     exposition_single(page, "bmsd_stream_dropped_clients_total", "Clients cut off for being slow",
-                      counters.stream_clients_dropped, 0);
+                      counters.dropped, 0);
 }
 
 static void put_fault(struct exposition *page, const char *name, const struct error *fault)
@@ -75,11 +73,11 @@ static void put_fault(struct exposition *page, const char *name, const struct er
         exposition_value(page, LABELS("error", fault->message), 1, 0);
 }
 
-static void put_mqtt(struct exposition *page, const struct daemon *daemon)
+static void put_mqtt(struct exposition *page, const struct api *api)
 {
     struct output_stats health;
 
-    if (!mqtt_stats(daemon, &health))
+    if (!outputs_stats(api->outputs, "mqtt", &health))
         return;
     exposition_single(page, "bmsd_mqtt_up", "Whether the broker is connected", health.up, 0);
     put_fault(page, "bmsd_mqtt_error_info", &health.fault);
@@ -93,11 +91,11 @@ static void put_mqtt(struct exposition *page, const struct daemon *daemon)
                       "Messages that the broker was too slow for, or away for", health.dropped, 0);
 }
 
-static void put_push(struct exposition *page, const struct daemon *daemon)
+static void put_push(struct exposition *page, const struct api *api)
 {
     struct output_stats health;
 
-    if (!push_stats(daemon, &health))
+    if (!outputs_stats(api->outputs, "push", &health))
         return;
     exposition_single(page, "bmsd_push_up", "Whether forwarding works", health.up, 0);
     put_fault(page, "bmsd_push_error_info", &health.fault);
@@ -112,16 +110,16 @@ static void put_push(struct exposition *page, const struct daemon *daemon)
 
 static bool get_metrics(struct request *request, struct error *error UNUSED)
 {
-    const struct daemon *daemon = request->daemon;
+    const struct api *api = request->api;
     struct exposition page = {&request->body};
 
     request->type = EXPOSITION_TYPE;
-    device_metrics_write(&page, daemon);
-    put_process(&page, daemon);
-    put_store(&page, daemon->recorder);
-    put_stream(&page, daemon->server);
-    put_mqtt(&page, daemon);
-    put_push(&page, daemon);
+    device_metrics_write(&page, api->registry);
+    put_process(&page, api);
+    put_store(&page, api->services->recorder);
+    put_stream(&page, api->stream);
+    put_mqtt(&page, api);
+    put_push(&page, api);
     return true;
 }
 

@@ -5,7 +5,7 @@
 
 #include "config.h"
 #include "core/memory.h"
-#include "daemon/http/router.h"
+#include "daemon/http/routes.h"
 #include "formats/text/json.h"
 #include "formats/text/resource.h"
 

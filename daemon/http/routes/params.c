@@ -1,44 +1,46 @@
 /* Reading, checking and changing a board's parameters. */
 #include <stdlib.h>
 
-#include "api/params_json.h"
 #include "core/memory.h"
 #include "daemon/http/job_reply.h"
+#include "formats/params_json.h"
 #include "formats/text/json.h"
-#include "os/clock.h"
 
 enum {
-    FRESH_FOR = 10 * SECOND, /* values older than this are read again before they are used */
-    WAIT_MAX = HOUR,
+    WAIT_MAX = HOUR
 };
 
 /* A request that is answered from the board's values, once those are fresh. */
 struct lookup {
     struct param_reader reader;
     struct request *request;
-    struct board *board;
+    struct device *device;
     struct param_set change;
     void (*answer)(const struct lookup *lookup);
 };
 
-static const struct param_set *live_values(const struct board *board)
+static const struct param_table *table_of(const struct device *device)
 {
-    return board->params.known && board->device->state == DEVICE_ONLINE ? &board->params.values
-                                                                        : NULL;
+    return driver_params(device->config->polling.instance);
 }
 
-static bool has_writable_params(const struct board *board, struct error *error)
+static bool has_writable_params(const struct device *device, struct error *error)
 {
-    if (board_param_table(board)->count == 0)
-        return fail(error, ERROR_USAGE, "%s has no parameters", board->device->name);
-    return board->driver->write_params ||
-           fail(error, ERROR_FORBIDDEN, "the driver %s only reads parameters", board->driver->name);
+    const struct driver *driver = device->config->board.driver;
+
+    if (table_of(device)->count == 0)
+        return fail(error, ERROR_USAGE, "%s has no parameters", device->name);
+    return driver->write_params ||
+           fail(error, ERROR_FORBIDDEN, "the driver %s only reads parameters", driver->name);
 }
 
-static const char *write_state(const struct board *board, struct error *reason)
+static const char *write_state(const struct device *device, struct error *reason)
 {
-    if (!has_writable_params(board, reason) || !job_may_write(board, reason) ||
-        (board->device->state != DEVICE_ONLINE && !device_explain(board->device, reason)))
+    const struct board *board = board_of(device->source);
+    const struct driver_instance *instance = board->instance;
+
+    if (!has_writable_params(device, reason) || !control_may_write(device, reason) ||
+        (device->state != DEVICE_ONLINE && !device_explain(device, reason)))
         return "unavailable";
     if (board->job) {
         error_set(reason, ERROR_BUSY, "another write is under way, for %s",
@@ -46,39 +48,56 @@ static const char *write_state(const struct board *board, struct error *reason)
         return "busy";
     }
 
-    enum write_gate gate =
-        board->driver->write_gate ? board->driver->write_gate(board->state, reason) : GATE_OPEN;
+    enum write_gate gate = instance->driver->write_gate
+                               ? instance->driver->write_gate(instance->state, reason)
+                               : GATE_OPEN;
     return gate == GATE_OPEN ? NULL : gate == GATE_WAITING ? "waiting" : "unavailable";
+}
+
+/* What the limits rest on. It may be from before a restart, so it is kept apart from live values.
+ */
+static json_t *last_read_json(const struct device *device)
+{
+    const struct param_cache *cache = &board_of(device->source)->params;
+    int64_t time_ms = event_log_time(device->context.services->events);
+
+    if (cache->kept_ms == NOT_YET)
+        return json_null();
+    return json_pack("{so so? so}", "time", json_time(cache->kept_ms), "age_s",
+                     time_ms >= cache->kept_ms ? json_seconds(time_ms - cache->kept_ms) : NULL,
+                     "values", param_values_json(table_of(device), &cache->kept));
 }
 
 static void answer_table(const struct lookup *lookup)
 {
-    const struct board *board = lookup->board;
-    const struct param_set *values = live_values(board);
+    const struct device *device = lookup->device;
+    const struct param_set *values = control_live_params(device);
+    int64_t age = context_now(&device->context) - board_of(device->source)->params.read_at;
     struct error reason = {0};
-    const char *state = write_state(board, &reason);
+    const char *state = write_state(device, &reason);
     json_t *json = json_pack(
-        "{ss sb ss so so?}", "device", board->device->name, "writable", !state, "write_state",
+        "{ss sb ss so so? so sb}", "device", device->name, "writable", !state, "write_state",
         state ? state : "ready", "reason", json_text_or_null(state ? reason.message : NULL),
-        "age_s", values ? json_decimal(monotonic_ms() - board->params.read_at, 3) : NULL);
+        "age_s", values ? json_seconds(age) : NULL, "last_read", last_read_json(device),
+        "read_on_request", device->config->board.driver->reading_params_writes);
 
-    json_object_update_new(json, param_table_json(board_param_table(board), values));
+    json_object_update_new(json, param_table_json(table_of(device), values));
     reply_json(lookup->request, json);
 }
 
 static void answer_dry_run(const struct lookup *lookup)
 {
-    const struct board *board = lookup->board;
-    const struct param_table *table = board_param_table(board);
-    const struct param_set *held = live_values(board);
+    const struct device *device = lookup->device;
+    const struct param_table *table = table_of(device);
+    const struct param_set *held = control_live_params(device);
     struct error error;
 
     if (!held) {
-        if (board->device->state == DEVICE_ONLINE)
+        if (device->state == DEVICE_ONLINE)
             error_set(&error, ERROR_UNREACHABLE, "the board did not report its parameters");
         else
-            device_explain(board->device, &error);
-        error_prefix(&error, "%s cannot be read, so nothing was sent", board->device->name);
+            device_explain(device, &error);
+        error_prefix(&error, "%s cannot be read, so nothing was sent", device->name);
         reply_error(lookup->request, &error, NULL);
         return;
     }
@@ -86,9 +105,8 @@ static void answer_dry_run(const struct lookup *lookup)
     struct violations *violations = xcalloc(1, sizeof *violations);
     struct param_set wanted = *held;
     param_set_merge(&wanted, &lookup->change);
-    json_t *json =
-        json_pack("{ss sb sb so}", "device", board->device->name, "dry_run", true, "written", false,
-                  "changes", param_changes_json(table, held, &wanted, NULL));
+    json_t *json = json_pack("{ss sb sb so}", "device", device->name, "dry_run", true, "written",
+                             false, "changes", param_changes_json(table, held, &wanted, NULL));
 
     if (params_validate(table, held, &wanted, violations)) {
         reply_json(lookup->request, json);
@@ -113,7 +131,7 @@ static void abandon(struct request *request)
     param_reader_cancel(&((struct lookup *)request->context)->reader);
 }
 
-static bool look_up(const struct lookup *wanted)
+static bool look_up(const struct lookup *wanted, enum param_reading reading)
 {
     struct request *request = wanted->request;
     struct lookup *lookup = xcalloc(1, sizeof *lookup);
@@ -122,7 +140,7 @@ static bool look_up(const struct lookup *wanted)
     lookup->reader = (struct param_reader){.ready = on_ready, .context = lookup};
     request->context = lookup;
     request->release = free;
-    if (param_cache_refresh(lookup->board, FRESH_FOR, &lookup->reader))
+    if (control_read_params(lookup->device, reading, &lookup->reader))
         return request_wait(request, abandon);
     lookup->answer(lookup);
     return true;
@@ -131,17 +149,21 @@ static bool look_up(const struct lookup *wanted)
 static bool get_params(struct request *request, struct error *error)
 {
     struct device *device = request_device(request, error);
+    bool passive = false;
 
-    if (device && !device->board)
+    if (!device || !options_switch(&request->query, "passive", &passive, error))
+        return false;
+    if (!board_of(device->source))
         return reply_json(request,
-                          json_pack("{ss sb ss ss sn s[] s[]}", "device", device->name, "writable",
-                                    false, "write_state", "unavailable", "reason",
-                                    "a bank has no parameters", "age_s", "params", "rules"));
-    return device && look_up(&(struct lookup){
-                         .request = request, .board = device->board, .answer = answer_table});
+                          json_pack("{ss sb ss ss sn sn sb s[] s[]}", "device", device->name,
+                                    "writable", false, "write_state", "unavailable", "reason",
+                                    "a bank has no parameters", "age_s", "last_read",
+                                    "read_on_request", false, "params", "rules"));
+    return look_up(&(struct lookup){.request = request, .device = device, .answer = answer_table},
+                   passive ? PARAMS_FOR_WATCHING : PARAMS_ON_REQUEST);
 }
 
-static bool read_base(const struct request *request, const struct board *board,
+static bool read_base(const struct request *request, const struct device *device,
                       struct param_set *change, struct error *error)
 {
     bool defaults = false, undo = false;
@@ -157,21 +179,22 @@ static bool read_base(const struct request *request, const struct board *board,
 
     const struct param_set none = *change;
     if (defaults)
-        param_set_defaults(board_param_table(board), change);
+        param_set_defaults(table_of(device), change);
     else
-        *change = board->params.undo;
+        *change = board_of(device->source)->params.undo;
     return param_set_difference(change, &none) != 0 ||
-           fail(error, ERROR_USAGE, "%s has no %s", board->device->name,
+           fail(error, ERROR_USAGE, "%s has no %s", device->name,
                 defaults ? "defaults" : "change to undo");
 }
 
-static bool read_change(const struct request *request, const struct board *board,
+static bool read_change(const struct request *request, const struct device *device,
                         struct param_set *change, struct error *error)
 {
     struct options values = {0};
     struct param_set named;
-    bool ok = read_base(request, board, change, error) && request_values(request, &values, error) &&
-              param_change_parse(board_param_table(board), &values, &named, error);
+    bool ok = read_base(request, device, change, error) &&
+              request_values(request, &values, error) &&
+              param_change_parse(table_of(device), &values, &named, error);
 
     if (ok)
         param_set_merge(change, &named);
@@ -187,16 +210,22 @@ static bool change_params(struct request *request, struct error *error)
 
     if (!options_switch(&request->query, "dry_run", &dry_run, error) ||
         !options_duration(&request->query, "wait", 0, WAIT_MAX, &wait, error) ||
-        !(lookup.board = request_board(request, error)) ||
-        !has_writable_params(lookup.board, error) ||
-        !read_change(request, lookup.board, &lookup.change, error))
+        !(lookup.device = request_device(request, error)) || !control_board(lookup.device, error) ||
+        !has_writable_params(lookup.device, error) ||
+        !read_change(request, lookup.device, &lookup.change, error))
         return false;
     if (dry_run)
-        return look_up(&lookup);
+        return look_up(&lookup, PARAMS_ON_REQUEST);
 
-    struct asker asker = job_reply_asker(request);
-    return job_reply_wait(request, job_change(lookup.board, &asker, &lookup.change, wait, error));
+    struct requester requester = job_reply_requester(request);
+    return control_change(lookup.device, &requester, &lookup.change, wait, error) &&
+           job_reply_wait(request, lookup.device);
 }
+
+static const struct option_spec read_keys[] = {
+    {"passive", NULL, "for polling: a board that has to be written to for a reading is not asked"},
+    {0},
+};
 
 static const struct option_spec change_keys[] = {
     {"dry_run", NULL, "validate and send nothing, for which a viewer will do"},
@@ -208,7 +237,7 @@ static const struct option_spec change_keys[] = {
 
 const struct route params_routes[] = {
     {"GET", API "/devices/{name}/params", ROLE_VIEWER, get_params,
-     "Parameters, with their limits and rules", .gives = "Params"},
+     "Parameters, with their limits and rules", read_keys, .gives = "Params"},
     {"PATCH", API "/devices/{name}/params", ROLE_OPERATOR, change_params,
      "Validate, write and read back a change", change_keys, "ParamValues", "ParamChange",
      .viewer_with = "dry_run"},

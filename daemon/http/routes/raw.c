@@ -1,7 +1,6 @@
 /* An administrator's ways past the drivers and the validator. */
 #include "core/can_id.h"
 #include "core/hex.h"
-#include "core/utf8.h"
 #include "daemon/http/job_reply.h"
 #include "daemon/http/stream.h"
 
@@ -27,13 +26,13 @@ static bool read_data(const struct options *values, uint8_t *data, size_t size_m
 static bool transfer_sdo(struct request *request, struct error *error)
 {
     static const struct option_spec keys[] = {{"index"}, {"sub"}, {"data"}, {0}};
-    struct board *board = request_board(request, error);
+    struct device *device = request_device(request, error);
     struct options values = {0};
     uint8_t data[SDO_DATA_MAX];
     size_t size = 0;
     int index = 0, sub = 0;
 
-    bool ok = board && read_body(request, keys, &values, error) &&
+    bool ok = device && read_body(request, keys, &values, error) &&
               options_integer(&values, "index", 0, UINT16_MAX, &index, error) &&
               options_integer(&values, "sub", 0, UINT8_MAX, &sub, error) &&
               read_data(&values, data, sizeof data, &size, error) &&
@@ -44,8 +43,8 @@ static bool transfer_sdo(struct request *request, struct error *error)
         return false;
 
     struct sdo_request sdo = {(uint16_t)index, (uint8_t)sub, size > 0 ? data : NULL, size};
-    struct asker asker = job_reply_asker(request);
-    return job_reply_wait(request, job_sdo(board, &asker, &sdo, error));
+    struct requester requester = job_reply_requester(request);
+    return control_sdo(device, &requester, &sdo, error) && job_reply_wait(request, device);
 }
 
 static bool read_frame(const struct request *request, struct can_message *frame,
@@ -68,50 +67,22 @@ static bool read_frame(const struct request *request, struct can_message *frame,
     return ok;
 }
 
-static void record_frame(struct request *request, const struct device *device,
-                         const struct can_message *frame)
-{
-    struct event event = event_make(device->name, EVENT_COMMAND, SEVERITY_WARNING, "can_send",
-                                    daemon_time(request->daemon));
-    char data[2 * CAN_DATA_MAX + 1];
-
-    hex_put_bytes(data, frame->data, frame->length);
-    utf8_copy(event.source, request_asker(request));
-    event_describe(&event, "Unvalidated CAN frame %0*X#%s", can_id_digits(frame),
-                   (unsigned)frame->id, data);
-    event_log_add(request->daemon, &event);
-}
-
 static bool send_frame(struct request *request, struct error *error)
 {
-    struct board *board = request_board(request, error);
+    struct device *device = request_device(request, error);
     struct can_message frame = {0};
 
-    if (!board)
-        return false;
-    if (board->driver->medium != MEDIUM_CAN)
-        return fail(error, ERROR_USAGE, "%s is not on a CAN bus", board->device->name);
-    if (!read_frame(request, &frame, error) || !job_may_write(board, error))
-        return false;
-
-    /* A frame reaches every node on the bus, whichever device it is sent through. */
-    for (size_t i = 0; i < request->daemon->device_count; i++) {
-        const struct board *other = request->daemon->devices[i]->board;
-
-        if (other && other->line == board->line && !job_may_write(other, error))
-            return fail_in(error, "the bus is shared");
-    }
-    if (!board_send_frame(board, &frame))
-        return fail(error, ERROR_UNREACHABLE, "the link did not take the frame");
-    record_frame(request, board->device, &frame);
-    return reply_json(request, json_pack("{sb}", "sent", true));
+    return device && read_frame(request, &frame, error) &&
+           control_send_frame(request->api->registry, device, request_sender(request), &frame,
+                              error) &&
+           reply_json(request, json_pack("{sb}", "sent", true));
 }
 
 static bool tap_traffic(struct request *request, struct error *error)
 {
-    struct board *board = request_board(request, error);
+    struct device *device = request_device(request, error);
 
-    return board && stream_tap(request, board->device, error);
+    return device && control_board(device, error) && stream_tap(request, device, error);
 }
 
 const struct route raw_routes[] = {

@@ -32,12 +32,12 @@ static bool write_report(struct request *request, struct error *error)
 
 static bool get_report(struct request *request, struct error *error)
 {
-    const struct device *device = daemon_find_device(request->daemon, request->name);
+    const struct device *device = registry_find(request->api->registry, request->name);
 
-    if (device && value_known(device->capacity) &&
+    if (device && value_known(device->config->policy.capacity) &&
         !options_text(&request->query, "capacity_ah", NULL))
         options_add(&request->query, "capacity_ah",
-                    decimal_text(device->capacity, MILLI_DECIMALS).text, NULL);
+                    decimal_text(device->config->policy.capacity, MILLI_DECIMALS).text, NULL);
     return stored_offload(request, write_report, error);
 }
 

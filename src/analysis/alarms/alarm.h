@@ -67,6 +67,11 @@ struct alarms {
 
 bool alarms_configure(struct alarms *alarms, const struct options *options, struct error *error);
 
+/* Takes the settings of newly configured alarms, and keeps what is raised. The board's limits have
+ * to be given again. */
+void alarms_take_settings(struct alarms *alarms, const struct alarms *configured);
+bool alarms_same_settings(const struct alarms *a, const struct alarms *b);
+
 /* Where no key sets a limit, it is the stricter of the preset's and the board's. */
 void alarms_take_params(struct alarms *alarms, const struct param_table *table,
                         const struct param_set *set);

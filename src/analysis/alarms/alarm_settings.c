@@ -163,3 +163,31 @@ bool alarms_configure(struct alarms *alarms, const struct options *options, stru
            check_window(alarms, ALARM_PACK_HIGH, options, error) &&
            check_window(alarms, ALARM_TEMP_HIGH, options, error);
 }
+
+void alarms_take_settings(struct alarms *alarms, const struct alarms *configured)
+{
+    alarms->latch = configured->latch;
+    alarms->silent = configured->silent;
+    for (enum alarm_id id = 0; id < ALARM_COUNT; id++) {
+        struct alarm *alarm = &alarms->items[id];
+        const struct alarm *from = &configured->items[id];
+
+        alarm->limit = from->limit;
+        alarm->configured = from->configured;
+        alarm->preset = from->preset;
+        alarm->hysteresis = from->hysteresis;
+        alarm->delay = from->delay;
+    }
+}
+
+bool alarms_same_settings(const struct alarms *a, const struct alarms *b)
+{
+    for (enum alarm_id id = 0; id < ALARM_COUNT; id++) {
+        const struct alarm *x = &a->items[id], *y = &b->items[id];
+
+        if (x->limit != y->limit || x->configured != y->configured || x->preset != y->preset ||
+            x->hysteresis != y->hysteresis || x->delay != y->delay)
+            return false;
+    }
+    return a->latch == b->latch && a->silent == b->silent;
+}

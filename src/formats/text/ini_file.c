@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "core/memory.h"
+#include "core/names.h"
 #include "core/utf8.h"
 
 struct parser {
@@ -132,6 +133,31 @@ bool ini_file_read(struct ini_file *file, struct text *text, struct error *error
 bool ini_file_load(struct ini_file *file, const char *path, struct error *error)
 {
     return ini_file_read(file, text_open(path, INI_FILE_MAX, error), error);
+}
+
+const struct options *ini_file_options(const struct ini_file *file, const char *kind)
+{
+    for (size_t i = 0; i < file->count; i++)
+        if (name_equals(file->sections[i].kind, kind))
+            return &file->sections[i].options;
+    return NULL;
+}
+
+struct options *ini_file_put_section(struct ini_file *file, const char *kind, const char *name,
+                                     const char *origin)
+{
+    for (size_t i = 0; i < file->count; i++) {
+        struct ini_section *section = &file->sections[i];
+
+        if (name_equals(section->kind, kind) && name_equals(section->name, name)) {
+            options_free(&section->options);
+            return &section->options;
+        }
+    }
+    file->sections = grow_array(file->sections, file->count, sizeof *file->sections);
+    file->sections[file->count] = (struct ini_section){
+        .kind = xstrdup(kind), .name = xstrdup(name), .origin = xstrdup(origin)};
+    return &file->sections[file->count++].options;
 }
 
 void ini_file_free(struct ini_file *file)

@@ -25,4 +25,12 @@ struct ini_file {
 /* Reads `text` and closes it. A NULL from a failed open passes through as a failure. */
 bool ini_file_read(struct ini_file *file, struct text *text, struct error *error);
 bool ini_file_load(struct ini_file *file, const char *path, struct error *error);
+
+/* The keys of the first section of a kind, or NULL. */
+const struct options *ini_file_options(const struct ini_file *file, const char *kind);
+
+/* Adds [kind name] in place of any such section, and returns its keys, of which it has none yet. */
+struct options *ini_file_put_section(struct ini_file *file, const char *kind, const char *name,
+                                     const char *origin);
+
 void ini_file_free(struct ini_file *file);

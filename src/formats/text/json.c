@@ -80,6 +80,16 @@ json_t *json_decimal(int64_t value, int decimals)
     return value % one == 0 ? json_integer(value / one) : json_real((double)value / (double)one);
 }
 
+json_t *json_count(uint64_t count)
+{
+    return json_integer((json_int_t)count);
+}
+
+json_t *json_seconds(int64_t ms)
+{
+    return json_decimal(ms, 3);
+}
+
 json_t *json_number_or_null(double number)
 {
     if (!isfinite(number))

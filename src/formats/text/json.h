@@ -25,6 +25,9 @@ void json_print_items(const json_t *array);
 /* A fixed-point number; a whole one has no ".0". */
 json_t *json_decimal(int64_t value, int decimals);
 
+json_t *json_count(uint64_t count);
+json_t *json_seconds(int64_t ms);
+
 /* These give null for NaN, for NOT_YET and for NULL or "". */
 json_t *json_number_or_null(double number);
 json_t *json_time(int64_t time_ms);

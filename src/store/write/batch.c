@@ -127,15 +127,6 @@ void batch_put_state(struct batch *batch, const char *device, const char *key, c
         (struct state_change){xstrdup(device), xstrdup(key), copy_or_null(value)};
 }
 
-bool batch_get_state(const struct batch *batch, const char *device, const char *key, char **value)
-{
-    const struct state_change *change = find_state(batch, device, key);
-
-    if (change)
-        *value = copy_or_null(change->value);
-    return change;
-}
-
 void batch_move_samples(struct batch *to, struct batch *from)
 {
     for (size_t i = 0; i < from->queue_count; i++) {

@@ -28,9 +28,6 @@ void batch_copy_samples(const struct batch *batch, const char *device, struct bu
 void batch_put_event(struct batch *batch, const struct event *event);
 void batch_put_state(struct batch *batch, const char *device, const char *key, const char *value);
 
-/* False if it holds nothing for the key. *value is to be freed, and NULL for a removal. */
-bool batch_get_state(const struct batch *batch, const char *device, const char *key, char **value);
-
 /* These move things to the end of another batch: the samples, or all else. */
 void batch_move_samples(struct batch *to, struct batch *from);
 void batch_move_notes(struct batch *to, struct batch *from);

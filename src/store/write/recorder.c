@@ -110,16 +110,6 @@ void recorder_put_state(struct recorder *recorder, const char *device, const cha
     pthread_mutex_unlock(&recorder->mutex);
 }
 
-bool recorder_get_state(struct recorder *recorder, const char *device, const char *key,
-                        char **value)
-{
-    pthread_mutex_lock(&recorder->mutex);
-    bool found = batch_get_state(&recorder->incoming.batch, device, key, value) ||
-                 batch_get_state(&recorder->held.batch, device, key, value);
-    pthread_mutex_unlock(&recorder->mutex);
-    return found;
-}
-
 void recorder_clock_stepped(struct recorder *recorder, int64_t step_ms)
 {
     pthread_mutex_lock(&recorder->mutex);

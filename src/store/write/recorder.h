@@ -56,10 +56,6 @@ void recorder_put_event(struct recorder *recorder, struct event *event);
 void recorder_put_state(struct recorder *recorder, const char *device, const char *key,
                         const char *value);
 
-/* What was put and is not yet on disk, as store_read_state() gives it. False if nothing is. */
-bool recorder_get_state(struct recorder *recorder, const char *device, const char *key,
-                        char **value);
-
 /* Blocks until all that was added is on disk and can be read; false if the disk is failing. */
 bool recorder_flush(struct recorder *recorder, struct error *error);
 

@@ -1,0 +1,30 @@
+/* What the routes are handed. The daemon fills it in, and all of it outlives the server. */
+#pragma once
+
+#include "daemon/configuration.h"
+#include "daemon/tokens.h"
+#include "runtime/event_log.h"
+#include "runtime/registry.h"
+
+/* All that a worker's thread may use. */
+struct storage {
+    const char *db_path;
+    struct recorder *recorder;
+    struct event_log *events; /* for event_log_post() alone */
+};
+
+/* For the event loop alone. */
+struct api {
+    const struct services *services;
+    const struct config *config; /* in force; a reload changes it in place */
+    struct registry *registry;
+    struct tokens *tokens;
+    struct outputs *outputs;
+    struct storage storage;
+    int64_t started;
+    bool demo;
+
+    /* The server sets these. */
+    struct server *server;
+    struct stream *stream;
+};

@@ -1,0 +1,182 @@
+#include "runtime/control.h"
+
+#include "core/can_id.h"
+#include "core/hex.h"
+#include "core/utf8.h"
+#include "runtime/event_log.h"
+#include "runtime/job_change.h"
+#include "runtime/job_command.h"
+
+enum {
+    PARAMS_FRESH_FOR = 10 * SECOND
+};
+
+struct board *control_board(const struct device *device, struct error *error)
+{
+    struct board *board = board_of(device->source);
+
+    if (!board)
+        error_set(error, ERROR_USAGE, "%s is a bank: ask one of its packs", device->name);
+    return board;
+}
+
+static bool is_reachable(const struct device *device, struct error *error)
+{
+    return board_of(device->source)->link_up || device_explain(device, error);
+}
+
+bool control_may_write(const struct device *device, struct error *error)
+{
+    if (!control_board(device, error))
+        return false;
+    if (device->config->polling.read_only)
+        return fail(error, ERROR_FORBIDDEN, "%s is read-only, by read_only in the configuration",
+                    device->name);
+    return is_reachable(device, error);
+}
+
+static bool is_idle(const struct device *device, struct error *error)
+{
+    const struct job *job = board_of(device->source)->job;
+
+    return !job || fail(error, ERROR_BUSY, "another write to %s is under way, for %s", device->name,
+                        job->event.source);
+}
+
+bool control_change(struct device *device, const struct requester *requester,
+                    const struct param_set *change, int64_t wait, struct error *error)
+{
+    if (!control_may_write(device, error))
+        return false;
+    if (device->state != DEVICE_ONLINE) {
+        device_explain(device, error);
+        return fail_in(error, "%s is not online, so nothing was sent", device->name);
+    }
+    if (!is_idle(device, error))
+        return false;
+    board_begin_job(board_of(device->source), job_change(change, wait), requester);
+    return true;
+}
+
+static bool find_command(const struct device *device, const char *name, size_t *index,
+                         struct error *error)
+{
+    const struct driver_command *commands = device->config->board.driver->commands;
+    struct spelling spelling = {.typed = name};
+
+    if (!commands || !commands->name)
+        return fail(error, ERROR_NOT_FOUND, "%s has no commands", device->name);
+    for (*index = 0; commands[*index].name; ++*index) {
+        if (name_equals(name, commands[*index].name))
+            return true;
+        spelling_offer(&spelling, commands[*index].name);
+    }
+    spelling_report(&spelling, "command", error);
+    error->kind = ERROR_NOT_FOUND;
+    return false;
+}
+
+bool control_command(struct device *device, const struct requester *requester, const char *name,
+                     struct error *error)
+{
+    struct board *board = control_board(device, error);
+    size_t index;
+
+    if (!board || !find_command(device, name, &index, error) || !control_may_write(device, error) ||
+        !is_idle(device, error))
+        return false;
+    board_begin_job(board, job_command(index), requester);
+    return true;
+}
+
+bool control_sdo(struct device *device, const struct requester *requester,
+                 const struct sdo_request *request, struct error *error)
+{
+    struct board *board = control_board(device, error);
+
+    if (!board)
+        return false;
+    if (!board->instance->driver->transfer_sdo)
+        return fail(error, ERROR_USAGE, "%s is not a CANopen device", device->name);
+    if (!(request->data ? control_may_write : is_reachable)(device, error) ||
+        !is_idle(device, error))
+        return false;
+    board_begin_job(board, job_sdo(request), requester);
+    return true;
+}
+
+static void record_frame(const struct device *device, const char *requester,
+                         const struct can_message *frame)
+{
+    struct event_log *log = device->context.services->events;
+    struct event event =
+        event_make(device->name, EVENT_COMMAND, SEVERITY_WARNING, "can_send", event_log_time(log));
+    char data[2 * CAN_DATA_MAX + 1];
+
+    hex_put_bytes(data, frame->data, frame->length);
+    utf8_copy(event.source, requester);
+    event_describe(&event, "Unvalidated CAN frame %0*X#%s", can_id_digits(frame),
+                   (unsigned)frame->id, data);
+    event_log_add(log, &event);
+}
+
+/* The board of a device that is on the same bus as `board`, which may be that one; or NULL. */
+static struct board *neighbour(const struct board *board, const struct device *device)
+{
+    struct board *other = board_of(device->source);
+
+    return other && other->member.bus == board->member.bus ? other : NULL;
+}
+
+bool control_send_frame(const struct registry *registry, struct device *device,
+                        const char *requester, const struct can_message *frame, struct error *error)
+{
+    struct board *board = control_board(device, error);
+
+    if (!board)
+        return false;
+    if (board->instance->driver->medium != MEDIUM_CAN)
+        return fail(error, ERROR_USAGE, "%s is not on a CAN bus", device->name);
+    if (!control_may_write(device, error))
+        return false;
+    for (size_t i = 0; i < registry->count; i++)
+        if (neighbour(board, registry->devices[i]) &&
+            !control_may_write(registry->devices[i], error))
+            return fail_in(error, "the bus is shared");
+
+    if (!board_send_frame(board, frame))
+        return fail(error, ERROR_UNREACHABLE, "the link did not take the frame");
+    record_frame(device, requester, frame);
+
+    /* It may have changed a parameter of any of them. */
+    for (size_t i = 0; i < registry->count; i++) {
+        struct board *other = neighbour(board, registry->devices[i]);
+
+        if (other)
+            param_cache_expire(&other->params);
+    }
+    return true;
+}
+
+bool control_read_params(struct device *device, enum param_reading reading,
+                         struct param_reader *reader)
+{
+    struct board *board = board_of(device->source);
+    const struct driver *driver = device->config->board.driver;
+
+    if (!board || !driver->read_params || device->state != DEVICE_ONLINE || board->job ||
+        (driver->reading_params_writes && reading == PARAMS_FOR_WATCHING) ||
+        (board->params.current &&
+         context_now(&device->context) - board->params.read_at <= PARAMS_FRESH_FOR))
+        return false;
+    board_read_params(board, reader);
+    return true;
+}
+
+const struct param_set *control_live_params(const struct device *device)
+{
+    const struct board *board = board_of(device->source);
+
+    return board && board->params.current && device->state == DEVICE_ONLINE ? &board->params.values
+                                                                            : NULL;
+}

@@ -1,0 +1,183 @@
+#include "runtime/event_log.h"
+
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/duration.h"
+#include "core/memory.h"
+#include "core/timestamp.h"
+#include "core/utf8.h"
+#include "os/log.h"
+
+enum {
+    ACTIVE_EVENTS_MAX = 100000, /* taken up at a start */
+    CLOCK_STEP_LEAST = 2 * SECOND,
+};
+
+struct posted_event {
+    struct event_log *log;
+    struct event event;
+    char *details;
+};
+
+static struct active_event *hold(struct event_log *log, const struct event *event)
+{
+    struct active_event *active = xcalloc(1, sizeof *active);
+
+    active->event = *event;
+    active->event.details = NULL;
+    TAILQ_INSERT_HEAD(&log->active, active, list);
+    return active;
+}
+
+static bool take_up(void *log, const struct event *event)
+{
+    hold(log, event);
+    return true;
+}
+
+void event_log_open(struct event_log *log, const struct clock *clock, struct observers *observers,
+                    struct mailbox *mailbox)
+{
+    *log = (struct event_log){clock, observers, mailbox};
+    log->clock_offset = clock->wall(clock) - clock_now(clock);
+    TAILQ_INIT(&log->active);
+}
+
+bool event_log_resume(struct event_log *log, struct store *store, struct error *error)
+{
+    const struct event_filter filter = {.kinds = 1U << EVENT_ALARM,
+                                        .from_ms = TIMESTAMP_MIN,
+                                        .to_ms = TIMESTAMP_MAX,
+                                        .active = true,
+                                        .limit = ACTIVE_EVENTS_MAX};
+
+    return store_read_events(store, &filter, take_up, log, error);
+}
+
+void event_log_close(struct event_log *log)
+{
+    struct active_event *active = TAILQ_FIRST(&log->active);
+
+    while (active) {
+        struct active_event *next = TAILQ_NEXT(active, list);
+
+        free(active);
+        active = next;
+    }
+    TAILQ_INIT(&log->active);
+}
+
+static void log_event(const struct event *event, enum severity severity, const char *prefix)
+{
+    bool by_person = strcmp(event->source, "host") != 0 && strcmp(event->source, "board") != 0;
+
+    log_line(severity, "%s%s%s%s%s%s%s", event->device, event->device[0] ? ": " : "", prefix,
+             event->message, by_person ? " (" : "", by_person ? event->source : "",
+             by_person ? ")" : "");
+}
+
+static void record(struct event_log *log, struct event *event)
+{
+    recorder_put_event(log->recorder, event);
+    observers_tell(log->observers, event, event);
+}
+
+void event_log_add(struct event_log *log, struct event *event)
+{
+    log_event(event, event->severity, "");
+    record(log, event);
+}
+
+int64_t event_log_time(struct event_log *log)
+{
+    const struct clock *clock = log->clock;
+    int64_t before = clock_now(clock), time_ms = clock->wall(clock), after = clock_now(clock);
+    int64_t step = time_ms - after - log->clock_offset;
+
+    /* Being held up between the readings would look like a step. */
+    if (after - before > CLOCK_STEP_LEAST / 2)
+        return time_ms;
+    log->clock_offset += step;
+    if (llabs(step) >= CLOCK_STEP_LEAST) {
+        recorder_clock_stepped(log->recorder, step);
+        event_log_system(log, SEVERITY_WARNING, "clock_step",
+                         "The clock was set %s by %.3f s; earlier times stay as they were recorded",
+                         step > 0 ? "forward" : "back", (double)llabs(step) / SECOND);
+    }
+    return time_ms;
+}
+
+void event_log_system(struct event_log *log, enum severity severity, const char *name,
+                      const char *format, ...)
+{
+    struct event event = event_make("", EVENT_SYSTEM, severity, name, event_log_time(log));
+    va_list args;
+
+    va_start(args, format);
+    utf8_vformat(event.message, sizeof event.message, format, args);
+    va_end(args);
+    event_log_add(log, &event);
+}
+
+static void deliver(void *context)
+{
+    struct posted_event *posted = context;
+    struct event_log *log = posted->log;
+    struct event *event = &posted->event;
+
+    if (event->acknowledged_ms == NOT_YET)
+        log_event(event, event->severity, "");
+    if (event->id == 0 && log->recorder)
+        recorder_put_event(log->recorder, event);
+    observers_tell(log->observers, event, event);
+    free(posted->details);
+    free(posted);
+}
+
+void event_log_post(struct event_log *log, const struct event *event)
+{
+    struct posted_event *posted = xcalloc(1, sizeof *posted);
+
+    posted->log = log;
+    posted->event = *event;
+    posted->event.details = posted->details = event->details ? xstrdup(event->details) : NULL;
+    mailbox_post(log->mailbox, deliver, posted);
+}
+
+struct active_event *event_log_begin(struct event_log *log, const struct event *event)
+{
+    struct active_event *active = hold(log, event);
+
+    active->event.end_ms = NOT_YET;
+    log_event(event, event->severity, "Alarm: ");
+    record(log, &active->event);
+    observers_tell(log->observers, alarm, &active->event);
+    return active;
+}
+
+void event_log_end(struct event_log *log, struct active_event *active, const char *details)
+{
+    int64_t time_ms = event_log_time(log);
+
+    TAILQ_REMOVE(&log->active, active, list);
+    active->event.end_ms = MAX(time_ms, active->event.start_ms); /* the clock may have gone back */
+    active->event.details = details;
+    log_event(&active->event, SEVERITY_INFO, "Alarm over: ");
+    record(log, &active->event);
+    observers_tell(log->observers, alarm, &active->event);
+    free(active);
+}
+
+void event_log_end_orphan(struct event_log *log, struct active_event *active)
+{
+    event_log_end(log, active, "{\"device_removed\":true}");
+}
+
+void event_log_acknowledge(struct event_log *log, struct active_event *active, const char *by)
+{
+    active->event.acknowledged_ms = event_log_time(log);
+    utf8_copy(active->event.acknowledged_by, by);
+    record(log, &active->event);
+}

@@ -1,0 +1,30 @@
+/* One driver, tried on a link whose board may be of any kind. */
+#pragma once
+
+#include "core/buffer.h"
+#include "protocol/instance.h"
+#include "runtime/bus.h"
+
+struct trial {
+    struct driver_instance instance;
+    struct options options;    /* the driver's keys */
+    struct bus_member *member; /* NULL while it may only listen */
+    struct buffer echo;        /* what it has sent and may yet hear back */
+    int64_t now, deadline;
+
+    bool asks;        /* it has something to send, whether or not it may */
+    int64_t asked_at; /* when it first did; NEVER until then */
+    bool heard;       /* anything that is meant for it, but its own echo */
+    bool matched;     /* it has made a sample of that */
+    struct sample sample;
+    struct options identity;
+};
+
+/* With a bus, the driver polls once; without, nothing that it sends goes anywhere. */
+struct trial *trial_open(const struct driver *driver, const struct options *options,
+                         struct bus_member *member, int64_t now, struct error *error);
+void trial_close(struct trial *trial);
+
+void trial_tick(struct trial *trial, int64_t now);
+void trial_bytes(struct trial *trial, const uint8_t *bytes, size_t size, int64_t now);
+void trial_frame(struct trial *trial, const struct can_message *frame, int64_t now);

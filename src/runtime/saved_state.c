@@ -1,0 +1,62 @@
+#include "runtime/saved_state.h"
+
+#include <jansson.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/memory.h"
+
+struct saved_state {
+    struct recorder *recorder;
+    json_t *devices; /* {device: {key: value}}, used as a hash table */
+};
+
+static void remember(void *context, const char *device, const char *key, const char *value)
+{
+    struct saved_state *state = context;
+    json_t *values = json_object_get(state->devices, device);
+
+    if (!values) {
+        values = json_object();
+        json_object_set_new_nocheck(state->devices, device, values);
+    }
+    if (value)
+        json_object_set_new_nocheck(values, key, json_string_nocheck(value));
+    else
+        json_object_del(values, key);
+}
+
+struct saved_state *saved_state_open(struct store *store, struct recorder *recorder,
+                                     struct error *error)
+{
+    struct saved_state *state = xcalloc(1, sizeof *state);
+
+    *state = (struct saved_state){recorder, json_object()};
+    if (!store || store_read_all_state(store, remember, state, error))
+        return state;
+    saved_state_close(state);
+    return NULL;
+}
+
+void saved_state_close(struct saved_state *state)
+{
+    if (state)
+        json_decref(state->devices);
+    free(state);
+}
+
+const char *saved_state_get(const struct saved_state *state, const char *device, const char *key)
+{
+    return json_string_value(json_object_get(json_object_get(state->devices, device), key));
+}
+
+void saved_state_put(struct saved_state *state, const char *device, const char *key,
+                     const char *value)
+{
+    const char *held = saved_state_get(state, device, key);
+
+    if (held && value ? strcmp(held, value) == 0 : held == value)
+        return;
+    recorder_put_state(state->recorder, device, key, value);
+    remember(state, device, key, value);
+}
