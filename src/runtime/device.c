@@ -91,6 +91,16 @@ static void check_age(void *owner, int64_t now)
         timer_set(&device->timer, device->state == DEVICE_STALE ? offline_at : NEVER);
 }
 
+/* A bank's totals change whenever one of its packs comes or goes, so only boards are watched. */
+static void watch_for_swap(struct device *device, const struct sample *sample)
+{
+    if (device->config->board.driver &&
+        swap_watch_take_sample(&device->swap_watch, &device->context, sample,
+                               json_text(device->identity, "serial"),
+                               device->state != DEVICE_ONLINE))
+        estimation_start_afresh(device->estimation, &device->context);
+}
+
 static void take_sample(void *owner, struct sample *sample)
 {
     struct device *device = owner;
@@ -99,6 +109,7 @@ static void take_sample(void *owner, struct sample *sample)
     int64_t now = clock_now(services->clock);
 
     sample->time_ms = event_log_time(services->events);
+    watch_for_swap(device, sample);
     if (device->estimation)
         estimation_take_sample(device->estimation, sample, now,
                                now - device->heard > policy->stale_after);

@@ -9,6 +9,7 @@
 #include "analysis/alarms/current_sign.h"
 #include "runtime/device_config.h"
 #include "runtime/notices.h"
+#include "runtime/pack_swap.h"
 #include "runtime/source.h"
 
 enum device_state {
@@ -39,6 +40,7 @@ struct device {
     json_t *identity;
     struct notices notices;
     struct current_sign current_sign;
+    struct swap_watch swap_watch;
     struct timer timer;
     struct sample sample; /* the latest, which is live only while the device is online */
 };

@@ -24,6 +24,7 @@
 struct estimation {
     const struct device_context *context;
     struct cell_model *model;
+    double model_ah; /* before it was scaled to the rating */
     struct estimator estimator;
     bool running; /* there has been a sample */
     int64_t heard, next_save;
@@ -43,6 +44,7 @@ struct estimation *estimation_open(const struct device_context *context)
     struct estimation *estimation = xcalloc(1, sizeof *estimation);
     estimation->context = context;
     estimation->model = config->model;
+    estimation->model_ah = config->model->capacity_ah;
     estimator_init(&estimation->estimator, &config->settings);
     return estimation;
 }
@@ -73,6 +75,18 @@ void estimation_close(struct estimation *estimation)
     free(estimation);
 }
 
+void estimation_start_afresh(struct estimation *estimation, const struct device_context *context)
+{
+    saved_state_put(context->services->state, context->name, STATE_KEY, NULL);
+    if (!estimation)
+        return;
+    estimator_free(&estimation->estimator);
+    estimator_init(&estimation->estimator, &context->config->estimator.settings);
+    estimation->running = false;
+    estimation->next_save = 0;
+    notices_remove(context, capacity_notice);
+}
+
 static double milli(int32_t value)
 {
     return value_to_double(value, MILLI_DECIMALS);
@@ -94,7 +108,7 @@ static double find_rating(const struct estimation *estimation, const struct samp
             return ratings_ah[i];
     notices_add(estimation->context, SEVERITY_WARNING, capacity_notice,
                 "The estimates take the pack to be as small as its model's cell: set capacity_ah");
-    return estimation->model->capacity_ah;
+    return estimation->model_ah;
 }
 
 static void begin(struct estimation *estimation, const struct sample *sample)

@@ -14,6 +14,7 @@ library_sources += \
 	src/runtime/job_command.c \
 	src/runtime/notices.c \
 	src/runtime/offline.c \
+	src/runtime/pack_swap.c \
 	src/runtime/param_cache.c \
 	src/runtime/playback.c \
 	src/runtime/probe/plan.c \

@@ -56,6 +56,42 @@ def test_the_count_survives_a_restart_but_not_another_capacity(bench):
     assert abs(daemon.wait_sample("pack")["est_soc_pct"] - before) > 1
 
 
+def swaps(daemon):
+    return [event["message"] for event in daemon.get("/events") if event["name"] == "pack_swapped"]
+
+
+def wait_for_swap(daemon):
+    daemon.wait_event(lambda event: event["name"] == "pack_swapped")
+    daemon.wait_sample("pack")
+    return daemon.get("/devices/pack/analysis")
+
+
+def test_a_swapped_pack_gets_its_own_rating(bench):
+    sim = bench.sim("pace", capacity_ah=100, current_a=0)
+    daemon = bench.daemon({"pack": sim.device(poll_interval="200ms", model="lfp")})
+    daemon.wait_sample("pack")
+    assert daemon.get("/devices/pack/analysis")["rated_ah"] == 100
+    sim.control("set design_ah 280")
+    assert wait_for_swap(daemon)["rated_ah"] == 280
+    assert swaps(daemon) == [
+        "The pack seems to have been swapped: its rating went from 100 to 280 Ah"]
+
+
+def test_a_swap_while_the_daemon_is_stopped_drops_the_old_estimates(bench):
+    """Counting keeps its SOC over a short stop, so only a new start would follow the voltage."""
+    keys = {"poll_interval": "50ms", "stale_after": "30s", "model": "nca", "estimator": "counting"}
+    old, new = (bench.sim("jbd", model="nca", cells=cells, soc_pct=soc, current_a=0, spread=0)
+                for cells, soc in [(8, 70), (4, 64)])
+    daemon = bench.daemon({"pack": old.device(**keys)})
+    assert daemon.wait_sample("pack")["est_soc_pct"] == pytest.approx(70, abs=1)
+    daemon.stop()
+    daemon.devices["pack"] = new.device(**keys)
+    daemon.start()
+    assert wait_for_swap(daemon)["soc_pct"] == pytest.approx(64, abs=1)
+    assert swaps(daemon) == [
+        "The pack seems to have been swapped: its cell count went from 8 to 4"]
+
+
 def test_without_a_model_there_are_no_estimates(bench):
     _, daemon = watch(bench)
     assert not ESTIMATES & daemon.wait_sample("pack").keys()

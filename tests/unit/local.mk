@@ -21,6 +21,7 @@ check_PROGRAMS += \
 	tests/unit/test_history \
 	tests/unit/test_jbd \
 	tests/unit/test_limiting_cell \
+	tests/unit/test_pack_swap \
 	tests/unit/test_params \
 	tests/unit/test_playback \
 	tests/unit/test_plausible \
