@@ -9,8 +9,11 @@
 /* Gives the connection the SQL function checksum(value, ...). */
 void checks_add_function(struct store *store);
 
-/* What the column `checksum` holds in these tables. It is NULL in a row that is not checked. */
+/* What the column `checksum` holds. It is NULL in a row that is not checked. */
 #define RECENT_CHECKSUM "checksum(key, samples, first_ms, last_ms)"
+
+/* A flipped bit can also move a row's values one column to the left, and so empty the checksum. */
+#define RECENT_IS_DAMAGED "(checksum != " RECENT_CHECKSUM " OR typeof(data) = 'integer')"
 
 /* Runs a pragma such as integrity_check(devices), and says whether it found nothing. */
 bool check_passes(struct store *store, const char *pragma);

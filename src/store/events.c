@@ -34,7 +34,7 @@ void events_add_checksums(struct store *store, int64_t first_id, int64_t last_id
 
 bool events_remove_damaged(struct store *store)
 {
-    db_run(store, "DELETE FROM events WHERE checksum != " EVENT_CHECKSUM);
+    db_run(store, "DELETE FROM events WHERE " EVENT_IS_DAMAGED);
     return sqlite3_changes(store->db) > 0;
 }
 

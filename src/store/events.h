@@ -10,7 +10,7 @@
 /* It is part of the format, so a later format must keep it to the columns of format 2. */
 #define EVENT_CHECKSUM "checksum(" EVENT_COLUMNS ")"
 
-/* A flipped bit can also move a row's values one column to the left, and so empty the checksum. */
+/* As RECENT_IS_DAMAGED in checks.h. */
 #define EVENT_IS_DAMAGED "(checksum != " EVENT_CHECKSUM " OR typeof(details) = 'integer')"
 
 /* The highest id that an event has ever had. */

@@ -140,7 +140,7 @@ static void no_flipped_bit_changes_an_answer_without_a_warning(void **state UNUS
 {
     const char *example = scratch_path("example.db"), *path = scratch_path("flipped.db");
     struct buffer right[COUNT(questions)] = {0}, answer = {0};
-    struct random random = {12};
+    struct random random = {(uint64_t)flips};
     int warned = 0, wrong = 0;
     struct error error;
 

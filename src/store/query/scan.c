@@ -62,7 +62,7 @@ void scan_check_sealed(struct store *store, int64_t device, int64_t from_ms, int
 void scan_check_recent(struct store *store, int64_t device, int64_t from_ms, int64_t to_ms)
 {
     if (check_passes(store, "PRAGMA main.quick_check(recent)") &&
-        !db_integer(store, 0, "SELECT 1 FROM recent WHERE checksum != " RECENT_CHECKSUM))
+        !db_integer(store, 0, "SELECT 1 FROM recent WHERE " RECENT_IS_DAMAGED))
         return;
 
     int64_t sealed_ms = db_integer(
