@@ -31,15 +31,17 @@ library_sources += \
 	src/analysis/health/health.c \
 	src/analysis/health/overlay.c \
 	src/analysis/health/points.c \
+	src/analysis/health/polarisation.c \
 	src/analysis/health/readings.c \
 	src/analysis/health/record.c \
 	src/analysis/health/report.c \
 	src/analysis/health/resistance.c \
 	src/analysis/health/season.c \
+	src/analysis/health/sketch.c \
 	src/analysis/health/statistics.c \
 	src/analysis/health/steps.c \
 	src/analysis/health/summariser.c \
-	src/analysis/health/track.c \
+	src/analysis/health/tracking.c \
 	src/analysis/health/wording.c \
 	src/analysis/least_squares.c \
 	src/analysis/numbers.c \

@@ -5,6 +5,13 @@
 #pragma once
 
 #include "analysis/health/track.h"
+#include "core/sample.h"
+
+struct bin_cell {
+    float deviation_v; /* without what its resistance explains */
+    float resistive_v; /* what that was */
+    float bled_h;      /* how much longer than the typical cell it has been bled so far */
+};
 
 struct bin {
     int64_t time_ms;
@@ -12,14 +19,17 @@ struct bin {
     double curve_v, slope; /* of the curve there */
     double step_v;
     size_t points;
-    float *deviations_v; /* for each cell, without what its resistance explains */
-    float *resistive_v;  /* what that was */
+    struct bin_cell *cells;
 };
 
 /* By rising period. Start from {0}. */
 struct bins {
     struct bin *items;
     size_t count;
+
+    /* Each cell's bleeding before the latest day, and on it. */
+    const struct health_record *day;
+    double bled_before_h[LIST_MAX], bled_today_h[LIST_MAX];
 };
 
 /* Adds the bins of some of a track's points. `excess` is each cell's share more resistance. */

@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 
-#include "analysis/health/criteria.h"
 #include "analysis/numbers.h"
 #include "core/memory.h"
 
@@ -11,6 +10,8 @@
 #define SIGMA_MAX 0.06       /* of a test that is worth keeping, as a share */
 #define CURRENT_GAIN 0.01    /* the error of a current sensor, which nothing here can see */
 #define TEST_SPAN (14 * DAY) /* the longest from full to empty */
+#define USABLE_ERROR 0.015
+#define FADE_PER_YEAR 0.04 /* how much a pack may have aged unseen */
 #define WORN 0.8
 #define YEAR (365 * DAY)
 
@@ -20,40 +21,65 @@ struct ends {
     double ah, variance;              /* counted since the first point */
 };
 
-static void find_ends(struct ends *ends, const struct season *season,
-                      const struct track_point *point, const struct measure *excess,
-                      const struct overlay *cells)
+static double or_zero(double number)
 {
-    double low_v = INFINITY, high_v = -INFINITY;
+    return isnan(number) ? 0 : number;
+}
+
+struct usable_range capacity_range(const struct health_trend_cell *cells, size_t count)
+{
+    struct usable_range range = {0, 1};
+
+    for (size_t i = 0; i < count; i++) {
+        double behind = or_zero(cells[i].departures[CAUSE_IMBALANCE]);
+        double share = 1 - or_zero(cells[i].departures[CAUSE_CAPACITY]);
+
+        range.top = fmax(range.top, -behind * share);
+        range.bottom = fmin(range.bottom, fmax(share * (1 - behind), 0.1));
+    }
+    range.top = fmin(range.top, range.bottom - 0.05);
+    return range;
+}
+
+/* The state of charge at a voltage that is itself uncertain. */
+static struct measure soc_near(const struct chemistry *chemistry, struct measure volts)
+{
+    struct measure soc = chemistry_soc(chemistry, volts.value);
+    double range = chemistry_soc(chemistry, volts.value + volts.sigma).value -
+                   chemistry_soc(chemistry, volts.value - volts.sigma).value;
+
+    return (struct measure){soc.value, hypot(soc.sigma, range / 2)};
+}
+
+static void find_ends(struct ends *ends, const struct season *season,
+                      const struct track_point *point, const struct health_trend_cell *cells,
+                      double typical_ohm)
+{
+    struct measure low = {INFINITY, 0}, high = {-INFINITY, 0};
 
     for (size_t i = 0; i < season->cell_count; i++) {
-        struct measure offset = cells[i].departures[CAUSE_SENSOR];
-        double volts = point->rest_v + track_deviation(point, i);
+        /* The day's own resistance, because a joint can come loose within a period. */
+        double excess = point->record->cells[i].resistance_ohm / typical_ohm - 1;
+        double resistive_v =
+            point->step_v * or_zero(isnan(excess) ? cells[i].departures[CAUSE_RESISTANCE] : excess);
+        struct measure volts = {point->rest_v + track_deviation(point, i) - resistive_v -
+                                    or_zero(cells[i].departures[CAUSE_SENSOR]),
+                                0.2 * fabs(point->load_v) + fabs(resistive_v)};
 
-        volts -= criteria_checked(CAUSE_SENSOR, offset) ? offset.value : 0;
-        volts -= isnan(excess[i].value) ? 0 : excess[i].value * point->step_v;
-
-        /* A reading that does not follow the current is stuck. */
-        if (!(excess[i].value < -0.8)) {
-            low_v = volts < low_v ? volts : low_v;
-            high_v = volts > high_v ? volts : high_v;
-        }
+        if (cells[i].departures[CAUSE_RESISTANCE] < STUCK_EXCESS)
+            continue;
+        low = volts.value < low.value ? volts : low;
+        high = volts.value > high.value ? volts : high;
     }
-    ends->emptiest = chemistry_soc(season->track.chemistry, low_v);
-    ends->fullest = chemistry_soc(season->track.chemistry, high_v);
+    ends->emptiest = soc_near(season->track.chemistry, low);
+    ends->fullest = soc_near(season->track.chemistry, high);
 }
 
 static void count_charge(struct ends *ends, const struct track *track,
                          const struct track_point *point)
 {
-    double counted_variance = square(track->usual_a * point->missing_h);
-    double placed_variance =
-        square(point->sigma_ah) + square(point[-1].sigma_ah) + square(0.05 * track->full_ah);
-
-    ends->variance = ends[-1].variance + fmin(counted_variance, placed_variance);
-    ends->ah = ends[-1].ah + (counted_variance > square(0.002 * track->full_ah)
-                                  ? point->ah - point[-1].ah
-                                  : point->counted_ah - track->bias_a.value * point->counted_h);
+    ends->variance = ends[-1].variance + square(point->hidden_ah);
+    ends->ah = ends[-1].ah + point->counted_ah - track->bias_a.value * point->counted_h;
 }
 
 /* The best test between a point that is nearly empty and a full one, before or after it. */
@@ -86,7 +112,7 @@ static struct measure test_from(const struct track *track, const struct ends *en
 }
 
 static void add_test(struct health_capacity *capacity, const struct track *track,
-                     const struct ends *ends, size_t from, size_t to)
+                     const struct ends *ends, size_t from, size_t to, struct usable_range range)
 {
     size_t empty = from;
 
@@ -96,8 +122,8 @@ static void add_test(struct health_capacity *capacity, const struct track *track
     if (from == to || ends[empty].emptiest.value > NEARLY_EMPTY)
         return;
 
-    struct health_capacity_test test = {track->points[empty].time_ms,
-                                        test_from(track, ends, empty)};
+    struct health_capacity_test test = {track->points[empty].time_ms, test_from(track, ends, empty),
+                                        range.bottom - range.top};
     if (isnan(test.ah.value))
         return;
     capacity->tests = grow_array(capacity->tests, capacity->test_count, sizeof test);
@@ -111,7 +137,7 @@ static size_t end_point(const struct season *season, size_t period)
 }
 
 void capacity_add_tests(struct health_capacity *capacity, const struct season *season,
-                        const struct overlay *cells)
+                        const struct health_period *trend)
 {
     const struct track *track = &season->track;
 
@@ -119,15 +145,19 @@ void capacity_add_tests(struct health_capacity *capacity, const struct season *s
         return;
 
     struct ends *ends = xcalloc(track->count, sizeof *ends);
+    double typical_ohm = NAN;
     for (size_t period = 0, i = 0; period < season->period_count; period++) {
         for (; i < end_point(season, period); i++) {
-            find_ends(&ends[i], season, &track->points[i], season->periods[period].excess, cells);
+            if (i == 0 || track->points[i].record != track->points[i - 1].record)
+                typical_ohm = resistance_typical(track->points[i].record);
+            find_ends(&ends[i], season, &track->points[i], trend[period].cells, typical_ohm);
             if (i > 0)
                 count_charge(&ends[i], track, &track->points[i]);
         }
     }
     for (size_t i = 0; i < season->period_count; i++)
-        add_test(capacity, track, ends, season->periods[i].first_point, end_point(season, i));
+        add_test(capacity, track, ends, season->periods[i].first_point, end_point(season, i),
+                 capacity_range(trend[i].cells, season->cell_count));
     free(ends);
 }
 
@@ -136,36 +166,64 @@ static double years_between(int64_t from_ms, int64_t to_ms)
     return (double)(to_ms - from_ms) / YEAR;
 }
 
+/* A test, corrected for how the cells have parted since, unless `usable` is NaN. */
+static struct measure corrected(const struct health_capacity_test *test, double usable)
+{
+    double change = or_zero(usable / test->usable - 1);
+
+    change -= change * robust_weight(change / USABLE_ERROR);
+    return (struct measure){test->ah.value * (1 + change),
+                            hypot(test->ah.sigma, 0.2 * change * test->ah.value)};
+}
+
 /* A line through the tests near a time, with years from then as its x. */
 static struct line_fit fit_near(const struct health_capacity *capacity, int64_t time_ms,
-                                double width_years)
+                                double width_years, double usable)
 {
     struct line_fit fit = {0};
 
     for (size_t i = 0; i < capacity->test_count; i++) {
-        const struct health_capacity_test *test = &capacity->tests[i];
-        double years = years_between(time_ms, test->time_ms);
+        struct measure ah = corrected(&capacity->tests[i], usable);
+        double years = years_between(time_ms, capacity->tests[i].time_ms);
 
-        line_fit_add(&fit, years, test->ah.value,
-                     exp(-fabs(years) / width_years) / square(test->ah.sigma));
+        /* A shallow test is wrong in the same way each time, so many must not outvote a deep one.
+         */
+        line_fit_add(&fit, years, ah.value,
+                     exp(-fabs(years) / width_years) / square(ah.sigma) *
+                         robust_weight(square(ah.sigma / (0.025 * ah.value))));
     }
     return fit;
 }
 
-static struct measure capacity_at(const struct health_capacity *capacity, int64_t time_ms)
+static double smoothed_at(const struct health_capacity *capacity, int64_t time_ms,
+                          double width_years, double usable)
 {
-    const double width_years = 0.1;
-    struct line_fit fit = fit_near(capacity, time_ms, width_years);
-    double ah = line_fit_at(&fit, line_fit_slope(&fit, 0.5 * mean_of(fit.y)).value, 0);
+    struct line_fit fit = fit_near(capacity, time_ms, width_years, usable);
+
+    return line_fit_at(&fit, line_fit_slope(&fit, 0.15 * mean_of(fit.y)).value, 0);
+}
+
+/* Smoothed over months, unless the nearest weeks show that the pack has left that line. */
+static double capacity_at(const struct health_capacity *capacity, int64_t time_ms, double usable)
+{
+    double months_ah = smoothed_at(capacity, time_ms, 0.15, usable);
+    double weeks_ah = smoothed_at(capacity, time_ms, 0.015, usable);
+
+    return linear(weeks_ah, months_ah, robust_weight((weeks_ah / months_ah - 1) / 0.03));
+}
+
+/* The tests' errors are mostly the same each time, so that many are no better than the best. */
+static double sigma_at(const struct health_capacity *capacity, int64_t time_ms, double usable)
+{
     double sigma_ah = INFINITY;
 
-    /* The tests' errors are mostly the same each time, so that many are no better than the best. */
     for (size_t i = 0; i < capacity->test_count; i++) {
-        double years = years_between(time_ms, capacity->tests[i].time_ms);
+        struct measure ah = corrected(&capacity->tests[i], usable);
+        double years = years_between(capacity->tests[i].time_ms, time_ms);
 
-        sigma_ah = fmin(sigma_ah, hypot(capacity->tests[i].ah.sigma, 0.1 * ah * years));
+        sigma_ah = fmin(sigma_ah, hypot(ah.sigma, FADE_PER_YEAR * years * ah.value));
     }
-    return (struct measure){ah, sigma_ah};
+    return sigma_ah;
 }
 
 static int64_t time_to_lose(int64_t from_ms, double ah, double ah_per_year)
@@ -175,7 +233,8 @@ static int64_t time_to_lose(int64_t from_ms, double ah, double ah_per_year)
     return ah_per_year < 0 && years < 50 ? from_ms + llround(fmax(years, 0) * YEAR) : NEVER;
 }
 
-void capacity_conclude(struct health_capacity *capacity, double design_ah)
+void capacity_conclude(struct health_capacity *capacity, int64_t now_ms, double usable,
+                       double design_ah)
 {
     capacity->ah = capacity->ah_per_year = UNMEASURED;
     capacity->new_ah = NAN;
@@ -185,8 +244,9 @@ void capacity_conclude(struct health_capacity *capacity, double design_ah)
 
     int64_t first_ms = capacity->tests[0].time_ms;
     int64_t last_ms = capacity->tests[capacity->test_count - 1].time_ms;
-    capacity->ah = capacity_at(capacity, last_ms);
-    capacity->new_ah = capacity_at(capacity, first_ms).value;
+    capacity->ah = (struct measure){capacity_at(capacity, last_ms, usable),
+                                    sigma_at(capacity, now_ms, usable)};
+    capacity->new_ah = capacity_at(capacity, first_ms, capacity->tests[0].usable);
 
     /* A board that was never told the size of its pack gives a figure that is far off. */
     if (fabs(design_ah / capacity->new_ah - 1) < 0.3)
@@ -194,7 +254,7 @@ void capacity_conclude(struct health_capacity *capacity, double design_ah)
     if (capacity->test_count < 3 || last_ms - first_ms < MONTH)
         return;
 
-    struct line_fit fit = fit_near(capacity, last_ms, 1);
+    struct line_fit fit = fit_near(capacity, last_ms, 1, NAN);
     struct measure slope = line_fit_slope(&fit, 10 * capacity->new_ah);
     double left_ah = capacity->ah.value - WORN * capacity->new_ah;
 
@@ -204,9 +264,9 @@ void capacity_conclude(struct health_capacity *capacity, double design_ah)
     capacity->ah_per_year = slope;
     if (slope.value > -2 * slope.sigma)
         return;
-    capacity->worn_ms = time_to_lose(last_ms, left_ah, slope.value);
+    capacity->worn_ms = time_to_lose(now_ms, left_ah, slope.value);
     capacity->worn_earliest_ms =
-        time_to_lose(last_ms, left_ah - capacity->ah.sigma, slope.value - 2 * slope.sigma);
+        time_to_lose(now_ms, left_ah - capacity->ah.sigma, slope.value - 2 * slope.sigma);
     capacity->worn_latest_ms =
-        time_to_lose(last_ms, left_ah + capacity->ah.sigma, slope.value + 2 * slope.sigma);
+        time_to_lose(now_ms, left_ah + capacity->ah.sigma, slope.value + 2 * slope.sigma);
 }

@@ -3,9 +3,17 @@
 
 #include "analysis/health/season.h"
 
-/* Adds the best test of each period that has one. `cells` is the season's latest comparison. */
-void capacity_add_tests(struct health_capacity *capacity, const struct season *season,
-                        const struct overlay *cells);
+/* The pack works between its first cell to fill and its first to empty. */
+struct usable_range {
+    double top, bottom; /* as shares of the typical cell's capacity below its own top */
+};
 
-/* Fills in the rest from the tests. `design_ah` is 0 if it is not known. */
-void capacity_conclude(struct health_capacity *capacity, double design_ah);
+struct usable_range capacity_range(const struct health_trend_cell *cells, size_t count);
+
+/* Adds the best test of each period that has one. `trend` has the season's periods. */
+void capacity_add_tests(struct health_capacity *capacity, const struct season *season,
+                        const struct health_period *trend);
+
+/* Fills in the rest from the tests. `usable` is the share now, and `design_ah` may be 0. */
+void capacity_conclude(struct health_capacity *capacity, int64_t now_ms, double usable,
+                       double design_ah);

@@ -3,13 +3,12 @@
 #include "analysis/numbers.h"
 #include "core/sample.h"
 
-#define SCATTERS 5
 #define SIGMAS 3
 
 const struct criterion criteria[CAUSE_COUNT] = {
-    [CAUSE_CAPACITY] = {0.035, 0.065, 0.3}, [CAUSE_RESISTANCE] = {0.2, 0.32, 2},
-    [CAUSE_LEAK] = {0.005, 0.018, 0.1},     [CAUSE_IMBALANCE] = {0.035, 0.055, INFINITY},
-    [CAUSE_SENSOR] = {0.012, 0.018, 0.1},
+    [CAUSE_CAPACITY] = {6, 0.035, 0.07, 0.3}, [CAUSE_RESISTANCE] = {5, 0.2, 0.32, 2},
+    [CAUSE_LEAK] = {5, 0.003, 0.018, 0.1},    [CAUSE_IMBALANCE] = {6, 0.035, 0.058, INFINITY},
+    [CAUSE_SENSOR] = {6, 0.017, 0.02, 0.1},
 };
 
 bool criteria_settled(enum health_cause cause, struct measure departure)
@@ -37,8 +36,14 @@ double criteria_limit(enum health_cause cause, const struct measure *departures,
     for (size_t i = 0; i < count; i++)
         others[i] = i == cell ? NAN : departures[i].value;
 
-    /* A few cells can agree by chance, so their scatter is mixed with one that is ordinary. */
-    mean_add(&variance, square(SCATTERS * known_scatter(others, count)), (double)count - 1);
+    /* The plain scatter, in which other faulty cells count for little. */
+    double outlying = 3 * known_scatter(others, count);
+    for (size_t i = 0; i < count; i++)
+        if (i != cell && !isnan(departures[i].value))
+            mean_add(&variance,
+                     square(criterion->scatters * fmin(fabs(departures[i].value), outlying)), 1);
+
+    /* A few cells can agree by chance, so three that scatter widely are counted with them. */
     mean_add(&variance, square(criterion->most), 3);
     return clamp(sqrt(mean_of(variance)), criterion->least, criterion->most);
 }

@@ -6,8 +6,8 @@
 #include "analysis/health/report.h"
 
 struct criterion {
-    /* The limit is some times the scatter of the other cells, but within these. */
-    double least, most;
+    /* The limit is so many times the scatter of the other cells, but within these bounds. */
+    double scatters, least, most;
     double critical; /* from here on, the finding is critical */
 };
 

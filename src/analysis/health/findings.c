@@ -9,11 +9,14 @@
 #include "core/memory.h"
 #include "core/sample.h"
 
-/* A cell that shows less than a fifth of the others' response to the current is not being read. */
-#define STUCK_EXCESS (-0.8)
-
 /* A cell that falls but is not behind is being balanced down to the others. */
 #define LEAK_BEHIND_MIN 0.01
+
+/* A cell that is ahead is not failing, and only wants balancing, so it may depart further. */
+#define AHEAD_LIMIT 0.065
+
+/* For a cell that runs empty early, with no cause known. */
+#define LAG_LIMIT 0.055
 
 struct inquiry {
     struct health_report *report;
@@ -39,6 +42,9 @@ static bool departs(const struct inquiry *inquiry, size_t cell, enum health_caus
     for (size_t i = 0; i < count; i++)
         all[i] = inquiry->cells[i].departures[cause];
     symptom->limit = criteria_limit(cause, all, count, cell);
+
+    if (cause == CAUSE_IMBALANCE && symptom->value < 0)
+        symptom->limit = AHEAD_LIMIT;
     return criteria_exceeded(own, symptom->limit);
 }
 
@@ -50,8 +56,9 @@ static bool lags(const struct inquiry *inquiry, size_t cell, struct symptom *sym
         own[CAUSE_CAPACITY].value > own[CAUSE_IMBALANCE].value ? CAUSE_CAPACITY : CAUSE_IMBALANCE;
 
     *symptom = (struct symptom){SYMPTOM_BEHIND, likelier, cell, inquiry->cells[cell].behind.value,
-                                criteria[CAUSE_IMBALANCE].most};
-    return !criteria_checked(likelier, own[likelier]) &&
+                                LAG_LIMIT};
+    return !(criteria_checked(likelier, own[likelier]) &&
+             criteria_checked(CAUSE_LEAK, own[CAUSE_LEAK])) &&
            criteria_exceeded(inquiry->cells[cell].behind, symptom->limit);
 }
 

@@ -1,6 +1,7 @@
 #include "analysis/health/health.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "analysis/health/capacity.h"
 #include "analysis/health/criteria.h"
@@ -19,6 +20,18 @@ static struct health_days latest_pack(const struct health_records *records)
     return (struct health_days){first, (size_t)(last - first) + 1};
 }
 
+static struct health_trend_cell shown(const struct overlay *cell, double typical_ohm)
+{
+    struct health_trend_cell figures;
+
+    for (int cause = 0; cause < CAUSE_COUNT; cause++)
+        figures.departures[cause] = criteria_shows(cause, cell->departures[cause])
+                                        ? (float)cell->departures[cause].value
+                                        : NAN;
+    figures.resistance_ohm = (float)typical_ohm * (1 + figures.departures[CAUSE_RESISTANCE]);
+    return figures;
+}
+
 static void add_trend(struct health_report *report, const struct season *season)
 {
     struct overlay *cells = xcalloc(season->cell_count, sizeof *cells);
@@ -33,16 +46,8 @@ static void add_trend(struct health_report *report, const struct season *season)
 
         season_compare(season, i, i + 1, cells);
         for (size_t cell = 0; cell < season->cell_count; cell++) {
-            struct health_trend_cell *trend = &period.cells[cell];
-
-            for (int cause = 0; cause < CAUSE_COUNT; cause++) {
-                struct measure departure = cells[cell].departures[cause];
-                bool shows = cause != CAUSE_LEAK && criteria_shows(cause, departure);
-
-                trend->departures[cause] = shows ? (float)departure.value : NAN;
-            }
-            trend->resistance_ohm =
-                (float)from->typical_ohm * (1 + trend->departures[CAUSE_RESISTANCE]);
+            period.cells[cell] = shown(&cells[cell], from->typical_ohm);
+            period.cells[cell].departures[CAUSE_LEAK] = NAN;
         }
         report->periods = grow_array(report->periods, report->period_count, sizeof period);
         report->periods[report->period_count++] = period;
@@ -50,10 +55,20 @@ static void add_trend(struct health_report *report, const struct season *season)
     free(cells);
 }
 
-static void keep_better(struct measure *kept, struct measure other, enum health_cause cause)
+/* A longer stretch is more exact, but it dilutes a fault that is new, and blurs a change. */
+static void keep_better(struct measure *kept, struct measure longer, enum health_cause cause)
 {
-    if (!criteria_settled(cause, *kept) && other.sigma < 0.8 * kept->sigma)
-        *kept = other;
+    bool faulty = kept->value - 2 * kept->sigma > criteria[cause].most;
+    double change = kept->value - longer.value;
+
+    /* An internal short comes and goes, so a few quiet weeks do not clear a cell of one. */
+    bool changed =
+        (cause == CAUSE_LEAK ? change : fabs(change)) > 4 * hypot(kept->sigma, longer.sigma);
+
+    if (!criteria_settled(cause, *kept) &&
+        !(criteria_checked(cause, *kept) && (faulty || changed)) &&
+        longer.sigma < 0.8 * kept->sigma)
+        *kept = longer;
 }
 
 /* Each figure comes from the shortest stretch at the end of the season that settles it. */
@@ -65,7 +80,7 @@ static struct overlay *compare_latest(const struct season *season)
 
     season_compare(season, count - 1, count, cells);
     for (size_t length = 1; length < count;) {
-        length = MIN(3 * length, count);
+        length = MIN(length < 3 ? 3 : 2 * length + 1, count);
         season_compare(season, count - length, count, longer);
         for (size_t i = 0; i < season->cell_count; i++) {
             keep_better(&cells[i].behind, longer[i].behind, CAUSE_IMBALANCE);
@@ -77,42 +92,37 @@ static struct overlay *compare_latest(const struct season *season)
     return cells;
 }
 
-static double shown_or(const struct health_cell *cell, enum health_cause cause, double otherwise)
+static void add_figures(struct health_report *report, const struct season *season,
+                        const struct overlay *cells)
 {
-    return criteria_shows(cause, cell->departures[cause]) ? cell->departures[cause].value
-                                                          : otherwise;
-}
+    struct health_trend_cell now[LIST_MAX];
+    double typical_ohm = NAN;
 
-static void add_cells(struct health_report *report, const struct season *season,
-                      const struct overlay *cells)
-{
-    double least_behind = INFINITY, most_empty = -INFINITY, typical_ohm = NAN;
-
-    report->cells = xcalloc(report->cell_count, sizeof *report->cells);
     for (size_t i = 0; i < season->period_count; i++)
         if (!isnan(season->periods[i].typical_ohm))
             typical_ohm = season->periods[i].typical_ohm;
+    for (size_t i = 0; i < report->cell_count; i++)
+        now[i] = shown(&cells[i], typical_ohm);
+
+    struct usable_range range = capacity_range(now, report->cell_count);
+    capacity_conclude(&report->capacity, report->to_ms, range.bottom - range.top,
+                      season->days.items[season->days.count - 1].design_ah);
+
+    double typical_ah = report->capacity.ah.value / (range.bottom - range.top);
+    report->cells = xcalloc(report->cell_count, sizeof *report->cells);
     for (size_t i = 0; i < report->cell_count; i++) {
-        struct health_cell *cell = &report->cells[i];
+        double share = 1 - now[i].departures[CAUSE_CAPACITY];
+        double behind = now[i].departures[CAUSE_IMBALANCE] * (isnan(share) ? 1 : share);
 
-        for (int cause = 0; cause < CAUSE_COUNT; cause++)
-            cell->departures[cause] = cells[i].departures[cause];
-
-        double behind = shown_or(cell, CAUSE_IMBALANCE, 0);
-        least_behind = fmin(least_behind, behind);
-        most_empty = fmax(most_empty, 1 - (1 - shown_or(cell, CAUSE_CAPACITY, 0)) * (1 - behind));
-    }
-
-    /* The pack works between its first cell to fill and its first to empty. */
-    double typical_ah = report->capacity.ah.value / fmax(1 - most_empty + least_behind, 0.1);
-    for (struct health_cell *cell = report->cells; cell < report->cells + report->cell_count;
-         cell++) {
-        cell->capacity_share = 1 - shown_or(cell, CAUSE_CAPACITY, NAN);
-        cell->capacity_ah = typical_ah * cell->capacity_share;
-        cell->resistance_ohm = typical_ohm * (1 + shown_or(cell, CAUSE_RESISTANCE, NAN));
-        cell->leak_per_month = shown_or(cell, CAUSE_LEAK, NAN);
-        cell->short_of_full_ah = (shown_or(cell, CAUSE_IMBALANCE, NAN) - least_behind) *
-                                 (isnan(typical_ah) ? season->track.full_ah : typical_ah);
+        report->cells[i] = (struct health_cell){
+            .capacity_ah = typical_ah * share,
+            .capacity_share = share,
+            .resistance_ohm = now[i].resistance_ohm,
+            .leak_per_month = now[i].departures[CAUSE_LEAK],
+            .short_of_full_ah =
+                (behind + range.top) * (isnan(typical_ah) ? season->track.full_ah : typical_ah),
+        };
+        memcpy(report->cells[i].departures, cells[i].departures, sizeof cells[i].departures);
     }
 }
 
@@ -146,6 +156,17 @@ static void conclude(struct health_report *report, const struct season *season)
         report->verdict = HEALTH_ATTENTION;
 }
 
+static void judge(struct health_report *report, const struct season *season)
+{
+    struct overlay *cells = compare_latest(season);
+
+    add_figures(report, season, cells);
+    if (report->cell_count >= HEALTH_CELLS_MIN)
+        findings_make(report, season, cells);
+    conclude(report, season);
+    free(cells);
+}
+
 /* The oldest season of some days. They are cut from the end, so that the latest is a whole one. */
 static struct health_days oldest_season(struct health_days days)
 {
@@ -158,7 +179,7 @@ void health_assess(const struct health_records *records, struct health_report *r
 {
     *report = (struct health_report){0};
     if (records->count == 0) {
-        capacity_conclude(&report->capacity, 0);
+        capacity_conclude(&report->capacity, 0, NAN, 0);
         conclude(report, NULL);
         return;
     }
@@ -177,17 +198,11 @@ void health_assess(const struct health_records *records, struct health_report *r
                     report->to_ms - report->from_ms < 4 * WEEK ? DAY : WEEK);
         left = (struct health_days){left.items + season.days.count, left.count - season.days.count};
 
-        struct overlay *cells = compare_latest(&season);
         add_trend(report, &season);
-        capacity_add_tests(&report->capacity, &season, cells);
-        if (left.count == 0) {
-            capacity_conclude(&report->capacity, latest->design_ah);
-            add_cells(report, &season, cells);
-            if (report->cell_count >= HEALTH_CELLS_MIN)
-                findings_make(report, &season, cells);
-            conclude(report, &season);
-        }
-        free(cells);
+        capacity_add_tests(&report->capacity, &season,
+                           &report->periods[report->period_count - season.period_count]);
+        if (left.count == 0)
+            judge(report, &season);
         season_free(&season);
     }
 }

@@ -13,6 +13,7 @@ enum parameter {
     FADE,    /* and that of STRETCH */
     OFFSET,  /* in volts */
     SLOW,    /* resistance that steps do not show, as a share of what they do */
+    BLEED,   /* the amperes by which the balancer exceeds BLEED_TYPICAL_A */
     PARAMETER_COUNT
 };
 
@@ -21,8 +22,8 @@ enum parameter {
  * large fault to several small ones.
  */
 static const double usual[PARAMETER_COUNT] = {
-    [BEHIND] = 0.02, [STRETCH] = 0.02, [LEAK] = 0.005,
-    [FADE] = 0.002,  [OFFSET] = 0.003, [SLOW] = 0.1,
+    [BEHIND] = 0.02,  [STRETCH] = 0.02, [LEAK] = 0.005, [FADE] = 0.002,
+    [OFFSET] = 0.003, [SLOW] = 0.1,     [BLEED] = 0.03,
 };
 
 enum {
@@ -30,13 +31,19 @@ enum {
     HALVINGS_MAX = 4,
 };
 
-#define OUTLIER_SIGMAS 2.5
+/* The errors follow Student's distribution with five degrees of freedom. */
+#define OUTLIER_SIGMAS 2.45
+#define BLEED_TYPICAL_A 0.06
+
+/* The share by which the curve may be wrong about the voltage that a shift makes. */
+#define SHAPE_ERROR 0.2
 
 struct observation {
     const struct bin *bin;
     double months; /* before the latest, as a negative number */
     double depth;  /* below the top of the curve, as a share of the capacity */
     double volts;  /* where the cell would be on the curve, but for OFFSET and SLOW */
+    double bled;   /* the share that each ampere of bleeding had taken, against the latest bin */
     double sigma_v;
 };
 
@@ -44,8 +51,9 @@ struct problem {
     const struct track *track;
     struct observation *observations;
     size_t count;
-    double worth; /* of each observation: less than 1, because their errors are related */
-    double usual_deviation_v;
+    double worth;       /* of each observation: less than 1, because their errors are related */
+    double shape_error; /* SHAPE_ERROR, or 0 once that is part of the sigmas */
+    double low_v, usual_v, high_v; /* of the cell's deviations, leaving out the extremes */
 };
 
 struct guess {
@@ -57,61 +65,70 @@ static void observe(struct problem *problem, const struct bin *bins, size_t coun
 {
     const struct track *track = problem->track;
     double *values = xcalloc(count, sizeof *values);
-    int64_t latest_ms = INT64_MIN;
+    const struct bin *latest = bins;
+    size_t known = 0;
 
     for (size_t i = 0; i < count; i++) {
-        values[i] = bins[i].deviations_v[cell];
-        latest_ms = MAX(latest_ms, bins[i].time_ms);
+        if (!isnan(bins[i].cells[cell].deviation_v))
+            values[known++] = bins[i].cells[cell].deviation_v;
+        latest = bins[i].time_ms > latest->time_ms ? &bins[i] : latest;
     }
-    problem->usual_deviation_v = known_median(values, count);
+    if (known > 0) {
+        problem->usual_v = median(values, known);
+        problem->low_v = values[known / 10];
+        problem->high_v = values[known - 1 - known / 10];
+    }
     free(values);
     for (const struct bin *bin = bins; bin < bins + count; bin++) {
-        double deviation_v = bin->deviations_v[cell];
+        const struct bin_cell *own = &bin->cells[cell];
 
-        /* Noise; the reading of the curve; what the load leaves; and cells that differ in shape. */
+        /* Noise, cells that differ a little in shape, and what the load leaves behind. */
         double variance = square(0.0007) + square(0.001) / (double)bin->points +
                           square(0.002 * track->full_ah * bin->slope) + square(0.03 * bin->step_v) +
-                          square(0.3 * bin->resistive_v[cell]) +
-                          square(0.15 * (deviation_v - problem->usual_deviation_v));
-        if (!isnan(deviation_v))
+                          square(0.3 * own->resistive_v);
+        if (!isnan(own->deviation_v))
             problem->observations[problem->count++] = (struct observation){
                 .bin = bin,
-                .months = (double)(bin->time_ms - latest_ms) / MONTH,
+                .months = (double)(bin->time_ms - latest->time_ms) / MONTH,
                 .depth = (curve_top(&track->curve)->ah - bin->ah) / track->full_ah,
-                .volts = bin->curve_v + deviation_v,
+                .volts = bin->curve_v + own->deviation_v,
+                .bled = (own->bled_h - latest->cells[cell].bled_h) / track->full_ah,
                 .sigma_v = sqrt(variance) * (1 + bin->sigma_ah / (0.05 * track->full_ah)),
             };
     }
     problem->worth = 1 / sqrt(1 + (double)problem->count / 40);
 }
 
-/* What the parameters leave unexplained, in sigmas. `equation` gets its derivatives, unless NULL.
- */
-static double residual(const struct problem *problem, const struct observation *seen,
-                       const double *values, struct equation *equation)
+/* What the parameters leave unexplained, in volts. `equation` gets its derivatives, unless NULL. */
+static struct measure residual(const struct problem *problem, const struct observation *seen,
+                               const double *values, struct equation *equation)
 {
     const struct curve *curve = &problem->track->curve;
     double full_ah = problem->track->full_ah;
     double behind = values[BEHIND] + values[LEAK] * seen->months +
-                    (values[STRETCH] + values[FADE] * seen->months) * seen->depth;
+                    (values[STRETCH] + values[FADE] * seen->months) * seen->depth +
+                    (BLEED_TYPICAL_A + values[BLEED]) * seen->bled;
     double ah = seen->bin->ah - behind * full_ah, expected_v = curve_volts(curve, ah);
     double volts = seen->volts - values[OFFSET] - values[SLOW] * seen->bin->step_v;
+    double shifted_v = MIN(fabs(expected_v - seen->bin->curve_v), fabs(volts - seen->bin->curve_v));
+    double sigma_v = sqrt(square(seen->sigma_v) + square(problem->shape_error * shifted_v));
 
     /* Where the typical cell has never been, the curve is not known. */
-    if (fmax(volts, expected_v) < curve_bottom(curve)->volts ||
-        fmin(volts, expected_v) > curve_top(curve)->volts)
-        return 0;
+    if (MAX(volts, expected_v) < curve_bottom(curve)->volts ||
+        MIN(volts, expected_v) > curve_top(curve)->volts)
+        return (struct measure){sigma_v, sigma_v};
     if (equation) {
-        double per_share = -full_ah * curve_slope(curve, ah, 0.01 * full_ah) / seen->sigma_v;
+        double per_share = -full_ah * curve_slope(curve, ah, 0.01 * full_ah);
 
         equation_add(equation, BEHIND, per_share);
         equation_add(equation, STRETCH, per_share * seen->depth);
         equation_add(equation, LEAK, per_share * seen->months);
         equation_add(equation, FADE, per_share * seen->depth * seen->months);
-        equation_add(equation, OFFSET, 1 / seen->sigma_v);
-        equation_add(equation, SLOW, seen->bin->step_v / seen->sigma_v);
+        equation_add(equation, OFFSET, 1);
+        equation_add(equation, SLOW, seen->bin->step_v);
+        equation_add(equation, BLEED, per_share * seen->bled);
     }
-    return (volts - expected_v) / seen->sigma_v;
+    return (struct measure){volts - expected_v, sigma_v};
 }
 
 /* Twice the negative logarithm of the guess's probability, but for a constant. */
@@ -119,11 +136,15 @@ static void evaluate(const struct problem *problem, struct guess *guess)
 {
     guess->cost = 0;
     for (size_t i = 0; i < problem->count; i++) {
-        double error = residual(problem, &problem->observations[i], guess->values, NULL);
+        struct measure error = residual(problem, &problem->observations[i], guess->values, NULL);
 
-        guess->cost += log(1 + square(error / OUTLIER_SIGMAS));
+        double misfit = 1 + square(error.value / (OUTLIER_SIGMAS * error.sigma));
+
+        /* The last factor keeps a guess from gaining by making its own errors wide. */
+        guess->cost +=
+            log(misfit * misfit * misfit * error.sigma / problem->observations[i].sigma_v);
     }
-    guess->cost *= problem->worth * square(OUTLIER_SIGMAS);
+    guess->cost *= 2 * problem->worth;
     for (int i = 0; i < PARAMETER_COUNT; i++)
         guess->cost += 2 * log(1 + square(guess->values[i] / usual[i]));
 }
@@ -143,10 +164,15 @@ static double linearise(const struct problem *problem, const struct guess *guess
     least_squares_init(step, PARAMETER_COUNT);
     for (size_t i = 0; i < problem->count; i++) {
         equation.count = 0;
-        equation.value = residual(problem, &problem->observations[i], guess->values, &equation);
-        equation.weight = problem->worth * robust_weight(equation.value / OUTLIER_SIGMAS);
+
+        struct measure error =
+            residual(problem, &problem->observations[i], guess->values, &equation);
+        double weight = robust_weight(error.value / (OUTLIER_SIGMAS * error.sigma));
+
+        equation.value = error.value;
+        equation.weight = problem->worth * weight / square(error.sigma);
         least_squares_add(step, &equation);
-        mean_add(&misfit, square(equation.value), equation.weight);
+        mean_add(&misfit, square(error.value / error.sigma), weight);
     }
     for (int i = 0; i < PARAMETER_COUNT; i++) {
         step->normal[i * PARAMETER_COUNT + i] += prior_weight(guess, i);
@@ -162,12 +188,17 @@ static bool improve(const struct problem *problem, struct guess *guess)
     double step[PARAMETER_COUNT];
     struct guess next;
 
+    /* An offset that the readings do not show would only be there to cancel a wrong shift. */
+    double low_v = fmin(2 * problem->low_v, 0) - 2 * usual[OFFSET];
+    double high_v = fmax(2 * problem->high_v, 0) + 2 * usual[OFFSET];
+
     linearise(problem, guess, &equations);
     bool solved = least_squares_solve(&equations, 0, step);
     least_squares_free(&equations);
     for (int halvings = 0; solved && halvings <= HALVINGS_MAX; halvings++) {
         for (int i = 0; i < PARAMETER_COUNT; i++)
             next.values[i] = guess->values[i] + ldexp(step[i], -halvings);
+        next.values[OFFSET] = clamp(next.values[OFFSET], low_v, high_v);
         evaluate(problem, &next);
         if (next.cost < guess->cost) {
             bool gained = next.cost < guess->cost - 0.1;
@@ -191,15 +222,21 @@ static struct guess descend(const struct problem *problem, struct guess guess)
 static struct guess search(const struct problem *problem)
 {
     const struct guess faults[] = {
-        {.values[BEHIND] = 0.08},  {.values[BEHIND] = 0.2},
-        {.values[BEHIND] = -0.08}, {.values[STRETCH] = 0.1},
-        {.values[STRETCH] = 0.3},  {.values[OFFSET] = problem->usual_deviation_v},
+        {.values[BEHIND] = 0.08},
+        {.values[BEHIND] = 0.2},
+        {.values[BEHIND] = -0.08},
+        {.values[STRETCH] = 0.1},
+        {.values[STRETCH] = 0.3},
+        {.values[OFFSET] = problem->usual_v},
+        /* A balancer that believes a bad sensor hides much of its error. */
+        {.values[OFFSET] = 2 * problem->high_v, .values[BEHIND] = 0.02},
+        {.values[OFFSET] = 2 * problem->low_v, .values[BEHIND] = -0.02},
     };
     struct guess best = descend(problem, (struct guess){0});
     bool stands_out = best.cost > 10 + problem->worth * (double)problem->count;
 
     for (int i = 0; i < SLOW; i++)
-        stands_out |= fabs(best.values[i]) > 2 * usual[i];
+        stands_out |= fabs(best.values[i]) > 1.5 * usual[i];
     for (size_t i = 0; stands_out && i < COUNT(faults); i++) {
         struct guess guess = descend(problem, faults[i]);
 
@@ -207,6 +244,18 @@ static struct guess search(const struct problem *problem)
             best = guess;
     }
     return best;
+}
+
+/* Errors that grow with the shift make it come out too small, so the last fit holds them fixed. */
+static struct guess refine(struct problem *problem, struct guess guess)
+{
+    for (size_t i = 0; i < problem->count; i++) {
+        struct observation *seen = &problem->observations[i];
+
+        seen->sigma_v = residual(problem, seen, guess.values, NULL).sigma;
+    }
+    problem->shape_error = 0;
+    return descend(problem, guess);
 }
 
 static void covariance_column(struct least_squares *equations, int parameter, double *column)
@@ -243,6 +292,12 @@ static void conclude(struct overlay *overlay, const struct problem *problem,
     }
     found[STRETCH].sigma = hypot(found[STRETCH].sigma, 0.005 / (most_depth - least_depth + 1e-9));
 
+    /* What the curve has wrong about a shift is the same in every bin, and looks like other faults.
+     */
+    found[STRETCH].sigma = hypot(found[STRETCH].sigma, SHAPE_ERROR * best->values[BEHIND]);
+    found[OFFSET].sigma =
+        hypot(found[OFFSET].sigma, SHAPE_ERROR * (problem->usual_v - best->values[OFFSET]));
+
     double stretch = fmax(1 + found[STRETCH].value, 0.1);
     overlay->departures[CAUSE_CAPACITY] =
         (struct measure){1 - 1 / stretch, found[STRETCH].sigma / square(stretch)};
@@ -250,18 +305,16 @@ static void conclude(struct overlay *overlay, const struct problem *problem,
     overlay->departures[CAUSE_IMBALANCE] = found[BEHIND];
     overlay->departures[CAUSE_SENSOR] = found[OFFSET];
 
-    double depth =
-        clamp(-covariance[BEHIND][STRETCH] / covariance[STRETCH][STRETCH], least_depth, most_depth);
-    double variance = covariance[BEHIND][BEHIND] + 2 * depth * covariance[BEHIND][STRETCH] +
-                      square(depth) * covariance[STRETCH][STRETCH];
-    overlay->behind = (struct measure){best->values[BEHIND] + depth * best->values[STRETCH],
+    double variance = covariance[BEHIND][BEHIND] + 2 * most_depth * covariance[BEHIND][STRETCH] +
+                      square(most_depth) * covariance[STRETCH][STRETCH];
+    overlay->behind = (struct measure){best->values[BEHIND] + most_depth * best->values[STRETCH],
                                        inflation * sqrt(variance)};
 }
 
 void overlay_fit(struct overlay *overlay, const struct track *track, const struct bin *bins,
                  size_t count, size_t cell)
 {
-    struct problem problem = {.track = track};
+    struct problem problem = {.track = track, .shape_error = SHAPE_ERROR};
 
     overlay->behind = UNMEASURED;
     for (int i = 0; i < CAUSE_COUNT; i++)
@@ -271,7 +324,7 @@ void overlay_fit(struct overlay *overlay, const struct track *track, const struc
     problem.observations = xcalloc(count, sizeof *problem.observations);
     observe(&problem, bins, count, cell);
     if (problem.count >= PARAMETER_COUNT) {
-        struct guess best = search(&problem);
+        struct guess best = refine(&problem, search(&problem));
 
         conclude(overlay, &problem, &best);
     }

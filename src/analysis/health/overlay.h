@@ -11,7 +11,7 @@ struct overlay {
     /* At the time of the latest bin. That of resistance is not measured here. */
     struct measure departures[CAUSE_COUNT];
 
-    /* The share that it is behind where that shows best, for when the cause does not show. */
+    /* The share that it is behind where the pack was emptiest, whatever the cause. */
     struct measure behind;
 };
 

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "analysis/health/statistics.h"
+#include "analysis/numbers.h"
 #include "core/duration.h"
 #include "core/memory.h"
 #include "core/sample.h"
@@ -22,8 +23,14 @@ enum feature {
 
 #define SMOOTHING_S 60.0
 
+/* Under a restless load, only a mean over some minutes makes up for readings that are not in step.
+ */
+#define RESTLESS_V 0.004
+#define RESTLESS_POINT_H 0.1
+
 struct features {
     double values[FEATURE_COUNT];
+    double unrest_v; /* how much the load has been changing from slot to slot */
 };
 
 static double charge_range(const struct slots *slots)
@@ -60,10 +67,25 @@ static struct features *describe(const struct slots *slots, double resistance_oh
             continue;
 
         double seconds = slot->time_s - slot[-1].time_s;
+        double step_v =
+            fmin(fabs(slot->current_a - slot[-1].current_a) * resistance_ohm, 4 * RESTLESS_V);
+
+        all[i].unrest_v = linear(all[i - 1].unrest_v, isnan(slot->current_a) ? 0 : step_v, 0.2);
         for (int f = FEATURE_LOAD; f < FEATURE_COUNT; f++)
             values[f] += (all[i - 1].values[f] - values[f]) * SMOOTHING_S / (SMOOTHING_S + seconds);
     }
     return all;
+}
+
+static bool has_moved(const struct features *start, const struct features *now, double tolerance)
+{
+    bool waiting = now->unrest_v > RESTLESS_V &&
+                   now->values[FEATURE_TIME] - start->values[FEATURE_TIME] < RESTLESS_POINT_H;
+
+    for (int f = 0; f < (waiting ? FEATURE_CHARGE : FEATURE_COUNT); f++)
+        if (fabs(now->values[f] - start->values[f]) > tolerance)
+            return true;
+    return false;
 }
 
 /* Finds the slot after each point's last. Returns 0 if the points would be too many. */
@@ -72,11 +94,7 @@ static size_t cut(const struct features *all, size_t count, double tolerance, si
     size_t points = 0, start = 0;
 
     for (size_t i = 1; i <= count; i++) {
-        bool moved = i == count;
-
-        for (int f = 0; f < FEATURE_COUNT && !moved; f++)
-            moved = fabs(all[i].values[f] - all[start].values[f]) > tolerance;
-        if (!moved)
+        if (i < count && !has_moved(&all[start], &all[i], tolerance))
             continue;
         if (points == HEALTH_POINTS_MAX)
             return 0;

@@ -79,6 +79,7 @@ struct health_period {
 struct health_capacity_test {
     int64_t time_ms;
     struct measure ah;
+    double usable; /* the share of the typical cell's capacity that the pack could use then */
 };
 
 /* What the pack delivers from full to empty. */

@@ -4,6 +4,9 @@
 #include "analysis/health/record.h"
 #include "analysis/health/statistics.h"
 
+/* A cell that shows less than a fifth of the others' response to the current is not being read. */
+#define STUCK_EXCESS (-0.8)
+
 /* That of the typical cell, which falls as it warms. */
 struct resistance_law {
     double ohm;   /* at 25 °C; NaN if it was never measured */

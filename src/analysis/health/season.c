@@ -1,9 +1,15 @@
 #include "analysis/health/season.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "core/memory.h"
 #include "core/sample.h"
+
+enum {
+    MODULE_CELLS_MAX = 24,
+    NEIGHBOURS = 3, /* on each side */
+};
 
 struct health_days days_within(struct health_days days, int64_t span_ms)
 {
@@ -74,6 +80,23 @@ static void centre(struct overlay *cells, size_t count, enum health_cause cause)
         cells[i].departures[cause].value -= middle;
 }
 
+/* Each module of a long string has its own warmth and its own board, which drain its cells alike.
+ */
+static void centre_on_neighbours(struct overlay *cells, size_t count, enum health_cause cause)
+{
+    double own[LIST_MAX], near[2 * NEIGHBOURS + 1];
+
+    for (size_t i = 0; i < count; i++)
+        own[i] = cells[i].departures[cause].value;
+    for (size_t i = 0; i < count; i++) {
+        size_t first = MIN(i - MIN(i, NEIGHBOURS), count - COUNT(near));
+
+        memcpy(near, &own[first], sizeof near);
+        near[i - first] = NAN;
+        cells[i].departures[cause].value -= known_median(near, COUNT(near));
+    }
+}
+
 void season_compare(const struct season *season, size_t from, size_t to, struct overlay *cells)
 {
     const struct season_period *first = &season->periods[from], *last = &season->periods[to - 1];
@@ -90,5 +113,7 @@ void season_compare(const struct season *season, size_t from, size_t to, struct 
     }
     for (int cause = 0; cause < CAUSE_COUNT; cause++)
         centre(cells, season->cell_count, cause);
+    if (season->cell_count > MODULE_CELLS_MAX)
+        centre_on_neighbours(cells, season->cell_count, CAUSE_LEAK);
     free(by_period);
 }

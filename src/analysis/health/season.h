@@ -2,6 +2,7 @@
 #pragma once
 
 #include "analysis/health/overlay.h"
+#include "analysis/health/tracking.h"
 
 #define SEASON (26 * 7 * DAY)
 

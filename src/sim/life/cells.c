@@ -89,7 +89,6 @@ void life_cells_init(struct life_cells *cells, const struct life_plan *plan, str
         cell->soc = 1 - (1 - soc) * plan->capacity_ah / cell->capacity_ah +
                     0.007 * plan->spread * random_normal(random);
     }
-    life_cells_step(cells, 0, 25);
 }
 
 void life_cells_step(struct life_cells *cells, double current_a, double temp_c)

@@ -38,6 +38,7 @@ struct life_cells {
     struct life_cell items[LIST_MAX];
 };
 
+/* They have voltages once they have made a step. */
 void life_cells_init(struct life_cells *cells, const struct life_plan *plan, struct random *random);
 
 /* Passes a current for one of the plan's intervals. */

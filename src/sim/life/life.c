@@ -51,6 +51,7 @@ struct life *life_create(const struct life_plan *plan)
     life_cells_init(&life->cells, plan, random);
     duty_init(&life->duty, plan, random);
     life->climate_c = draw_between(random, 10, 28);
+    life_cells_step(&life->cells, 0, life->climate_c);
     life->charge_v = lfp ? draw_between(random, 3.45, 3.55) : draw_between(random, 4.1, 4.2);
     life->float_v = lfp ? 3.375 : life->charge_v - 0.02;
     life->balance_v = lfp ? 3.4 : 4.0;
@@ -80,7 +81,7 @@ static void begin_fault(struct life *life, size_t at)
     double size = life->plan.fault_size;
 
     if (life->plan.fault == LIFE_RESISTANCE && life->fault_at_joint) {
-        cell->joint_ohm = size * life->cells.ohm * cell->resistance * (1 + life->cells.rc_share[0]);
+        cell->joint_ohm = size * cell->ohm;
     } else if (life->plan.fault == LIFE_RESISTANCE) {
         cell->resistance *= 1 + size;
     } else if (life->plan.fault == LIFE_LEAK) {
@@ -249,7 +250,9 @@ const struct sample *life_next(struct life *life)
         life->elapsed_ms += plan->interval_ms;
         if (awake || !set_is_empty(&life->sample.balancing))
             run_board(life);
-        if (awake && (life->elapsed_ms < life->gap_from_ms || life->elapsed_ms >= life->gap_to_ms))
+        /* Whoever runs a pack empty to test it sees to it that the logger works. */
+        bool in_gap = life->elapsed_ms >= life->gap_from_ms && life->elapsed_ms < life->gap_to_ms;
+        if (awake && (!in_gap || life->deep != DEEP_NONE))
             return &life->sample;
     }
     return NULL;

@@ -106,6 +106,8 @@ static bool read_fault(struct life_plan *plan, struct random *random, const stru
         return false;
 
     double size = sizes[plan->fault].usual;
+    if (plan->fault == LIFE_IMBALANCE)
+        plan->fault_day = 1;
     if (plan->fault == LIFE_SENSOR && draw_chance(random, 0.5))
         size = -size;
 
