@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/history/health.h"
 #include "config.h"
 #include "core/memory.h"
 #include "daemon/demo.h"
@@ -10,6 +11,7 @@
 #include "daemon/http/server.h"
 #include "os/log.h"
 #include "os/paths.h"
+#include "runtime/daily_worker.h"
 #include "runtime/saved_state.h"
 
 bool daemon_check(const struct options *flags, struct error *error)
@@ -58,10 +60,23 @@ static bool open_database(struct daemon *daemon, struct error *error)
             fail_in(error, "%s", daemon->db_path));
 }
 
+static void open_daily_worker(struct daemon *daemon)
+{
+    static struct daily_client health = {&health_kind};
+    struct daily_client *const clients[] = {
+        &health,
+        NULL,
+    };
+
+    daemon->daily = daily_worker_open(&daemon->services, daemon->mailbox, daemon->db_path, clients);
+    daily_worker_set_retention(daemon->daily, daemon->config.recorder.keep_for);
+}
+
 static bool open_server(struct daemon *daemon, struct error *error)
 {
     const struct services *services = &daemon->services;
 
+    open_daily_worker(daemon);
     daemon->outputs = outputs_open(
         &(struct output_context){services, &daemon->registry, daemon->db_path}, daemon->mailbox);
     daemon->api = (struct api){
@@ -69,6 +84,7 @@ static bool open_server(struct daemon *daemon, struct error *error)
         .config = &daemon->config,
         .registry = &daemon->registry,
         .tokens = &daemon->tokens,
+        .daily = daemon->daily,
         .outputs = daemon->outputs,
         .storage = {daemon->db_path, services->recorder, services->events},
         .started = clock_now(services->clock),
@@ -103,6 +119,7 @@ static void apply_reloaded(void *context, struct config *config)
     config_move(running, config);
 
     recorder_configure(daemon->services.recorder, &running->recorder);
+    daily_worker_set_retention(daemon->daily, running->recorder.keep_for);
     struct registry_changes changes = registry_apply(&daemon->registry, &running->devices);
     outputs_apply(daemon->outputs, &running->outputs);
     server_review_access(daemon->server);
@@ -165,6 +182,7 @@ bool daemon_stop(struct daemon *daemon, struct error *error)
         event_log_system(&daemon->events, SEVERITY_INFO, "stop", "bmsd stopped");
         server_close(daemon->server);
     }
+    daily_worker_close(daemon->daily);
     registry_close(&daemon->registry);
     buses_close(&daemon->buses);
     alarm_programs_close(&daemon->alarm_programs);

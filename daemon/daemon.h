@@ -21,6 +21,7 @@ struct daemon {
     struct registry registry;
 
     struct alarm_programs alarm_programs;
+    struct daily_worker *daily;
     struct outputs *outputs;
     struct tokens tokens;
     struct api api;

@@ -19,6 +19,7 @@ struct api {
     const struct config *config; /* in force; a reload changes it in place */
     struct registry *registry;
     struct tokens *tokens;
+    struct daily_worker *daily;
     struct outputs *outputs;
     struct storage storage;
     int64_t started;

@@ -2,16 +2,13 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/resource.h>
 #include <sys/socket.h>
-#include <unistd.h>
 
 #include "core/memory.h"
 
 enum {
     PART_SIZE = 64 * 1024,
     READ_BLOCK = 16 * 1024,
-    WORKER_NICENESS = 10,
 };
 
 struct exchange *exchange_open(struct exchanges *all, struct listener *listener,
@@ -270,8 +267,7 @@ static void work(void *context)
 {
     struct exchange *exchange = context;
 
-    /* On Linux this is the thread's own: a long query gives way to the boards and the disk. */
-    setpriority(PRIO_PROCESS, (id_t)gettid(), WORKER_NICENESS);
+    lower_thread_priority();
     exchange->worked = exchange->gone || exchange->work(&exchange->request, &exchange->error);
     if (exchange->store)
         store_close(exchange->store);
@@ -283,6 +279,8 @@ static void work_done(void *context)
     struct exchange *exchange = context;
 
     exchange->request.api = exchange->all->api;
+    if (exchange->request.after_work)
+        exchange->request.after_work(&exchange->request);
     if (exchange->downloading)
         workers_count_download(&exchange->all->workers, false);
     if (!exchange->connection) {

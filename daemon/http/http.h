@@ -35,6 +35,7 @@ struct request {
     /* For the handler: `release` is called on the loop when the request is done with. */
     void *context;
     void (*release)(void *context);
+    void (*after_work)(struct request *request); /* on the loop, however a worker has fared */
 };
 
 /* On false, the error is the answer. */

@@ -7,6 +7,7 @@ library_sources += \
 	src/api/history/buckets.c \
 	src/api/history/columns.c \
 	src/api/history/export.c \
+	src/api/history/health.c \
 	src/api/history/import.c \
 	src/api/history/losses.c \
 	src/api/history/report.c \

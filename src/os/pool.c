@@ -1,5 +1,18 @@
 #include "os/pool.h"
 
+#include <sys/resource.h>
+#include <unistd.h>
+
+enum {
+    LOW_PRIORITY = 10
+};
+
+/* On Linux each thread has its own. */
+void lower_thread_priority(void)
+{
+    setpriority(PRIO_PROCESS, (id_t)gettid(), LOW_PRIORITY);
+}
+
 static void start_waiting(struct pool *pool);
 
 static void join_ended(struct pool *pool)

@@ -26,6 +26,9 @@ struct pool {
     pthread_t ended; /* the latest thread to finish its task, which is yet to be joined */
 };
 
+/* For a task's `work`: its thread gives way to the boards and the disk from now on. */
+void lower_thread_priority(void);
+
 void pool_open(struct pool *pool, struct mailbox *mailbox, size_t thread_max);
 
 /* Gives up the tasks that have not started, and waits for the others. Safe on a zeroed pool. */

@@ -4,6 +4,7 @@ library_sources += \
 	src/runtime/board.c \
 	src/runtime/bus.c \
 	src/runtime/control.c \
+	src/runtime/daily_worker.c \
 	src/runtime/device.c \
 	src/runtime/device_config.c \
 	src/runtime/device_list.c \

@@ -18,6 +18,9 @@ store_reader = \
 library_sources += \
 	$(store_reader) \
 	src/store/codec/summary.c \
+	src/store/daily/backlog.c \
+	src/store/daily/daily.c \
+	src/store/daily/tables.c \
 	src/store/events.c \
 	src/store/open.c \
 	src/store/query/feed.c \

@@ -78,6 +78,11 @@ void store_close(struct store *store)
     sqlite3_close(db);
 }
 
+void store_skip_syncs(struct store *store)
+{
+    db_script(store, "PRAGMA synchronous = NORMAL");
+}
+
 static void set_up_new_file(struct store *store)
 {
     char *settings =

@@ -24,6 +24,9 @@ void store_close(struct store *store);
 /* From now on, a call fails soon after `unwanted` has begun to say that nobody waits for it. */
 void store_give_up_when(struct store *store, bool (*unwanted)(void *context), void *context);
 
+/* For what can be made again: commits no longer wait for the disk, so a power cut may undo some. */
+void store_skip_syncs(struct store *store);
+
 /* In all that follows, a visitor returns false to stop early, which is not a failure. */
 
 /* The names of the devices that have ever had samples, in alphabetical order. */

@@ -12,6 +12,7 @@ check_PROGRAMS += \
 	tests/unit/test_commercial_faults \
 	tests/unit/test_core \
 	tests/unit/test_csv \
+	tests/unit/test_daily \
 	tests/unit/test_dbc \
 	tests/unit/test_dbc_driver \
 	tests/unit/test_energy \

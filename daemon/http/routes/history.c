@@ -12,6 +12,7 @@
 #include "core/memory.h"
 #include "daemon/http/stored.h"
 #include "os/clock.h"
+#include "runtime/daily_worker.h"
 #include "store/rescue/verify.h"
 
 enum {
@@ -117,6 +118,11 @@ static bool read_samples(struct request *request, struct error *error)
     return ok;
 }
 
+static void update_daily_results(struct request *request)
+{
+    daily_worker_wake(request->api->daily, stored_device(request));
+}
+
 static bool post_samples(struct request *request, struct error *error)
 {
     const struct device *device = registry_find(request->api->registry, request->name);
@@ -124,6 +130,7 @@ static bool post_samples(struct request *request, struct error *error)
     if (request->api->config->read_only || (device && device->config->polling.read_only))
         return fail(error, ERROR_FORBIDDEN, "%s is read-only, so it takes no imports",
                     device ? device->name : "the daemon");
+    request->after_work = update_daily_results;
     return stored_offload(request, read_samples, error);
 }
 

@@ -10,6 +10,7 @@
 #include "core/timestamp.h"
 #include "store/catalog.h"
 #include "store/checks.h"
+#include "store/daily/tables.h"
 #include "store/events.h"
 #include "store/open.h"
 #include "store/query/scan.h"
@@ -19,7 +20,8 @@
 #include "store/upgrade.h"
 
 /* The tables that hold samples and summaries, or that mean nothing without them. */
-#define HISTORY_TABLES "'devices', 'channels', 'chunks', 'recent', 'tallies', 'resends'"
+#define HISTORY_TABLES                                                                             \
+    "'devices', 'channels', 'chunks', 'recent', 'tallies', 'resends', 'days', 'day_cursors'"
 
 static void save_notes(struct store *store, struct salvage *salvage)
 {
@@ -263,6 +265,14 @@ static const char spanned_periods[] =
     " SELECT device, time_s + ?1, last_s FROM span WHERE time_s + ?1 < last_s) "
     "INSERT INTO indexed_tallies SELECT device, ?1, time_s FROM span";
 
+/* What was lost of those times cannot be made again. */
+static void report_pruned_times(struct store *store)
+{
+    report_each(store, DAMAGE_SUMMARIES,
+                db_query(store, "SELECT id, ?, pruned_ms FROM devices WHERE pruned_ms NOT NULL",
+                         DB_INT(TIMESTAMP_MIN)));
+}
+
 static void save_summaries(struct store *store, struct salvage *salvage)
 {
     bool whole = salvage_table(salvage, "tallies");
@@ -272,13 +282,19 @@ static void save_summaries(struct store *store, struct salvage *salvage)
                        "INSERT INTO indexed_tallies VALUES (?, ?, ?)") &&
         !whole) {
         db_run(store, spanned_periods, DB_INT(tally_periods[0] / SECOND));
-        report_each(store, DAMAGE_SUMMARIES,
-                    db_query(store, "SELECT id, ?, pruned_ms FROM devices WHERE pruned_ms NOT NULL",
-                             DB_INT(TIMESTAMP_MIN)));
+        report_pruned_times(store);
     }
     drop_damaged_summaries(store);
     for (size_t level = 0; level < PERIOD_COUNT; level++)
         rebuild_summaries(store, level);
+}
+
+/* Without the cursors, each day that has samples is looked at again, and made if it is missing. */
+static void save_daily_results(struct store *store, struct salvage *salvage)
+{
+    if (!salvage_table(salvage, "days"))
+        report_pruned_times(store);
+    day_rows_repair(store);
 }
 
 static void save_history(struct store *store, struct salvage *salvage)
@@ -286,6 +302,7 @@ static void save_history(struct store *store, struct salvage *salvage)
     save_channels(store, salvage);
     save_samples(store, salvage);
     save_summaries(store, salvage);
+    save_daily_results(store, salvage);
 }
 
 /* The row that only says that a feed exists has it send all that the new file will get. */

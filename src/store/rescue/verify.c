@@ -5,6 +5,7 @@
 #include "core/memory.h"
 #include "store/catalog.h"
 #include "store/checks.h"
+#include "store/daily/tables.h"
 #include "store/damage.h"
 #include "store/open.h"
 #include "store/query/scan.h"
@@ -61,6 +62,7 @@ bool store_verify(struct store *store, struct store_contents *contents, struct e
     for (; db_row(store, devices); contents->devices++)
         contents->samples += verify_chunks(store, sqlite3_column_int64(devices, 0));
     contents->summaries = verify_summaries(store);
+    day_rows_verify(store);
     return db_end(store, error) && store_read_events(store, &(struct event_filter){0}, count_event,
                                                      &contents->events, error);
 }

@@ -168,7 +168,7 @@ struct importer *importer_open(struct store *store)
     struct importer *importer = xcalloc(1, sizeof *importer);
 
     /* A power cut may then undo the latest blocks, but the source still has them. */
-    db_script(store, "PRAGMA synchronous = NORMAL");
+    store_skip_syncs(store);
     *importer = (struct importer){store, {write_block, importer}};
     return importer;
 }
