@@ -7,6 +7,7 @@
 #include "core/duration.h"
 #include "core/memory.h"
 #include "core/names.h"
+#include "core/unique.h"
 #include "daemon/demo.h"
 #include "daemon/device_flag.h"
 #include "daemon/http/listener.h"
@@ -68,24 +69,34 @@ static bool check_heading(const struct ini_section *section, struct error *error
     return !section->name[0] || fail(error, ERROR_USAGE, "[%s] takes no name", section->kind);
 }
 
+static int compare_headings(const void *a, const void *b)
+{
+    const struct ini_section *x = a, *y = b;
+    int order = name_compare(x->kind, y->kind);
+
+    return order ? order : name_compare(x->name, y->name);
+}
+
 static bool check_sections(const struct ini_file *file, struct error *error)
 {
+    struct unique headings = {compare_headings};
     size_t devices = 0;
+    bool ok = true;
 
-    for (size_t i = 0; i < file->count; i++) {
+    for (size_t i = 0; ok && i < file->count; i++) {
         const struct ini_section *section = &file->sections[i];
+        const struct ini_section *first = unique_add(&headings, section);
 
         if (!check_heading(section, error))
-            return fail_in(error, "%s", section->origin);
-        if (section_is_device(section) && ++devices > DEVICES_MAX)
-            return fail(error, ERROR_LIMIT, "%s: more than %d devices", section->origin,
-                        DEVICES_MAX);
-        for (const struct ini_section *other = file->sections; other < section; other++)
-            if (name_equals(other->name, section->name) && name_equals(other->kind, section->kind))
-                return fail(error, ERROR_USAGE, "%s: this section is already at %s",
-                            section->origin, other->origin);
+            ok = fail_in(error, "%s", section->origin);
+        else if (section_is_device(section) && ++devices > DEVICES_MAX)
+            ok = fail(error, ERROR_LIMIT, "%s: more than %d devices", section->origin, DEVICES_MAX);
+        else if (first != section)
+            ok = fail(error, ERROR_USAGE, "%s: this section is already at %s", section->origin,
+                      first->origin);
     }
-    return true;
+    unique_free(&headings);
+    return ok;
 }
 
 /* Somebody who names devices on the command line does not mean the system's service. */

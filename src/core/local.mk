@@ -15,5 +15,6 @@ library_sources += \
 	src/core/readings.c \
 	src/core/sample.c \
 	src/core/timestamp.c \
+	src/core/unique.c \
 	src/core/units.c \
 	src/core/utf8.c

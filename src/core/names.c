@@ -17,11 +17,16 @@ static int fold(char c)
     return c == '-' || c == ' ' ? '_' : tolower((unsigned char)c);
 }
 
-bool name_equals(const char *a, const char *b)
+int name_compare(const char *a, const char *b)
 {
     for (; *a && fold(*a) == fold(*b); a++)
         b++;
-    return *a == '\0' && *b == '\0';
+    return fold(*a) - fold(*b);
+}
+
+bool name_equals(const char *a, const char *b)
+{
+    return name_compare(a, b) == 0;
 }
 
 bool device_name_check(const char *name, struct error *error)

@@ -11,6 +11,7 @@ enum {
 }; /* with the NUL */
 
 bool name_equals(const char *a, const char *b);
+int name_compare(const char *a, const char *b); /* for sorting, as strcmp() */
 
 /* Device names go into paths, topics and labels, so they are kept to letters, digits and "_-.". */
 bool device_name_check(const char *name, struct error *error);

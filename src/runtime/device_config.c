@@ -281,14 +281,26 @@ static bool same_text(const char *a, const char *b)
     return a && b ? strcmp(a, b) == 0 : a == b;
 }
 
+/* As things stand now: adapters have come and gone since the running configuration was read. */
+static bool same_port(const char *a, const char *b)
+{
+    if (!a || !b || strcmp(a, b) == 0)
+        return same_text(a, b);
+
+    char *first = link_port_id(a), *second = link_port_id(b);
+    bool same = strcmp(first, second) == 0;
+    free(first);
+    free(second);
+    return same;
+}
+
 static bool same_board(const struct device_config *a, const struct device_config *b)
 {
     const struct board_config *x = &a->board, *y = &b->board;
 
-    /* An adapter that has been plugged in again may have another id under the same name. */
     return x->driver == y->driver && options_equal(&x->keys, &y->keys) &&
            x->files_stamp == y->files_stamp && x->baud == y->baud && x->bitrate == y->bitrate &&
-           (same_text(a->link, b->link) || same_text(x->port, y->port));
+           same_port(a->link, b->link);
 }
 
 static bool same_policy(const struct device_policy *a, const struct device_policy *b)
@@ -347,7 +359,6 @@ unsigned device_config_compare(const struct device_config *a, const struct devic
 void device_config_swap(struct device_config *a, struct device_config *b, unsigned parts)
 {
     SWAP(written);
-    SWAP(board.port);
     if (parts & PART_LINK_NAME)
         SWAP(link);
     if (parts & PART_POLLING)

@@ -33,7 +33,7 @@ struct device_config {
         const struct driver *driver; /* NULL for a bank */
         struct options keys;         /* the driver's own, and `address` */
         uint64_t files_stamp;        /* of the files that those name */
-        char *port;                  /* as link_port_id() gave it */
+        char *port;                  /* as link_port_id() gave it when this was read */
         int baud, bitrate;
     } board;
 

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/memory.h"
+#include "core/unique.h"
 
 bool section_is_device(const struct ini_section *section)
 {
@@ -14,45 +15,62 @@ static bool check_pack(const struct device_list *list, const char *name, struct 
 {
     struct spelling spelling = {.typed = name};
 
-    for (size_t i = 0; i < list->count; i++) {
-        const struct device_config *pack = list->configs[i];
-
-        if (name_equals(pack->name, name))
-            return pack->board.driver || fail(error, ERROR_USAGE, "%s is a bank itself", name);
-        spelling_offer(&spelling, pack->name);
-    }
+    for (size_t i = 0; i < list->count; i++)
+        if (name_equals(list->configs[i]->name, name))
+            return list->configs[i]->board.driver ||
+                   fail(error, ERROR_USAGE, "%s is a bank itself", name);
+    for (size_t i = 0; i < list->count; i++)
+        spelling_offer(&spelling, list->configs[i]->name);
     spelling_report(&spelling, "device", error);
     return false;
 }
 
-/* Whether two boards are on different ports, or agree about the one that they share. */
-static bool check_sharing(const struct device_config *config, const struct device_config *other,
+static bool check_packs(const struct device_list *list, const struct device_config *bank,
+                        struct error *error)
+{
+    for (size_t i = 0; i < bank->packs.count; i++)
+        if (!check_pack(list, bank->packs.names[i], error))
+            return options_blame(&bank->written, "packs", error);
+    return true;
+}
+
+static int compare_ports(const void *a, const void *b)
+{
+    const struct board_config *x = &((const struct device_config *)a)->board;
+    const struct board_config *y = &((const struct device_config *)b)->board;
+    int order = strcmp(x->port, y->port);
+
+    return order ? order : (int)x->driver->medium - (int)y->driver->medium;
+}
+
+/* Whether a board agrees with the first one on its port about the rates. */
+static bool check_sharing(struct unique *ports, const struct device_config *config,
                           struct error *error)
 {
-    const struct board_config *ours = &config->board, *theirs = &other->board;
-    bool same_baud = ours->baud == theirs->baud;
+    const struct device_config *first = unique_add(ports, config);
+    bool same_baud = config->board.baud == first->board.baud;
 
-    if (!ours->driver || !theirs->driver || strcmp(ours->port, theirs->port) != 0 ||
-        ours->driver->medium != theirs->driver->medium || !link_sets_rate(config->link) ||
-        (same_baud && ours->bitrate == theirs->bitrate))
+    if (!link_sets_rate(config->link) ||
+        (same_baud && config->board.bitrate == first->board.bitrate))
         return true;
-    return fail(error, ERROR_USAGE, "the device %s is on it too, with another %s", other->name,
-                same_baud ? "bitrate" : "baud");
+    error_set(error, ERROR_USAGE, "the device %s is on it too, with another %s", first->name,
+              same_baud ? "bitrate" : "baud");
+    return options_blame(&config->written, "link", error);
 }
 
 static bool check_together(const struct device_list *list, struct error *error)
 {
-    for (size_t i = 0; i < list->count; i++) {
+    struct unique ports = {compare_ports};
+    bool ok = true;
+
+    for (size_t i = 0; ok && i < list->count; i++) {
         const struct device_config *config = list->configs[i];
 
-        for (size_t pack = 0; pack < config->packs.count; pack++)
-            if (!check_pack(list, config->packs.names[pack], error))
-                return options_blame(&config->written, "packs", error);
-        for (size_t other = 0; other < i; other++)
-            if (!check_sharing(config, list->configs[other], error))
-                return options_blame(&config->written, "link", error);
+        ok = config->board.driver ? check_sharing(&ports, config, error)
+                                  : check_packs(list, config, error);
     }
-    return true;
+    unique_free(&ports);
+    return ok;
 }
 
 bool device_list_read(struct device_list *list, const struct ini_file *file, bool read_only,

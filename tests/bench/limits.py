@@ -8,13 +8,11 @@ import re
 import subprocess
 import tempfile
 
-from common import KnownMiss, Report, harness
+from common import Report, harness
 
 LEAST = 2
 RUNS = 3
 STREAMED_MB = 0.5  # a reader that keeps nothing; peaks of the same job differ by less
-KNOWN_MISSES = {"configuration, 1000 devices":
-                KnownMiss(1.6, "each device's name and link are compared with all the others'")}
 BMSCTL = harness.BMSCTL
 PARAMETER = "[param limit_v]\nobject = 3000\ntype = u8\nmin = 0\nmax = 9\ndefault = 1\n"
 
@@ -120,7 +118,7 @@ def measure(report, path, name, usual, make, command, allowed_mb):
     report.figure(f"{name}: instructions for each", for_each_item(large) / 1000, "k")
     # Sorting, at n log n, makes an item a little dearer.
     report.figure(f"  {name}: over those at a tenth", for_each_item(large) / for_each_item(usual),
-                  at_most=1.2, known=KNOWN_MISSES.get(name))
+                  at_most=1.2)
     report.figure(f"  {name}: memory added, to {memory[large]:.0f} MB",
                   memory[large] - memory[usual], "MB", at_most=allowed_mb)
 

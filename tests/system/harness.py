@@ -283,7 +283,7 @@ class Daemon(Process):
     keys of [daemon]. After stop() or kill(), start() runs it again on the same database."""
 
     def __init__(self, folder, devices=None, sections=None, flags=(), env=None, program=BMSD,
-                 **keys):
+                 pass_fds=(), **keys):
         self.program = program
         self.folder = pathlib.Path(folder)
         self.db = pathlib.Path(keys.pop("db", self.folder / "bmsd.db"))
@@ -294,6 +294,7 @@ class Daemon(Process):
         self.sections = dict(sections or {})
         self.flags = flags
         self.env = env
+        self.pass_fds = pass_fds
         self.start()
 
     def write_config(self):
@@ -302,7 +303,7 @@ class Daemon(Process):
 
     def start(self):
         self.write_config()
-        super().__init__(self.program, "--config", self.config, *self.flags,
+        super().__init__(self.program, "--config", self.config, *self.flags, pass_fds=self.pass_fds,
                          env={**os.environ, **(self.env or {})})
         self.first("Socket:")
         self.url = next((line.split()[1] for line in self.out.seen if "Page:" in line), None)

@@ -105,6 +105,15 @@ def test_the_program_gets_the_details_in_its_environment(bench, sim, tmp_path):
     daemon.out.wait("0 end pack cell_low 2")
 
 
+def test_the_program_gets_no_descriptor_of_the_daemons(bench, sim, tmp_path):
+    program = script(tmp_path / "list", 'echo "open: $(ls -l /proc/$$/fd | grep -c leaked)"\n')
+    with open(tmp_path / "leaked", "w") as leaked:
+        daemon = bench.daemon({"pack": sim.device(alarm_delay=0, alarm_cell_min_v=3.3)},
+                              alarm_program=program, pass_fds=[leaked.fileno()])
+    sim.control("set cell2_v 3.2")
+    assert daemon.out.wait("open:") == "open: 0"
+
+
 def test_a_hung_program_delays_nothing(bench, sim, tmp_path):
     program = script(tmp_path / "hang", 'echo "pid $$"; exec tail -f /dev/null\n')
     daemon = bench.daemon({"pack": sim.device(alarm_delay=0, alarm_cell_min_v=3.3,

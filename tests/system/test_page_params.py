@@ -1,4 +1,6 @@
 """Changing parameters on the web page, on both kinds of board."""
+import re
+
 import pytest
 from selenium.webdriver.common.keys import Keys
 
@@ -134,3 +136,18 @@ def test_a_read_only_device_offers_no_write(page, edit):
     page.type("cell_max_v", "4.1")
     page.see(".action-bar", "1 change")
     assert page.texts(".action-bar :disabled") == ["Review…"]
+
+
+def test_an_idle_tab_leaves_a_jbd_alone(page, bench):
+    board = bench.sim("jbd")
+    daemon = bench.daemon({"pack": board.device()})
+    daemon.wait_state("pack")
+    page.open(daemon, "/device/pack/params")
+    page.see(".param", "3.65 V")
+    visit = board.writes()
+
+    page.until(lambda: re.search(r"board (1[3-9]|[2-5]\d) s ago", page.see(".note", "Read from")),
+               "the values to be older than a request would accept")
+    assert board.writes() == visit
+    page.click("Read again")
+    page.until(lambda: board.writes() == 2 * visit, "a second visit to factory mode")

@@ -47,27 +47,33 @@ static const struct emulator mute_emulator = {.name = "mute",
                                               .create = create_mute,
                                               .destroy = free};
 
+void *start_emulator(const char *name, const char *pairs, struct emulator_host *host,
+                     const struct emulator **emulator)
+{
+    struct options options = options_of(pairs);
+    struct error error;
+    void *state;
+
+    options_add(&options, "noise", "0", NULL);
+    assert_ok(*emulator = name ? emulator_find(name, &error) : &mute_emulator, error);
+    host->interval = (*emulator)->interval;
+
+    struct pack_spec spec = (*emulator)->pack;
+    if ((*emulator)->choose_pack)
+        assert_ok((*emulator)->choose_pack(&options, &spec, &error), error);
+    assert_ok(host->pack = pack_create(&spec, &options, &error), error);
+    assert_ok(state = (*emulator)->create(&options, host, &error), error);
+    options_free(&options);
+    return state;
+}
+
 struct pair *pair_join(struct bench *bench, const char *emulator, const char *board_options)
 {
     struct pair *pair = xcalloc(1, sizeof *pair);
-    struct options options = options_of(board_options);
-    struct error error;
 
-    options_add(&options, "noise", "0", NULL);
-    assert_ok(pair->emulator = emulator ? emulator_find(emulator, &error) : &mute_emulator, error);
     pair->host = (struct emulator_host){
-        .interval = pair->emulator->interval,
-        .send_bytes = on_bytes,
-        .send_frame = on_frame,
-        .written = on_written,
-    };
-
-    struct pack_spec spec = pair->emulator->pack;
-    if (pair->emulator->choose_pack)
-        assert_ok(pair->emulator->choose_pack(&options, &spec, &error), error);
-    assert_ok(pair->host.pack = pack_create(&spec, &options, &error), error);
-    assert_ok(pair->board = pair->emulator->create(&options, &pair->host, &error), error);
-    options_free(&options);
+        .send_bytes = on_bytes, .send_frame = on_frame, .written = on_written};
+    pair->board = start_emulator(emulator, board_options, &pair->host, &pair->emulator);
     pair->bench = bench;
     pair->transaction.phase = TRANSACTION_ENDED;
     pair->transaction.deadline = NEVER;
@@ -202,14 +208,19 @@ bool pair_command(struct pair *pair, const char *name)
     return bench->done_ok;
 }
 
-void pair_press(struct pair *pair, const char *control)
+void press_control(const struct emulator *emulator, void *state, const char *control, int64_t now)
 {
     struct error error;
     size_t i = 0;
 
-    while (strcmp(pair->emulator->controls[i].name, control) != 0)
+    while (strcmp(emulator->controls[i].name, control) != 0)
         i++;
-    assert_ok(pair->emulator->control(pair->board, i, "", pair->bench->now, &error), error);
+    assert_ok(emulator->control(state, i, "", now, &error), error);
+}
+
+void pair_press(struct pair *pair, const char *control)
+{
+    press_control(pair->emulator, pair->board, control, pair->bench->now);
 }
 
 void pair_hold(struct pair *pair, const char *name, const char *value)

@@ -59,3 +59,8 @@ bool pair_finish(struct pair *pair);
 
 /* "name=value;name=value" as a change. */
 struct param_set change_of(const struct param_table *table, const char *values);
+
+/* For other hosts of an emulator. The first completes `host`, and returns the board's state. */
+void *start_emulator(const char *name, const char *pairs, struct emulator_host *host,
+                     const struct emulator **emulator);
+void press_control(const struct emulator *emulator, void *state, const char *control, int64_t now);

@@ -26,11 +26,13 @@ check_PROGRAMS += \
 	tests/unit/test_params \
 	tests/unit/test_playback \
 	tests/unit/test_plausible \
+	tests/unit/test_probe \
 	tests/unit/test_profile \
 	tests/unit/test_recorder \
 	tests/unit/test_rescue \
 	tests/unit/test_retention \
 	tests/unit/test_runs \
+	tests/unit/test_runtime \
 	tests/unit/test_sample_reader \
 	tests/unit/test_schema \
 	tests/unit/test_sdo \
@@ -48,6 +50,9 @@ test_support += \
 	tests/unit/described.c \
 	tests/unit/driver_bench.c \
 	tests/unit/driver_setups.c \
+	tests/unit/runtime_bench.c \
+	tests/unit/simulated_clock.c \
+	tests/unit/simulated_ports.c \
 	tests/unit/store_support.c \
 	tests/unit/support.c
 

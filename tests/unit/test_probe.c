@@ -1,0 +1,152 @@
+/* The probe inside a running runtime, in simulated time. */
+#include "tests/unit/support.h"
+
+#include <string.h>
+
+#include "runtime/probe/probe.h"
+#include "tests/unit/runtime_bench.h"
+
+struct result {
+    struct buffer found; /* "DRIVER RATE NODE-OR-ADDRESS" lines */
+    bool ended;
+    struct error error;
+};
+
+static void on_progress(void *context UNUSED, const char *what UNUSED)
+{
+}
+
+static void on_found(void *context, const struct probe_finding *finding)
+{
+    const char *address = options_text(finding->options, "address", "-");
+
+    buffer_printf(&((struct result *)context)->found, "%s %d %s\n", finding->driver->name,
+                  finding->rate, options_text(finding->options, "node", address));
+}
+
+static void on_ended(void *context, const struct error *error)
+{
+    struct result *result = context;
+
+    assert_false(result->ended);
+    result->ended = true;
+    if (error)
+        result->error = *error;
+}
+
+static struct probe *begin(struct runtime_bench *bench, const char *address, struct result *result)
+{
+    const struct probe_request request = {address,           .options = &(struct options){0},
+                                          .context = result, .progress = on_progress,
+                                          .found = on_found, .ended = on_ended};
+
+    return probe_open(&bench->buses, &request, &result->error);
+}
+
+static void assert_finds(struct runtime_bench *bench, const char *address, const char *found,
+                         const char *error)
+{
+    struct result result = {0};
+    struct probe *probe = begin(bench, address, &result);
+
+    assert_ok(probe, result.error);
+    runtime_wait(bench, 2 * MINUTE);
+    assert_true(result.ended);
+    assert_string_equal(buffer_text(&result.found), found);
+    assert_contains(result.error.message, error);
+    probe_close(probe);
+    buffer_free(&result.found);
+}
+
+static void it_finds_rate_and_address_while_devices_run(void **state)
+{
+    struct runtime_bench *bench = *state;
+    struct emulated_board *board = runtime_add_board(bench, "/dev/new", "pace", "address=0");
+
+    board->port->rate = 9600;
+    runtime_add_board(bench, "/dev/a", "jbd", "");
+    runtime_start(bench, "[device van]\ndriver = jbd\nlink = /dev/a\n");
+    assert_finds(bench, "/dev/new", "pace 9600 0\n", "");
+    assert_null(board->port->link);
+    assert_string_equal(buffer_text(&board->writes), "");
+    assert_string_equal(buffer_text(&bench->events), "van online\n");
+}
+
+static void a_line_that_talks_is_sent_nothing(void **state)
+{
+    struct runtime_bench *bench = *state;
+    struct emulated_board *board = runtime_add_board(bench, "/dev/new", "autobms", "");
+
+    runtime_start(bench, "");
+    assert_finds(bench, "/dev/new", "autobms 115200 -\n", "");
+    assert_int_equal(board->port->requests, 0);
+}
+
+static void a_can_bus_is_shared_with_its_devices(void **state)
+{
+    struct runtime_bench *bench = *state;
+    struct simulated_port *port = runtime_add_board(bench, "can:can0", "cia418", "node=5")->port;
+
+    simulated_port_add_board(port, "cia418", "node=9");
+    runtime_start(bench, "[device five]\ndriver = cia418\nlink = can:can0\nnode = 5\n");
+    runtime_wait(bench, MINUTE);
+    assert_finds(bench, "can:can0", "cia418 0 5\ncia418 0 9\n", "");
+    assert_int_equal(port->opened, 1);
+    assert_int_equal(runtime_count(bench, "five stale"), 0);
+}
+
+static void a_devices_serial_line_is_refused(void **state)
+{
+    struct runtime_bench *bench = *state;
+    struct result result = {0};
+
+    runtime_start(bench, "[device van]\ndriver = jbd\nlink = /dev/a\n");
+    assert_null(begin(bench, "/dev/a", &result));
+    assert_int_equal(result.error.kind, ERROR_BUSY);
+}
+
+static void finding_nothing_names_the_cause(void **state)
+{
+    struct runtime_bench *bench = *state;
+
+    runtime_add_board(bench, "/dev/new", "jbd", "")->silent = true;
+    runtime_start(bench, "");
+    assert_finds(bench, "/dev/new", "", "nothing answers");
+    assert_finds(bench, "/dev/none", "", "does not exist");
+}
+
+static void it_can_be_closed_at_any_moment(void **state)
+{
+    struct runtime_bench *bench = *state;
+    struct emulated_board *board = runtime_add_board(bench, "/dev/new", "jbd", "");
+
+    board->silent = true;
+    runtime_start(bench, "");
+    for (int64_t after = 0; after < 5 * SECOND; after += 130) {
+        struct result result = {0};
+        struct probe *probe = begin(bench, "/dev/new", &result);
+
+        runtime_wait(bench, after);
+        probe_close(probe);
+
+        size_t requests = board->port->requests;
+        runtime_wait(bench, MINUTE);
+        assert_false(result.ended);
+        assert_int_equal(board->port->requests, requests);
+        assert_null(board->port->link);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        runtime_test(it_finds_rate_and_address_while_devices_run),
+        runtime_test(a_line_that_talks_is_sent_nothing),
+        runtime_test(a_can_bus_is_shared_with_its_devices),
+        runtime_test(a_devices_serial_line_is_refused),
+        runtime_test(finding_nothing_names_the_cause),
+        runtime_test(it_can_be_closed_at_any_moment),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
