@@ -11,6 +11,7 @@ commands += \
 	cli/commands/export.c \
 	cli/commands/import.c \
 	cli/commands/backup.c \
+	cli/commands/resend.c \
 	cli/commands/verify.c \
 	cli/commands/repair.c \
 	cli/commands/report.c \

@@ -13,6 +13,7 @@
 #include "os/paths.h"
 #include "runtime/daily_worker.h"
 #include "runtime/saved_state.h"
+#include "store/rescue/set_aside.h"
 
 bool daemon_check(const struct options *flags, struct error *error)
 {
@@ -29,9 +30,21 @@ bool daemon_check(const struct options *flags, struct error *error)
     return ok;
 }
 
-static void on_recorder_event(void *events, const struct event *event)
+static void save_state_again(void *context)
 {
-    event_log_post(events, event);
+    struct daemon *daemon = context;
+
+    if (daemon->events.recorder && daemon->services.state)
+        saved_state_put_again(daemon->services.state);
+}
+
+static void on_recorder_event(void *context, const struct event *event)
+{
+    struct daemon *daemon = context;
+
+    if (strcmp(event->name, SET_ASIDE_EVENT) == 0)
+        mailbox_post(daemon->mailbox, save_state_again, daemon);
+    event_log_post(&daemon->events, event);
 }
 
 /* The only time that the loop's thread reads the database. On a full disk there may be none yet. */
@@ -41,8 +54,10 @@ static bool recall(struct daemon *daemon, struct error *error)
     struct store *store = store_open(daemon->db_path, STORE_READ, &cause);
 
     daemon->services.state = saved_state_open(store, daemon->services.recorder, error);
-    if (store && !event_log_resume(&daemon->events, store, &cause))
+    if (store && !event_log_resume(&daemon->events, store, &cause)) {
         log_line(SEVERITY_WARNING, "Cannot take up the open alarms: %s", cause.message);
+        recorder_note_error(daemon->services.recorder, &cause);
+    }
     if (store)
         store_close(store);
     return daemon->services.state;
@@ -53,8 +68,8 @@ static bool open_database(struct daemon *daemon, struct error *error)
     daemon->db_path = xstrdup(daemon->config.db);
     if (!make_folders_for(daemon->db_path, error))
         return false;
-    daemon->services.recorder = daemon->events.recorder = recorder_open(
-        daemon->db_path, &daemon->config.recorder, on_recorder_event, &daemon->events, error);
+    daemon->services.recorder = daemon->events.recorder =
+        recorder_open(daemon->db_path, &daemon->config.recorder, on_recorder_event, daemon, error);
     return daemon->services.recorder && recall(daemon, error) &&
            (tokens_open(&daemon->tokens, &daemon->services, error) ||
             fail_in(error, "%s", daemon->db_path));

@@ -8,6 +8,7 @@ routes += \
 	daemon/http/routes/metrics.c \
 	daemon/http/routes/openapi.c \
 	daemon/http/routes/params.c \
+	daemon/http/routes/push.c \
 	daemon/http/routes/raw.c \
 	daemon/http/routes/report.c \
 	daemon/http/routes/tokens.c

@@ -73,7 +73,8 @@ static bool restore(struct token *token, const json_t *json)
     for (enum role role = ROLE_VIEWER; role <= ROLE_ADMIN; role++)
         if (strcmp(json_text(json, "role"), role_names[role]) == 0)
             token->role = role;
-    return timestamp_parse(json_text(json, "created"), &token->created_ms) &&
+    return token->role != ROLE_NONE &&
+           timestamp_parse(json_text(json, "created"), &token->created_ms) &&
            hex_take_bytes(&hash, '\0', token->hash, sizeof token->hash) == sizeof token->hash;
 }
 
@@ -88,10 +89,20 @@ bool tokens_open(struct tokens *tokens, const struct services *services, struct 
     bool ok = !text || json_is_array(list);
     size_t i;
 
-    json_array_foreach (list, i, json)
-        ok = restore(append(tokens), json) && ok;
+    json_array_foreach (list, i, json) {
+        struct token token;
+
+        if (restore(&token, json))
+            *append(tokens) = token;
+        else
+            ok = false;
+    }
     json_decref(list);
-    return ok || fail(error, ERROR_INPUT, "its list of tokens is damaged");
+    if (!ok)
+        event_log_system(services->events, SEVERITY_CRITICAL, "tokens_damaged",
+                         "Some tokens are damaged in the database, and no longer work; "
+                         "`bmsctl token create` makes new ones");
+    return true;
 }
 
 void tokens_close(struct tokens *tokens)

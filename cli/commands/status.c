@@ -125,6 +125,8 @@ static bool print_status(struct client *client, const json_t *devices, struct er
     if (json_array_size(devices) == 0)
         puts("The daemon has no devices: `bmsctl ports` and `bmsctl probe` help to add one.");
     remark("Samples are not being stored", json_text(json_object_get(status, "store"), "fault"));
+    remark("The database was damaged and a new one begun; `bmsctl repair` saves the history in",
+           json_text(json_object_get(status, "store"), "set_aside"));
     json_decref(status);
     return true;
 }

@@ -263,12 +263,21 @@ void request_hang_up(struct request *request)
     exchange_cut(exchange_of(request));
 }
 
+static struct queries *queries_of(const struct exchange *exchange)
+{
+    struct workers *workers = &exchange->all->workers;
+
+    return exchange->listener->socket_path ? &workers->local : &workers->tcp;
+}
+
 static void work(void *context)
 {
     struct exchange *exchange = context;
 
     lower_thread_priority();
     exchange->worked = exchange->gone || exchange->work(&exchange->request, &exchange->error);
+    if (!exchange->worked)
+        recorder_note_error(exchange->request.storage->recorder, &exchange->error);
     if (exchange->store)
         store_close(exchange->store);
     exchange->store = NULL;
@@ -282,7 +291,7 @@ static void work_done(void *context)
     if (exchange->request.after_work)
         exchange->request.after_work(&exchange->request);
     if (exchange->downloading)
-        workers_count_download(&exchange->all->workers, false);
+        queries_count_download(queries_of(exchange), false);
     if (!exchange->connection) {
         destroy(exchange);
         return;
@@ -309,7 +318,7 @@ static bool hand_over(struct request *request, request_handler *handler, struct 
 
 bool request_offload(struct request *request, request_handler *handler)
 {
-    return hand_over(request, handler, &exchange_of(request)->all->workers.queries);
+    return hand_over(request, handler, &queries_of(exchange_of(request))->pool);
 }
 
 bool request_offload_write(struct request *request, request_handler *handler)
@@ -331,7 +340,7 @@ static void offer(void *context)
     struct exchange *exchange = context;
 
     if (!exchange->downloading)
-        workers_count_download(&exchange->all->workers, true);
+        queries_count_download(queries_of(exchange), true);
     exchange->downloading = exchange->offered = true;
     if (exchange->gone)
         release_worker(exchange);

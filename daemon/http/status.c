@@ -13,6 +13,7 @@ static json_t *store_json(struct recorder *recorder)
     json_object_set_new(json, "ok", json_boolean(!health.failing));
     json_object_set_new(json, "fault",
                         json_text_or_null(health.failing ? health.fault.message : NULL));
+    json_object_set_new(json, "set_aside", json_text_or_null(health.set_aside));
     json_object_set_new(json, "samples_stored", json_count(health.samples_stored));
     json_object_set_new(json, "samples_waiting", json_count(health.samples_waiting));
     json_object_set_new(json, "samples_dropped", json_count(health.samples_dropped));

@@ -6,7 +6,7 @@
 
 enum {
     QUERIES_MAX = 8,
-    DOWNLOADS_MAX = 24,
+    TCP_DOWNLOADS_MAX = 24, /* on the socket, the only limit is that on connections */
     WRITES_MAX = 4,
     TRIM_AFTER = SECOND, /* so that a run of queries reuses its memory */
 };
@@ -17,29 +17,32 @@ static void trim_memory(void *context, int64_t now UNUSED)
     const struct workers *workers = context;
 
     /* A running query would hold malloc's locks against us, and its end brings us here again. */
-    if (workers->queries.running == 0)
+    if (workers->local.pool.running + workers->tcp.pool.running == 0)
         malloc_trim(0);
 }
 
 void workers_open(struct workers *workers, sd_event *loop, struct mailbox *mailbox)
 {
-    *workers = (struct workers){0};
+    *workers =
+        (struct workers){.local.downloads_max = SIZE_MAX, .tcp.downloads_max = TCP_DOWNLOADS_MAX};
     timer_open(&workers->trim, loop, trim_memory, workers);
-    pool_open(&workers->queries, mailbox, QUERIES_MAX);
+    pool_open(&workers->local.pool, mailbox, QUERIES_MAX);
+    pool_open(&workers->tcp.pool, mailbox, QUERIES_MAX);
     pool_open(&workers->writes, mailbox, WRITES_MAX);
 }
 
 void workers_close(struct workers *workers)
 {
-    pool_close(&workers->queries);
+    pool_close(&workers->local.pool);
+    pool_close(&workers->tcp.pool);
     pool_close(&workers->writes);
     timer_close(&workers->trim);
 }
 
-void workers_count_download(struct workers *workers, bool begun)
+void queries_count_download(struct queries *queries, bool begun)
 {
-    workers->downloads = begun ? workers->downloads + 1 : workers->downloads - 1;
-    pool_resize(&workers->queries, QUERIES_MAX + MIN(workers->downloads, (size_t)DOWNLOADS_MAX));
+    queries->downloads = begun ? queries->downloads + 1 : queries->downloads - 1;
+    pool_resize(&queries->pool, QUERIES_MAX + MIN(queries->downloads, queries->downloads_max));
 }
 
 void workers_trim_later(struct workers *workers)

@@ -4,10 +4,15 @@
 #include "os/pool.h"
 #include "os/timer.h"
 
+struct queries {
+    struct pool pool;
+    size_t downloads; /* those that are waiting on their clients */
+    size_t downloads_max;
+};
+
 /* It must not move while it is open. */
 struct workers {
-    struct pool queries;
-    size_t downloads;   /* queries that are waiting on their clients */
+    struct queries local, tcp; /* apart, so that nobody on the network can hold up the socket */
     struct pool writes; /* never held up by a client, so that no query delays a write's answer */
     struct timer trim;
 };
@@ -18,7 +23,7 @@ void workers_open(struct workers *workers, sd_event *loop, struct mailbox *mailb
 void workers_close(struct workers *workers);
 
 /* A query has begun or ceased to depend on its client's pace. Others get a thread in its place. */
-void workers_count_download(struct workers *workers, bool begun);
+void queries_count_download(struct queries *queries, bool begun);
 
 /* A request has ended that may have used much memory. */
 void workers_trim_later(struct workers *workers);

@@ -6,6 +6,8 @@
  * the place in the queue is saved past it, only once the server has answered again that much later
  * with no sign of a restart in between. After such a sign, what is unsettled is sent again.
  */
+#include "daemon/outputs/push.h"
+
 #include <inttypes.h>
 #include <pthread.h>
 #include <stdlib.h>
@@ -14,13 +16,12 @@
 #include "api/line_protocol.h"
 #include "core/memory.h"
 #include "core/random.h"
+#include "core/utf8.h"
 #include "daemon/outputs/influx_writer.h"
 #include "daemon/outputs/output.h"
 #include "os/clock.h"
 #include "runtime/event_log.h"
 #include "store/query/feed.h"
-
-#define FEED_NAME "push"
 
 enum {
     BATCH_BYTES_MAX = 1 << 20, /* before compression */
@@ -40,6 +41,7 @@ struct settings {
 struct push {
     struct settings settings;
     const char *db_path;
+    struct recorder *recorder;
     struct event_log *events; /* the thread only posts to it */
     bool started;
     bool unwanted; /* its section is gone, so its place in the queue goes too */
@@ -123,12 +125,25 @@ static struct event push_event(enum severity severity, const char *name)
     return event_make("", EVENT_SYSTEM, severity, name, wall_ms());
 }
 
+static void close_feed(struct push *push)
+{
+    if (push->feed)
+        feed_close(push->feed);
+    push->feed = NULL;
+    push->checkpoint_due = NEVER;
+}
+
 static bool open_feed(struct push *push, struct error *error)
 {
+    if (push->store && store_has_moved(push->store)) {
+        close_feed(push);
+        store_close(push->store);
+        push->store = NULL;
+    }
     if (!push->store)
         push->store = store_open(push->db_path, STORE_JOIN, error);
     if (push->store && !push->feed)
-        push->feed = feed_open(push->store, FEED_NAME, push->settings.start, error);
+        push->feed = feed_open(push->store, PUSH_FEED, push->settings.start, error);
     return push->feed;
 }
 
@@ -146,9 +161,7 @@ static bool rewind_feed(struct push *push)
 {
     if (push->checkpoint_due == NEVER || push->rewinds == REWINDS_MAX)
         return false;
-    feed_close(push->feed);
-    push->feed = NULL;
-    push->checkpoint_due = NEVER;
+    close_feed(push);
     push->rewinds++;
     return true;
 }
@@ -194,6 +207,21 @@ static bool send_batch(struct push *push, struct error *error)
     return true;
 }
 
+static void tell_skipped(struct push *push)
+{
+    const struct damage_list *skipped = feed_skipped(push->feed);
+
+    for (size_t i = 0; i < skipped->count; i++) {
+        const struct damage *damage = &skipped->items[i];
+        struct event event = push_event(SEVERITY_WARNING, "push_skipped");
+
+        utf8_copy(event.device, damage->device);
+        event_describe(&event, "The database is damaged: %s, and are not forwarded",
+                       damage_text(damage).text);
+        event_log_post(push->events, &event);
+    }
+}
+
 /* Sends one batch, or between rounds sees whether what was sent has settled. */
 static bool take_turn(struct push *push, struct error *error)
 {
@@ -218,6 +246,8 @@ static bool take_turn(struct push *push, struct error *error)
     }
 
     int64_t now = monotonic_ms();
+    if (read)
+        tell_skipped(push);
     if (read && !more)
         push->round_due = now + push->settings.interval;
     return move_on(push, read, now, error);
@@ -311,6 +341,7 @@ static void *run(void *context)
             recover(push);
             wake = next_turn(push);
         } else if (http_client_sleep(client, 0)) {
+            recorder_note_error(push->recorder, &error);
             wake = monotonic_ms() + back_off(push, &error);
         } else {
             break; /* it failed for being cancelled */
@@ -332,10 +363,9 @@ static void push_destroy(void *state)
     if (push->unwanted && !push->store)
         push->store = store_open(push->db_path, STORE_JOIN, &ignored);
     if (push->unwanted && push->store)
-        feed_remove(push->store, FEED_NAME, &ignored);
+        feed_remove(push->store, PUSH_FEED, &ignored);
 
-    if (push->feed)
-        feed_close(push->feed);
+    close_feed(push);
     if (push->store)
         store_close(push->store);
     if (push->writer.client)
@@ -365,6 +395,7 @@ static void push_attach(void *state, const struct output_context *context)
     struct push *push = state;
 
     push->db_path = context->db_path;
+    push->recorder = context->services->recorder;
     push->events = context->services->events;
 }
 

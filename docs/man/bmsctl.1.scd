@@ -69,6 +69,15 @@ With *--db* _FILE_, all but *events* and *ack* need no daemon.
 *backup* _FILE_
 	Copy the database, safely even while the daemon runs.
 
+*verify* *--db* _FILE_
+	Read a whole database, and name what damage has cost.
+
+*repair* *--db* _FILE_ *--output* _NEW_
+	Save what is intact in a damaged database into a new one.
+
+*resend*
+	Send a range of samples to the server of the push section again.
+
 *report* [_FILE_]
 	Runs of charge and discharge, with their Ah, Wh and efficiency.
 

@@ -67,6 +67,7 @@ void event_log_close(struct event_log *log)
         active = next;
     }
     TAILQ_INIT(&log->active);
+    flaps_free(&log->flaps);
 }
 
 static void log_event(const struct event *event, enum severity severity, const char *prefix)
@@ -84,10 +85,41 @@ static void record(struct event_log *log, struct event *event)
     observers_tell(log->observers, event, event);
 }
 
+/* `flap` is NULL for an event that is never folded. The log line for a fold claims no state. */
+static void report(struct event_log *log, struct event *event, struct flap *flap,
+                   enum severity severity, const char *prefix)
+{
+    if (!flap || !flap_is_folded(flap)) {
+        log_event(event, severity, prefix);
+        record(log, event);
+        if (flap)
+            flap->first.id = event->id;
+        return;
+    }
+    if (clock_now(log->clock) >= flap->log_due) {
+        log_event(event, event->severity, "Keeps coming and going: ");
+        flap->log_due = clock_now(log->clock) + RECORDER_DEFERRAL;
+    }
+    recorder_defer_event(log->recorder, event);
+    observers_tell(log->observers, event, event);
+}
+
+static void add_folding(struct event_log *log, struct event *event)
+{
+    int64_t now = clock_now(log->clock);
+    struct flap *flap = flaps_begin(&log->flaps, event, now);
+
+    flap_end(flap, event, now);
+    report(log, event, flap, event->severity, "");
+}
+
+/* What people do is never folded. */
 void event_log_add(struct event_log *log, struct event *event)
 {
-    log_event(event, event->severity, "");
-    record(log, event);
+    if (event->id == 0 && (event->kind == EVENT_LINK || event->kind == EVENT_NOTICE))
+        add_folding(log, event);
+    else
+        report(log, event, NULL, event->severity, "");
 }
 
 int64_t event_log_time(struct event_log *log)
@@ -127,11 +159,15 @@ static void deliver(void *context)
     struct event_log *log = posted->log;
     struct event *event = &posted->event;
 
-    if (event->acknowledged_ms == NOT_YET)
-        log_event(event, event->severity, "");
-    if (event->id == 0 && log->recorder)
-        recorder_put_event(log->recorder, event);
-    observers_tell(log->observers, event, event);
+    if (event->id != 0 || !log->recorder) {
+        if (event->acknowledged_ms == NOT_YET)
+            log_event(event, event->severity, "");
+        observers_tell(log->observers, event, event);
+    } else if (event->kind == EVENT_SYSTEM && event->end_ms != NOT_YET) {
+        add_folding(log, event); /* such as an output's connection, lost and found */
+    } else {
+        event_log_add(log, event);
+    }
     free(posted->details);
     free(posted);
 }
@@ -151,8 +187,8 @@ struct active_event *event_log_begin(struct event_log *log, const struct event *
     struct active_event *active = hold(log, event);
 
     active->event.end_ms = NOT_YET;
-    log_event(event, event->severity, "Alarm: ");
-    record(log, &active->event);
+    active->flap = flaps_begin(&log->flaps, &active->event, clock_now(log->clock));
+    report(log, &active->event, active->flap, event->severity, "Alarm: ");
     observers_tell(log->observers, alarm, &active->event);
     return active;
 }
@@ -164,8 +200,9 @@ void event_log_end(struct event_log *log, struct active_event *active, const cha
     TAILQ_REMOVE(&log->active, active, list);
     active->event.end_ms = MAX(time_ms, active->event.start_ms); /* the clock may have gone back */
     active->event.details = details;
-    log_event(&active->event, SEVERITY_INFO, "Alarm over: ");
-    record(log, &active->event);
+    if (active->flap)
+        flap_end(active->flap, &active->event, clock_now(log->clock));
+    report(log, &active->event, active->flap, SEVERITY_INFO, "Alarm over: ");
     observers_tell(log->observers, alarm, &active->event);
     free(active);
 }

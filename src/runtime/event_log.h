@@ -1,13 +1,18 @@
-/* Where every event goes: to the database, the log and the observers. It holds the open alarms. */
+/*
+ * Where every event goes: to the database, the log and the observers. It holds the open alarms.
+ * Observers hear every change of a flapping event at once, and the disk and the log only seldom.
+ */
 #pragma once
 
 #include "os/mailbox.h"
 #include "os/timer.h"
+#include "runtime/flaps.h"
 #include "runtime/observer.h"
 #include "store/write/recorder.h"
 
 struct active_event {
     struct event event;
+    struct flap *flap; /* NULL if it began before the daemon did */
     TAILQ_ENTRY(active_event) list;
 };
 
@@ -18,6 +23,7 @@ struct event_log {
     struct recorder *recorder; /* its owner sets it, since the recorder posts here as it opens */
     int64_t clock_offset;      /* the wall clock less the monotonic one */
     TAILQ_HEAD(, active_event) active;
+    struct flaps flaps;
 };
 
 void event_log_open(struct event_log *log, const struct clock *clock, struct observers *observers,

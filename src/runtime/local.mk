@@ -10,6 +10,7 @@ library_sources += \
 	src/runtime/device_list.c \
 	src/runtime/estimation.c \
 	src/runtime/event_log.c \
+	src/runtime/flaps.c \
 	src/runtime/job.c \
 	src/runtime/job_change.c \
 	src/runtime/job_command.c \

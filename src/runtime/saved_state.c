@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "core/memory.h"
+#include "store/rescue/set_aside.h"
 
 struct saved_state {
     struct recorder *recorder;
@@ -59,4 +60,15 @@ void saved_state_put(struct saved_state *state, const char *device, const char *
         return;
     recorder_put_state(state->recorder, device, key, value);
     remember(state, device, key, value);
+}
+
+void saved_state_put_again(struct saved_state *state)
+{
+    const char *device, *key;
+    json_t *values, *value;
+
+    remember(state, "", SET_ASIDE_KEY, NULL); /* the new file has its own */
+    json_object_foreach (state->devices, device, values)
+        json_object_foreach (values, key, value)
+            recorder_put_state(state->recorder, device, key, json_string_value(value));
 }

@@ -19,3 +19,6 @@ const char *saved_state_get(const struct saved_state *state, const char *device,
 /* A NULL value removes the key. It reaches the disk with the next commit. */
 void saved_state_put(struct saved_state *state, const char *device, const char *key,
                      const char *value);
+
+/* Writes all of it again, for a new database that may not have got everything from the old. */
+void saved_state_put_again(struct saved_state *state);

@@ -83,6 +83,14 @@ void store_skip_syncs(struct store *store)
     db_script(store, "PRAGMA synchronous = NORMAL");
 }
 
+bool store_has_moved(struct store *store)
+{
+    int moved = 0;
+
+    sqlite3_file_control(store->db, "main", SQLITE_FCNTL_HAS_MOVED, &moved);
+    return moved;
+}
+
 static void set_up_new_file(struct store *store)
 {
     char *settings =
@@ -117,8 +125,10 @@ static bool make_ready(struct store *store, enum store_mode mode, struct error *
     int version = schema_version(store, schema_steps);
     if (only_reads(mode) && version == 0)
         db_fail(store, SQLITE_EMPTY, "the database is empty");
-    if (mode == STORE_WRITE && file_size(store->path, "") <= CHECKED_SIZE_MAX)
-        store_check_pages(store, QUICK_CHECK);
+    if (mode == STORE_WRITE) /* the daemon cannot start without its state */
+        store_check_pages(store, file_size(store->path, "") <= CHECKED_SIZE_MAX
+                                     ? QUICK_CHECK
+                                     : "PRAGMA main.quick_check(state)");
     if (!db_end(store, error))
         return false;
 

@@ -21,6 +21,9 @@ enum store_mode {
 struct store *store_open(const char *path, enum store_mode mode, struct error *error);
 void store_close(struct store *store);
 
+/* Whether its file has been deleted or renamed since it was opened, as when it is set aside. */
+bool store_has_moved(struct store *store);
+
 /* From now on, a call fails soon after `unwanted` has begun to say that nobody waits for it. */
 void store_give_up_when(struct store *store, bool (*unwanted)(void *context), void *context);
 

@@ -6,6 +6,7 @@ import jsonschema
 import pytest
 
 from harness import wait_for
+from servers import Receiver
 
 
 @pytest.fixture(scope="module")
@@ -13,7 +14,8 @@ def daemon(module_bench):
     sim = module_bench.sim("alhacena")
     daemon = module_bench.daemon({
         "pack": sim.device(poll_interval="50ms", alarm_cell_min_v=4.1, alarm_delay=0, model="nca"),
-        "lost": {"driver": "jbd", "link": "/none"}, "all": {"driver": "bank", "packs": "pack"}})
+        "lost": {"driver": "jbd", "link": "/none"}, "all": {"driver": "bank", "packs": "pack"}},
+        sections={"push": {"url": Receiver(module_bench).url}})
     daemon.wait_device("pack", lambda device: device["alarms"])
     return daemon
 

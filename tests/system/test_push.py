@@ -2,6 +2,7 @@
 import base64
 import datetime
 import json
+import sqlite3
 
 import pytest
 
@@ -165,6 +166,41 @@ def test_the_token_goes_in_the_scheme_that_the_server_wants(bench, trace, scheme
         wait_for(lambda: receiver.times() >= set(times))
     assert [status for _, status, _ in receiver.requests].count(401) == (scheme == "Token")
     assert not [event for event in daemon.get("/events") if event["name"] == "push_failed"]
+
+
+def test_a_range_is_sent_again_even_across_a_restart(bench, trace):
+    receiver = Receiver(bench)
+    daemon = start(bench, receiver.url)
+    times = feed(daemon, trace, [{"pack_v": 52}] * 10000)
+    wait_for(lambda: receiver.times() == set(times))
+    wait_for(lambda: daemon.sql("SELECT 1 FROM feeds WHERE number = 10000"))
+
+    receiver.judge = lambda lines: (503, {}, "")
+    receiver.lines = []
+    assert daemon.ctl_json("resend", "-d", "pack", "--from", "2026-01-01T00:01Z",
+                           "--to", "2026-01-01T00:03Z") == {"samples": 120}
+    daemon.wait_event(lambda event: event["name"] == "push_failed")
+    daemon.stop()
+    receiver.judge = lambda lines: None
+    daemon.start()
+    later = feed(daemon, trace, [{"pack_v": 53}] * 5, 10000)
+    wait_for(lambda: receiver.times() >= set(later) and not daemon.sql("SELECT 1 FROM resends"))
+    assert receiver.times() == {*times[60:180], *later}
+    assert "no [push]" in bench.daemon().ctl("resend", "-d", "pack", status=2).stderr
+
+
+def test_a_damaged_chunk_is_skipped_with_an_event(bench, trace):
+    receiver = Receiver(bench)
+    daemon = bench.daemon()
+    times = feed(daemon, trace, [{"pack_v": 52}] * 5000)
+    db = sqlite3.connect(daemon.db, isolation_level=None)
+    db.execute("UPDATE chunks SET data = substr(data, 2) WHERE number = 0")
+    db.close()
+    daemon.sections["push"] = {"url": receiver.url, "site": "barn"}
+    daemon.reload()
+    event = daemon.wait_event(lambda event: event["name"] == "push_skipped")
+    assert "from 2026-01-01T00:00:00.000Z to 2026-01-01T01:08:15.000Z" in event["message"]
+    assert receiver.times() == set(times[4096:])
 
 
 def test_only_what_has_not_settled_is_sent_again(bench, trace):

@@ -10,7 +10,8 @@ import sqlite3
 
 import pytest
 
-from harness import BMSCTL, SOURCE, bmsctl, wait_for
+from harness import BMSCTL, SOURCE, bmsctl, run, wait_for
+from servers import Receiver, wait_metric
 
 SECONDS = 20000
 PAGE = 1024
@@ -128,3 +129,84 @@ def test_an_interrupted_backup_leaves_no_partial_file(bench, db, tmp_path, numbe
     assert number == signal.SIGKILL or os.listdir(folder) == []
     bmsctl("backup", "--db", db, folder / "copy.db")
     assert os.listdir(folder) == ["copy.db"]
+
+
+def test_the_daemon_exports_past_a_damaged_chunk_and_keeps_its_file(bench, db, tmp_path):
+    spoil_second_chunk(db)
+    daemon = bench.daemon(db=db)
+    export = daemon.ctl("export", "-d", "pack", status=1)
+    assert len(rows(export)) == SECONDS - 4096 and stamp(4096) in export.stderr
+    assert "is damaged" in daemon.ctl("backup", tmp_path / "copy.db", status=1).stderr
+    daemon.wait_event(lambda event: event["name"] == "store_unreadable")
+    assert daemon.get("/status")["store"]["set_aside"] is None
+
+
+def assert_says_so(daemon):
+    aside = f"{daemon.db}.damaged"
+    wait_metric(daemon, "bmsd_store_set_aside", lambda value: value == 1)
+    assert aside in daemon.ctl("status").stdout
+    event = daemon.wait_event(lambda event: event["name"] == "store_damaged")
+    assert event["severity"] == "critical" and aside in event["message"]
+
+
+def test_the_daemon_sets_a_damaged_file_aside_and_keeps_its_tokens(bench, db):
+    daemon = bench.daemon(db=db, commit_interval="100ms")
+    kept, revoked = daemon.token("admin"), daemon.token("admin", "stolen")
+    daemon.ctl("token", "revoke", "stolen")
+    daemon.stop()
+    behead(db)
+    damaged = db.read_bytes()
+
+    daemon.devices["house"] = bench.sim("jbd").device(poll_interval="50ms")
+    daemon.start()
+    daemon.log.wait("The database was damaged")
+    sample = daemon.wait_sample("house")
+    daemon.stop()
+    daemon.start()
+    assert_says_so(daemon)
+    assert sample["time"] in daemon.ctl("export").stdout
+    assert [daemon.request("GET", "/tokens", token=token).status
+            for token in (kept, revoked)] == [200, 401]
+
+    aside = db.with_suffix(".db.damaged")
+    daemon.ctl("import", "-d", "pack", "-", input=bmsctl("export", "--db", aside).stdout)
+    assert len(rows(daemon.ctl("export", "-d", "pack"))) == SECONDS
+    assert aside.read_bytes() == damaged
+    aside.unlink()
+    wait_metric(daemon, "bmsd_store_set_aside", lambda value: value == 0)
+
+
+@pytest.mark.parametrize("table", ["chunks", "state"])
+def test_damage_that_turns_up_while_it_runs(bench, db, table):
+    receiver = Receiver(bench)
+    daemon = bench.daemon({"house": bench.sim("jbd").device(poll_interval="50ms")}, db=db,
+                          commit_interval="100ms", sections={
+                              "push": {"url": receiver.url, "start": "now", "interval": "50ms"}})
+    token = daemon.token("admin")
+    wait_for(lambda: daemon.sql("SELECT 1 FROM state WHERE key = 'tokens'"))
+    daemon.stop()
+    daemon.start()
+    [(page,)] = daemon.sql("SELECT rootpage FROM sqlite_master WHERE name = ?", table)
+    wait_for(lambda: run("sqlite3", db, "PRAGMA wal_checkpoint(TRUNCATE)",
+                         status=None).stdout.startswith("0|"))
+    zero(db, page)
+    daemon.ctl("backup", db.with_name("copy.db"), status=None)  # unless a commit has met it first
+
+    assert_says_so(daemon)
+    sample = daemon.wait_sample("house")
+    assert sample["time"] in daemon.ctl("export").stdout
+    time_ms = round(datetime.datetime.fromisoformat(sample["time"]).timestamp() * 1000)
+    wait_for(lambda: time_ms in receiver.times())
+    daemon.stop()
+    daemon.start()
+    assert daemon.request("GET", "/tokens", token=token).status == 200
+
+
+def test_damaged_tokens_do_not_stop_the_daemon(bench):
+    daemon = bench.daemon()
+    token = daemon.token("viewer")
+    daemon.stop()
+    run("sqlite3", daemon.db, "UPDATE state SET value = substr(value, 2) WHERE key = 'tokens'")
+    daemon.start()
+    daemon.wait_event(lambda event: event["name"] == "tokens_damaged")
+    assert daemon.request("GET", "/status", token=token).status == 401

@@ -17,6 +17,7 @@ check_PROGRAMS += \
 	tests/unit/test_dbc_driver \
 	tests/unit/test_energy \
 	tests/unit/test_estimator \
+	tests/unit/test_flaps \
 	tests/unit/test_fsull \
 	tests/unit/test_guide \
 	tests/unit/test_history \

@@ -11,6 +11,7 @@ import {badge, failure, table} from './widgets.js';
 
 const CONTEXT_MS = 120_000; // of history on each side of an event
 const BURST_MS = 300;
+const FLAPPING_MS = 60_000;
 
 /** @type {Record<string, string>} */
 export const KINDS = {
@@ -62,21 +63,42 @@ export function eventTable(events, showDevice = false) {
     return element;
 }
 
+/**
+ * Reloads a list for an event that is not in it. Each reading of the log has the daemon write a
+ * flapping event to its disk, so those wait longer.
+ * @type {(load: () => void) => (event: LogEvent) => void}
+ */
+export function reloader(load) {
+    const soon = coalesced(BURST_MS, load), later = coalesced(FLAPPING_MS, load);
+
+    return event => event.details?.count ? later() : soon();
+}
+
 /** @type {(query: Query, signal: AbortSignal, draw: (events: LogEvent[]) => Child) => Child} */
 export function latestEvents(query, signal, draw) {
     const content = h('div', 'events');
     const nextRequest = latestOnly(signal);
+    const reload = reloader(load);
+    /** @type {LogEvent[]} */
+    let shown = [];
 
     async function load() {
         const mine = nextRequest();
-        const result = await request('events', {query, signal: mine}).then(
-            events => events.length > 0 ? draw(events) : h('p', 'note', 'None yet.'), failure);
+        const result = await request('events', {query, signal: mine}).then(events => {
+            shown = events;
+            return events.length > 0 ? draw(events) : h('p', 'note', 'None yet.');
+        }, failure);
         if (!mine.aborted)
             patch(content, result);
     }
 
     load();
     on('connected', signal, load);
-    on('event', signal, coalesced(BURST_MS, load));
+    on('event', signal, (/** @type {LogEvent} */ event) => {
+        if (!event.details?.count || !shown.some(({id}) => id === event.id))
+            return reload(event);
+        shown = shown.map(old => old.id === event.id ? event : old);
+        return patch(content, draw(shown));
+    });
     return content;
 }

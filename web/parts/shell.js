@@ -75,8 +75,13 @@ export function daemonBanner() {
     }
 
     const store = daemon.status?.store;
-    return store && !store.ok && banner('critical', 'critical', 'Samples are not being stored',
-                                        capitalised(store.fault ?? ''));
+    if (store && !store.ok)
+        return banner('critical', 'critical', 'Samples are not being stored',
+                      capitalised(store.fault ?? ''));
+    return store?.set_aside && banner(
+        'critical', 'critical', 'The database was damaged',
+        `Recording goes on in a new one. The earlier history is in ${store.set_aside}, and ` +
+        '“bmsctl repair” saves what is intact. This notice stays until that file is removed.');
 }
 
 /**

@@ -16,7 +16,7 @@ interface Status {
     version: string;
     demo: boolean;
     time: string;
-    store: {ok: boolean, fault: string | null};
+    store: {ok: boolean, fault: string | null, set_aside: string | null};
 }
 
 interface Term {
@@ -87,7 +87,7 @@ interface LogEvent {
     end: string | null;
     acknowledged: string | null;
     acknowledged_by: string | null;
-    details: {outcome?: string, changes?: Change[]} | null;
+    details: {outcome?: string, changes?: Change[], count?: number} | null;
 }
 
 interface Param {

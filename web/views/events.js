@@ -4,9 +4,9 @@ import {download, request} from '../lib/api.js';
 import {daemon, on} from '../lib/daemon.js';
 import {h, patch} from '../lib/dom.js';
 import {queryValue, setQuery, watchQuery} from '../lib/route.js';
-import {coalesced, latestOnly} from '../lib/tasks.js';
+import {latestOnly} from '../lib/tasks.js';
 import {confirmed, reported} from '../parts/dialog.js';
-import {KINDS, eventTable} from '../parts/event-table.js';
+import {KINDS, eventTable, reloader} from '../parts/event-table.js';
 import {acknowledge} from '../parts/health.js';
 import {obtainRole} from '../parts/sign-in.js';
 import {button, empty, failure, field} from '../parts/widgets.js';
@@ -106,12 +106,12 @@ export function eventsView(name, signal) {
         load();
     }
 
-    const loadSoon = coalesced(300, load);
+    const reload = reloader(load);
     watchQuery(signal, restart);
     on('connected', signal, restart);
     on('event', signal, (/** @type {LogEvent} */ event) => {
         if (!events.has(event.id))
-            return loadSoon();
+            return reload(event);
         events.set(event.id, event);
         return draw();
     });

@@ -13,6 +13,7 @@
 
 enum {
     JOB_TIME_MAX = 5 * MINUTE,
+    LIST_PAGE = 1000,
     ACK_PAGE = 100, /* what is put at a time, well within the recorder's queue */
 };
 
@@ -76,6 +77,7 @@ static bool read_filter(const struct options *query, struct event_filter *filter
 /* So that an event which has been announced is there to be read. On a failing disk it is not. */
 static struct store *current_store(struct request *request, struct error *error)
 {
+    recorder_release_deferred(request->storage->recorder);
     recorder_flush_events(request->storage->recorder, error);
     return request_store(request, error);
 }
@@ -84,6 +86,7 @@ struct listing {
     struct request *request;
     int format;
     size_t count;
+    int64_t last_id;
 };
 
 static bool list_event(void *context, const struct event *event)
@@ -96,11 +99,30 @@ static bool list_event(void *context, const struct event *event)
     } else {
         json_t *json = event_json(event);
 
-        buffer_puts(out, listing->count++ > 0 ? "," : "");
+        buffer_puts(out, listing->count > 0 ? "," : "");
         json_write(out, json);
         json_decref(json);
     }
-    return reply_flush(listing->request);
+    listing->count++;
+    listing->last_id = event->id;
+    return true;
+}
+
+/* No reading stays open while the client is waited for, or the log would grow meanwhile. */
+static bool list_pages(struct store *store, struct event_filter filter, struct listing *listing,
+                       struct error *error)
+{
+    size_t wanted = filter.limit, before;
+
+    do {
+        before = listing->count;
+        filter.limit = MIN(wanted - before, LIST_PAGE);
+        if (!store_read_events(store, &filter, list_event, listing, error))
+            return false;
+        filter.before_id = listing->last_id;
+    } while (listing->count - before >= LIST_PAGE && listing->count < wanted &&
+             filter.before_id > 0 && reply_flush(listing->request));
+    return true;
 }
 
 static bool read_events(struct request *request, struct error *error)
@@ -119,7 +141,7 @@ static bool read_events(struct request *request, struct error *error)
         request->filename = xstrdup("events.csv");
     }
     buffer_puts(&request->body, listing.format == FORMAT_CSV ? event_csv_header : "[");
-    if (!store_read_events(store, &filter, list_event, &listing, error))
+    if (!list_pages(store, filter, &listing, error))
         return false;
     buffer_puts(&request->body, listing.format == FORMAT_CSV ? "" : "]\n");
     return true;

@@ -9,6 +9,7 @@
 #include "api/history/columns.h"
 #include "api/history/export.h"
 #include "api/history/import.h"
+#include "api/history/losses.h"
 #include "core/memory.h"
 #include "daemon/http/stored.h"
 #include "os/clock.h"
@@ -35,12 +36,12 @@ static bool get_history(struct request *request, struct error *error)
     return stored_offload(request, write_history, error);
 }
 
-static bool write_export(struct request *request, struct error *error)
+static bool send_export(struct request *request, struct store *store,
+                        const struct damage_list *lost, struct error *error)
 {
-    struct store *store = stored_open(request, STORED_SAMPLES, error);
     bool count_only = false;
 
-    if (!store || !options_switch(&request->query, "count", &count_only, error))
+    if (!options_switch(&request->query, "count", &count_only, error))
         return false;
 
     struct exporting *exporting =
@@ -48,7 +49,8 @@ static bool write_export(struct request *request, struct error *error)
     if (!exporting)
         return false;
     if (count_only) {
-        reply_json(request, json_pack("{s:I}", "samples", (json_int_t)export_count(exporting)));
+        reply_json(request, json_pack("{s:I, s:o*}", "samples", (json_int_t)export_count(exporting),
+                                      "lost", lost ? losses_json(lost) : NULL));
         return export_close(exporting, error);
     }
 
@@ -58,6 +60,22 @@ static bool write_export(struct request *request, struct error *error)
     while (export_next(exporting, &request->body) && reply_flush(request))
         continue;
     return export_close(exporting, error);
+}
+
+static bool write_export(struct request *request, struct error *error)
+{
+    struct store *store = stored_open(request, STORED_SAMPLES, error);
+    struct damage_list lost = {0};
+    bool intact = false;
+
+    if (!store || !options_switch(&request->query, "intact", &intact, error))
+        return false;
+    store_note_damage_in(store, intact ? &lost : NULL);
+
+    bool ok = send_export(request, store, intact ? &lost : NULL, error);
+    store_note_damage_in(store, NULL);
+    damage_list_free(&lost);
+    return ok;
 }
 
 static bool get_export(struct request *request, struct error *error)
@@ -194,6 +212,7 @@ static const struct option_spec export_keys[] = {
     KEY_CHANNELS,
     {"format", "FORMAT", "csv or jsonl"},
     {"count", NULL, "only say how many samples there are"},
+    {"intact", NULL, "leave damaged samples out and do not fail; with count, list them as lost"},
     {0},
 };
 

@@ -45,6 +45,8 @@ static void put_store(struct exposition *page, struct recorder *recorder)
 
     recorder_health(recorder, &health);
     exposition_single(page, "bmsd_store_up", "Whether samples can be stored", !health.failing, 0);
+    exposition_single(page, "bmsd_store_set_aside", "Whether a damaged database has been set aside",
+                      health.set_aside[0] != '\0', 0);
     exposition_single(page, "bmsd_store_size_bytes", "Size of the database", health.file_size, 0);
     exposition_single(page, "bmsd_store_written_samples_total", "Samples stored",
                       health.samples_stored, 0);

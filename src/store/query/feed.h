@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "store/store.h"
+#include "store/damage.h"
 
 struct feed;
 
@@ -33,6 +33,9 @@ bool feed_read(struct feed *feed,
                bool (*visit)(void *context, const char *device, const struct sample *sample),
                void *context, struct error *error);
 
+/* The samples that the latest feed_read() has passed over. */
+const struct damage_list *feed_skipped(const struct feed *feed);
+
 /* All that the latest feed_read() gave has been sent. If this fails, only a restart repeats it. */
 bool feed_acknowledge(struct feed *feed, struct error *error);
 
@@ -46,6 +49,13 @@ bool feed_checkpoint(struct feed *feed, struct error *error);
 
 /* How many samples wait to be acknowledged. */
 bool feed_backlog(struct feed *feed, uint64_t *samples, struct error *error);
+
+/*
+ * Has a feed give a device's samples with from_ms <= time < to_ms once more, starting at its next
+ * read. The feed may be open on another connection. Ranges that are pending together are joined.
+ */
+bool feed_resend(struct store *store, const char *name, const char *device, int64_t from_ms,
+                 int64_t to_ms, struct error *error);
 
 /* Forgets a feed that is no longer wanted, so that retention stops minding it. */
 bool feed_remove(struct store *store, const char *name, struct error *error);

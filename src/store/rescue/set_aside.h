@@ -9,6 +9,9 @@
 /* The daemon's state has the old file's new name under this key. */
 #define SET_ASIDE_KEY "set_aside"
 
+/* The name of the event that says that a damaged file has been set aside. */
+#define SET_ASIDE_EVENT "store_damaged"
+
 /*
  * Makes the new file, with the old one's events and state, beside it. *aside, which is to be freed,
  * is the name that the old one will get.

@@ -37,6 +37,8 @@ struct recorder {
     pthread_cond_t work, done;
     struct recorder_settings settings;
     struct commit incoming;
+    struct batch deferred; /* events, which join `incoming` at `deferred_due` or before */
+    int64_t deferred_due;
     size_t held_bytes, held_events;
     int64_t commit_due, prune_due;
     uint64_t flushes_asked, flushes_done;
@@ -83,12 +85,38 @@ void recorder_add_sample(struct recorder *recorder, const char *device, const st
     pthread_mutex_unlock(&recorder->mutex);
 }
 
+static void take_deferred(struct recorder *recorder)
+{
+    batch_move_notes(&recorder->incoming.batch, &recorder->deferred);
+    recorder->deferred_due = NEVER;
+}
+
+void recorder_defer_event(struct recorder *recorder, const struct event *event)
+{
+    pthread_mutex_lock(&recorder->mutex);
+    batch_put_event(&recorder->deferred, event);
+    if (recorder->deferred_due == NEVER) {
+        recorder->deferred_due = monotonic_ms() + RECORDER_DEFERRAL;
+        pthread_cond_signal(&recorder->work);
+    }
+    pthread_mutex_unlock(&recorder->mutex);
+}
+
+void recorder_release_deferred(struct recorder *recorder)
+{
+    pthread_mutex_lock(&recorder->mutex);
+    take_deferred(recorder);
+    pthread_cond_signal(&recorder->work);
+    pthread_mutex_unlock(&recorder->mutex);
+}
+
 void recorder_put_event(struct recorder *recorder, struct event *event)
 {
     struct batch *batch = &recorder->incoming.batch;
     bool is_new = event->id == 0;
 
     pthread_mutex_lock(&recorder->mutex);
+    take_deferred(recorder);
     if (is_new)
         event->id = ++recorder->last_event_id;
 
@@ -149,6 +177,8 @@ static bool flush(struct recorder *recorder, bool samples_too, struct error *err
 {
     pthread_mutex_lock(&recorder->mutex);
     recorder->samples_asked |= samples_too;
+    if (samples_too)
+        take_deferred(recorder);
 
     uint64_t turn = ++recorder->flushes_asked;
     pthread_cond_signal(&recorder->work);
@@ -251,6 +281,11 @@ static struct turn wait_for_turn(struct recorder *recorder)
         bool healthy = !recorder->health.failing;
         int64_t now = monotonic_ms();
         int64_t due = MIN(recorder->commit_due, healthy ? recorder->prune_due : NEVER);
+
+        if (now >= recorder->deferred_due)
+            take_deferred(recorder);
+        due = MIN(due, recorder->deferred_due);
+
         struct timespec until = {(time_t)(due / SECOND), (long)(due % SECOND * 1000000)};
 
         everything = now >= recorder->commit_due || incoming->last || recorder->samples_asked;
@@ -399,6 +434,7 @@ static void destroy(struct recorder *recorder)
         writer_close(recorder->writer);
     batch_free(&recorder->held.batch);
     batch_free(&recorder->incoming.batch);
+    batch_free(&recorder->deferred);
     pthread_cond_destroy(&recorder->work);
     pthread_cond_destroy(&recorder->done);
     pthread_mutex_destroy(&recorder->mutex);
@@ -423,6 +459,7 @@ struct recorder *recorder_open(const char *path, const struct recorder_settings 
     recorder->listener = listener;
     recorder->context = context;
     recorder->settings = *settings;
+    recorder->deferred_due = NEVER;
     recorder->writer = writer_open(path, announce, recorder, error);
     if (recorder->writer) {
         recorder->last_event_id = writer_last_event_id(recorder->writer);

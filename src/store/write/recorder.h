@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "core/duration.h"
 #include "store/store.h"
 #include "store/write/recorder_settings.h"
 
@@ -12,6 +13,8 @@ enum {
     RECORDER_BACKLOG_BYTES = 16 << 20, /* about two days of a 16-cell pack at 1 Hz */
     RECORDER_BACKLOG_EVENTS = 4096,
 };
+
+#define RECORDER_DEFERRAL (5 * MINUTE)
 
 struct recorder;
 
@@ -51,6 +54,13 @@ void recorder_note_error(struct recorder *recorder, const struct error *error);
 
 /* Adds an event and gives it an id, or replaces the one with its id. Commits at once. */
 void recorder_put_event(struct recorder *recorder, struct event *event);
+
+/*
+ * Replaces an event that changes too often to be written each time. It goes with the next other
+ * event or recorder_flush(), when it is released, or else within RECORDER_DEFERRAL.
+ */
+void recorder_defer_event(struct recorder *recorder, const struct event *event);
+void recorder_release_deferred(struct recorder *recorder);
 
 /* Keeps a small text across restarts; NULL removes it. `device` is "" for the daemon's own. */
 void recorder_put_state(struct recorder *recorder, const char *device, const char *key,

@@ -138,7 +138,7 @@ static void describe_setting_aside(struct event *event, const char *aside,
 
     for (size_t i = 0; i < lost->count; i++)
         state_lost |= lost->items[i].kind == DAMAGE_STATE;
-    *event = event_make("", EVENT_SYSTEM, SEVERITY_CRITICAL, "store_damaged", wall_ms());
+    *event = event_make("", EVENT_SYSTEM, SEVERITY_CRITICAL, SET_ASIDE_EVENT, wall_ms());
     event_describe(event,
                    "The database was damaged, so recording goes on in a new one. The earlier "
                    "history is in %s, and `bmsctl repair` saves what is intact.%s Cause: %s",
@@ -338,6 +338,7 @@ void writer_check(struct writer *writer, const struct error *finding)
 
     if (!writer->store || monotonic_ms() < writer->check_due)
         return;
+    sqlite3_db_release_memory(writer->store->db); /* or cached pages would hide it */
     store_check_pages(writer->store, QUICK_CHECK);
     writer->check_due = monotonic_ms() + CHECK_INTERVAL;
     if (!db_end(writer->store, &error) && replace_if_damaged(writer, &disk_failed, &error))
