@@ -20,6 +20,7 @@ check_PROGRAMS += \
 	tests/unit/test_flaps \
 	tests/unit/test_fsull \
 	tests/unit/test_guide \
+	tests/unit/test_health \
 	tests/unit/test_history \
 	tests/unit/test_jbd \
 	tests/unit/test_limiting_cell \

@@ -195,21 +195,23 @@ static struct line_fit fit_near(const struct health_capacity *capacity, int64_t 
     return fit;
 }
 
-static double smoothed_at(const struct health_capacity *capacity, int64_t time_ms,
-                          double width_years, double usable)
+static struct measure smoothed_at(const struct health_capacity *capacity, int64_t time_ms,
+                                  double width_years, double usable)
 {
     struct line_fit fit = fit_near(capacity, time_ms, width_years, usable);
+    double slope = line_fit_slope(&fit, 0.15 * mean_of(fit.y)).value;
 
-    return line_fit_at(&fit, line_fit_slope(&fit, 0.15 * mean_of(fit.y)).value, 0);
+    return (struct measure){line_fit_at(&fit, slope, 0), 1 / sqrt(fit.y.weight)};
 }
 
 /* Smoothed over months, unless the nearest weeks show that the pack has left that line. */
 static double capacity_at(const struct health_capacity *capacity, int64_t time_ms, double usable)
 {
-    double months_ah = smoothed_at(capacity, time_ms, 0.15, usable);
-    double weeks_ah = smoothed_at(capacity, time_ms, 0.015, usable);
+    struct measure months = smoothed_at(capacity, time_ms, 0.15, usable);
+    struct measure weeks = smoothed_at(capacity, time_ms, 0.015, usable);
 
-    return linear(weeks_ah, months_ah, robust_weight((weeks_ah / months_ah - 1) / 0.03));
+    return linear(weeks.value, months.value,
+                  robust_weight((weeks.value - months.value) / (2 * weeks.sigma)));
 }
 
 /* The tests' errors are mostly the same each time, so that many are no better than the best. */

@@ -95,7 +95,7 @@ static void falling_charge(struct health_evidence *evidence, const struct health
     name(evidence, "Charge against the typical cell", "time", "charge_pct");
     for (size_t i = 0; i < report->period_count; i++) {
         const struct health_period *period = &report->periods[i];
-        double behind = period->cells[cell].departures[CAUSE_IMBALANCE];
+        double behind = period->cells[cell].behind;
 
         if (!isnan(behind))
             add(evidence, (double)period->to_ms, -100 * behind, 0);

@@ -88,7 +88,7 @@ static int64_t leaking_since(const struct health_report *report, size_t cell)
     double least = INFINITY;
 
     for (size_t i = 0; i < report->period_count; i++) {
-        double behind = report->periods[i].cells[cell].departures[CAUSE_IMBALANCE];
+        double behind = report->periods[i].cells[cell].behind;
 
         least = fmin(least, behind);
         if (behind < least + 0.002)
@@ -132,20 +132,33 @@ static bool find_sensor_fault(const struct inquiry *inquiry, size_t cell)
     return true;
 }
 
+/* A cell that is out of balance need be falling only half as fast for a leak to be the cause. */
+static bool leaks(const struct inquiry *inquiry, size_t cell, struct symptom *symptom)
+{
+    const struct overlay *own = &inquiry->cells[cell];
+    struct symptom imbalance;
+
+    if (!(own->departures[CAUSE_IMBALANCE].value + own->made_up > LEAK_BEHIND_MIN))
+        return false;
+    if (departs(inquiry, cell, CAUSE_LEAK, symptom))
+        return true;
+    symptom->limit = criteria[CAUSE_LEAK].most / 2;
+    return departs(inquiry, cell, CAUSE_IMBALANCE, &imbalance) &&
+           criteria_exceeded(own->departures[CAUSE_LEAK], symptom->limit);
+}
+
 /* A cell that is small, or that leaks, is out of balance as a result. */
 static void find_charge_fault(const struct inquiry *inquiry, size_t cell)
 {
-    const struct overlay *own = &inquiry->cells[cell];
     size_t before = inquiry->report->finding_count;
     struct symptom symptom;
     int64_t since_ms;
 
     if (departs(inquiry, cell, CAUSE_CAPACITY, &symptom))
         add(inquiry, &symptom, shown_since(inquiry->report, &symptom));
-    if (departs(inquiry, cell, CAUSE_LEAK, &symptom) &&
-        own->departures[CAUSE_IMBALANCE].value > LEAK_BEHIND_MIN)
+    if (leaks(inquiry, cell, &symptom))
         add(inquiry, &symptom, leaking_since(inquiry->report, cell));
-    else if (!criteria_checked(CAUSE_LEAK, own->departures[CAUSE_LEAK]) &&
+    else if (!criteria_checked(CAUSE_LEAK, inquiry->cells[cell].departures[CAUSE_LEAK]) &&
              readings_fall_at_rest(inquiry->season->days, cell, &symptom, &since_ms))
         add(inquiry, &symptom, since_ms);
     if (inquiry->report->finding_count == before &&

@@ -29,6 +29,8 @@ static struct health_trend_cell shown(const struct overlay *cell, double typical
                                         ? (float)cell->departures[cause].value
                                         : NAN;
     figures.resistance_ohm = (float)typical_ohm * (1 + figures.departures[CAUSE_RESISTANCE]);
+    figures.behind =
+        criteria_shows(CAUSE_IMBALANCE, cell->behind) ? (float)cell->behind.value : NAN;
     return figures;
 }
 
@@ -45,10 +47,8 @@ static void add_trend(struct health_report *report, const struct season *season)
         };
 
         season_compare(season, i, i + 1, cells);
-        for (size_t cell = 0; cell < season->cell_count; cell++) {
+        for (size_t cell = 0; cell < season->cell_count; cell++)
             period.cells[cell] = shown(&cells[cell], from->typical_ohm);
-            period.cells[cell].departures[CAUSE_LEAK] = NAN;
-        }
         report->periods = grow_array(report->periods, report->period_count, sizeof period);
         report->periods[report->period_count++] = period;
     }
@@ -58,16 +58,15 @@ static void add_trend(struct health_report *report, const struct season *season)
 /* A longer stretch is more exact, but it dilutes a fault that is new, and blurs a change. */
 static void keep_better(struct measure *kept, struct measure longer, enum health_cause cause)
 {
-    bool faulty = kept->value - 2 * kept->sigma > criteria[cause].most;
-    double change = kept->value - longer.value;
+    double fall = kept->value - longer.value, most = criteria[cause].most;
+    bool diluted = kept->value - 2 * kept->sigma > most && longer.value < most;
 
     /* An internal short comes and goes, so a few quiet weeks do not clear a cell of one. */
-    bool changed =
-        (cause == CAUSE_LEAK ? change : fabs(change)) > 4 * hypot(kept->sigma, longer.sigma);
+    bool changed = (cause == CAUSE_LEAK ? fall : fabs(fall)) > 4 * hypot(kept->sigma, longer.sigma);
 
-    if (!criteria_settled(cause, *kept) &&
-        !(criteria_checked(cause, *kept) && (faulty || changed)) &&
-        longer.sigma < 0.8 * kept->sigma)
+    if (criteria_settled(cause, *kept) || (criteria_checked(cause, *kept) && (diluted || changed)))
+        return;
+    if (longer.sigma < 0.8 * kept->sigma)
         *kept = longer;
 }
 
@@ -83,6 +82,7 @@ static struct overlay *compare_latest(const struct season *season)
         length = MIN(length < 3 ? 3 : 2 * length + 1, count);
         season_compare(season, count - length, count, longer);
         for (size_t i = 0; i < season->cell_count; i++) {
+            cells[i].made_up = longer[i].made_up;
             keep_better(&cells[i].behind, longer[i].behind, CAUSE_IMBALANCE);
             for (int cause = 0; cause < CAUSE_COUNT; cause++)
                 keep_better(&cells[i].departures[cause], longer[i].departures[cause], cause);

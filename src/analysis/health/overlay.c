@@ -267,29 +267,53 @@ static void covariance_column(struct least_squares *equations, int parameter, do
             column[i] = INFINITY;
 }
 
-static void conclude(struct overlay *overlay, const struct problem *problem,
-                     const struct guess *best)
+/* That a fault is rare is no evidence that this cell has none, so its prior must not count. */
+static void forget_prior(struct least_squares *equations, const struct guess *best, int parameter)
+{
+    equations->normal[parameter * PARAMETER_COUNT + parameter] -=
+        (1 - 1e-3) * prior_weight(best, parameter);
+}
+
+/* Fills in the parameters with their sigmas, and returns the share behind at a depth. */
+static struct measure find_sigmas(const struct problem *problem, const struct guess *best,
+                                  double depth, struct measure *found)
 {
     double covariance[PARAMETER_COUNT][PARAMETER_COUNT];
-    struct measure found[PARAMETER_COUNT];
     struct least_squares equations;
     double inflation = sqrt(fmax(linearise(problem, best, &equations), 1));
 
+    /* These two can pass for each other, so neither is known unless the other is. */
+    forget_prior(&equations, best, BEHIND);
+    forget_prior(&equations, best, STRETCH);
     for (int i = 0; i < PARAMETER_COUNT; i++) {
         covariance_column(&equations, i, covariance[i]);
 
-        /* Without its own prior: that a fault is rare is no evidence that this cell has none. */
-        double information = 1 / covariance[i][i] - prior_weight(best, i);
+        double information = 1 / covariance[i][i] - (i > STRETCH ? prior_weight(best, i) : 0);
         found[i] = (struct measure){best->values[i], inflation / sqrt(fmax(information, 1e-9))};
     }
     least_squares_free(&equations);
 
-    /* Over a short part of the curve, a small difference of shape looks like one of capacity. */
-    double least_depth = INFINITY, most_depth = -INFINITY;
+    double variance = covariance[BEHIND][BEHIND] + 2 * depth * covariance[BEHIND][STRETCH] +
+                      square(depth) * covariance[STRETCH][STRETCH];
+    return (struct measure){best->values[BEHIND] + depth * best->values[STRETCH],
+                            inflation * sqrt(variance)};
+}
+
+static void conclude(struct overlay *overlay, const struct problem *problem,
+                     const struct guess *best)
+{
+    double least_depth = INFINITY, most_depth = -INFINITY, least_bled = 0;
+    struct measure found[PARAMETER_COUNT];
+
     for (size_t i = 0; i < problem->count; i++) {
         least_depth = fmin(least_depth, problem->observations[i].depth);
         most_depth = fmax(most_depth, problem->observations[i].depth);
+        least_bled = fmin(least_bled, -problem->observations[i].bled);
     }
+    overlay->behind = find_sigmas(problem, best, most_depth, found);
+    overlay->made_up = -least_bled * (BLEED_TYPICAL_A + best->values[BLEED]);
+
+    /* Over a short part of the curve, a small difference of shape looks like one of capacity. */
     found[STRETCH].sigma = hypot(found[STRETCH].sigma, 0.005 / (most_depth - least_depth + 1e-9));
 
     /* What the curve has wrong about a shift is the same in every bin, and looks like other faults.
@@ -304,11 +328,6 @@ static void conclude(struct overlay *overlay, const struct problem *problem,
     overlay->departures[CAUSE_LEAK] = found[LEAK];
     overlay->departures[CAUSE_IMBALANCE] = found[BEHIND];
     overlay->departures[CAUSE_SENSOR] = found[OFFSET];
-
-    double variance = covariance[BEHIND][BEHIND] + 2 * most_depth * covariance[BEHIND][STRETCH] +
-                      square(most_depth) * covariance[STRETCH][STRETCH];
-    overlay->behind = (struct measure){best->values[BEHIND] + most_depth * best->values[STRETCH],
-                                       inflation * sqrt(variance)};
 }
 
 void overlay_fit(struct overlay *overlay, const struct track *track, const struct bin *bins,
@@ -316,7 +335,7 @@ void overlay_fit(struct overlay *overlay, const struct track *track, const struc
 {
     struct problem problem = {.track = track, .shape_error = SHAPE_ERROR};
 
-    overlay->behind = UNMEASURED;
+    *overlay = (struct overlay){.behind = UNMEASURED};
     for (int i = 0; i < CAUSE_COUNT; i++)
         overlay->departures[i] = UNMEASURED;
     if (count == 0)

@@ -13,6 +13,9 @@ struct overlay {
 
     /* The share that it is behind where the pack was emptiest, whatever the cause. */
     struct measure behind;
+
+    /* The share that the balancer has made up to it, by bleeding the others. */
+    double made_up;
 };
 
 void overlay_fit(struct overlay *overlay, const struct track *track, const struct bin *bins,

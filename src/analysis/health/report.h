@@ -65,7 +65,8 @@ struct health_cell {
 
 /* One cell in one period. */
 struct health_trend_cell {
-    float departures[CAUSE_COUNT]; /* that of a leak is NaN: it is the slope of the imbalance */
+    float departures[CAUSE_COUNT]; /* one period is too short to show a leak */
+    float behind;                  /* the share that it lacked where the pack was emptiest */
     float resistance_ohm;
 };
 
