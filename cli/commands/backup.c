@@ -68,7 +68,7 @@ static bool run(const struct invocation *call, struct error *error)
     if (with_archive(call, STORE_READ, back_up, error))
         return true;
     if (error->kind == ERROR_DAMAGED)
-        error_prefix(error, "no backup was made; `bmsctl repair` saves what is intact");
+        error_prefix(error, "no backup was made (`bmsctl repair` saves what is intact)");
     return false;
 }
 

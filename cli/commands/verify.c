@@ -16,7 +16,7 @@ static bool explain_damage(const struct invocation *call, const char *path, stru
                                   : NULL);
         trial = *error;
         error_set(error, ERROR_DAMAGED,
-                  "%s\n`bmsctl repair --db %s --output NEW` saves what is intact", trial.message,
+                  "%s; `bmsctl repair --db %s --output NEW` saves what is intact", trial.message,
                   path);
     } else if (error->kind == ERROR_DAMAGED) {
         fprintf(stderr, "Cannot tell what is intact: %s\n", trial.message);

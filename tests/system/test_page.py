@@ -96,6 +96,15 @@ def test_a_lost_daemon_shows_and_is_found_again(page, lone):
     page.miss(".old, .banner")
 
 
+def test_a_database_that_was_set_aside_shows(page, lone):
+    lone.stop()
+    with open(lone.db, "r+b") as file:
+        file.write(bytes(1024))
+    lone.start()
+    page.open(lone)
+    assert "bmsd.db.damaged" in page.see(".daemon-banner", "The database was damaged")
+
+
 def test_a_frozen_daemon_counts_as_lost(page, lone):
     page.open(lone)
     page.see(".heading", "Live")

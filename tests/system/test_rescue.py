@@ -1,5 +1,6 @@
-"""A database that is cut or has a hole: verify, repair, export, backup and the daemon."""
+"""A database that is cut, has a hole or has a wrong clock: the commands and the daemon."""
 import datetime
+import glob
 import json
 import os
 import random
@@ -210,3 +211,16 @@ def test_damaged_tokens_do_not_stop_the_daemon(bench):
     daemon.start()
     daemon.wait_event(lambda event: event["name"] == "tokens_damaged")
     assert daemon.request("GET", "/status", token=token).status == 401
+
+
+def test_a_clock_that_jumps_ahead_deletes_nothing_at_a_restart(bench):
+    [library] = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
+    daemon = bench.daemon(keep_for="30d", env={
+        "LD_PRELOAD": library, "FAKETIME": "-60d", "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+        "ASAN_OPTIONS": "verify_asan_link_order=0"})
+    daemon.ctl("import", "-d", "pack", "--start", "-61d", "-", input="time_s,pack_v\n0,52\n1,53\n")
+    daemon.stop()
+    daemon.env = None
+    daemon.start()
+    daemon.stop()
+    assert len(rows(bmsctl("export", "--db", daemon.db))) == 2
