@@ -216,5 +216,6 @@ void event_log_acknowledge(struct event_log *log, struct active_event *active, c
 {
     active->event.acknowledged_ms = event_log_time(log);
     utf8_copy(active->event.acknowledged_by, by);
+    recorder_release_deferred(log->recorder); /* or an earlier state would be written over this */
     record(log, &active->event);
 }

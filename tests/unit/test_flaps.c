@@ -100,8 +100,14 @@ static void a_fold_is_active_and_unacknowledged_each_time(void **state UNUSED)
 
     struct active_event *active = raise_alarm(&bench);
     event_log_acknowledge(&bench.log, active, "user pi");
+    assert_int_equal(ask(&bench, "SELECT id FROM events WHERE acknowledged_ms NOT NULL"), 3);
     event_log_end(&bench.log, active, NULL);
+
+    /* As the API does to acknowledge an event that is over, while it is just coming back. */
+    struct event stale = LIST_FIRST(&bench.log.flaps)->first;
+    stale.end_ms = stale.acknowledged_ms = stale.start_ms;
     active = raise_alarm(&bench);
+    recorder_put_event(bench.log.recorder, &stale);
     assert_string_equal(active->event.message, "High (10 times)");
     assert_int_equal(
         ask(&bench, "SELECT id FROM events WHERE end_ms IS NULL AND acknowledged_ms IS NULL"), 3);

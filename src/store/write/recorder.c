@@ -116,7 +116,6 @@ void recorder_put_event(struct recorder *recorder, struct event *event)
     bool is_new = event->id == 0;
 
     pthread_mutex_lock(&recorder->mutex);
-    take_deferred(recorder);
     if (is_new)
         event->id = ++recorder->last_event_id;
 
@@ -125,6 +124,7 @@ void recorder_put_event(struct recorder *recorder, struct event *event)
         batch_put_event(batch, event);
     else
         recorder->health.events_dropped++;
+    take_deferred(recorder); /* last, since it is newer than a copy that was read from the file */
     pthread_cond_signal(&recorder->work);
     pthread_mutex_unlock(&recorder->mutex);
 }
