@@ -215,12 +215,19 @@ static int64_t run_trials(struct probe *probe, int64_t now)
     return probe->up ? MIN(next, step_end(probe)) : 0;
 }
 
+static bool is_pseudo_terminal(const char *address)
+{
+    const char *path = strchr(address, '/');
+    char real[PATH_MAX];
+
+    return path && realpath(path, real) && strstr(real, "/dev/pts/") == real;
+}
+
 /* An emulator on a pseudo-terminal is heard at any rate, even one that its board never uses. */
 static int rate_found(const struct probe *probe, const struct driver *driver)
 {
-    char real[PATH_MAX];
     bool by_chance = !probe->plan.rate_is_fixed && !driver_runs_at(driver, probe->rate) &&
-                     realpath(probe->address, real) && strstr(real, "/dev/pts/");
+                     is_pseudo_terminal(probe->address);
 
     return by_chance ? driver->rates[0] : probe->rate;
 }
