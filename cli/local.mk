@@ -5,6 +5,7 @@ commands += \
 	cli/commands/set.c \
 	cli/commands/command.c \
 	cli/commands/monitor.c \
+	cli/commands/wait.c \
 	cli/commands/events.c \
 	cli/commands/ack.c \
 	cli/commands/history.c \
@@ -52,7 +53,7 @@ cli_sources += \
 	cli/monitor/lines.c \
 	cli/monitor/model.c \
 	cli/monitor/screen.c \
-	cli/monitor/subscription.c \
+	cli/client/subscription.c \
 	cli/monitor/term_writer.c \
 	cli/monitor/view.c \
 	cli/param_file.c \
@@ -62,4 +63,5 @@ cli_sources += \
 	cli/print/table.c \
 	cli/print/violations.c \
 	cli/sim/life.c \
+	cli/wait/condition.c \
 	cli/sim/balance.c

@@ -3,12 +3,13 @@ systemdunitdir = $(prefix)/lib/systemd/system
 sysusersdir = $(prefix)/lib/sysusers.d
 config_file = $(DESTDIR)$(sysconfdir)/bmsd/bmsd.conf
 
-nodist_systemdunit_DATA = generated/bmsd.service
+nodist_systemdunit_DATA = generated/bmsd.service generated/bmsd-poweroff@.service
 nodist_sysusers_DATA = generated/bmsd.conf
 dist_examples_DATA += systemd/70-bmsd.rules systemd/80-can0.network
-EXTRA_DIST += systemd/bmsd.service.in systemd/bmsd.sysusers debian tests/release
+EXTRA_DIST += systemd/bmsd.service.in systemd/bmsd-poweroff@.service.in systemd/bmsd.sysusers \
+	debian tests/release
 
-generated/bmsd.service: systemd/bmsd.service.in Makefile
+generated/%.service: systemd/%.service.in Makefile
 	$(AM_V_GEN)$(MKDIR_P) generated && sed 's|@bindir[@]|$(bindir)|' $< >$@
 
 generated/bmsd.conf: systemd/bmsd.sysusers

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cli/monitor/subscription.h"
+#include "cli/client/subscription.h"
 #include "core/duration.h"
 #include "core/memory.h"
 #include "core/utf8.h"

@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "cli/client/client.h"
-#include "cli/monitor/subscription.h"
+#include "cli/client/subscription.h"
 #include "cli/monitor/term_writer.h"
 #include "cli/monitor/view.h"
 #include "core/utf8.h"

@@ -53,6 +53,9 @@ ISO 8601, in UTC unless they have an offset, or relative, as in -2h.
 *monitor* [*--count* _N_]
 	Full-screen on a terminal; otherwise a line for each sample.
 
+*wait* _CONDITION_... [*--for* _DURATION_] [*--timeout* _DURATION_]
+	Return once a comparison such as _soc\_pct<10_, or an alarm, has held that long on live data.
+
 ## History
 
 With *--db* _FILE_, all but *events* and *ack* need no daemon.

@@ -17,7 +17,7 @@ class Machine:
         agent, guest_agent = socket.socketpair()
         monitor, guest_monitor = socket.socketpair()
         command = [
-            "qemu-system-x86_64", "-m", "768", "-nodefaults", "-display", "none",
+            "qemu-system-x86_64", "-m", "768", "-nodefaults", "-display", "none", "-no-shutdown",
             # Never KVM: some virtual hosts offer one on which the guest hangs before it boots.
             "-accel", "tcg",
             "-kernel", images.kernel() / "vmlinuz", "-initrd", initrd,
@@ -88,6 +88,17 @@ class Machine:
         self.agent.sendall(b"reboot\n")
         self.read_until(rb"@@ready\n")
 
+    def wait_until_off(self):
+        deadline = time.monotonic() + PATIENCE
+        while self.ask_qemu("query-status")["status"] != "shutdown":
+            assert time.monotonic() < deadline, "the guest is still on"
+            time.sleep(0.1)
+
+    def switch_on(self):
+        self.ask_qemu("system_reset")
+        self.ask_qemu("cont")
+        self.read_until(rb"@@ready\n")
+
     def ask_qemu(self, command, **arguments):
         print(json.dumps({"execute": command, "arguments": arguments}), file=self.monitor,
               flush=True)
@@ -95,7 +106,7 @@ class Machine:
             answer = json.loads(line)
             assert "error" not in answer, answer
             if "return" in answer:
-                return
+                return answer["return"]
         raise AssertionError("QEMU has ended")
 
     def plug(self, name, port=None):

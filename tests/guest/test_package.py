@@ -153,6 +153,30 @@ def test_it_starts_at_boot_with_its_data(system, autobms):
     assert {3.511, 3.522, 3.533} <= marks(system)
 
 
+def test_it_powers_off_for_a_low_battery_and_for_nothing_else(system, autobms):
+    unit = "bmsd-poweroff@pack"
+    assert system.attempt(f"systemctl is-enabled {unit}")[1] == "disabled\n"
+    folder = f"/run/systemd/system/{unit}.service.d"
+    system.run(f"mkdir {folder} && printf '[Service]\\nEnvironment=FOR=2s\\n' >{folder}/for.conf")
+    autobms.control("set soc_pct 5")
+    system.wait_for("bmsctl -d pack get soc_pct", lambda output: float(output) < 10)
+    autobms.control("fault silence on")
+    system.wait_for("! bmsctl -d pack get soc_pct")
+
+    # Neither the low value of a silent board nor being stopped sets it off.
+    system.run(f"systemctl start {unit}")
+    system.wait_for(f"journalctl -u {unit} | grep 'No live data'")
+    system.attempt("bmsctl -d pack wait 'soc_pct<10' --timeout 5s")
+    system.run(f"systemctl stop {unit} && systemctl start {unit}")
+    assert system.run("systemctl list-jobs poweroff.target") == "No jobs running.\n"
+
+    autobms.control("fault silence off")
+    system.wait_until_off()
+    autobms.control("unset soc_pct")
+    system.switch_on()
+    system.wait_for("bmsctl -d pack export --from -1d --channels soc_pct | grep ',5'")
+
+
 def test_a_purge_stops_it_and_leaves_the_history(system):
     system.run("dpkg --purge bmsd")
     assert service(system, "ActiveState") == "inactive"

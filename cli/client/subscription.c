@@ -1,4 +1,4 @@
-#include "cli/monitor/subscription.h"
+#include "cli/client/subscription.h"
 
 #include <poll.h>
 #include <stdlib.h>
