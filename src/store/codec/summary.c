@@ -27,8 +27,12 @@ enum {
     SYMBOL_FILLER = 15,
 };
 
-static const char symbols[16][SYMBOL_SIZE + 1] = {"0", "1", "2", "3",   "4", "5",  "6",    "7",
-                                                  "8", "9", ",", "],[", "-", "0,", "0],[", ""};
+static const struct symbol {
+    char text[SYMBOL_SIZE + 1];
+    uint8_t length;
+} symbols[16] = {{"0", 1}, {"1", 1},  {"2", 1},    {"3", 1}, {"4", 1}, {"5", 1},
+                 {"6", 1}, {"7", 1},  {"8", 1},    {"9", 1}, {",", 1}, {"],[", 3},
+                 {"-", 1}, {"0,", 2}, {"0],[", 4}, {"", 0}};
 
 void tally_add_values(struct tally *tally, const int32_t *values, size_t count)
 {
@@ -112,12 +116,12 @@ static unsigned take_symbol(const char **at, bool plain_digits)
 {
     if (**at >= (plain_digits ? '0' : '1') && **at <= '9')
         return (unsigned)(*(*at)++ - '0');
-    for (unsigned symbol = SYMBOL_FILLER; symbol-- > 0;) {
-        size_t length = strlen(symbols[symbol]);
+    for (unsigned code = SYMBOL_FILLER; code-- > 0;) {
+        const struct symbol *symbol = &symbols[code];
 
-        if (**at == symbols[symbol][0] && strncmp(*at, symbols[symbol], length) == 0) {
-            *at += length;
-            return symbol;
+        if (**at == symbol->text[0] && strncmp(*at, symbol->text, symbol->length) == 0) {
+            *at += symbol->length;
+            return code;
         }
     }
     return SYMBOL_FILLER;
@@ -176,7 +180,9 @@ bool summary_parse(const char *json, unsigned last_id, struct summary *summary)
 {
     uint64_t usual = 0;
 
-    summary_free(summary);
+    for (size_t id = 0; id < summary->count; id++)
+        summary->tallies[id] = (struct tally){0};
+    summary->incomplete = false;
     if (strcmp(json, "[]") == 0)
         return true;
     for (uint64_t place = 0; *json == (place ? ',' : '['); place++) {
@@ -203,6 +209,13 @@ bool summary_parse(const char *json, unsigned last_id, struct summary *summary)
     return strcmp(json, "]") == 0;
 }
 
+/* Copying a fixed size is several times as fast as copying a string. */
+static char *put_symbol(char *at, unsigned code)
+{
+    memcpy(at, symbols[code].text, SYMBOL_SIZE);
+    return at + symbols[code].length;
+}
+
 bool summary_decode(const void *blob, size_t size, struct summary_key key, unsigned last_id,
                     struct summary *summary)
 {
@@ -210,7 +223,7 @@ bool summary_decode(const void *blob, size_t size, struct summary_key key, unsig
     char *json = xcalloc(2 * size + 2, SYMBOL_SIZE), *end = stpcpy(json, "[[");
 
     for (; in.at < in.end; in.at++)
-        end = stpcpy(stpcpy(end, symbols[*in.at >> 4]), symbols[*in.at & 15]);
+        end = put_symbol(put_symbol(end, *in.at >> 4), *in.at & 15);
     stpcpy(end, "]]");
 
     bool ok = !in.bad && summary_parse(json, last_id, summary);
