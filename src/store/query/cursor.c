@@ -41,7 +41,8 @@ bool cursor_next(struct cursor *cursor, struct sample *sample)
     struct store *store = cursor->store;
 
     while (cursor->row == cursor->window.rows && !cursor->failed) {
-        if (cursor->from_ms >= cursor->to_ms)
+        /* Even an empty range is checked, since damage may be why it is empty. */
+        if (cursor->started && cursor->from_ms >= cursor->to_ms)
             return false;
         db_begin(store, DB_READ);
 
