@@ -47,7 +47,7 @@ static void on_recorder_event(void *context, const struct event *event)
     event_log_post(&daemon->events, event);
 }
 
-/* The only time that the loop's thread reads the database. On a full disk there may be none yet. */
+/* The loop's thread reads the database only at the start. On a full disk there may be none yet. */
 static bool recall(struct daemon *daemon, struct error *error)
 {
     struct error cause;
@@ -155,6 +155,7 @@ static void start_work(struct daemon *daemon, const struct config_source *source
     alarm_programs_open(&daemon->alarm_programs, &daemon->config.alarm_program, &daemon->registry,
                         daemon->mailbox);
     registry_apply(&daemon->registry, &daemon->config.devices);
+    registry_recall(&daemon->registry, daemon->db_path);
     outputs_apply(daemon->outputs, &daemon->config.outputs);
     daemon->reload =
         (struct reload){*source, &daemon->registry, &daemon->events, apply_reloaded, daemon};

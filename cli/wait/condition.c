@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "analysis/alarms/alarm.h"
+#include "analysis/alarms/rule.h"
 #include "core/memory.h"
 #include "core/names.h"
 #include "core/units.h"
@@ -29,7 +29,7 @@ static bool parse_alarm(struct wait_condition *condition, const char *name,
     const json_t *word;
     size_t i;
 
-    if (name_equals(name, ALARM_SILENT))
+    if (name_equals(name, alarm_silent.name))
         return fail(error, ERROR_USAGE,
                     "a silent board gives no live data; `bmsctl status --check` tells of one");
     if (channel_find(name, &condition->channel))

@@ -2,12 +2,16 @@
 #include "daemon/outputs/device_metrics.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
+#include "analysis/alarms/coverage.h"
 #include "core/decimal.h"
+#include "core/memory.h"
 #include "formats/text/json.h"
 #include "runtime/alarm_watch.h"
 #include "runtime/board.h"
+#include "runtime/status.h"
 
 /* Prometheus's custom is base units, spelt out: soc_pct becomes bmsd_soc_ratio. */
 static const struct base_unit {
@@ -117,10 +121,35 @@ static void put_alarms(struct exposition *page, const struct registry *registry)
     }
 }
 
+static void put_verdicts(struct exposition *page, const struct registry *registry)
+{
+    struct device_status *all = xcalloc(registry->count + 1, sizeof *all);
+
+    exposition_family(page, "bmsd_status", "1 for the level that the device's status has");
+    for (size_t d = 0; d < registry->count; d++) {
+        device_status_read(registry->devices[d], &all[d]);
+        for (enum status_level level = 0; level < STATUS_LEVELS; level++)
+            exposition_value(
+                page,
+                LABELS("device", registry->devices[d]->name, "level", status_level_names[level]),
+                level == all[d].level, 0);
+    }
+
+    exposition_family(page, "bmsd_unwatched", "A reading that no limit covers");
+    for (size_t d = 0; d < registry->count; d++) {
+        for (enum quantity quantity = 0; quantity < QUANTITY_COUNT; quantity++)
+            if (all[d].unwatched >> quantity & 1)
+                exposition_value(page,
+                                 LABELS("device", registry->devices[d]->name, "reading",
+                                        quantity_info[quantity].name),
+                                 1, 0);
+        device_status_free(&all[d]);
+    }
+    free(all);
+}
+
 static void put_states(struct exposition *page, const struct registry *registry)
 {
-    int64_t now = clock_now(registry->services->clock);
-
     exposition_family(page, "bmsd_device_info", "What the device is");
     for (size_t d = 0; d < registry->count; d++) {
         const struct device *device = registry->devices[d];
@@ -144,8 +173,9 @@ static void put_states(struct exposition *page, const struct registry *registry)
     for (size_t d = 0; d < registry->count; d++) {
         const struct device *device = registry->devices[d];
 
-        if (device->sample_count > 0)
-            exposition_value(page, LABELS("device", device->name), now - device->heard, 3);
+        int64_t age = device_sample_age(device);
+        if (age != NEVER)
+            exposition_value(page, LABELS("device", device->name), age, 3);
     }
 
     exposition_family(page, "bmsd_samples_total", "Samples taken");
@@ -206,6 +236,7 @@ void device_metrics_write(struct exposition *page, const struct registry *regist
         put_list(page, registry, list);
     put_balancing(page, registry);
     put_alarms(page, registry);
+    put_verdicts(page, registry);
     put_boards(page, registry);
     put_link_counter(page, registry, LINK_COUNTER(received, "Bytes or CAN frames received"));
     put_link_counter(page, registry, LINK_COUNTER(sent, "Bytes or CAN frames sent"));

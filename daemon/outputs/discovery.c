@@ -7,6 +7,7 @@
 #include "core/channel.h"
 #include "core/units.h"
 #include "formats/text/json.h"
+#include "runtime/status.h"
 
 #define MEASUREMENT "measurement"
 #define RISING "total_increasing"
@@ -17,6 +18,7 @@ struct announcer {
     json_t *about;
     void (*visit)(void *context, const char *topic, const char *payload);
     void *context;
+    bool outlasts_board; /* the entity stays available when the board falls silent */
 };
 
 struct sensor_kind {
@@ -94,16 +96,19 @@ static void announce(const struct announcer *to, const char *component, const ch
                      const char *leaf, json_t *config)
 {
     const struct topics *topics = to->topics;
+    json_t *availability = json_pack("[{ss}]", "topic", topic_of(topics, NULL, "status").text);
     struct buffer payload = {0};
 
-    json_object_update_new(config,
-                           json_pack("{so ss s[{ss}{ss}] ss sO s{ss ss}}", "unique_id",
-                                     json_sprintf("bmsd:%s:%s:%s", topics->site, to->device, key),
-                                     "state_topic", topic_of(topics, to->device, leaf).text,
-                                     "availability", "topic", topic_of(topics, NULL, "status").text,
-                                     "topic", topic_of(topics, to->device, "availability").text,
-                                     "availability_mode", "all", "device", to->about, "origin",
-                                     "name", "bmsd", "sw_version", PACKAGE_VERSION));
+    if (!to->outlasts_board)
+        json_array_append_new(
+            availability,
+            json_pack("{ss}", "topic", topic_of(topics, to->device, "availability").text));
+    json_object_update_new(
+        config, json_pack("{so ss so ss sO s{ss ss}}", "unique_id",
+                          json_sprintf("bmsd:%s:%s:%s", topics->site, to->device, key),
+                          "state_topic", topic_of(topics, to->device, leaf).text, "availability",
+                          availability, "availability_mode", "all", "device", to->about, "origin",
+                          "name", "bmsd", "sw_version", PACKAGE_VERSION));
     json_write(&payload, config);
     to->visit(to->context, discovery_topic(topics, component, to->device, key).text, payload.data);
     buffer_free(&payload);
@@ -182,12 +187,24 @@ static void announce_alarm(const struct announcer *to)
     announce(to, "binary_sensor", "alarm", "alarms", config);
 }
 
+static void announce_status(const struct announcer *to)
+{
+    json_t *levels = json_array();
+
+    for (enum status_level level = 0; level < STATUS_LEVELS; level++)
+        json_array_append_new(levels, json_string(status_level_names[level]));
+    announce(to, "sensor", "status", "status",
+             json_pack("{ss so ss so ss}", "name", "Status", "value_template",
+                       member_template("level"), "device_class", "enum", "options", levels,
+                       "json_attributes_topic", topic_of(to->topics, to->device, "status").text));
+}
+
 void discovery_visit(const struct topics *topics, const char *device, json_t *about,
                      const struct entity_set *entities,
                      void (*visit)(void *context, const char *topic, const char *payload),
                      void *context)
 {
-    const struct announcer to = {topics, device, about, visit, context};
+    struct announcer to = {topics, device, about, visit, context};
 
     for (enum reading reading = 0; reading < READING_COUNT; reading++)
         if (entities->readings[reading])
@@ -199,5 +216,8 @@ void discovery_visit(const struct topics *topics, const char *device, json_t *ab
         announce_energy(&to, "energy_charged", "Energy charged", "charged_kwh");
         announce_energy(&to, "energy_discharged", "Energy discharged", "discharged_kwh");
     }
+
+    to.outlasts_board = true;
     announce_alarm(&to);
+    announce_status(&to);
 }

@@ -3,11 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/status_json.h"
 #include "core/memory.h"
 #include "core/utf8.h"
 #include "formats/logs/sample_json.h"
 #include "formats/text/json.h"
-#include "runtime/alarm_watch.h"
 #include "runtime/saved_state.h"
 
 /* Kept in the database, for a device may be taken out while the daemon or the broker is down. */
@@ -42,6 +42,7 @@ void mqtt_device_destroy(struct mqtt_device *entry)
 {
     json_decref(entry->about);
     json_decref(entry->alarms);
+    json_decref(entry->status);
     buffer_free(&entry->retained);
     free(entry);
 }
@@ -50,7 +51,8 @@ void mqtt_device_start_session(struct mqtt_device *entry)
 {
     json_decref(entry->about);
     json_decref(entry->alarms);
-    entry->about = entry->alarms = NULL;
+    json_decref(entry->status);
+    entry->about = entry->alarms = entry->status = NULL;
     entry->availability = NULL;
     entry->changed = true;
     entry->withdrawn = false;
@@ -126,30 +128,52 @@ static void publish_state(struct mqtt_device *entry)
     buffer_free(&payload);
 }
 
-static json_t *alarms_json(const struct device *device)
+struct alarm_names {
+    json_t *names;
+    enum severity worst;
+};
+
+static void add_name(void *context, const struct event *alarm)
 {
-    json_t *names = json_array();
-    enum severity worst = SEVERITY_INFO;
-    size_t cursor = 0;
+    struct alarm_names *open = context;
 
-    for (const struct event *alarm; (alarm = alarm_watch_next(device->alarms, &cursor));) {
-        json_array_append_new(names, json_string(alarm->name));
-        worst = MAX(worst, alarm->severity);
-    }
-
-    bool active = json_array_size(names) > 0;
-    return json_pack("{sb ss? so}", "active", active, "severity",
-                     active ? severity_names[worst] : NULL, "alarms", names);
+    json_array_append_new(open->names, json_string(alarm->name));
+    open->worst = MAX(open->worst, alarm->severity);
 }
 
-static void publish_alarms(struct mqtt_device *entry)
+static json_t *alarms_json(const struct device *device)
+{
+    struct alarm_names open = {json_array(), SEVERITY_INFO};
+
+    device_visit_alarms(device, add_name, &open);
+
+    bool active = json_array_size(open.names) > 0;
+    return json_pack("{sb ss? so}", "active", active, "severity",
+                     active ? severity_names[open.worst] : NULL, "alarms", open.names);
+}
+
+static json_t *verdict_json(const struct device *device)
+{
+    struct device_status status;
+
+    device_status_read(device, &status);
+
+    json_t *json = status_json(&status);
+    json_object_set_new(json, "unwatched", unwatched_json(&status));
+    device_status_free(&status);
+    return json;
+}
+
+/* Takes `latest`. */
+static void publish_change(struct mqtt_device *entry, const char *leaf, json_t **known,
+                           json_t *latest)
 {
     struct buffer payload = {0};
 
-    if (!update(&entry->alarms, alarms_json(entry->device)))
+    if (!update(known, latest))
         return;
-    json_write(&payload, entry->alarms);
-    retain(entry, own_topic(entry, "alarms").text, payload.data);
+    json_write(&payload, latest);
+    retain(entry, own_topic(entry, leaf).text, payload.data);
     buffer_free(&payload);
 }
 
@@ -182,8 +206,10 @@ void mqtt_device_publish(struct mqtt_device *entry)
         publish_state(entry);
         entry->fresh = false;
     }
-    if (entry->changed)
-        publish_alarms(entry);
+    if (entry->changed) {
+        publish_change(entry, "alarms", &entry->alarms, alarms_json(entry->device));
+        publish_change(entry, "status", &entry->status, verdict_json(entry->device));
+    }
     if (turned)
         retain(entry, own_topic(entry, "availability").text, availability);
     if (entry->retained_grew)

@@ -1,6 +1,17 @@
 #include "analysis/bank.h"
 
+#include <math.h>
+
 #include "core/macros.h"
+
+enum {
+    /* Many boards read a current below an ampere or two as none. */
+    TELLING_HOURS = 20,
+    TELLING_LEAST = AMPERE,
+    ASSUMED_CAPACITY = 60 * AMPERE_HOUR,
+    FULL = 95 * PERCENT,
+    EMPTY = 5 * PERCENT,
+};
 
 enum combining {
     SUM,
@@ -103,4 +114,76 @@ bool bank_combine(const struct bank_pack *packs, size_t count, struct sample *ba
     for (size_t i = 0; i < COUNT(combinations); i++)
         bank->readings[combinations[i].reading] = combine(packs, count, &combinations[i]);
     return present > 0;
+}
+
+static int32_t current_of(const struct bank_pack *pack)
+{
+    return pack->sample ? pack->sample->readings[READING_CURRENT_A] : VALUE_UNKNOWN;
+}
+
+static double size_of(const struct bank_pack *pack)
+{
+    int32_t capacity = bank_pack_capacity(pack);
+
+    return value_known(capacity) ? capacity : ASSUMED_CAPACITY;
+}
+
+const struct bank_pack *bank_idlest_pack(const struct bank_pack *packs, size_t count,
+                                         int32_t *share)
+{
+    const struct bank_pack *idlest = NULL;
+    double current = 0, size = 0, least = INFINITY;
+
+    for (const struct bank_pack *pack = packs; pack < packs + count; pack++) {
+        if (value_known(current_of(pack))) {
+            current += current_of(pack);
+            size += size_of(pack);
+        }
+    }
+    for (const struct bank_pack *pack = packs; pack < packs + count; pack++) {
+        if (!value_known(current_of(pack)) || size_of(pack) >= size)
+            continue;
+
+        /* What it would carry if it worked as hard as the others. */
+        double due = (current - current_of(pack)) * size_of(pack) / (size - size_of(pack));
+        int32_t soc = sample_soc(pack->sample);
+        if (fabs(due) < fmax(size_of(pack) / TELLING_HOURS, TELLING_LEAST) ||
+            (value_known(soc) && (due > 0 ? soc >= FULL : soc <= EMPTY)))
+            continue;
+        if (fabs(current_of(pack) / due) < least) {
+            least = fabs(current_of(pack) / due);
+            idlest = pack;
+        }
+    }
+    if (idlest)
+        *share = (int32_t)round(100 * fmin(least, 1)) * PERCENT;
+    return idlest;
+}
+
+static int32_t soc_of(const struct bank_pack *pack)
+{
+    return pack->sample ? sample_soc(pack->sample) : VALUE_UNKNOWN;
+}
+
+const struct bank_pack *bank_furthest_pack(const struct bank_pack *packs, size_t count,
+                                           int32_t *gap)
+{
+    const struct bank_pack *lowest = NULL, *highest = NULL;
+    int64_t sum = 0, known = 0;
+
+    for (const struct bank_pack *pack = packs; pack < packs + count; pack++) {
+        if (!value_known(soc_of(pack)))
+            continue;
+        sum += soc_of(pack);
+        known++;
+        lowest = lowest && soc_of(lowest) <= soc_of(pack) ? lowest : pack;
+        highest = highest && soc_of(highest) >= soc_of(pack) ? highest : pack;
+    }
+    if (known < 2)
+        return NULL;
+
+    int64_t below = (sum - known * soc_of(lowest)) / (known - 1);
+    int64_t above = (known * soc_of(highest) - sum) / (known - 1);
+    *gap = value_of(MAX(below, above) / (PERCENT / 10) * (PERCENT / 10));
+    return below >= above ? lowest : highest;
 }

@@ -1,7 +1,12 @@
 library_sources += \
 	src/analysis/alarms/alarm.c \
 	src/analysis/alarms/alarm_settings.c \
+	src/analysis/alarms/coverage.c \
 	src/analysis/alarms/current_sign.c \
+	src/analysis/alarms/measure.c \
+	src/analysis/alarms/rule.c \
+	src/analysis/alarms/switches.c \
+	src/analysis/alarms/temp_rise.c \
 	src/analysis/bank.c \
 	src/analysis/energy.c \
 	src/analysis/estimate/anchor.c \

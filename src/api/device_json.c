@@ -2,10 +2,10 @@
 
 #include "api/analysis_json.h"
 #include "api/event_text.h"
+#include "api/status_json.h"
 #include "formats/logs/sample_json.h"
 #include "formats/text/json.h"
 #include "runtime/alarm_watch.h"
-#include "runtime/bank.h"
 #include "runtime/board.h"
 #include "runtime/estimation.h"
 
@@ -43,13 +43,16 @@ static json_t *commands_json(const struct driver_command *command)
     return list;
 }
 
+static void append_alarm(void *list, const struct event *alarm)
+{
+    json_array_append_new(list, event_json(alarm));
+}
+
 static json_t *alarms_json(const struct device *device)
 {
     json_t *list = json_array();
-    size_t cursor = 0;
 
-    for (const struct event *event; (event = alarm_watch_next(device->alarms, &cursor));)
-        json_array_append_new(list, event_json(event));
+    device_visit_alarms(device, append_alarm, list);
     return list;
 }
 
@@ -58,37 +61,28 @@ static json_t *notices_json(const struct notices *notices)
     json_t *list = json_array();
 
     for (size_t i = 0; i < notices->count; i++) {
-        const struct event *notice = &notices->items[i];
+        const struct event *notice = &notices->items[i].event;
 
-        json_array_append_new(list,
-                              json_pack("{ss ss ss so}", "name", notice->name, "severity",
-                                        severity_names[notice->severity], "message",
-                                        notice->message, "time", json_time(notice->start_ms)));
+        if (!notices->items[i].dismissed)
+            json_array_append_new(
+                list,
+                json_pack("{so? ss ss ss so}", "id", notice->id ? json_integer(notice->id) : NULL,
+                          "name", notice->name, "severity", severity_names[notice->severity],
+                          "message", notice->message, "time", json_time(notice->start_ms)));
     }
     return list;
 }
 
-static json_t *limits_json(const struct device *device)
+/* `levels` has one for each rule. */
+static json_t *limits_json(const struct alarm *levels)
 {
     json_t *limits = json_object();
 
-    for (enum alarm_id id = 0; id < ALARM_COUNT; id++) {
-        int32_t limit = alarm_watch_limit(device->alarms, id);
-
-        if (value_known(limit))
-            put(limits, alarm_rules[id].limit_name, json_decimal(limit, alarm_rules[id].decimals));
-    }
+    for (enum alarm_id id = 0; id < ALARM_COUNT; id++)
+        if (value_known(levels[id].limit))
+            put(limits, alarm_rules[id].limit_name,
+                json_decimal(levels[id].limit, alarm_rules[id].decimals));
     return limits;
-}
-
-static json_t *packs_json(const struct device *bank)
-{
-    json_t *packs = json_array();
-
-    for (const struct device *pack; (pack = bank_pack(bank->source, json_array_size(packs)));)
-        json_array_append_new(packs, json_pack("{ss ss}", "name", pack->name, "state",
-                                               device_state_names[pack->state]));
-    return packs;
 }
 
 static void put_source(json_t *json, const struct device *device)
@@ -103,8 +97,6 @@ static void put_source(json_t *json, const struct device *device)
         json_boolean(driver && driver_params(config->polling.instance)->count > 0));
     put(json, "has_sdo", json_boolean(driver && driver->transfer_sdo));
     put(json, "commands", commands_json(driver ? driver->commands : NULL));
-    if (!driver)
-        put(json, "packs", packs_json(device));
 }
 
 static void put_sample(struct buffer *out, const char *key, const struct device *device, bool known)
@@ -118,7 +110,9 @@ static void put_sample(struct buffer *out, const char *key, const struct device 
 
 void device_write_json(struct buffer *out, const struct device *device)
 {
-    bool heard = device->sample_count > 0, online = device->state == DEVICE_ONLINE;
+    const struct alarm *levels = alarm_watch_limits(device->alarms)->items;
+    bool online = device->state == DEVICE_ONLINE;
+    int64_t age = device_sample_age(device);
     json_t *json = json_pack("{ss}", "name", device->name);
     struct error reason = {0};
 
@@ -127,13 +121,14 @@ void device_write_json(struct buffer *out, const struct device *device)
     put_source(json, device);
     put(json, "state", json_string(device_state_names[device->state]));
     put(json, "reason", json_text_or_null(reason.message));
-    put(json, "age_s",
-        heard ? json_seconds(context_now(&device->context) - device->heard) : json_null());
+    put(json, "age_s", age == NEVER ? json_null() : json_seconds(age));
     put(json, "stale_after_s", json_seconds(device->config->policy.stale_after));
     put(json, "read_only", json_boolean(device->config->polling.read_only));
     put(json, "has_analysis", json_boolean(device->estimation));
     put(json, "identity", json_incref(device->identity));
-    put(json, "limits", limits_json(device));
+    status_put_members(json, device);
+    put(json, "limits", limits_json(levels));
+    put(json, "warning_limits", limits_json(&levels[ALARM_WARNING(0)]));
     put(json, "alarms", alarms_json(device));
     put(json, "notices", notices_json(&device->notices));
     put(json, "counters", counters_json(device));
@@ -143,7 +138,7 @@ void device_write_json(struct buffer *out, const struct device *device)
     /* Samples have a faster writer of their own, so they go in before the closing brace. */
     out->length--;
     put_sample(out, "sample", device, online);
-    put_sample(out, "last_sample", device, heard);
+    put_sample(out, "last_sample", device, device_last_sample(device));
     buffer_putc(out, '}');
 }
 

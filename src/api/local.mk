@@ -15,4 +15,5 @@ library_sources += \
 	src/api/http_status.c \
 	src/api/line_protocol.c \
 	src/api/report_json.c \
+	src/api/status_json.c \
 	src/api/svg_plot.c

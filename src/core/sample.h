@@ -83,6 +83,14 @@ void sample_copy(struct sample *to, const struct sample *from);
 int32_t sample_lowest_temp(const struct sample *sample);
 int32_t sample_highest_temp(const struct sample *sample);
 
+/* The board's state of charge, or else the host's estimate. */
+static inline int32_t sample_soc(const struct sample *sample)
+{
+    int32_t soc = sample->readings[READING_SOC_PCT];
+
+    return value_known(soc) ? soc : sample->readings[READING_EST_SOC_PCT];
+}
+
 /*
  * Fills in those of pack_v, power_w, cell_spread_mv and the extremes of cells and temperatures
  * that are absent and follow from the rest. A sum with an unknown cell in it is unknown. For a

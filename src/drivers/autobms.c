@@ -37,7 +37,7 @@ struct session {
     struct autobms_frame latest;   /* to arrive, believed or not */
     struct autobms_frame accepted; /* the latest to be believed */
     struct autobms_frame held;     /* until the next one confirms or refutes it */
-    int64_t held_until;            /* NEVER if none is */
+    bool is_holding;
 
     /* Parameters count once two frames in a row agree on them. */
     bool has_params;
@@ -71,7 +71,7 @@ static void restart(void *state, int64_t now UNUSED)
 {
     struct autobms *board = state;
 
-    board->session = (struct session){.held_until = NEVER, .action_deadline = NEVER};
+    board->session = (struct session){.action_deadline = NEVER};
 }
 
 static void accept_frame(struct autobms *board, const struct autobms_frame *frame)
@@ -87,27 +87,26 @@ static void release_held(void *state)
 {
     struct autobms *board = state;
 
-    if (board->session.held_until != NEVER)
+    if (board->session.is_holding)
         accept_frame(board, &board->session.held);
-    board->session.held_until = NEVER;
+    board->session.is_holding = false;
 }
 
-static void take_readings(struct autobms *board, const struct autobms_frame *frame, int64_t now)
+static void take_readings(struct autobms *board, const struct autobms_frame *frame)
 {
     struct session *session = &board->session;
 
     if (!session->has_frames)
         session->accepted = autobms_expected(frame);
-    if (session->held_until != NEVER &&
-        autobms_jump_refuted(&session->accepted, &session->held, frame)) {
+    if (session->is_holding && autobms_jump_refuted(&session->accepted, &session->held, frame)) {
         board->host->reject(board->host, REJECT_IMPLAUSIBLE);
-        session->held_until = NEVER;
+        session->is_holding = false;
     }
     release_held(board);
 
     if (autobms_jumps(&session->accepted, frame)) {
         session->held = *frame;
-        session->held_until = now + HOLD_TIME;
+        session->is_holding = true;
     } else {
         accept_frame(board, frame);
     }
@@ -144,6 +143,8 @@ static void take_params(struct autobms *board, const struct autobms_frame *frame
                       "The board is set up for %d cells in series, so all %d inputs are shown. "
                       "Set cells_series to the number that is fitted.",
                       cells, AUTOBMS_CELLS);
+    else if (confirmed)
+        driver_end_notice(board->host, "cell_count");
 }
 
 static void begin_action(struct autobms *board, enum action action, int64_t now)
@@ -210,7 +211,7 @@ static void take_frame(struct autobms *board, int64_t now)
         board->host->reject(board->host, reason);
         return;
     }
-    take_readings(board, &frame, now);
+    take_readings(board, &frame);
     take_params(board, &frame);
     session->latest = frame;
     session->has_frames = true;
@@ -266,13 +267,19 @@ static int64_t frame_deadline(const struct session *session)
     return session->in_frame ? session->last_byte + PAUSE_MAX : NEVER;
 }
 
+/* Damaged frames confirm nothing, so the wait for a sound one goes on while they come. */
+static int64_t held_deadline(const struct session *session)
+{
+    return session->is_holding ? session->last_byte + HOLD_TIME : NEVER;
+}
+
 static int64_t tick(void *state, int64_t now)
 {
     struct autobms *board = state;
     struct session *session = &board->session;
 
     /* A board's last frame before it falls silent may be the one that says why. */
-    if (now >= session->held_until)
+    if (now >= held_deadline(session))
         release_held(board);
     /* Left open, half a frame could be completed by the end of a much later one. */
     if (now >= frame_deadline(session))
@@ -282,7 +289,7 @@ static int64_t tick(void *state, int64_t now)
     if (now >= session->configurable_until)
         session->configurable_until = 0;
 
-    int64_t reading_due = MIN(session->held_until, frame_deadline(session));
+    int64_t reading_due = MIN(held_deadline(session), frame_deadline(session));
     int64_t mode_due = session->configurable_until ? session->configurable_until : NEVER;
     return MIN(reading_due, MIN(session->action_deadline, mode_due));
 }

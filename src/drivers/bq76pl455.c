@@ -207,6 +207,8 @@ static void end_count(struct bq76pl455 *bq)
         reset++;
     if (reset < found)
         handle_reset(bq, reset);
+    if (reset == found || may_write(bq))
+        driver_end_notice(chain->host, "not_set_up");
     if (may_write(bq))
         bq_put_configuration(&bq->out, chain, found);
     session->online = found;
@@ -241,6 +243,7 @@ static void report_limits(struct bq76pl455 *bq)
     if (session->is_asked || session->action == ACTION_WRITE)
         return; /* that came during this poll, whose values may be from before it */
 
+    const char *differing = NULL;
     bq_limits_read(chain, &held);
     for (size_t i = 0; i < bq_limit_table.count; i++) {
         if (session->written.values[i] != PARAM_NONE &&
@@ -248,11 +251,15 @@ static void report_limits(struct bq76pl455 *bq)
             session->kept.values[i] = held.values[i];
         if (held.values[i] == PARAM_NONE ||
             (session->kept.values[i] != PARAM_NONE && held.values[i] != session->kept.values[i]))
-            driver_notice(chain->host, SEVERITY_WARNING, "limits_differ",
-                          "The boards do not all hold the same %s, or not the one that was set. "
-                          "Set it again.",
-                          bq_limit_table.params[i].name);
+            differing = bq_limit_table.params[i].name;
     }
+    if (differing)
+        driver_notice(chain->host, SEVERITY_WARNING, "limits_differ",
+                      "The boards do not all hold the same %s, or not the one that was set. "
+                      "Set it again.",
+                      differing);
+    else
+        driver_end_notice(chain->host, "limits_differ");
     session->written = none;
     chain->host->params(chain->host, &held);
 }
@@ -525,6 +532,17 @@ static void *create(const struct options *options, struct driver_host *host, str
     return NULL;
 }
 
+static struct module_layout layout(const void *state)
+{
+    const struct bq_chain *chain = &((const struct bq76pl455 *)state)->chain;
+
+    for (int board = 1; board < chain->count; board++)
+        if (bq_cell_count(chain, board) != bq_cell_count(chain, 0))
+            return (struct module_layout){0};
+    return chain->count > 1 ? (struct module_layout){bq_cell_count(chain, 0), chain->thermistors}
+                            : (struct module_layout){0};
+}
+
 static const struct option_spec options[] = {
     {"boards", "N", "in the chain, so that one which is dead from the start is missed"},
     {"board_cells", "LIST", "cells on each board: one number, or one for each from the bottom"},
@@ -558,6 +576,7 @@ const struct driver bq76pl455_driver = {
     .restart = restart,
     .receive_bytes = receive_bytes,
     .tick = tick,
+    .layout = layout,
     .finish = finish,
     .param_table = param_table,
     .read_params = read_params,

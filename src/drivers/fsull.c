@@ -76,6 +76,16 @@ static void name_missing_modules(const struct fsull *bms)
     buffer_free(&list);
 }
 
+static bool all_cells_known(const struct sample *sample)
+{
+    const struct value_list *cells = &sample->lists[LIST_CELLS_V];
+
+    for (size_t i = 0; i < cells->count; i++)
+        if (!value_known(cells->values[i]))
+            return false;
+    return true;
+}
+
 /* Modules are judged as of the last frame: when all stop, the pack is stale, not half missing. */
 static void publish(struct fsull *bms, int64_t now, bool ending)
 {
@@ -89,6 +99,12 @@ static void publish(struct fsull *bms, int64_t now, bool ending)
     int32_t online = sample.readings[READING_MODULES_ONLINE];
     if (set_has(&sample.flags, FLAG_MODULE_MISSING) && online != session->online)
         name_missing_modules(bms);
+    else if (online == sample.readings[READING_MODULES])
+        driver_end_notice(bms->pack.host, "silent_modules");
+    if (all_cells_known(&sample)) {
+        driver_end_notice(bms->pack.host, "no_cell_voltages");
+        bms->pack.told_of_low_byte = false;
+    }
     session->online = set_has(&sample.flags, FLAG_MODULE_MISSING) ? online : 0;
     round_publish(&session->round, bms->pack.host, &sample, now);
 }
@@ -200,6 +216,13 @@ static size_t patterns(const void *state, struct can_pattern wanted[DRIVER_PATTE
     return bms->pack.wanted;
 }
 
+static struct module_layout layout(const void *state)
+{
+    const struct fsull *bms = state;
+
+    return (struct module_layout){bms->pack.cells, bms->pack.temps};
+}
+
 static const struct option_spec options[] = {
     {"modules", "N", "in the pack, with identifiers from 1; by default, up to the highest heard"},
     {"ids", "LIST", "the modules' identifiers, if they are others"},
@@ -228,4 +251,5 @@ const struct driver fsull_driver = {
     .tick = tick,
     .finish = finish,
     .patterns = patterns,
+    .layout = layout,
 };

@@ -92,17 +92,23 @@ static bool is_tenfold(struct span status)
 
 static void read_probes(struct jbd *jbd, struct span status, struct value_list *temps)
 {
+    size_t first_open = 0;
+
     fields_read_list(span_from(status, PROBES_AT), span_number(status, PROBE_COUNT_AT, U8),
                      &(struct coding)DECIKELVINS(2731), temps);
-    for (size_t i = 0; i < temps->count; i++) {
+    for (size_t i = temps->count; i-- > 0;) {
         if (temps->values[i] == OPEN_PROBE && jbd->hide_open_probes)
             temps->values[i] = VALUE_UNKNOWN;
         else if (temps->values[i] == OPEN_PROBE)
-            driver_notice(jbd->poller.host, SEVERITY_WARNING, "open_probe",
-                          "Probe %zu reads exactly -30 °C, as an unplugged one does. If it is "
-                          "unplugged, set hide_open_probes = yes.",
-                          i + 1);
+            first_open = i + 1;
     }
+    if (first_open > 0)
+        driver_notice(jbd->poller.host, SEVERITY_WARNING, "open_probe",
+                      "Probe %zu reads exactly -30 °C, as an unplugged one does. If it is "
+                      "unplugged, set hide_open_probes = yes.",
+                      first_open);
+    else
+        driver_end_notice(jbd->poller.host, "open_probe");
 }
 
 static void read_balancing(struct span status, struct set *balancing)

@@ -205,6 +205,8 @@ static void check_voltage(struct driver_host *host, int32_t *readings)
         driver_notice(host, SEVERITY_WARNING, "look_alike",
                       "The battery's voltage is far below its own limits, so it is not shown. "
                       "The battery may use these CAN identifiers with other units.");
+    } else if (value_known(*voltage)) {
+        driver_end_notice(host, "look_alike");
     }
 }
 
@@ -363,6 +365,8 @@ static void restart(void *state, int64_t now UNUSED)
     if (battery->keeps_alive && battery->host->mode == DRIVER_LIVE && battery->host->read_only)
         driver_notice(battery->host, SEVERITY_WARNING, "keep_alive_not_sent",
                       "The keep-alive is not sent, because the device is read-only.");
+    else
+        driver_end_notice(battery->host, "keep_alive_not_sent");
 }
 
 const struct driver pylontech_can_driver = {

@@ -137,6 +137,7 @@ static void take_fields(struct text_board *board, size_t count)
 
     if (complete && read_fields(board, &sample)) {
         board->bad_lines = 0;
+        driver_end_notice(board->host, "unreadable_lines");
         board->has_samples = true;
         board->host->sample(board->host, &sample);
     } else {

@@ -189,7 +189,13 @@ static void identify(const struct vedirect *vedirect)
     identify_by(vedirect, "firmware", "FW");
     identify_by(vedirect, "serial", "SER#");
 
-    if (!name && !has_field(live, "SOC"))
+    bool is_monitor = name || has_field(live, "SOC");
+    if (is_monitor)
+        driver_end_notice(host, "not_a_monitor");
+    if (field_is(live, "MON", "0"))
+        driver_end_notice(host, "dc_meter");
+
+    if (!is_monitor)
         driver_notice(host, SEVERITY_WARNING, "not_a_monitor",
                       "This is a charger or an inverter, not a battery monitor. The current shown "
                       "is its own, not the battery's.");

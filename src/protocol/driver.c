@@ -26,3 +26,8 @@ void driver_notice(struct driver_host *host, enum severity severity, const char 
     va_end(args);
     host->notice(host, severity, name, message);
 }
+
+void driver_end_notice(struct driver_host *host, const char *name)
+{
+    host->notice_ended(host, name);
+}

@@ -59,6 +59,8 @@ struct driver_host {
     /* Something that the user should know. The host drops repeats of the same message. */
     void (*notice)(struct driver_host *host, enum severity severity, const char *name,
                    const char *message);
+    /* What the notice of that name said, if there was one, no longer holds. */
+    void (*notice_ended)(struct driver_host *host, const char *name);
     void (*reject)(struct driver_host *host, enum reject reason);
     /* Ends what write_params, run_command or transfer_sdo began: once each, unless restarted. */
     void (*done)(struct driver_host *host, const struct outcome *outcome);
@@ -102,6 +104,11 @@ struct sdo_request {
     size_t size;
 };
 
+/* How many cells and probes each module has; 0 where that is not known, or they differ. */
+struct module_layout {
+    int cells, temps;
+};
+
 enum {
     DRIVER_PATTERN_MAX = 16
 };
@@ -140,6 +147,9 @@ struct driver {
     /* The frames that it wants; without this, or if it returns 0, it gets them all. */
     size_t (*patterns)(const void *state, struct can_pattern patterns[DRIVER_PATTERN_MAX]);
 
+    /* For a pack that is built of modules. */
+    struct module_layout (*layout)(const void *state);
+
     /* Parameters. Only protocol/transaction.c calls write_params. */
     const struct param_table *(*param_table)(const void *state);
     /* Asks for one params() report with values that the board sent after this call. */
@@ -161,3 +171,6 @@ struct driver {
 /* host->notice(), with a format. */
 void driver_notice(struct driver_host *host, enum severity severity, const char *name,
                    const char *format, ...) PRINTF(4, 5);
+
+/* host->notice_ended() */
+void driver_end_notice(struct driver_host *host, const char *name);

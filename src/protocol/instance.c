@@ -7,6 +7,10 @@
 static void no_params(HOST, const struct param_set *set UNUSED) {}
 static void no_identity(HOST, const char *key UNUSED, const char *bytes UNUSED,
                         size_t size UNUSED) {}
+static void no_notice_end(HOST, const char *name UNUSED)
+{
+}
+
 static void no_notice(HOST, enum severity severity UNUSED, const char *name UNUSED,
                       const char *message UNUSED) {}
 static void no_reject(HOST, enum reject reason UNUSED) {}
@@ -38,6 +42,7 @@ struct driver_instance driver_instance(const struct driver *driver, enum driver_
         .params = no_params,
         .identity = no_identity,
         .notice = no_notice,
+        .notice_ended = no_notice_end,
         .reject = no_reject,
         .done = no_done,
         .redacted = no_bytes,

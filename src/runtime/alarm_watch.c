@@ -3,18 +3,24 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "analysis/alarms/temp_rise.h"
 #include "core/memory.h"
 #include "core/utf8.h"
-#include "formats/text/json.h"
 #include "runtime/device_config.h"
-#include "runtime/event_log.h"
+#include "runtime/episode.h"
 
-/* A slot for each thing that can be an open event: the limits by their ids, then these. */
+/* A slot for each thing that can be an open event: the levels of the limits, then these. */
 enum {
-    SLOT_SILENT = ALARM_COUNT,
+    SLOT_SILENT = ALARM_LEVELS,
     SLOT_FLAGS,
     SLOT_COUNT = SLOT_FLAGS + FLAG_COUNT
 };
+
+enum {
+    NEWS_EVERY = SECOND /* of a value that moves while its alarm is open */
+};
+
+static const struct alarm_reading no_reading = {VALUE_UNKNOWN};
 
 struct alarm_watch {
     const struct device_context *context;
@@ -22,11 +28,16 @@ struct alarm_watch {
     struct alarms alarms;
     struct timer timer;
     struct set flags; /* those that have open events */
-    struct active_event *open[SLOT_COUNT];
+    struct episode *open[SLOT_COUNT];
+
+    bool has_news;
+    int64_t news_due;
 
     bool heard;           /* there has been a sample */
     int64_t silent_since; /* NEVER unless the device has fallen silent */
     struct error silence; /* why it has */
+
+    struct temp_rise rise;
 };
 
 static void announce(const struct alarm_watch *watch)
@@ -34,152 +45,193 @@ static void announce(const struct alarm_watch *watch)
     watch->context->changed(watch->context->owner);
 }
 
-static void begin(struct alarm_watch *watch, size_t slot, const struct event *event)
+static struct episode_subject subject_of(size_t slot)
 {
-    watch->open[slot] = event_log_begin(watch->log, event);
+    if (slot >= SLOT_FLAGS)
+        return (struct episode_subject){flag_rule(slot - SLOT_FLAGS), slot - SLOT_FLAGS};
+    return (struct episode_subject){slot == SLOT_SILENT ? ALARM_COUNT : slot % ALARM_COUNT,
+                                    FLAG_COUNT};
+}
+
+static void begin(struct alarm_watch *watch, size_t slot, struct event *event,
+                  const struct alarm_reading *reading, int32_t limit)
+{
+    watch->open[slot] = episode_begin(watch->log, event, subject_of(slot), reading, limit);
     announce(watch);
 }
 
-static void end(struct alarm_watch *watch, size_t slot, const char *details)
+static void end(struct alarm_watch *watch, size_t slot)
 {
-    struct active_event *active = watch->open[slot];
+    struct episode *episode = watch->open[slot];
 
     watch->open[slot] = NULL;
-    event_log_end(watch->log, active, details);
+    episode_end(episode, watch->log);
     announce(watch);
 }
 
 void alarm_watch_end_all(struct alarm_watch *watch)
 {
     for (size_t slot = 0; slot < SLOT_COUNT; slot++) {
-        struct active_event *active = watch->open[slot];
+        struct episode *episode = watch->open[slot];
 
         watch->open[slot] = NULL;
-        if (active)
-            event_log_end_orphan(watch->log, active);
+        if (episode)
+            event_log_end_orphan(watch->log, episode->active);
+        free(episode);
     }
 }
 
-static struct event alarm_event(const struct alarm_watch *watch, enum severity severity,
-                                const char *name, int64_t ago)
+static struct event alarm_event(const struct alarm_watch *watch, const struct flag_info *about,
+                                int64_t ago)
 {
-    return event_make(watch->context->name, EVENT_ALARM, severity, name,
+    return event_make(watch->context->name, EVENT_ALARM, about->severity, about->name,
                       event_log_time(watch->log) - ago);
 }
 
+static bool is_acknowledged(const struct episode *episode)
+{
+    return episode->active->event.acknowledged_ms != NOT_YET;
+}
+
+/* A warning level never latches. */
 static bool may_end(const struct alarm_watch *watch, size_t slot)
 {
-    return watch->open[slot] &&
-           (!watch->alarms.latch || watch->open[slot]->event.acknowledged_ms != NOT_YET);
-}
+    bool latches = watch->alarms.latch && (slot < ALARM_COUNT || slot == SLOT_SILENT);
 
-static void begin_limit(struct alarm_watch *watch, enum alarm_id id, int64_t now)
-{
-    const struct alarm_rule *rule = &alarm_rules[id];
-    const struct alarm *alarm = &watch->alarms.items[id];
-    struct event event = alarm_event(watch, rule->severity, rule->name, now - alarm->since);
-
-    event.cell = alarm->latest.cell;
-    event.value = value_to_double(alarm->latest.value, rule->decimals);
-    event.limit = value_to_double(alarm->passed_limit, rule->decimals);
-    alarm_describe(id, alarm, event.message, sizeof event.message);
-    begin(watch, id, &event);
-}
-
-static void end_limit(struct alarm_watch *watch, enum alarm_id id)
-{
-    const struct alarm_reading *worst = &watch->alarms.items[id].worst;
-    json_t *details =
-        json_pack("{so so}", "worst_value", json_decimal(worst->value, alarm_rules[id].decimals),
-                  "worst_cell", worst->cell > 0 ? json_integer(worst->cell) : json_null());
-    struct buffer text = {0};
-
-    json_write(&text, details);
-    end(watch, id, text.data);
-    buffer_free(&text);
-    json_decref(details);
+    return watch->open[slot] && (!latches || is_acknowledged(watch->open[slot]));
 }
 
 /* One that was taken up after a restart lasts until the device has been heard. */
+static bool silence_is_over(const struct alarm_watch *watch)
+{
+    return !watch->alarms.silent || (watch->heard && watch->silent_since == NEVER);
+}
+
 static void review_silence(struct alarm_watch *watch, int64_t now)
 {
-    bool silent = watch->alarms.silent && watch->silent_since != NEVER;
-
-    if (silent && !watch->open[SLOT_SILENT]) {
-        struct event event =
-            alarm_event(watch, SEVERITY_WARNING, ALARM_SILENT, now - watch->silent_since);
+    if (watch->alarms.silent && watch->silent_since != NEVER && !watch->open[SLOT_SILENT]) {
+        struct event event = alarm_event(watch, &alarm_silent, now - watch->silent_since);
 
         event.limit = (double)watch->context->config->policy.stale_after / SECOND;
         event_describe(&event, "No readings: %s", watch->silence.message);
-        begin(watch, SLOT_SILENT, &event);
-    } else if (!silent && may_end(watch, SLOT_SILENT) && (watch->heard || !watch->alarms.silent)) {
-        end(watch, SLOT_SILENT, NULL);
+        begin(watch, SLOT_SILENT, &event, &no_reading, VALUE_UNKNOWN);
+    } else if (silence_is_over(watch) && may_end(watch, SLOT_SILENT)) {
+        end(watch, SLOT_SILENT);
     }
 }
 
-static void review_limit(struct alarm_watch *watch, enum alarm_id id, int64_t now)
+static void review_limit(struct alarm_watch *watch, size_t level, int64_t now)
 {
-    struct alarm *alarm = &watch->alarms.items[id];
+    struct alarm *alarm = &watch->alarms.items[level];
+    const struct alarm_reading *cause = &alarm->present;
+    struct alarm_reading newcomer = alarm->newcomer;
 
     /* Whoever has acknowledged one cell has not acknowledged the next. */
-    if (alarm->spread && watch->open[id] && watch->open[id]->event.acknowledged_ms != NOT_YET) {
-        end_limit(watch, id);
+    alarm->newcomer.value = VALUE_UNKNOWN;
+    if (value_known(newcomer.value) && watch->open[level] && is_acknowledged(watch->open[level])) {
+        end(watch, level);
         alarm->since = now;
-        alarm->worst = alarm->latest;
+        alarm->worst = newcomer;
+        cause = &newcomer;
     }
-    alarm->spread = false;
 
-    if (alarm->raised && !watch->open[id])
-        begin_limit(watch, id, now);
-    else if (!alarm->raised && may_end(watch, id))
-        end_limit(watch, id);
-    if (!watch->open[id] && alarm->since == NEVER)
-        alarm->worst.value = VALUE_UNKNOWN;
+    if (alarm->raised && !watch->open[level]) {
+        struct event event = alarm_event(watch, alarm->about, now - alarm->since);
+
+        begin(watch, level, &event, cause, alarm->passed_limit);
+    } else if (!alarm->raised && may_end(watch, level)) {
+        end(watch, level);
+    }
+
+    struct episode *episode = watch->open[level];
+    if (!episode)
+        return;
+    if (alarm->raised)
+        episode_note(episode, &alarm->worst);
+    watch->has_news |= episode_follow(
+        episode, alarm->raised && alarm->confirmed ? &alarm->present : NULL, alarm->passed_limit);
+    watch->has_news |= episode->worsened || episode->over == alarm->raised;
+    episode->over = !alarm->raised;
+}
+
+static void revise_events(struct alarm_watch *watch)
+{
+    for (size_t slot = 0; slot < SLOT_COUNT; slot++)
+        if (watch->open[slot])
+            episode_revise(watch->open[slot], watch->log);
 }
 
 static void review(void *context, int64_t now)
 {
     struct alarm_watch *watch = context;
-    int64_t delays = alarms_tick(&watch->alarms, now);
 
     review_silence(watch, now);
-    for (enum alarm_id id = 0; id < ALARM_COUNT; id++)
-        review_limit(watch, id, now);
+    for (size_t level = 0; level < ALARM_LEVELS; level++)
+        if (watch->alarms.items[level].raised || watch->open[level])
+            review_limit(watch, level, now);
 
-    /* Firing early does no harm, and costs less than moving the timer at every sample. */
-    timer_set(&watch->timer, MIN(watch->timer.deadline, delays));
-}
-
-static void review_flags(struct alarm_watch *watch, const struct set *flags)
-{
-    if (flags->presence != SET_KNOWN ||
-        memcmp(flags->words, watch->flags.words, sizeof flags->words) == 0)
-        return;
-    watch->flags = *flags;
-
-    for (enum flag flag = 0; flag < FLAG_COUNT; flag++) {
-        const struct flag_info *info = &flag_info[flag];
-        size_t slot = SLOT_FLAGS + flag;
-
-        if (set_has(flags, flag) && !watch->open[slot]) {
-            struct event event = alarm_event(watch, info->severity, info->name, 0);
-
-            utf8_copy(event.source, "board");
-            utf8_copy(event.message, info->meaning);
-            begin(watch, slot, &event);
-        } else if (!set_has(flags, flag) && watch->open[slot]) {
-            end(watch, slot, NULL);
-        }
+    if (watch->has_news && now >= watch->news_due) {
+        watch->has_news = false;
+        watch->news_due = now + NEWS_EVERY;
+        revise_events(watch);
+        announce(watch);
+    } else if (watch->has_news && watch->timer.deadline != watch->news_due) {
+        timer_set(&watch->timer, watch->news_due);
     }
 }
 
-void alarm_watch_take_sample(struct alarm_watch *watch, const struct sample *sample, int64_t now)
+static void review_flag(struct alarm_watch *watch, enum flag flag, const struct observation *seen)
 {
+    size_t slot = SLOT_FLAGS + flag;
+
+    if (!set_has(&seen->sample->flags, flag)) {
+        if (watch->open[slot])
+            end(watch, slot);
+        return;
+    }
+
+    struct alarm_reading reading = flag_measure(flag, seen);
+    if (watch->open[slot]) {
+        watch->has_news |= episode_follow(watch->open[slot], &reading, VALUE_UNKNOWN);
+    } else {
+        struct event event = alarm_event(watch, &flag_info[flag], 0);
+
+        utf8_copy(event.source, "board");
+        begin(watch, slot, &event, &reading, VALUE_UNKNOWN);
+    }
+}
+
+static void review_flags(struct alarm_watch *watch, const struct observation *seen)
+{
+    const struct set *flags = &seen->sample->flags;
+
+    if (set_is_empty(flags) && set_is_empty(&watch->flags))
+        return;
+    for (enum flag flag = 0; flag < FLAG_COUNT; flag++) {
+        if (flags->presence == SET_KNOWN)
+            review_flag(watch, flag, seen);
+        else if (watch->open[SLOT_FLAGS + flag])
+            watch->has_news |= episode_follow(watch->open[SLOT_FLAGS + flag], NULL, VALUE_UNKNOWN);
+    }
+    if (flags->presence == SET_KNOWN)
+        watch->flags = *flags;
+}
+
+void alarm_watch_take_sample(struct alarm_watch *watch, const struct sample *sample,
+                             const struct bank_pack *packs, size_t pack_count, int64_t now)
+{
+    const struct alarm *items = watch->alarms.items;
+    struct observation seen = {sample, watch->context->config->policy.capacity, packs, pack_count,
+                               no_reading};
+
     watch->heard = true;
     watch->silent_since = NEVER;
-    alarms_take_sample(&watch->alarms, sample, now);
+    if (value_known(items[ALARM_TEMP_RISE_HIGH].limit) ||
+        value_known(items[ALARM_WARNING(ALARM_TEMP_RISE_HIGH)].limit))
+        seen.rise = temp_rise_take(&watch->rise, &seen, now);
+    alarms_take_sample(&watch->alarms, &seen, now);
     review(watch, now);
-    review_flags(watch, &sample->flags);
+    review_flags(watch, &seen);
 }
 
 void alarm_watch_take_silence(struct alarm_watch *watch, int64_t since, const struct error *reason)
@@ -203,36 +255,36 @@ void alarm_watch_update(struct alarm_watch *watch)
 }
 
 /* SLOT_COUNT for an event that this version does not know. */
-static size_t slot_of(const struct event *event)
+static size_t slot_of(const struct alarm_watch *watch, const struct event *event)
 {
+    const struct flag_info *about = alarm_find(event->name);
     enum flag flag;
 
     if (strcmp(event->source, "board") == 0)
         return flag_find(event->name, &flag) ? SLOT_FLAGS + flag : SLOT_COUNT;
-    for (enum alarm_id id = 0; id < ALARM_COUNT; id++)
-        if (strcmp(event->name, alarm_rules[id].name) == 0)
-            return id;
-    return strcmp(event->name, ALARM_SILENT) == 0 ? SLOT_SILENT : SLOT_COUNT;
+    for (size_t level = 0; level < ALARM_LEVELS; level++)
+        if (watch->alarms.items[level].about == about)
+            return level;
+    return about == &alarm_silent ? SLOT_SILENT : SLOT_COUNT;
 }
 
 static void take_up(struct alarm_watch *watch, struct active_event *active, int64_t now)
 {
     const struct event *event = &active->event;
-    size_t slot = slot_of(event);
+    size_t slot = slot_of(watch, event);
 
     if (slot == SLOT_COUNT || watch->open[slot]) {
-        event_log_end(watch->log, active, NULL);
+        event_log_end(watch->log, active, event->details);
         return;
     }
-    watch->open[slot] = active;
+    watch->open[slot] = episode_resume(active, subject_of(slot));
     if (slot >= SLOT_FLAGS) {
         set_put(&watch->flags, slot - SLOT_FLAGS, true);
-    } else if (slot < ALARM_COUNT) {
-        int decimals = alarm_rules[slot].decimals;
-        struct alarm_reading reading = {value_from_double(event->value, decimals), event->cell};
+    } else if (slot < ALARM_LEVELS) {
+        struct alarm *alarm = &watch->alarms.items[slot];
 
-        alarm_resume(&watch->alarms.items[slot], reading, value_from_double(event->limit, decimals),
-                     now);
+        alarm_resume(alarm, event->cell,
+                     value_from_double(event->limit, alarm_rules[alarm->id].decimals), now);
     }
 }
 
@@ -258,6 +310,9 @@ struct alarm_watch *alarm_watch_open(const struct device_context *context)
 
 void alarm_watch_close(struct alarm_watch *watch)
 {
+    revise_events(watch);
+    for (size_t slot = 0; slot < SLOT_COUNT; slot++)
+        free(watch->open[slot]);
     timer_close(&watch->timer);
     free(watch);
 }
@@ -267,11 +322,10 @@ size_t alarm_watch_acknowledge(struct alarm_watch *watch, int64_t id, const char
     size_t count = 0;
 
     for (size_t slot = 0; slot < SLOT_COUNT; slot++) {
-        struct active_event *active = watch->open[slot];
+        struct episode *episode = watch->open[slot];
 
-        if (active && (id == 0 || id == active->event.id) &&
-            active->event.acknowledged_ms == NOT_YET) {
-            event_log_acknowledge(watch->log, active, by);
+        if (episode && (id == 0 || id == episode->active->event.id) && !is_acknowledged(episode)) {
+            event_log_acknowledge(watch->log, episode->active, by);
             count++;
         }
     }
@@ -285,15 +339,60 @@ size_t alarm_watch_acknowledge(struct alarm_watch *watch, int64_t id, const char
 const struct event *alarm_watch_next(const struct alarm_watch *watch, size_t *cursor)
 {
     while (*cursor < SLOT_COUNT) {
-        const struct active_event *active = watch->open[(*cursor)++];
+        const struct episode *episode = watch->open[(*cursor)++];
 
-        if (active)
-            return &active->event;
+        if (episode)
+            return &episode->active->event;
     }
     return NULL;
 }
 
-int32_t alarm_watch_limit(const struct alarm_watch *watch, enum alarm_id id)
+static bool is_over(const struct alarm_watch *watch, size_t slot)
 {
-    return watch->alarms.items[id].limit;
+    return slot == SLOT_SILENT ? silence_is_over(watch)
+                               : slot < ALARM_LEVELS && !watch->alarms.items[slot].raised;
+}
+
+void alarm_watch_list(const struct alarm_watch *watch, const char *absence,
+                      struct problems *problems)
+{
+    for (size_t slot = 0; slot < SLOT_COUNT; slot++) {
+        const struct episode *episode = watch->open[slot];
+        bool is_warning_level = slot >= ALARM_COUNT && slot < ALARM_LEVELS;
+
+        if (!episode || (is_warning_level && watch->alarms.items[slot - ALARM_COUNT].raised))
+            continue;
+
+        const struct event *event = &episode->active->event;
+        struct problem *problem = problems_add(problems, PROBLEM_ALARM, event, alarm_advice(event));
+        if (is_over(watch, slot)) {
+            problem->state = PROBLEM_OVER;
+            problem->advice = "";
+            event_describe(&problem->event, "Over, and waiting to be acknowledged: %s",
+                           slot == SLOT_SILENT ? "There were no readings for a while"
+                                               : event->message);
+        } else if (slot == SLOT_SILENT) {
+            event_describe(&problem->event, "No readings: %s",
+                           absence ? absence : watch->silence.message);
+        } else if (!absence && episode->has_present) {
+            episode_show(episode, problem);
+        } else {
+            problem->state = PROBLEM_UNCONFIRMED;
+        }
+    }
+}
+
+const struct alarms *alarm_watch_limits(const struct alarm_watch *watch)
+{
+    return &watch->alarms;
+}
+
+const char *alarm_advice(const struct event *event)
+{
+    const struct flag_info *about = alarm_find(event->name);
+    enum flag flag;
+
+    if (strcmp(event->source, "board") == 0)
+        about = flag_find(event->name, &flag) ? &flag_info[flag] : NULL;
+    return about ? about->advice : "";
 }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "analysis/alarms/alarm.h"
-#include "core/event.h"
+#include "runtime/problem.h"
 #include "runtime/services.h"
 
 /* Takes up the open events of the device's name. */
@@ -14,10 +14,13 @@ void alarm_watch_close(struct alarm_watch *watch);
 /* For a device that is no longer configured. */
 void alarm_watch_end_all(struct alarm_watch *watch);
 
-/* Its settings have changed. Alarms run on, but the board's parameters have to be given again. */
+/* Its settings have changed, or it is another board. Alarms run on, but the board's parameters have
+ * to be given again. */
 void alarm_watch_update(struct alarm_watch *watch);
 
-void alarm_watch_take_sample(struct alarm_watch *watch, const struct sample *sample, int64_t now);
+/* `packs` are those that a bank's sample was made from. */
+void alarm_watch_take_sample(struct alarm_watch *watch, const struct sample *sample,
+                             const struct bank_pack *packs, size_t pack_count, int64_t now);
 void alarm_watch_take_params(struct alarm_watch *watch, const struct param_table *table,
                              const struct param_set *set);
 
@@ -30,5 +33,15 @@ size_t alarm_watch_acknowledge(struct alarm_watch *watch, int64_t id, const char
 /* Each open event, then NULL. Start with *cursor at 0. */
 const struct event *alarm_watch_next(const struct alarm_watch *watch, size_t *cursor);
 
-/* The limit in force, which is not known if there is none. */
-int32_t alarm_watch_limit(const struct alarm_watch *watch, enum alarm_id id);
+/*
+ * Adds the open alarms as they stand now, but for a warning level whose alarm is there too.
+ * `absence` says why the device is not online, and is NULL while it is.
+ */
+void alarm_watch_list(const struct alarm_watch *watch, const char *absence,
+                      struct problems *problems);
+
+/* The limits in force. */
+const struct alarms *alarm_watch_limits(const struct alarm_watch *watch);
+
+/* What to do about an alarm's event; "" if that is not known. */
+const char *alarm_advice(const struct event *event);

@@ -14,6 +14,7 @@ struct bank {
     pack_finder *find;
     const void *directory;
     struct timer timer;
+    uint64_t pack_changes; /* their sum, when the bank last passed them on */
 };
 
 static const struct source_kind bank_kind;
@@ -43,10 +44,24 @@ static void note_capacity(const struct device_context *context, const char *pack
     free(message);
 }
 
+/* What users see of a bank includes its packs' alarms and states. */
+static void pass_on_changes(struct bank *bank)
+{
+    const struct device_context *context = bank->source.context;
+    const struct device *pack;
+    uint64_t changes = 0;
+
+    for (size_t i = 0; (pack = bank_pack(&bank->source, i)); i++)
+        changes += pack->changes;
+    if (changes != bank->pack_changes)
+        context->changed(context->owner);
+    bank->pack_changes = changes;
+}
+
 static void combine(void *owner, int64_t now)
 {
     struct bank *bank = owner;
-    const struct source *source = &bank->source;
+    struct source *source = &bank->source;
     const struct device_config *config = source->context->config;
     struct bank_pack packs[BANK_PACKS_MAX];
     struct sample sample;
@@ -56,12 +71,14 @@ static void combine(void *owner, int64_t now)
     size_t count = 0;
 
     for (const struct device *pack; (pack = bank_pack(source, count)); count++) {
-        packs[count] = (struct bank_pack){device_live_sample(pack), pack->config->policy.capacity};
+        packs[count] =
+            (struct bank_pack){device_live_sample(pack), pack->config->policy.capacity, pack->name};
         starting = starting || (pack->sample_count == 0 && now < pack->started + grace);
         if (packs[count].sample && !value_known(bank_pack_capacity(&packs[count])))
             unweighed = pack->name;
     }
     timer_set(&bank->timer, now + config->polling.interval);
+    pass_on_changes(bank);
 
     /* A pack that has only just been started is not missing yet. */
     if (starting)
@@ -73,7 +90,11 @@ static void combine(void *owner, int64_t now)
     if (config->policy.invert_current)
         sample_invert_current(&sample);
     sample_derive(&sample);
+    source->packs = packs;
+    source->pack_count = count;
     source->listener->sample(source->context->owner, &sample);
+    source->packs = NULL;
+    source->pack_count = 0;
     note_capacity(source->context, unweighed);
 }
 

@@ -73,6 +73,13 @@ static void on_notice(struct driver_host *host, enum severity severity, const ch
     notices_add(board->source.context, severity, name, message);
 }
 
+static void on_notice_ended(struct driver_host *host, const char *name)
+{
+    const struct board *board = driver_owner(host);
+
+    notices_remove(board->source.context, name);
+}
+
 static void on_reject(struct driver_host *host, enum reject reason)
 {
     struct board *board = driver_owner(host);
@@ -136,6 +143,7 @@ static void host_driver(struct board *board, struct driver_instance *instance)
     host->params = on_params;
     host->identity = on_identity;
     host->notice = on_notice;
+    host->notice_ended = on_notice_ended;
     host->reject = on_reject;
     host->done = on_done;
     host->redacted = on_redacted;
@@ -166,6 +174,9 @@ static void run(void *owner, int64_t now)
 
     if (!board->link_up)
         return;
+    if (board->wants_params)
+        board->instance->driver->read_params(board->instance->state, now);
+    board->wants_params = false;
     do {
         deadline = NEVER;
         if (board->job) {
@@ -359,7 +370,18 @@ static void destroy(struct source *source)
     free(board);
 }
 
-static const struct source_kind board_kind = {start, update, explain, destroy};
+/* This is called from within the driver, which is therefore asked for its parameters later. */
+static void start_afresh(struct source *source)
+{
+    struct board *board = (struct board *)source;
+
+    param_cache_forget(&board->params);
+    board->wants_params =
+        board->instance->driver->read_params && !board->instance->driver->reading_params_writes;
+    wake(board);
+}
+
+static const struct source_kind board_kind = {start, update, explain, destroy, start_afresh};
 
 struct source *board_create(void)
 {

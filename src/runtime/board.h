@@ -10,6 +10,7 @@ struct board {
     struct driver_instance *instance; /* the configuration's */
     struct bus_member member;
     struct timer timer;
+    bool wants_params; /* it is to be asked for them at its next turn */
     bool link_up;
     size_t taps; /* how many watch its traffic */
 

@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "analysis/alarms/coverage.h"
+#include "analysis/alarms/switches.h"
 #include "core/memory.h"
 #include "core/utf8.h"
 #include "formats/text/json.h"
@@ -25,21 +27,77 @@ const struct sample *device_live_sample(const struct device *device)
     return device->state == DEVICE_ONLINE ? &device->sample : NULL;
 }
 
+const struct sample *device_last_sample(const struct device *device)
+{
+    return device->sample_count > 0 || device->recalled ? &device->sample : NULL;
+}
+
+int64_t device_sample_age(const struct device *device)
+{
+    const struct clock *clock = device->context.services->clock;
+    int64_t age = clock->wall(clock) - device->sample.time_ms;
+
+    if (device->sample_count > 0)
+        return clock_now(clock) - device->heard;
+    return device->recalled && age >= 0 ? age : NEVER;
+}
+
+struct module_layout device_layout(const struct device *device)
+{
+    const struct driver_instance *instance = device->config->polling.instance;
+    struct module_layout given = device->config->policy.layout, known = {0};
+
+    if (instance && instance->driver->layout)
+        known = instance->driver->layout(instance->state);
+    return (struct module_layout){given.cells ? given.cells : known.cells,
+                                  given.temps ? given.temps : known.temps};
+}
+
 bool device_explain(const struct device *device, struct error *error)
 {
     if (device->link_fault.message[0] != '\0')
         *error = device->link_fault;
     else
-        device->source->kind->explain(device->source, device->sample_count > 0, error);
+        device->source->kind->explain(device->source, device_last_sample(device), error);
     return false;
 }
 
 static void announce(void *owner)
 {
-    const struct device *device = owner;
+    struct device *device = owner;
 
+    device->changes++;
     if (!device->retired)
         observers_tell(device->context.services->observers, changed, device);
+}
+
+static bool take_stored(void *owner, const struct sample *sample)
+{
+    struct device *device = owner;
+
+    sample_copy(&device->sample, sample);
+    sample_derive_absent(&device->sample);
+    device->recalled = true;
+    return true;
+}
+
+/* A failure costs only the old values, and whoever reads the history will hear of it. */
+void device_recall(struct device *device, struct store *store)
+{
+    int64_t from_ms, to_ms;
+    struct error ignored;
+
+    if (device->sample_count > 0 ||
+        !store_read_extent(store, device->name, &from_ms, &to_ms, &ignored) || from_ms == to_ms)
+        return;
+    store_read_samples(store, device->name, to_ms - 1, to_ms, take_stored, device, &ignored);
+    announce(device);
+}
+
+size_t device_acknowledge(struct device *device, int64_t id, const char *by)
+{
+    notices_dismiss(&device->context, id);
+    return alarm_watch_acknowledge(device->alarms, id, by);
 }
 
 static void record_link(struct device *device, enum severity severity, const char *name,
@@ -94,11 +152,38 @@ static void check_age(void *owner, int64_t now)
 /* A bank's totals change whenever one of its packs comes or goes, so only boards are watched. */
 static void watch_for_swap(struct device *device, const struct sample *sample)
 {
-    if (device->config->board.driver &&
-        swap_watch_take_sample(&device->swap_watch, &device->context, sample,
-                               json_text(device->identity, "serial"),
-                               device->state != DEVICE_ONLINE))
-        estimation_start_afresh(device->estimation, &device->context);
+    if (!device->config->board.driver ||
+        !swap_watch_take_sample(&device->swap_watch, &device->context, sample,
+                                json_text(device->identity, "serial"),
+                                device->state != DEVICE_ONLINE))
+        return;
+    estimation_start_afresh(device->estimation, &device->context);
+    device->source->kind->start_afresh(device->source);
+    alarm_watch_update(device->alarms);
+    device->current_sign = (struct current_sign){0};
+    announce(device);
+}
+
+static void watch_current_sign(struct device *device, const struct sample *sample, int64_t now)
+{
+    if (current_sign_is_suspect(&device->current_sign, sample, now))
+        notices_add(&device->context, SEVERITY_WARNING, sign_notice,
+                    device->config->policy.invert_current
+                        ? "SOC moves against the current: try without invert_current"
+                        : "SOC moves against the current: try invert_current = yes");
+    else if (current_sign_is_borne_out(&device->current_sign))
+        notices_remove(&device->context, sign_notice);
+}
+
+static void watch_conditions(struct device *device, const struct sample *sample)
+{
+    unsigned conditions = quantities_reported(sample) | quantities_known(sample) << QUANTITY_COUNT |
+                          switches_off(sample) << 2 * QUANTITY_COUNT;
+
+    if (conditions != device->conditions) {
+        device->conditions = conditions;
+        announce(device);
+    }
 }
 
 static void take_sample(void *owner, struct sample *sample)
@@ -125,12 +210,10 @@ static void take_sample(void *owner, struct sample *sample)
 
     observers_tell(services->observers, sample, device);
     recorder_add_sample(services->recorder, device->name, sample);
-    alarm_watch_take_sample(device->alarms, sample, now);
-    if (current_sign_is_suspect(&device->current_sign, sample, now))
-        notices_add(&device->context, SEVERITY_WARNING, sign_notice,
-                    policy->invert_current
-                        ? "SOC moves against the current: try without invert_current"
-                        : "SOC moves against the current: try invert_current = yes");
+    alarm_watch_take_sample(device->alarms, sample, device->source->packs,
+                            device->source->pack_count, now);
+    watch_current_sign(device, sample, now);
+    watch_conditions(device, sample);
 }
 
 static void take_link(void *owner, const char *reason)

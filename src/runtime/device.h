@@ -11,6 +11,7 @@
 #include "runtime/notices.h"
 #include "runtime/pack_swap.h"
 #include "runtime/source.h"
+#include "store/store.h"
 
 enum device_state {
     DEVICE_OFFLINE,
@@ -37,6 +38,9 @@ struct device {
     uint64_t samples_at_fault;
     int64_t started, heard; /* `heard` is `started` until there is a sample */
     uint64_t sample_count;
+    uint64_t changes;    /* how often the observers have been told of one */
+    unsigned conditions; /* what the status makes of the latest sample, to tell when that changes */
+    bool recalled;       /* `sample` is from an earlier run, if there has been none in this one */
     json_t *identity;
     struct notices notices;
     struct current_sign current_sign;
@@ -59,6 +63,22 @@ void device_destroy(struct device *device);
 
 /* The latest sample while the device is online; otherwise NULL. */
 const struct sample *device_live_sample(const struct device *device);
+
+/* The latest sample, however old; NULL if there is none. */
+const struct sample *device_last_sample(const struct device *device);
+
+/* How long ago that was taken; NEVER if that is not known, as after the clock has been set back. */
+int64_t device_sample_age(const struct device *device);
+
+/* Takes the last sample that was stored, for a device that has not been heard in this run. */
+void device_recall(struct device *device, struct store *store);
+
+/* From the keys, or else from the driver. */
+struct module_layout device_layout(const struct device *device);
+
+/* Acknowledges its open alarm or dismisses its notice with that event's id, or all for 0. Returns
+ * how many alarms that was: a notice's event is over, and is acknowledged in the database. */
+size_t device_acknowledge(struct device *device, int64_t id, const char *by);
 
 /* Says why it is not online, as an ERROR_UNREACHABLE. Always false. */
 bool device_explain(const struct device *device, struct error *error);

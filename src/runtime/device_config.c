@@ -19,9 +19,17 @@ enum {
 };
 
 static const struct option_spec device_keys[] = {
-    {"driver"},        {"poll_interval"}, {"stale_after"},
-    {"offline_after"}, {"read_only"},     {"invert_current"},
-    {"capacity_ah"},   {"alarm_program"}, {0},
+    {"driver"},
+    {"poll_interval"},
+    {"stale_after"},
+    {"offline_after"},
+    {"read_only"},
+    {"invert_current"},
+    {"capacity_ah"},
+    {"alarm_program"},
+    {"module_cells"},
+    {"module_temps"},
+    {0},
 };
 static const struct option_spec link_keys[] = {{"link"}, {"baud"}, {"bitrate"}, {"address"}, {0}};
 static const struct option_spec bank_keys[] = {{"packs"}, {0}};
@@ -87,6 +95,8 @@ static bool read_policy(struct device_config *config, struct error *error)
 
     policy->stale_after = MAX(STALE_AFTER_LEAST, STALE_AFTER_POLLS * config->polling.interval);
     if (!options_switch(options, "invert_current", &policy->invert_current, error) ||
+        !options_integer(options, "module_cells", 1, LIST_MAX, &policy->layout.cells, error) ||
+        !options_integer(options, "module_temps", 0, LIST_MAX, &policy->layout.temps, error) ||
         !options_number(options, "capacity_ah", 0.001, 1e6, &capacity, error) ||
         !options_duration(options, "stale_after", 10, 7 * DAY, &policy->stale_after, error))
         return false;
@@ -220,7 +230,7 @@ static bool read_parts(struct device_config *config, struct error *error)
            read_policy(config, error) &&
            (config->board.driver ? read_link(config, error) && open_driver(config, error)
                                  : read_packs(config, error)) &&
-           alarms_configure(&config->alarms.settings, options, error) &&
+           alarms_configure(&config->alarms.settings, options, !config->board.driver, error) &&
            options_program(options, "alarm_program", &config->alarms.program, error) &&
            read_estimator(&config->estimator, options, error);
 }
@@ -306,7 +316,8 @@ static bool same_board(const struct device_config *a, const struct device_config
 static bool same_policy(const struct device_policy *a, const struct device_policy *b)
 {
     return a->stale_after == b->stale_after && a->offline_after == b->offline_after &&
-           a->invert_current == b->invert_current && a->capacity == b->capacity;
+           a->invert_current == b->invert_current && a->capacity == b->capacity &&
+           a->layout.cells == b->layout.cells && a->layout.temps == b->layout.temps;
 }
 
 static bool same_packs(const struct pack_names *a, const struct pack_names *b)

@@ -50,6 +50,7 @@ struct device_config {
         int64_t stale_after, offline_after;
         bool invert_current;
         int32_t capacity; /* in mAh, or VALUE_ABSENT */
+        struct module_layout layout;
     } policy;
 
     struct pack_names {

@@ -21,12 +21,26 @@ struct posted_event {
     char *details;
 };
 
+static void keep_details(struct active_event *active)
+{
+    char *copy = active->event.details ? xstrdup(active->event.details) : NULL;
+
+    free(active->details);
+    active->event.details = active->details = copy;
+}
+
+static void release(struct active_event *active)
+{
+    free(active->details);
+    free(active);
+}
+
 static struct active_event *hold(struct event_log *log, const struct event *event)
 {
     struct active_event *active = xcalloc(1, sizeof *active);
 
     active->event = *event;
-    active->event.details = NULL;
+    keep_details(active);
     TAILQ_INSERT_HEAD(&log->active, active, list);
     return active;
 }
@@ -63,7 +77,7 @@ void event_log_close(struct event_log *log)
     while (active) {
         struct active_event *next = TAILQ_NEXT(active, list);
 
-        free(active);
+        release(active);
         active = next;
     }
     TAILQ_INIT(&log->active);
@@ -204,7 +218,19 @@ void event_log_end(struct event_log *log, struct active_event *active, const cha
         flap_end(active->flap, &active->event, clock_now(log->clock));
     report(log, &active->event, active->flap, SEVERITY_INFO, "Alarm over: ");
     observers_tell(log->observers, alarm, &active->event);
-    free(active);
+    release(active);
+}
+
+void event_log_revise(struct event_log *log, struct active_event *active, const char *message,
+                      const char *details)
+{
+    utf8_copy(active->event.message, message);
+    active->event.details = details;
+    if (active->flap)
+        flap_revise(active->flap, &active->event);
+    keep_details(active);
+    recorder_defer_event(log->recorder, &active->event);
+    observers_tell(log->observers, event, &active->event);
 }
 
 void event_log_end_orphan(struct event_log *log, struct active_event *active)

@@ -12,6 +12,7 @@
 
 struct active_event {
     struct event event;
+    char *details;     /* the event's, or NULL */
     struct flap *flap; /* NULL if it began before the daemon did */
     TAILQ_ENTRY(active_event) list;
 };
@@ -49,6 +50,10 @@ void event_log_post(struct event_log *log, const struct event *event);
 /* Records the start of an alarm, and holds it until event_log_end(), which frees it. */
 struct active_event *event_log_begin(struct event_log *log, const struct event *event);
 void event_log_end(struct event_log *log, struct active_event *active, const char *details);
+
+/* Gives an open alarm another message and details. The disk gets them as seldom as a flap's. */
+void event_log_revise(struct event_log *log, struct active_event *active, const char *message,
+                      const char *details);
 
 /* The same for an alarm whose device is no longer configured. */
 void event_log_end_orphan(struct event_log *log, struct active_event *active);

@@ -59,17 +59,36 @@ bool flap_is_folded(const struct flap *flap)
     return flap->times > TIMES_APART + 1;
 }
 
-static void give_details(struct flap *flap, struct event *event)
+/* A board's flag has no limit to be worse than, so its latest details count. */
+static double excess(const json_t *details, const struct event *event)
 {
+    return fabs(json_double(details, "worst_value") - event->limit);
+}
+
+static void take_details(struct flap *flap, struct event *event)
+{
+    json_t *details = event->details ? json_loads(event->details, 0, NULL) : NULL;
+
+    if (details && !(excess(details, event) < excess(flap->details, event)))
+        json_object_update(flap->details, details);
+    json_decref(details);
+    if (!flap_is_folded(flap))
+        return;
     buffer_clear(&flap->details_text);
     json_write(&flap->details_text, flap->details);
     event->details = flap->details_text.data;
 }
 
+static void give_count(const struct flap *flap, struct event *event)
+{
+    const struct event plain = *event;
+
+    event_describe(event, "%s (%" PRIu64 " times)", plain.message, flap->times - TIMES_APART);
+}
+
 struct flap *flaps_begin(struct flaps *flaps, struct event *event, int64_t now)
 {
     struct flap *flap = find(flaps, event, now);
-    const struct event latest = *event;
 
     flap->times++;
     flap->ended = NEVER;
@@ -81,27 +100,22 @@ struct flap *flaps_begin(struct flaps *flaps, struct event *event, int64_t now)
 
     uint64_t count = flap->times - TIMES_APART;
     json_object_set_new(flap->details, "count", json_integer((json_int_t)count));
-    json_object_set_new(flap->details, "latest_start", json_time(latest.start_ms));
-    give_details(flap, event);
+    json_object_set_new(flap->details, "latest_start", json_time(event->start_ms));
+    flap_revise(flap, event);
     event->id = flap->first.id;
-    event->start_ms = MIN(flap->first.start_ms, latest.start_ms);
-    event_describe(event, "%s (%" PRIu64 " times)", latest.message, count);
+    event->start_ms = MIN(flap->first.start_ms, event->start_ms);
     return flap;
 }
 
-static double excess(const json_t *details, const struct event *event)
+void flap_revise(struct flap *flap, struct event *event)
 {
-    return fabs(json_double(details, "worst_value") - event->limit);
+    if (flap_is_folded(flap))
+        give_count(flap, event);
+    take_details(flap, event);
 }
 
 void flap_end(struct flap *flap, struct event *event, int64_t now)
 {
-    json_t *details = event->details ? json_loads(event->details, 0, NULL) : NULL;
-
     flap->ended = now;
-    if (details && !(excess(details, event) < excess(flap->details, event)))
-        json_object_update(flap->details, details);
-    json_decref(details);
-    if (flap_is_folded(flap))
-        give_details(flap, event);
+    take_details(flap, event);
 }

@@ -36,6 +36,9 @@ void flaps_free(struct flaps *flaps);
  */
 struct flap *flaps_begin(struct flaps *flaps, struct event *event, int64_t now);
 
+/* For an event that has been given a new message and details: they get the count too. */
+void flap_revise(struct flap *flap, struct event *event);
+
 /* If the event is folded, its details get the count, and keep the worst value of all its times. */
 void flap_end(struct flap *flap, struct event *event, int64_t now);
 

@@ -8,6 +8,7 @@ library_sources += \
 	src/runtime/device.c \
 	src/runtime/device_config.c \
 	src/runtime/device_list.c \
+	src/runtime/episode.c \
 	src/runtime/estimation.c \
 	src/runtime/event_log.c \
 	src/runtime/flaps.c \
@@ -22,5 +23,7 @@ library_sources += \
 	src/runtime/probe/plan.c \
 	src/runtime/probe/probe.c \
 	src/runtime/probe/trial.c \
+	src/runtime/problem.c \
 	src/runtime/registry.c \
-	src/runtime/saved_state.c
+	src/runtime/saved_state.c \
+	src/runtime/status.c

@@ -5,9 +5,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/memory.h"
 #include "core/utf8.h"
 #include "runtime/device_config.h"
-#include "runtime/event_log.h"
+#include "runtime/notices.h"
 #include "runtime/saved_state.h"
 
 /* Its value is the cell count, the two capacities, and then the serial number. */
@@ -112,9 +113,6 @@ static bool has_lasted(struct swap_watch *watch, const struct pack_traits *seen,
 static void record_swap(const struct pack_traits *before, const struct pack_traits *after,
                         const struct device_context *context)
 {
-    struct event_log *log = context->services->events;
-    struct event event = event_make(context->name, EVENT_NOTICE, SEVERITY_WARNING,
-                                    PACK_SWAPPED_EVENT, event_log_time(log));
     enum difference difference = compare(before, after);
     char how[3 * sizeof before->serial];
 
@@ -129,11 +127,13 @@ static void record_swap(const struct pack_traits *before, const struct pack_trai
     else
         snprintf(how, sizeof how, "capacity went from %g to %g Ah", before->full_ah,
                  after->full_ah);
-    event_describe(&event, "The pack seems to have been swapped: its %s%s", how,
-                   value_known(context->config->policy.capacity)
-                       ? ". Check that capacity_ah is still right"
-                       : "");
-    event_log_add(log, &event);
+
+    char *message = xasprintf("The pack seems to have been swapped: its %s%s", how,
+                              value_known(context->config->policy.capacity)
+                                  ? ". Check that capacity_ah is still right"
+                                  : "");
+    notices_add(context, SEVERITY_WARNING, PACK_SWAPPED_EVENT, message);
+    free(message);
 }
 
 bool swap_watch_take_sample(struct swap_watch *watch, const struct device_context *context,

@@ -153,6 +153,18 @@ void param_cache_expire(struct param_cache *cache)
     release_readers(cache);
 }
 
+void param_cache_forget(struct param_cache *cache)
+{
+    const struct device_context *context = cache->context;
+
+    cache->current = false;
+    cache->kept_ms = cache->saved_ms = NOT_YET;
+    param_set_clear(&cache->kept);
+    param_set_clear(&cache->undo);
+    saved_state_put(context->services->state, context->name, kept_key, NULL);
+    saved_state_put(context->services->state, context->name, undo_key, NULL);
+}
+
 void param_cache_keep_undo(struct param_cache *cache, const struct param_set *undo)
 {
     cache->undo = *undo;

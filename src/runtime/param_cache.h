@@ -54,5 +54,8 @@ int64_t param_cache_step(struct param_cache *cache, int64_t now);
 /* The board may hold other values now, or be another board. The readers are let go. */
 void param_cache_expire(struct param_cache *cache);
 
+/* It is another board: nothing that was read from the old one holds. */
+void param_cache_forget(struct param_cache *cache);
+
 /* `undo` outlives the daemon. */
 void param_cache_keep_undo(struct param_cache *cache, const struct param_set *undo);

@@ -76,6 +76,19 @@ static size_t sort_out(const struct registry *registry, const struct device_list
     return count;
 }
 
+/* Banks come second, since what is seen of a bank includes its packs. */
+static void set_going(struct device **devices, const struct device_list *list, bool banks)
+{
+    for (size_t i = 0; i < list->count; i++) {
+        if ((devices[i]->config->board.driver == NULL) != banks)
+            continue;
+        if (list->configs[i])
+            device_update(devices[i], list->configs[i]);
+        else
+            device_start(devices[i]);
+    }
+}
+
 /* Observers and banks look devices up at any step, so the registry is whole at each. */
 struct registry_changes registry_apply(struct registry *registry, struct device_list *list)
 {
@@ -98,15 +111,23 @@ struct registry_changes registry_apply(struct registry *registry, struct device_
     /* Ports and saved state are let go of before their new users come for them. */
     for (size_t i = 0; i < gone_count; i++)
         device_destroy(gone[i]);
-    for (size_t i = 0; i < list->count; i++) {
-        if (list->configs[i])
-            device_update(next[i], list->configs[i]);
-        else
-            device_start(next[i]);
-    }
+    set_going(next, list, false);
+    set_going(next, list, true);
     free(gone);
     device_list_free(list);
     return changes;
+}
+
+void registry_recall(struct registry *registry, const char *db_path)
+{
+    struct error ignored;
+    struct store *store = store_open(db_path, STORE_READ, &ignored);
+
+    if (!store)
+        return;
+    for (size_t i = 0; i < registry->count; i++)
+        device_recall(registry->devices[i], store);
+    store_close(store);
 }
 
 void registry_close(struct registry *registry)

@@ -21,6 +21,9 @@ struct registry_changes {
  */
 struct registry_changes registry_apply(struct registry *registry, struct device_list *list);
 
+/* Gives each device the last sample of an earlier run. It blocks, and is for the start alone. */
+void registry_recall(struct registry *registry, const char *db_path);
+
 /* Stops every device. Their open alarms stay open, for the next start to take up. */
 void registry_close(struct registry *registry);
 

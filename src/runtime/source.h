@@ -1,8 +1,8 @@
 /* Where a device's samples come from: a board on a link, or a bank of other devices. */
 #pragma once
 
+#include "analysis/bank.h"
 #include "core/params.h"
-#include "core/sample.h"
 #include "runtime/services.h"
 
 /* What a source reports. Each is called with the owner of the source's context. */
@@ -23,6 +23,10 @@ struct source {
     const struct source_kind *kind;
     const struct device_context *context;
     const struct source_listener *listener;
+
+    /* While a bank reports a sample: what that was made from. */
+    const struct bank_pack *packs;
+    size_t pack_count;
 };
 
 struct source_kind {
@@ -32,4 +36,6 @@ struct source_kind {
     /* Says why no samples come, though the link is not known to be down. */
     void (*explain)(const struct source *source, bool heard_before, struct error *error);
     void (*destroy)(struct source *source);
+    /* There is another pack behind it now. Only a board has this. */
+    void (*start_afresh)(struct source *source);
 };

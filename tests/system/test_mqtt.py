@@ -51,19 +51,22 @@ def test_discovery_describes_every_reading_as_home_assistant_wants(bench, broker
     retained = broker.retained()
     assert not messages.keys() & retained.keys(), "a retained reading would outlive its pack"
     messages.update({topic: json.loads(text) for topic, text in retained.items()
-                     if topic.endswith("/alarms")})
+                     if re.fullmatch("bmsd/barn/a.b/(alarms|status)", topic)})
 
     configs = {}
     for topic in filter(lambda topic: topic.startswith("homeassistant/"), retained):
         component = re.fullmatch(r"homeassistant/(\w+)/[\w-]+/[\w-]+/config", topic)[1]
         config = json.loads(retained[topic])
         assert configs.setdefault(config["unique_id"], config) is config
-        assert [retained[each["topic"]] for each in config["availability"]] == ["online"] * 2
+        assert {retained[each["topic"]] for each in config["availability"]} == {"online"}
         assert config["availability_mode"] == "all"
         assert render(config, {}) == "None"
         value = render(config, messages[config["state_topic"]])
         if component == "binary_sensor":
             assert value in (config["payload_on"], config["payload_off"], "None")
+        elif "options" in config:
+            assert value in config["options"] and config["device_class"] == "enum"
+            continue
         else:
             assert re.fullmatch(r"None|-?[\d.]+(e-\d+)?", value)
         if component == "sensor" and "device_class" in config:
@@ -95,6 +98,13 @@ def test_alarms_a_stale_pack_and_the_last_will(bench, broker, sim):
     seen = len(lines.seen)
     sim.control("fault silence on")
     lines.wait("bmsd/barn/pack/availability offline", seen)
+    lines.wait(lambda line: line.startswith("bmsd/barn/pack/alarms ") and '"silent"' in line, seen)
+    retained = broker.retained()
+    available = {config["name"]: {retained[each["topic"]] for each in config["availability"]}
+                 == {"online"} for config in (json.loads(text) for topic, text in retained.items()
+                                              if topic.startswith("homeassistant/"))}
+    assert {name for name in available if available[name]} == {"Alarm", "Status"}
+    assert json.loads(retained["bmsd/barn/pack/status"])["level"] == "critical"
     seen = len(lines.seen)
     sim.control("fault silence off")
     lines.wait("bmsd/barn/pack/availability online", seen)

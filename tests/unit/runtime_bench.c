@@ -95,6 +95,7 @@ void runtime_start(struct runtime_bench *bench, const char *config)
     bench->registry = (struct registry){&bench->services};
     bench->running = true;
     runtime_reload(bench, config);
+    registry_recall(&bench->registry, bench->db_path);
 }
 
 void runtime_stop(struct runtime_bench *bench)

@@ -2,17 +2,21 @@
 
 #include "analysis/alarms/alarm.h"
 #include "analysis/alarms/current_sign.h"
+#include "analysis/alarms/temp_rise.h"
 #include "tests/unit/driver_bench.h"
 
 static struct alarms alarms;
 static struct sample sample;
+static struct temp_rise rise;
 
 static bool configure(const char *keys, struct error *error)
 {
     struct options options = options_of(keys);
-    bool ok = alarms_configure(&alarms, &options, error);
+    bool ok = alarms_configure(&alarms, &options, false, error);
 
     options_free(&options);
+    rise.count = 0;
+    rise.period = 0;
     sample_clear(&sample);
     for (size_t i = 0; i < 4; i++)
         list_put(&sample.lists[LIST_CELLS_V], i, 37000);
@@ -28,8 +32,10 @@ static void set_up(const char *keys)
 
 static bool raised_at(enum alarm_id id, int64_t now)
 {
-    alarms_take_sample(&alarms, &sample, now);
-    alarms_tick(&alarms, now);
+    struct observation seen = {&sample, VALUE_ABSENT};
+
+    seen.rise = temp_rise_take(&rise, &seen, now);
+    alarms_take_sample(&alarms, &seen, now);
     return alarms.items[id].raised;
 }
 
@@ -48,11 +54,11 @@ static void test_delay_and_hysteresis(void **state UNUSED)
     assert_false(cell_high_at(43000, 100));
     assert_false(cell_high_at(41900, 900));
     assert_false(cell_high_at(44000, 1000));
-    assert_int_equal(alarms_tick(&alarms, 1000), 2000);
     assert_false(cell_high_at(43100, 1999));
     assert_true(cell_high_at(43100, 2000));
 
-    alarm_describe(ALARM_CELL_HIGH, &alarms.items[ALARM_CELL_HIGH], message, sizeof message);
+    alarm_describe(ALARM_CELL_HIGH, &alarms.items[ALARM_CELL_HIGH].present, 42000, TENSE_PAST,
+                   message, sizeof message);
     assert_string_equal(message, "Cell 3 rose to 4.31 V, above 4.2 V");
     assert_int_equal(alarms.items[ALARM_CELL_HIGH].worst.value, 44000);
     assert_true(cell_high_at(41501, 3000));
@@ -75,10 +81,10 @@ static void test_a_silent_culprit_hides_no_other(void **state UNUSED)
 
     set_up("alarm_cell_max_v=4.2;alarm_delay=0");
     assert_true(cell_high_at(43000, 0));
-    assert_false(alarm->spread);
+    assert_false(value_known(alarm->newcomer.value));
     sample.lists[LIST_CELLS_V].values[0] = 45000;
     assert_true(cell_high_at(VALUE_UNKNOWN, 1));
-    assert_true(alarm->spread);
+    assert_int_equal(alarm->newcomer.cell, 1);
     assert_int_equal(alarm->worst.cell, 1);
 }
 
@@ -111,7 +117,7 @@ static void test_zero_degrees_count(void **state UNUSED)
     assert_false(raised_at(ALARM_TEMP_LOW, 0));
     sample.lists[LIST_TEMPS_C].values[0] = 0;
     assert_true(raised_at(ALARM_TEMP_LOW, 1));
-    assert_int_equal(alarms.items[ALARM_TEMP_LOW].latest.cell, 1);
+    assert_int_equal(alarms.items[ALARM_TEMP_LOW].present.cell, 1);
 }
 
 static void test_where_limits_come_from(void **state UNUSED)
@@ -169,11 +175,11 @@ static void test_resumed_alarm_keeps_its_limit_until_the_board_gives_one(void **
     const struct param_set unread = {{PARAM_NONE}};
 
     set_up("");
-    alarm_resume(&alarms.items[ALARM_CELL_HIGH], (struct alarm_reading){43000, 3}, 42000, 0);
+    alarm_resume(&alarms.items[ALARM_CELL_HIGH], 3, 42000, 0);
     assert_false(cell_high_at(42500, 1));
 
     alarms_take_params(&alarms, &(struct param_table){params, 1}, &unread);
-    alarm_resume(&alarms.items[ALARM_CELL_HIGH], (struct alarm_reading){43000, 3}, 42000, 0);
+    alarm_resume(&alarms.items[ALARM_CELL_HIGH], 3, 42000, 0);
     assert_true(cell_high_at(42500, 1));
     assert_false(cell_high_at(40000, 2));
     assert_false(cell_high_at(45000, 10000));
@@ -184,7 +190,7 @@ static void test_bad_settings(void **state UNUSED)
     struct error error;
 
     assert_false(configure("alarm_preset=lfp;alarm_cell_min_v=3.7", &error));
-    assert_contains(error.message, "cell_min_v has to be below cell_max_v");
+    assert_contains(error.message, "alarm_cell_min_v has to be below alarm_cell_max_v");
     assert_false(configure("alarm_preset=lpf", &error));
     assert_contains(error.message, "lfp");
     assert_false(configure("alarm_cell_max_v=4.2 A", &error));

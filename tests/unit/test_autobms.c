@@ -127,7 +127,8 @@ static void names_each_flag(void **state)
         flags[1 + 2 * i] = '1';
         snprintf(expected, sizeof expected, "\"flags\":[\"%s\"]", names[i]);
         buffer_clear(&bench->json);
-        bench_text(bench, edit(usual, "," FLAGS ",0Z", flags).text);
+        for (int frame = 0; frame < 2; frame++)
+            bench_text(bench, edit(usual, "," FLAGS ",0Z", flags).text);
         assert_contains(buffer_text(&bench->json), expected);
     }
 }
@@ -322,7 +323,8 @@ static void takes_the_users_order_of_elements_and_flags(void **state UNUSED)
                    "under_temperature over_current cell_over_voltage cell_under_voltage "
                    "charge_too_hot open_wire");
 
-    bench_text(bench, "X" PARAMS "," CELLS ",anything,-700,1," FLAGS "Z\n");
+    for (int frame = 0; frame < 2; frame++)
+        bench_text(bench, "X" PARAMS "," CELLS ",anything,-700,1," FLAGS "Z\n");
     assert_contains(buffer_text(&bench->json), "\"current_a\":-0.7,");
     assert_contains(buffer_text(&bench->json), "\"config_mode\":true,\"flags\":[\"open_wire\"]");
     assert_int_equal(bench->sample.lists[LIST_TEMPS_C].count, 0);

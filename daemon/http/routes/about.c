@@ -26,25 +26,23 @@ static json_t *word_json(const char *name, const char *label)
     return json_pack("{ss ss ss}", "name", name, "label", label, "unit", unit_of_name(name));
 }
 
-static json_t *complaint_json(const char *name, enum severity severity, const char *meaning,
-                              const char *advice)
+static json_t *complaint_json(const struct flag_info *about)
 {
-    return json_pack("{ss ss ss ss}", "name", name, "severity", severity_names[severity], "meaning",
-                     meaning, "advice", advice);
+    return json_pack("{ss ss ss ss}", "name", about->name, "severity",
+                     severity_names[about->severity], "meaning", about->meaning, "advice",
+                     about->advice);
 }
 
 static json_t *alarms_json(void)
 {
     json_t *list = json_array();
 
-    for (const struct alarm_rule *rule = alarm_rules; rule < alarm_rules + ALARM_COUNT; rule++)
-        json_array_append_new(list, complaint_json(rule->name, rule->severity,
-                                                   flag_info[rule->like].meaning,
-                                                   flag_info[rule->like].advice));
-    json_array_append_new(list, complaint_json(ALARM_SILENT, SEVERITY_WARNING,
-                                               "The board has stopped sending readings",
-                                               "Check its power and the cable. Until it is back, "
-                                               "nothing here knows the state of the battery."));
+    for (const struct alarm_rule *rule = alarm_rules; rule < alarm_rules + ALARM_COUNT; rule++) {
+        json_array_append_new(list, complaint_json(&rule->about));
+        if (rule->warning.name)
+            json_array_append_new(list, complaint_json(&rule->warning));
+    }
+    json_array_append_new(list, complaint_json(&alarm_silent));
     return list;
 }
 
@@ -57,8 +55,7 @@ static bool get_vocabulary(struct request *request, struct error *error UNUSED)
     for (size_t i = 0; i < LIST_COUNT; i++)
         json_array_append_new(lists, word_json(list_info[i].name, list_info[i].label));
     for (const struct flag_info *flag = flag_info; flag < flag_info + FLAG_COUNT; flag++)
-        json_array_append_new(
-            flags, complaint_json(flag->name, flag->severity, flag->meaning, flag->advice));
+        json_array_append_new(flags, complaint_json(flag));
     return reply_json(request, json_pack("{so so so so}", "readings", readings, "lists", lists,
                                          "flags", flags, "alarms", alarms_json()));
 }

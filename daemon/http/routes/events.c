@@ -9,7 +9,6 @@
 #include "daemon/http/http.h"
 #include "formats/text/json.h"
 #include "os/clock.h"
-#include "runtime/alarm_watch.h"
 
 enum {
     JOB_TIME_MAX = 5 * MINUTE,
@@ -238,8 +237,7 @@ static bool acknowledge(struct request *request, struct error *error)
 
     for (size_t i = 0; i < registry->count; i++)
         if (!device || strcmp(device, registry->devices[i]->name) == 0)
-            ack->changed +=
-                alarm_watch_acknowledge(registry->devices[i]->alarms, ack->filter.id, ack->by);
+            ack->changed += device_acknowledge(registry->devices[i], ack->filter.id, ack->by);
     return request_offload_write(request, acknowledge_rest);
 }
 
@@ -264,7 +262,7 @@ const struct route events_routes[] = {
      .gives = "Event[] text/csv"},
     {"POST", API "/events/ack", ROLE_OPERATOR, acknowledge, "Acknowledge all events", ack_keys,
      .gives = "Acknowledged"},
-    {"POST", API "/events/{id}/ack", ROLE_OPERATOR, acknowledge, "Acknowledge one event",
-     .gives = "Acknowledged"},
+    {"POST", API "/events/{id}/ack", ROLE_OPERATOR, acknowledge,
+     "Acknowledge one event, or dismiss a notice", .gives = "Acknowledged"},
     {0},
 };

@@ -1,9 +1,18 @@
-/* From a device's keys and its preset to the limits, delays and hysteresis of its alarms. */
+/* From a device's keys, its preset and its board to the limits, delays and hysteresis. */
+#include <math.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "analysis/alarms/alarm.h"
+#include "core/decimal.h"
 #include "core/duration.h"
 #include "core/names.h"
+
+#define BANK_DELAY (30 * SECOND)
+
+enum {
+    KEY_MAX = 48
+};
 
 const struct option_spec alarm_keys[] = {
     {"alarm_preset"},
@@ -13,167 +22,271 @@ const struct option_spec alarm_keys[] = {
     {"alarm_pack_min_v"},
     {"alarm_charge_current_max_a"},
     {"alarm_discharge_current_max_a"},
+    {"alarm_charge_power_max_w"},
+    {"alarm_discharge_power_max_w"},
     {"alarm_temp_max_c"},
     {"alarm_temp_min_c"},
+    {"alarm_temp_rise_max_c"},
+    {"alarm_charge_temp_min_c"},
+    {"alarm_temp_coverage_min_pct"},
     {"alarm_cell_spread_max_mv"},
     {"alarm_soc_min_pct"},
-    {"alarm_temp_coverage_min_pct"},
+    {"alarm_pack_current_min_pct"},
+    {"alarm_pack_soc_gap_max_pct"},
+    {"warn_cell_max_v"},
+    {"warn_cell_min_v"},
+    {"warn_pack_max_v"},
+    {"warn_pack_min_v"},
+    {"warn_charge_current_max_a"},
+    {"warn_discharge_current_max_a"},
+    {"warn_charge_power_max_w"},
+    {"warn_discharge_power_max_w"},
+    {"warn_temp_max_c"},
+    {"warn_temp_min_c"},
+    {"warn_temp_rise_max_c"},
+    {"warn_charge_temp_min_c"},
+    {"warn_temp_coverage_min_pct"},
+    {"alarm_warnings"},
     {"alarm_silent"},
     {"alarm_delay"},
     {"alarm_temp_delay"},
+    {"alarm_bank_delay"},
     {"alarm_latch"},
     {"alarm_cell_hysteresis_v"},
     {"alarm_pack_hysteresis_v"},
     {"alarm_current_hysteresis_a"},
+    {"alarm_power_hysteresis_w"},
     {"alarm_temp_hysteresis_c"},
     {"alarm_spread_hysteresis_mv"},
     {"alarm_soc_hysteresis_pct"},
     {0},
 };
 
-static const struct hysteresis {
-    const char *key;
-    double standard;
-} hystereses[ALARM_COUNT] = {
-    [ALARM_CELL_HIGH] = {"alarm_cell_hysteresis_v", 0.02},
-    [ALARM_CELL_LOW] = {"alarm_cell_hysteresis_v", 0.02},
-    [ALARM_PACK_HIGH] = {"alarm_pack_hysteresis_v", 0.1},
-    [ALARM_PACK_LOW] = {"alarm_pack_hysteresis_v", 0.1},
-    [ALARM_CHARGE_CURRENT_HIGH] = {"alarm_current_hysteresis_a", 0.1},
-    [ALARM_DISCHARGE_CURRENT_HIGH] = {"alarm_current_hysteresis_a", 0.1},
-    [ALARM_TEMP_HIGH] = {"alarm_temp_hysteresis_c", 2},
-    [ALARM_TEMP_LOW] = {"alarm_temp_hysteresis_c", 2},
-    [ALARM_SPREAD_HIGH] = {"alarm_spread_hysteresis_mv", 10},
-    [ALARM_SOC_LOW] = {"alarm_soc_hysteresis_pct", 2},
-};
+static const char *const delay_keys[DELAY_COUNT] = {"alarm_delay", "alarm_temp_delay",
+                                                    "alarm_bank_delay"};
 
 static const char *const preset_names[] = {"none", "nmc", "lfp", "lead-acid", "formula-student",
                                            NULL};
 
-/* In the order of their names. A limit of 0 is none. */
-static const struct preset {
-    int64_t delay, temp_delay;
-    bool latch;
-    double limits[ALARM_COUNT];
-} presets[] = {
-    {2 * SECOND, 2 * SECOND},
-    {2 * SECOND, 2 * SECOND,
-     .limits = {[ALARM_CELL_HIGH] = 4.25,
-                [ALARM_CELL_LOW] = 3.0,
-                [ALARM_TEMP_HIGH] = 55,
-                [ALARM_TEMP_LOW] = -20,
-                [ALARM_SPREAD_HIGH] = 150,
-                [ALARM_SOC_LOW] = 10}},
-    {2 * SECOND, 2 * SECOND,
-     .limits = {[ALARM_CELL_HIGH] = 3.65,
-                [ALARM_CELL_LOW] = 2.5,
-                [ALARM_TEMP_HIGH] = 55,
-                [ALARM_TEMP_LOW] = -20,
-                [ALARM_SPREAD_HIGH] = 250,
-                [ALARM_SOC_LOW] = 10}},
-    {10 * SECOND, 10 * SECOND,
-     .limits = {[ALARM_CELL_HIGH] = 2.5,
-                [ALARM_CELL_LOW] = 1.75,
-                [ALARM_TEMP_HIGH] = 50,
-                [ALARM_TEMP_LOW] = -20,
-                [ALARM_SPREAD_HIGH] = 150,
-                [ALARM_SOC_LOW] = 40}},
-    {500, SECOND, .latch = true,
-     .limits = {[ALARM_TEMP_HIGH] = 60, [ALARM_TEMP_COVERAGE_LOW] = 30}},
+#define LIMIT(id, value) [ALARM_##id] = {true, value}
+
+struct preset_limit {
+    bool is_set;
+    double value;
 };
 
-static const char *limit_key(enum alarm_id id, char key[static 48])
+/* In the order of their names. */
+static const struct preset {
+    int64_t delays[DELAY_COUNT];
+    bool latch;
+    struct preset_limit limits[ALARM_COUNT];
+} presets[] = {
+    {{2 * SECOND, 2 * SECOND, BANK_DELAY}},
+    {{2 * SECOND, 2 * SECOND, BANK_DELAY},
+     .limits = {LIMIT(CELL_HIGH, 4.25), LIMIT(CELL_LOW, 3.0), LIMIT(TEMP_HIGH, 55),
+                LIMIT(TEMP_LOW, -20), LIMIT(TEMP_RISE_HIGH, 10), LIMIT(CHARGE_TEMP_LOW, 0),
+                LIMIT(SPREAD_HIGH, 150), LIMIT(SOC_LOW, 10)}},
+    {{2 * SECOND, 2 * SECOND, BANK_DELAY},
+     .limits = {LIMIT(CELL_HIGH, 3.65), LIMIT(CELL_LOW, 2.5), LIMIT(TEMP_HIGH, 55),
+                LIMIT(TEMP_LOW, -20), LIMIT(TEMP_RISE_HIGH, 6), LIMIT(CHARGE_TEMP_LOW, 0),
+                LIMIT(SPREAD_HIGH, 250), LIMIT(SOC_LOW, 10)}},
+    {{10 * SECOND, 10 * SECOND, BANK_DELAY},
+     .limits = {LIMIT(CELL_HIGH, 2.5), LIMIT(CELL_LOW, 1.75), LIMIT(TEMP_HIGH, 50),
+                LIMIT(TEMP_LOW, -20), LIMIT(TEMP_RISE_HIGH, 6), LIMIT(SPREAD_HIGH, 150),
+                LIMIT(SOC_LOW, 40)}},
+    {{500, SECOND, BANK_DELAY},
+     .latch = true,
+     .limits = {LIMIT(TEMP_HIGH, 60), LIMIT(TEMP_RISE_HIGH, 15), LIMIT(CHARGE_TEMP_LOW, 0),
+                LIMIT(TEMP_COVERAGE_LOW, 30)}},
+};
+
+/* Every bank has these, whatever its preset. */
+static const struct preset_limit bank_limits[ALARM_COUNT] = {LIMIT(PACK_IDLE, 5),
+                                                             LIMIT(PACK_SOC_APART, 20)};
+
+static bool is_warning(const struct alarm *alarm)
 {
-    snprintf(key, 48, "alarm_%s", alarm_rules[id].limit_name);
+    return alarm->about == &alarm_rules[alarm->id].warning;
+}
+
+static const char *limit_key(const struct alarm *alarm, char key[static KEY_MAX])
+{
+    snprintf(key, KEY_MAX, "%s_%s", is_warning(alarm) ? "warn" : "alarm",
+             alarm_rules[alarm->id].limit_name);
     return key;
 }
 
-static bool read_limit(enum alarm_id id, struct alarm *alarm, const struct options *options,
-                       struct error *error)
+static bool read_limit(struct alarm *alarm, const struct options *options, struct error *error)
 {
-    const struct alarm_rule *rule = &alarm_rules[id];
-    double least = id == ALARM_TEMP_HIGH || id == ALARM_TEMP_LOW ? -100 : 0;
-    char key[48];
-    const char *text = options_text(options, limit_key(id, key), NULL);
+    const struct alarm_rule *rule = &alarm_rules[alarm->id];
+    bool is_temp =
+        rule->delay == DELAY_TEMP && !rule->is_magnitude && alarm->id != ALARM_TEMP_COVERAGE_LOW;
+    bool is_power = alarm->id == ALARM_CHARGE_POWER_HIGH || alarm->id == ALARM_DISCHARGE_POWER_HIGH;
+    char key[KEY_MAX];
+    const char *text = options_text(options, limit_key(alarm, key), NULL);
     double limit = 0;
 
     alarm->configured = text != NULL;
     alarm->limit = text ? VALUE_ABSENT : alarm->preset;
     if (!text || name_equals(text, "off"))
         return true;
-    if (!options_number(options, key, least, 100000, &limit, error))
+    if (!options_number(options, key, is_temp ? -100 : 0, is_power ? 1e7 : 1e5, &limit, error))
         return false;
     alarm->limit = value_from_double(limit, rule->decimals);
     return true;
 }
 
-static bool read_alarm(enum alarm_id id, struct alarm *alarm, const struct preset *preset,
-                       const struct options *options, struct error *error)
+static bool read_rule(struct alarms *alarms, enum alarm_id id, const struct preset_limit *preset,
+                      int64_t delay, const struct options *options, struct error *error)
 {
-    bool temp = id == ALARM_TEMP_HIGH || id == ALARM_TEMP_LOW || id == ALARM_TEMP_COVERAGE_LOW;
-    int decimals = alarm_rules[id].decimals;
-    double hysteresis = hystereses[id].standard;
+    const struct alarm_rule *rule = &alarm_rules[id];
+    struct alarm *alarm = &alarms->items[id], *warning = &alarms->items[ALARM_WARNING(id)];
+    double hysteresis = rule->hysteresis;
 
-    *alarm = (struct alarm){
-        .since = NEVER,
-        .worst = {VALUE_UNKNOWN},
-        .preset = preset->limits[id] == 0 ? VALUE_ABSENT
-                                          : value_from_double(preset->limits[id], decimals),
-        .delay = temp ? preset->temp_delay : preset->delay,
-    };
-    if (!read_limit(id, alarm, options, error) ||
-        !options_duration(options, "alarm_delay", 0, DAY, &alarm->delay, error) ||
-        (temp && !options_duration(options, "alarm_temp_delay", 0, DAY, &alarm->delay, error)) ||
-        (hystereses[id].key &&
-         !options_number(options, hystereses[id].key, 0, 10000, &hysteresis, error)))
+    if (!options_duration(options, delay_keys[DELAY_GENERAL], 0, DAY, &delay, error) ||
+        !options_duration(options, delay_keys[rule->delay], 0, DAY, &delay, error) ||
+        (rule->hysteresis_key &&
+         !options_number(options, rule->hysteresis_key, 0, 10000, &hysteresis, error)))
         return false;
-    alarm->hysteresis = value_from_double(hysteresis, decimals);
-    return true;
+
+    *alarm = *warning = (struct alarm){id,
+                                       &rule->warning,
+                                       .since = NEVER,
+                                       .newcomer = {VALUE_UNKNOWN},
+                                       .preset = VALUE_ABSENT,
+                                       .hysteresis = value_from_double(hysteresis, rule->decimals),
+                                       .delay = delay};
+    alarm->about = &rule->about;
+    if (preset->is_set)
+        alarm->preset = value_from_double(preset->value, rule->decimals);
+    return read_limit(alarm, options, error) && read_limit(warning, options, error);
 }
 
-/* Each lower limit follows its upper one. */
-static bool check_window(const struct alarms *alarms, enum alarm_id high,
-                         const struct options *options, struct error *error)
+/* A warning level that no key sets follows its limit. */
+static void derive_warning(struct alarms *alarms, enum alarm_id id)
 {
-    const struct alarm *upper = &alarms->items[high], *lower = upper + 1;
-    char key[48];
+    const struct alarm_rule *rule = &alarm_rules[id];
+    const struct alarm *alarm = &alarms->items[id];
+    struct alarm *warning = &alarms->items[ALARM_WARNING(id)];
+
+    if (warning->configured || !rule->warning.name)
+        return;
+    warning->awaits_board = alarm->awaits_board;
+
+    double limit = value_to_double(alarm->limit, rule->decimals);
+    double margin = rule->margin + round(100 * rule->margin_share * limit) / 100;
+    warning->limit = margin > 0 ? value_from_double(rule->upper ? limit - margin : limit + margin,
+                                                    rule->decimals)
+                                : VALUE_ABSENT;
+}
+
+static bool check_order(const struct alarm *lower, const struct alarm *upper,
+                        const struct alarm *blamed, const struct options *options,
+                        struct error *error)
+{
+    char key[KEY_MAX], other[KEY_MAX];
 
     if (!value_known(upper->limit) || !value_known(lower->limit) || lower->limit < upper->limit)
         return true;
-    error_set(error, ERROR_USAGE, "%s has to be below %s", alarm_rules[high + 1].limit_name,
-              alarm_rules[high].limit_name);
-    return options_blame(options, limit_key(lower->configured ? high + 1 : high, key), error);
+    error_set(error, ERROR_USAGE, "%s has to be below %s", limit_key(lower, key),
+              limit_key(upper, other));
+    return options_blame(options, limit_key(blamed, key), error);
 }
 
-bool alarms_configure(struct alarms *alarms, const struct options *options, struct error *error)
+static bool check_rule(const struct alarms *alarms, enum alarm_id id, const struct options *options,
+                       struct error *error)
 {
-    int preset = 0;
+    const struct alarm *alarm = &alarms->items[id], *warning = &alarms->items[ALARM_WARNING(id)];
+    bool upper = alarm_rules[id].upper;
 
-    if (!options_choice(options, "alarm_preset", preset_names, &preset, error))
+    /* Each of these follows its upper limit. */
+    if ((id == ALARM_CELL_LOW || id == ALARM_PACK_LOW || id == ALARM_TEMP_LOW) &&
+        !check_order(alarm, alarm - 1, alarm->configured ? alarm : alarm - 1, options, error))
         return false;
-    alarms->latch = presets[preset].latch;
-    alarms->silent = true;
-    for (enum alarm_id id = 0; id < ALARM_COUNT; id++)
-        if (!read_alarm(id, &alarms->items[id], &presets[preset], options, error))
-            return false;
+    return check_order(upper ? warning : alarm, upper ? alarm : warning, warning, options, error);
+}
 
+bool alarms_configure(struct alarms *alarms, const struct options *options, bool bank,
+                      struct error *error)
+{
+    int choice = 0;
+    bool warnings = true;
+
+    if (!options_choice(options, "alarm_preset", preset_names, &choice, error) ||
+        !options_switch(options, "alarm_warnings", &warnings, error))
+        return false;
+
+    const struct preset *preset = &presets[choice];
+    alarms->has_preset = choice > 0;
+    alarms->latch = preset->latch;
+    alarms->silent = true;
+    for (enum alarm_id id = 0; id < ALARM_COUNT; id++) {
+        const struct preset_limit *limits =
+            bank && bank_limits[id].is_set ? bank_limits : preset->limits;
+
+        if (!read_rule(alarms, id, &limits[id], preset->delays[alarm_rules[id].delay], options,
+                       error) ||
+            !check_rule(alarms, id, options, error))
+            return false;
+        alarms->items[ALARM_WARNING(id)].configured |= !warnings;
+        derive_warning(alarms, id);
+    }
     return options_switch(options, "alarm_latch", &alarms->latch, error) &&
-           options_switch(options, "alarm_silent", &alarms->silent, error) &&
-           check_window(alarms, ALARM_CELL_HIGH, options, error) &&
-           check_window(alarms, ALARM_PACK_HIGH, options, error) &&
-           check_window(alarms, ALARM_TEMP_HIGH, options, error);
+           options_switch(options, "alarm_silent", &alarms->silent, error);
+}
+
+static bool is_current(enum alarm_id id)
+{
+    return id == ALARM_CHARGE_CURRENT_HIGH || id == ALARM_DISCHARGE_CURRENT_HIGH;
+}
+
+/* Absent if the board has none, and unknown if it has not said. */
+static int32_t board_limit(enum alarm_id id, const struct param_table *table,
+                           const struct param_set *set)
+{
+    int index = param_find(table, alarm_rules[id].limit_name);
+
+    if (index < 0 && is_current(id))
+        index = param_find(table, "current_max_a");
+    /* Boards spell "no limit on the current" as 0. */
+    if (index < 0 || (is_current(id) && set->values[index] == 0))
+        return VALUE_ABSENT;
+    if (set->values[index] == PARAM_NONE)
+        return VALUE_UNKNOWN;
+
+    int64_t limit =
+        divide_rounded(set->values[index], power_of_ten(PARAM_DECIMALS - alarm_rules[id].decimals));
+    return value_of(is_current(id) ? llabs(limit) : limit);
+}
+
+void alarms_take_params(struct alarms *alarms, const struct param_table *table,
+                        const struct param_set *set)
+{
+    for (enum alarm_id id = 0; id < ALARM_COUNT; id++) {
+        struct alarm *alarm = &alarms->items[id];
+        int32_t limit = board_limit(id, table, set);
+        bool lax = value_known(alarm->preset) && alarm_beyond(id, limit, alarm->preset);
+
+        /* A read that failed leaves the limit of the one before. */
+        alarm->awaits_board = !alarm->configured && limit == VALUE_UNKNOWN;
+        if (!alarm->configured && limit != VALUE_UNKNOWN)
+            alarm->limit = lax || limit == VALUE_ABSENT ? alarm->preset : limit;
+        derive_warning(alarms, id);
+    }
 }
 
 void alarms_take_settings(struct alarms *alarms, const struct alarms *configured)
 {
+    alarms->has_preset = configured->has_preset;
     alarms->latch = configured->latch;
     alarms->silent = configured->silent;
-    for (enum alarm_id id = 0; id < ALARM_COUNT; id++) {
-        struct alarm *alarm = &alarms->items[id];
-        const struct alarm *from = &configured->items[id];
+    for (size_t level = 0; level < ALARM_LEVELS; level++) {
+        struct alarm *alarm = &alarms->items[level];
+        const struct alarm *from = &configured->items[level];
 
         alarm->limit = from->limit;
         alarm->configured = from->configured;
+        alarm->awaits_board = false;
         alarm->preset = from->preset;
         alarm->hysteresis = from->hysteresis;
         alarm->delay = from->delay;
@@ -182,12 +295,16 @@ void alarms_take_settings(struct alarms *alarms, const struct alarms *configured
 
 bool alarms_same_settings(const struct alarms *a, const struct alarms *b)
 {
-    for (enum alarm_id id = 0; id < ALARM_COUNT; id++) {
-        const struct alarm *x = &a->items[id], *y = &b->items[id];
+    for (size_t level = 0; level < ALARM_LEVELS; level++) {
+        const struct alarm *x = &a->items[level], *y = &b->items[level];
 
+        /* A delay for comparing packs means nothing to a device that has none. */
+        if (alarm_rules[x->id].delay == DELAY_BANK && !value_known(x->limit) &&
+            !value_known(y->limit))
+            continue;
         if (x->limit != y->limit || x->configured != y->configured || x->preset != y->preset ||
             x->hysteresis != y->hysteresis || x->delay != y->delay)
             return false;
     }
-    return a->latch == b->latch && a->silent == b->silent;
+    return a->has_preset == b->has_preset && a->latch == b->latch && a->silent == b->silent;
 }

@@ -33,9 +33,15 @@ bool current_sign_is_suspect(struct current_sign *sign, const struct sample *sam
     if (llabs(moved) < STRETCH_SOC)
         return false;
 
-    bool against = fabs(sign->net) > one_way * sign->gross && (sign->net > 0) != (moved > 0);
-    sign->against = against ? sign->against + 1 : 0;
+    bool clear = fabs(sign->net) > one_way * sign->gross, against = (sign->net > 0) != (moved > 0);
+    sign->against = clear && against ? sign->against + 1 : 0;
+    sign->along = clear && !against ? sign->along + 1 : 0;
     sign->anchor_soc = soc;
     sign->net = sign->gross = 0;
     return sign->against >= STRETCHES;
+}
+
+bool current_sign_is_borne_out(const struct current_sign *sign)
+{
+    return sign->along >= STRETCHES;
 }

@@ -34,7 +34,8 @@ struct rack {
     struct protocol protocol;
     const struct dialect *dialect;
     int address;
-    int pack; /* which of all packs, from 1; 0 to ask for this one alone */
+    int pack;          /* which of all packs, from 1; 0 to ask for this one alone */
+    int lacks_pack_in; /* the command whose reply last had no such pack, or 0 */
 };
 
 /* One pack's part of the values or the alarms. */
@@ -166,6 +167,7 @@ static void take_pack(struct rack *rack, struct span info, int command)
         driver_notice(host, SEVERITY_WARNING, "pack_not_found",
                       "The reply for all packs has no pack %d, or cannot be split safely.",
                       rack->pack);
+        rack->lacks_pack_in = command;
         poller_refuse(&rack->poller, command);
         return;
     }
@@ -173,6 +175,10 @@ static void take_pack(struct rack *rack, struct span info, int command)
         driver_notice(host, SEVERITY_INFO, "several_packs",
                       "This is the first of %d packs. To see another, give pack=2 and so on.",
                       info.data[PACK_NUMBER_AT]);
+    if (command == RACK_VALUES)
+        driver_end_notice(host, "wrong_driver");
+    if (command == rack->lacks_pack_in)
+        driver_end_notice(host, "pack_not_found");
     poller_deliver(&rack->poller, command, pack);
 }
 

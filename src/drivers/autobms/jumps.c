@@ -57,6 +57,62 @@ static bool temp_is_flagged(const struct frames *frames, size_t probe)
     return just_raised(frames, FLAG_UNDER_TEMPERATURE) || just_raised(frames, FLAG_CHARGE_TOO_COLD);
 }
 
+/* Whether the frame's own values are past the limit that the flag stands for. */
+static bool shows_cause(const struct autobms_frame *frame, enum flag flag)
+{
+    static const struct cause {
+        enum flag flag;
+        int limit;
+        bool of_cells, upper;
+    } causes[] = {
+        {FLAG_CELL_OVER_VOLTAGE, AUTOBMS_CELL_MAX, .of_cells = true, .upper = true},
+        {FLAG_CELL_UNDER_VOLTAGE, AUTOBMS_CELL_MIN, .of_cells = true},
+        {FLAG_OVER_TEMPERATURE, AUTOBMS_TEMP_MAX, .upper = true},
+        {FLAG_UNDER_TEMPERATURE, AUTOBMS_TEMP_MIN},
+        {FLAG_CHARGE_TOO_HOT, AUTOBMS_CHARGE_TEMP_MAX, .upper = true},
+        {FLAG_CHARGE_TOO_COLD, AUTOBMS_CHARGE_TEMP_MIN},
+    };
+
+    for (const struct cause *cause = causes; cause < causes + COUNT(causes); cause++) {
+        const int32_t *values = cause->of_cells ? frame->cells : frame->temps;
+        size_t count = cause->of_cells ? autobms_frame_cells(frame) : AUTOBMS_TEMPS;
+        int32_t limit = frame->params[cause->limit];
+
+        for (size_t i = 0; cause->flag == flag && i < count; i++)
+            if (value_known(values[i]) && (cause->upper ? values[i] > limit : values[i] < limit))
+                return true;
+    }
+    return false;
+}
+
+/* One bit makes a flag, so a change in one is believed at once only if another element agrees. */
+static bool flag_is_borne_out(const struct frames *frames, enum flag flag)
+{
+    const struct autobms_frame *before = frames->before, *frame = frames->frame;
+
+    if (frame->output_on != before->output_on)
+        return true;
+    return set_has(&frame->flags, flag) ? shows_cause(frame, flag)
+                                        : shows_cause(before, flag) && !shows_cause(frame, flag);
+}
+
+static void watch_switches(struct findings *findings, const struct frames *frames,
+                           const struct autobms_frame *after)
+{
+    const struct autobms_frame *before = frames->before, *frame = frames->frame;
+    bool flags_changed = false;
+
+    for (enum flag flag = 0; flag < FLAG_COUNT; flag++) {
+        bool was = set_has(&before->flags, flag), is = set_has(&frame->flags, flag);
+
+        flags_changed |= was != is;
+        if (was != is && !flag_is_borne_out(frames, flag))
+            watch(findings, was, is, set_has(&after->flags, flag), 0);
+    }
+    if (!flags_changed && value_known(before->output_on) && value_known(frame->output_on))
+        watch(findings, before->output_on, frame->output_on, after->output_on, 0);
+}
+
 static struct findings examine(const struct autobms_frame *before,
                                const struct autobms_frame *frame, const struct autobms_frame *after)
 {
@@ -73,6 +129,7 @@ static struct findings examine(const struct autobms_frame *before,
             watch(&findings, before->temps[i], frame->temps[i], after->temps[i], TEMP_JUMP_MC);
     watch(&findings, before->soc, frame->soc, after->soc, MILLIPERCENT_JUMP);
     watch(&findings, before->soh, frame->soh, after->soh, MILLIPERCENT_JUMP);
+    watch_switches(&findings, &frames, after);
     return findings;
 }
 

@@ -1,6 +1,7 @@
 /*
  * Without a checksum, a frame that has lost a digit (3712 read as 372) still parses. What gives it
- * away is a jump that no battery makes in a second, and that the next frame takes back.
+ * away is a jump that no battery makes in a second, and that the next frame takes back. A flag or
+ * the output switch that changes with nothing else to bear it out counts as such a jump.
  */
 #pragma once
 

@@ -275,6 +275,8 @@ void bq_chain_publish(const struct bq_chain *chain)
     if (tripped.length > 0)
         driver_notice(chain->host, SEVERITY_WARNING, "latched_cells",
                       "Latched until the command clear_faults: %s.", tripped.data);
+    else if (!lacks_faults)
+        driver_end_notice(chain->host, "latched_cells");
     if (online > 0)
         chain->host->sample(chain->host, &sample);
     buffer_free(&tripped);

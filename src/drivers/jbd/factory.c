@@ -141,6 +141,8 @@ static void end_visit(struct jbd_factory *factory, enum reply_status status)
     if (factory->failed)
         driver_notice(factory->host, SEVERITY_WARNING, "params_not_read",
                       "The thresholds could not be read: %s.", factory->error.message);
+    else
+        driver_end_notice(factory->host, "params_not_read");
     /* A silent board is for the host to time out, and a newer request is owed newer values. */
     if (!(factory->failed && factory->error.kind == ERROR_UNREACHABLE) && !factory->read_wanted)
         report(factory);

@@ -124,20 +124,26 @@ static double read_value(const struct profile_entry *entry, const struct slot *s
     return kept ? value : NAN;
 }
 
-static void report_scale(const struct object_decoder *decoder, const struct profile_entry *entry,
+/* True if the reading looks wrong. */
+static bool report_scale(const struct object_decoder *decoder, const struct profile_entry *entry,
                          const struct scale_check *check)
 {
     struct error misfit;
 
     if (check->dropped)
         decoder->host->reject(decoder->host, REJECT_IMPLAUSIBLE);
-    if (!check->odd || (check->plausible > 0 && !check->dropped) || !first_notice(decoder, entry))
-        return;
-    describe_misfit(entry, check->odd, check->odd_raw, check->plausible == 0, &misfit);
-    driver_notice(decoder->host, SEVERITY_WARNING, "implausible_reading", "%s.", misfit.message);
+    if (!check->odd || (check->plausible > 0 && !check->dropped))
+        return false;
+    if (first_notice(decoder, entry)) {
+        describe_misfit(entry, check->odd, check->odd_raw, check->plausible == 0, &misfit);
+        driver_notice(decoder->host, SEVERITY_WARNING, "implausible_reading", "%s.",
+                      misfit.message);
+    }
+    return true;
 }
 
-static void put_reading(const struct object_decoder *decoder, const struct profile_entry *entry,
+/* True if it looks wrong. Once all its objects read well, it is reported anew the next time. */
+static bool put_reading(const struct object_decoder *decoder, const struct profile_entry *entry,
                         struct sample *sample)
 {
     struct channel channel = entry->channel;
@@ -155,7 +161,9 @@ static void put_reading(const struct object_decoder *decoder, const struct profi
             value_from_double(sign * read_value(entry, slot, &check), channel_decimals(channel));
         channel_put(sample, channel, is_switch && value_known(value) ? value != 0 : value);
     }
-    report_scale(decoder, entry, &check);
+    if (check.plausible == entry->source.count)
+        decoder->noticed[entry - decoder->profile->entries] = false;
+    return report_scale(decoder, entry, &check);
 }
 
 /* Whether the object was read. If it should have been, `incomplete` is set. */
@@ -203,19 +211,22 @@ static void put_balancing(const struct object_decoder *decoder, const struct pro
 
 void decode_sample(const struct object_decoder *decoder, struct sample *sample)
 {
-    bool flags_incomplete = false;
+    bool flags_incomplete = false, implausible = false;
 
     sample_clear(sample);
     for (size_t i = 0; i < decoder->profile->entry_count; i++) {
         const struct profile_entry *entry = &decoder->profile->entries[i];
 
         if (entry->kind == ENTRY_READING)
-            put_reading(decoder, entry, sample);
+            implausible |= put_reading(decoder, entry, sample);
         else if (entry->kind == ENTRY_FLAGS)
             put_flags(decoder, entry, &sample->flags, &flags_incomplete);
         else if (entry->kind == ENTRY_BALANCING)
             put_balancing(decoder, entry, &sample->balancing);
     }
+
+    if (!implausible)
+        driver_end_notice(decoder->host, "implausible_reading");
 
     /* An alarm that was heard is shown, but a register that was not heard is no all-clear. */
     if (flags_incomplete && set_is_empty(&sample->flags))
@@ -240,14 +251,20 @@ bool decode_params(const struct object_decoder *decoder, struct param_set *set, 
         int64_t value = profile_param_value(profile, entry, raw);
 
         set->values[entry->param] = value;
-        if (isnan(raw) || (value >= param->min && value <= param->max))
+        if (isnan(raw))
             continue;
+        if (value >= param->min && value <= param->max) {
+            decoder->noticed[i] = false;
+            continue;
+        }
         in_range = false;
         describe_misfit(entry, slot, raw, true, doubt);
         if (first_notice(decoder, entry))
             driver_notice(decoder->host, SEVERITY_WARNING, "implausible_parameter", "%s.",
                           doubt->message);
     }
+    if (in_range)
+        driver_end_notice(decoder->host, "implausible_parameter");
     return in_range;
 }
 
@@ -299,5 +316,7 @@ bool decode_identity(const struct object_decoder *decoder)
         else if (entry->kind == ENTRY_SIGNATURE)
             matches &= has_signature(decoder, entry);
     }
+    if (matches)
+        driver_end_notice(decoder->host, "wrong_profile");
     return matches;
 }

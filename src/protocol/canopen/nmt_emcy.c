@@ -46,7 +46,11 @@ bool nmt_emcy_heartbeat(struct nmt_emcy *nmt, const struct can_message *frame, i
     }
 
     int32_t state = frame->data[0] & STATE_MASK;
+    driver_end_notice(nmt->host, "heartbeat_lost");
+    if (state != STATE_STOPPED)
+        driver_end_notice(nmt->host, "node_stopped");
     if (state == STATE_BOOTED) {
+        driver_end_notice(nmt->host, "emergency");
         driver_notice(nmt->host, SEVERITY_INFO, "node_restarted",
                       "Node %u has restarted, and has lost any settings that were not saved.",
                       nmt->node);

@@ -198,6 +198,8 @@ static void keep_answer(struct node *node, struct slot *slot, unsigned uses)
 
 static void take_answer(struct node *node, struct slot *slot, unsigned uses)
 {
+    if (node->contact != CONTACT_GOOD)
+        driver_end_notice(node->host, "channel_busy");
     node->contact = CONTACT_GOOD;
     node->knock = (size_t)(slot - node->dictionary.slots);
     slot->timeouts = 0;
