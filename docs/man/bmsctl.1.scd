@@ -111,8 +111,8 @@ Only *record* needs the daemon.
 *fit* *--output* _MODEL_, *estimate* *--model* _MODEL_ _FILE_
 	Build a cell model from test logs; estimate SOC and SOH for each row of a log.
 
-*sim* _DRIVER_, *sim balance*
-	Emulate a board; compare balancing policies.
+*sim* _DRIVER_, *sim balance*, *sim life*
+	Emulate a board; compare balancing policies; write months of a pack's samples.
 
 ## Administration
 

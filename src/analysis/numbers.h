@@ -19,5 +19,14 @@ static inline double linear(double from, double to, double share)
     return from + (to - from) * share;
 }
 
+static inline double dot_product(const double *a, const double *b, size_t count)
+{
+    double sum = 0;
+
+    for (size_t i = 0; i < count; i++)
+        sum += a[i] * b[i];
+    return sum;
+}
+
 /* Sorts the values. Of two in the middle it takes the lower. */
 double median(double *values, size_t count);

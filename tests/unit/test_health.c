@@ -188,12 +188,15 @@ static void glitch(struct sample *sample)
     if (turn == 5)
         cells->values[0] = sample->readings[READING_CURRENT_A] = VALUE_UNKNOWN;
     cells->count -= turn == 6;
+    if (turn == 7)
+        list_put(cells, cells->count, 0);
 }
 
 static void test_glitches_are_no_fault(void **state UNUSED)
 {
     live(PACK "days=10;chemistry=nmc", glitch);
     assert_int_equal(report.finding_count, 0);
+    assert_int_equal(report.day_count, 10);
     assert_null(report.not_checked[CAUSE_RESISTANCE]);
 }
 

@@ -6,9 +6,11 @@
 #define SIGMAS 3
 
 const struct criterion criteria[CAUSE_COUNT] = {
-    [CAUSE_CAPACITY] = {6, 0.035, 0.07, 0.3}, [CAUSE_RESISTANCE] = {5, 0.2, 0.32, 2},
-    [CAUSE_LEAK] = {5, 0.003, 0.018, 0.1},    [CAUSE_IMBALANCE] = {6, 0.035, 0.058, INFINITY},
-    [CAUSE_SENSOR] = {6, 0.017, 0.02, 0.1},
+    [CAUSE_CAPACITY] = {6, 0.035, 0.07, 0.3},
+    [CAUSE_RESISTANCE] = {5, 0.2, 0.29, 2},
+    [CAUSE_LEAK] = {6, 0.003, 0.018, 0.1},
+    [CAUSE_IMBALANCE] = {6, 0.035, 0.058, INFINITY, true},
+    [CAUSE_SENSOR] = {6, 0.017, 0.02, 0.1, true},
 };
 
 bool criteria_settled(enum health_cause cause, struct measure departure)

@@ -9,6 +9,7 @@ struct criterion {
     /* The limit is so many times the scatter of the other cells, but within these bounds. */
     double scatters, least, most;
     double critical; /* from here on, the finding is critical */
+    bool either_way; /* a negative departure is a fault too */
 };
 
 extern const struct criterion criteria[CAUSE_COUNT];

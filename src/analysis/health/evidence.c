@@ -1,6 +1,7 @@
 #include "analysis/health/evidence.h"
 
 #include "core/memory.h"
+#include "core/sample.h"
 
 enum {
     TREND_POINTS_MIN = 4,
@@ -47,12 +48,12 @@ static double widest_passage(const struct track *track, double sign, size_t *fro
     for (size_t start = 0, i = 1; i < track->count; i++) {
         const struct track_point *point = &track->points[i];
         double width = sign * (point->ah - track->points[start].ah);
+        double moved = sign * (point->ah - point[-1].ah);
+        bool turned_back = width < 0.02 * track->full_ah && moved < 0;
 
-        if (width < 0.02 * track->full_ah && sign * (point->ah - point[-1].ah) < 0)
+        if (turned_back || fabs(moved) > 0.2 * track->full_ah) {
             start = i;
-        else if (fabs(point->ah - point[-1].ah) > 0.2 * track->full_ah)
-            start = i;
-        else if (width > (start == *from ? 1 : 0.95) * widest) {
+        } else if (width > (start == *from ? 1 : 0.95) * widest) {
             widest = width;
             *from = start;
             *to = i;
@@ -102,9 +103,39 @@ static void falling_charge(struct health_evidence *evidence, const struct health
     }
 }
 
+static double tally_of(const struct health_record_cell *cell, enum symptom_kind kind)
+{
+    return kind == SYMPTOM_MADE_UP ? cell->balancing_s / SECONDS_PER_HOUR
+           : kind == SYMPTOM_JUMPS ? cell->jumps
+                                   : cell->implausible;
+}
+
+static void running_total(struct health_evidence *evidence, struct health_days days,
+                          const struct symptom *symptom)
+{
+    double totals[LIST_MAX] = {0}, sorted[LIST_MAX];
+
+    if (symptom->kind == SYMPTOM_MADE_UP)
+        name(evidence, "Time bled by the balancer, in total", "time", "bled_h");
+    else
+        name(evidence, "Wrong readings, in total", "time", "readings");
+    add(evidence, (double)days.items->first_ms, 0, 0);
+    for (const struct health_record *day = days.items; day < days.items + days.count; day++) {
+        for (size_t i = 0; i < day->cell_count; i++)
+            sorted[i] = totals[i] += tally_of(&day->cells[i], symptom->kind);
+        add(evidence, (double)day->last_ms, totals[symptom->cell],
+            known_median(sorted, day->cell_count));
+    }
+}
+
 void evidence_gather(struct health_evidence *evidence, const struct symptom *symptom,
                      const struct health_report *report, const struct season *season)
 {
+    if (symptom->kind == SYMPTOM_MADE_UP || symptom->kind == SYMPTOM_JUMPS ||
+        symptom->kind == SYMPTOM_IMPLAUSIBLE) {
+        running_total(evidence, season->days, symptom);
+        return;
+    }
     if (symptom->cause == CAUSE_CAPACITY || symptom->cause == CAUSE_IMBALANCE)
         passage(evidence, &season->track, symptom->cell);
     else if (symptom->cause == CAUSE_RESISTANCE)

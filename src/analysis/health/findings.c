@@ -16,18 +16,13 @@
 #define AHEAD_LIMIT 0.065
 
 /* For a cell that runs empty early, with no cause known. */
-#define LAG_LIMIT 0.055
+#define LAG_LIMIT 0.05
 
 struct inquiry {
     struct health_report *report;
     const struct season *season;
     const struct overlay *cells;
 };
-
-static bool counts_either_way(enum health_cause cause)
-{
-    return cause == CAUSE_SENSOR || cause == CAUSE_IMBALANCE;
-}
 
 static bool departs(const struct inquiry *inquiry, size_t cell, enum health_cause cause,
                     struct symptom *symptom)
@@ -36,7 +31,7 @@ static bool departs(const struct inquiry *inquiry, size_t cell, enum health_caus
     size_t count = inquiry->season->cell_count;
 
     *symptom = (struct symptom){SYMPTOM_DEPARTURE, cause, cell, own.value, criteria[cause].least};
-    own.value = counts_either_way(cause) ? fabs(own.value) : own.value;
+    own.value = criteria[cause].either_way ? fabs(own.value) : own.value;
     if (!criteria_exceeded(own, symptom->limit))
         return false;
     for (size_t i = 0; i < count; i++)
@@ -97,16 +92,21 @@ static int64_t leaking_since(const struct health_report *report, size_t cell)
     return since_ms;
 }
 
+static bool is_critical(const struct symptom *symptom)
+{
+    if (symptom->kind == SYMPTOM_DEPARTURE || symptom->kind == SYMPTOM_MADE_UP)
+        return fabs(symptom->value) >= criteria[symptom->cause].critical;
+    return symptom->kind != SYMPTOM_BEHIND && symptom->kind != SYMPTOM_JUMPS;
+}
+
 static void add(const struct inquiry *inquiry, const struct symptom *symptom, int64_t since_ms)
 {
     struct health_report *report = inquiry->report;
-    bool critical = symptom->kind == SYMPTOM_DEPARTURE
-                        ? fabs(symptom->value) >= criteria[symptom->cause].critical
-                        : symptom->kind != SYMPTOM_BEHIND && symptom->kind != SYMPTOM_JUMPS;
+
     struct health_finding finding = {
         .cell = symptom->cell,
         .cause = symptom->cause,
-        .severity = critical ? SEVERITY_CRITICAL : SEVERITY_WARNING,
+        .severity = is_critical(symptom) ? SEVERITY_CRITICAL : SEVERITY_WARNING,
         .score = fabs(symptom->value) / symptom->limit,
         .since_ms = since_ms,
     };
@@ -132,19 +132,26 @@ static bool find_sensor_fault(const struct inquiry *inquiry, size_t cell)
     return true;
 }
 
-/* A cell that is out of balance need be falling only half as fast for a leak to be the cause. */
+/* A smaller and less certain leak is enough, if it explains most of an imbalance that is a fault.
+ */
 static bool leaks(const struct inquiry *inquiry, size_t cell, struct symptom *symptom)
 {
     const struct overlay *own = &inquiry->cells[cell];
+    double months =
+        (double)(inquiry->report->to_ms - inquiry->season->days.items->first_ms) / MONTH;
     struct symptom imbalance;
 
     if (!(own->departures[CAUSE_IMBALANCE].value + own->made_up > LEAK_BEHIND_MIN))
         return false;
-    if (departs(inquiry, cell, CAUSE_LEAK, symptom))
+    if (departs(inquiry, cell, CAUSE_LEAK, symptom)) {
+        if (own->made_up > own->departures[CAUSE_IMBALANCE].value)
+            symptom->kind = SYMPTOM_MADE_UP;
         return true;
+    }
     symptom->limit = criteria[CAUSE_LEAK].most / 2;
     return departs(inquiry, cell, CAUSE_IMBALANCE, &imbalance) &&
-           criteria_exceeded(own->departures[CAUSE_LEAK], symptom->limit);
+           symptom->value > fmax(symptom->limit, 2 * own->departures[CAUSE_LEAK].sigma) &&
+           symptom->value * months > imbalance.value / 2;
 }
 
 /* A cell that is small, or that leaks, is out of balance as a result. */

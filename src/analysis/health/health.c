@@ -10,6 +10,7 @@
 #include "core/memory.h"
 
 #define WEEK (7 * DAY)
+#define SHIFT_SIGMA_MAX 0.01
 
 static struct health_days latest_pack(const struct health_records *records)
 {
@@ -29,8 +30,7 @@ static struct health_trend_cell shown(const struct overlay *cell, double typical
                                         ? (float)cell->departures[cause].value
                                         : NAN;
     figures.resistance_ohm = (float)typical_ohm * (1 + figures.departures[CAUSE_RESISTANCE]);
-    figures.behind =
-        criteria_shows(CAUSE_IMBALANCE, cell->behind) ? (float)cell->behind.value : NAN;
+    figures.behind = cell->shift.sigma < SHIFT_SIGMA_MAX ? (float)cell->shift.value : NAN;
     return figures;
 }
 
@@ -55,18 +55,25 @@ static void add_trend(struct health_report *report, const struct season *season)
     free(cells);
 }
 
-/* A longer stretch is more exact, but it dilutes a fault that is new, and blurs a change. */
-static void keep_better(struct measure *kept, struct measure longer, enum health_cause cause)
+/*
+ * A longer stretch is more exact, but it dilutes a fault that is new, and blurs a change. The last
+ * period alone may show a fault, but is too short to clear a cell of one.
+ */
+static void keep_better(struct measure *kept, struct measure longer, enum health_cause cause,
+                        bool one_period)
 {
-    double fall = kept->value - longer.value, most = criteria[cause].most;
-    bool diluted = kept->value - 2 * kept->sigma > most && longer.value < most;
+    double most = criteria[cause].most, margin = 4 * hypot(kept->sigma, longer.sigma);
+    double rise = criteria[cause].either_way ? fabs(kept->value) - fabs(longer.value)
+                                             : kept->value - longer.value;
+    bool is_new = kept->value - 2 * kept->sigma > most && longer.value < most;
 
-    /* An internal short comes and goes, so a few quiet weeks do not clear a cell of one. */
-    bool changed = (cause == CAUSE_LEAK ? fall : fabs(fall)) > 4 * hypot(kept->sigma, longer.sigma);
+    /* An internal short comes and goes, so a few quiet weeks do not show that it has gone. */
+    bool changed = rise > margin || (rise < -margin && !one_period && cause != CAUSE_LEAK);
 
-    if (criteria_settled(cause, *kept) || (criteria_checked(cause, *kept) && (diluted || changed)))
+    if (kept->sigma <= most / 3 && (is_new || changed))
         return;
-    if (longer.sigma < 0.8 * kept->sigma)
+    if (one_period ? !isnan(longer.value)
+                   : !criteria_settled(cause, *kept) && longer.sigma < 0.8 * kept->sigma)
         *kept = longer;
 }
 
@@ -79,13 +86,16 @@ static struct overlay *compare_latest(const struct season *season)
 
     season_compare(season, count - 1, count, cells);
     for (size_t length = 1; length < count;) {
-        length = MIN(length < 3 ? 3 : 2 * length + 1, count);
+        bool one_period = length == 1;
+
+        length = MIN(2 * length + 1, count);
         season_compare(season, count - length, count, longer);
         for (size_t i = 0; i < season->cell_count; i++) {
             cells[i].made_up = longer[i].made_up;
-            keep_better(&cells[i].behind, longer[i].behind, CAUSE_IMBALANCE);
+            keep_better(&cells[i].behind, longer[i].behind, CAUSE_IMBALANCE, one_period);
             for (int cause = 0; cause < CAUSE_COUNT; cause++)
-                keep_better(&cells[i].departures[cause], longer[i].departures[cause], cause);
+                keep_better(&cells[i].departures[cause], longer[i].departures[cause], cause,
+                            one_period);
         }
     }
     free(longer);
@@ -95,7 +105,7 @@ static struct overlay *compare_latest(const struct season *season)
 static void add_figures(struct health_report *report, const struct season *season,
                         const struct overlay *cells)
 {
-    struct health_trend_cell now[LIST_MAX];
+    struct health_trend_cell now[LIST_MAX] = {0};
     double typical_ohm = NAN;
 
     for (size_t i = 0; i < season->period_count; i++)

@@ -34,6 +34,7 @@ enum {
 /* The errors follow Student's distribution with five degrees of freedom. */
 #define OUTLIER_SIGMAS 2.45
 #define BLEED_TYPICAL_A 0.06
+#define BLEED_MIN_A 0.005
 
 /* The share by which the curve may be wrong about the voltage that a shift makes. */
 #define SHAPE_ERROR 0.2
@@ -198,6 +199,7 @@ static bool improve(const struct problem *problem, struct guess *guess)
     for (int halvings = 0; solved && halvings <= HALVINGS_MAX; halvings++) {
         for (int i = 0; i < PARAMETER_COUNT; i++)
             next.values[i] = guess->values[i] + ldexp(step[i], -halvings);
+        next.values[BLEED] = fmax(next.values[BLEED], BLEED_MIN_A - BLEED_TYPICAL_A);
         next.values[OFFSET] = clamp(next.values[OFFSET], low_v, high_v);
         evaluate(problem, &next);
         if (next.cost < guess->cost) {
@@ -299,6 +301,19 @@ static struct measure find_sigmas(const struct problem *problem, const struct gu
                             inflation * sqrt(variance)};
 }
 
+/* The one shift that fits best when nothing stretches or lifts the cell. */
+static struct measure find_shift(const struct problem *problem, const struct guess *best)
+{
+    struct least_squares equations;
+    double inflation = sqrt(fmax(linearise(problem, best, &equations), 1));
+    double information = equations.normal[BEHIND * PARAMETER_COUNT + BEHIND], moved = 0;
+
+    for (int i = STRETCH; i <= OFFSET; i++)
+        moved += equations.normal[i * PARAMETER_COUNT + BEHIND] * best->values[i] / information;
+    least_squares_free(&equations);
+    return (struct measure){best->values[BEHIND] + moved, inflation / sqrt(information)};
+}
+
 static void conclude(struct overlay *overlay, const struct problem *problem,
                      const struct guess *best)
 {
@@ -311,6 +326,7 @@ static void conclude(struct overlay *overlay, const struct problem *problem,
         least_bled = fmin(least_bled, -problem->observations[i].bled);
     }
     overlay->behind = find_sigmas(problem, best, most_depth, found);
+    overlay->shift = find_shift(problem, best);
     overlay->made_up = -least_bled * (BLEED_TYPICAL_A + best->values[BLEED]);
 
     /* Over a short part of the curve, a small difference of shape looks like one of capacity. */
@@ -335,7 +351,7 @@ void overlay_fit(struct overlay *overlay, const struct track *track, const struc
 {
     struct problem problem = {.track = track, .shape_error = SHAPE_ERROR};
 
-    *overlay = (struct overlay){.behind = UNMEASURED};
+    *overlay = (struct overlay){.behind = UNMEASURED, .shift = UNMEASURED};
     for (int i = 0; i < CAUSE_COUNT; i++)
         overlay->departures[i] = UNMEASURED;
     if (count == 0)

@@ -14,6 +14,10 @@ struct overlay {
     /* The share that it is behind where the pack was emptiest, whatever the cause. */
     struct measure behind;
 
+    /* The same where it shows best, if the sensor is right. It is the steadiest from week to week.
+     */
+    struct measure shift;
+
     /* The share that the balancer has made up to it, by bleeding the others. */
     double made_up;
 };

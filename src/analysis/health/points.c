@@ -106,7 +106,8 @@ static size_t cut(const struct features *all, size_t count, double tolerance, si
 static void average(const struct slots *slots, size_t from, size_t to, struct health_record *record,
                     size_t point)
 {
-    struct mean time_s = {0}, charge_ah = {0}, current_a = {0}, temp_c = {0}, cells_v[LIST_MAX];
+    struct mean time_s = {0}, charge_ah = {0}, current_a = {0}, temp_c = {0}, mean_v = {0};
+    struct mean cells_v[LIST_MAX];
     double missing_s = 0, sorted[LIST_MAX];
 
     memset(cells_v, 0, slots->cell_count * sizeof *cells_v);
@@ -118,15 +119,13 @@ static void average(const struct slots *slots, size_t from, size_t to, struct he
         mean_add(&charge_ah, slot->charge_ah, 1);
         mean_add(&current_a, slot->current_a, 1);
         mean_add(&temp_c, slot->temp_c, 1);
+        mean_add(&mean_v, slot->mean_v, 1);
 
         /* Against the slot's mean, so that a cell which is missing for a while is not skewed. */
         for (size_t cell = 0; cell < slots->cell_count; cell++)
             mean_add(&cells_v[cell], slot_cells(slots, i)[cell] - slot->mean_v, 1);
     }
 
-    struct mean mean_v = {0};
-    for (size_t i = from; i < to; i++)
-        mean_add(&mean_v, slots->items[i].mean_v, 1);
     for (size_t cell = 0; cell < slots->cell_count; cell++)
         sorted[cell] = mean_of(cells_v[cell]);
 
@@ -146,7 +145,7 @@ static void average(const struct slots *slots, size_t from, size_t to, struct he
 void points_choose(const struct slots *slots, double resistance_ohm, struct health_record *record)
 {
     struct features *all = describe(slots, resistance_ohm);
-    size_t ends[HEALTH_POINTS_MAX];
+    size_t ends[HEALTH_POINTS_MAX] = {0};
     double tolerance = 0.5;
 
     while (!(record->point_count = cut(all, slots->count, tolerance, ends)))

@@ -59,15 +59,6 @@ static struct terms *find_terms(const struct track *track)
     return all;
 }
 
-static double load_of(const struct terms *terms, const double *factors)
-{
-    double load_v = 0;
-
-    for (int term = 0; term < TERM_COUNT; term++)
-        load_v += factors[term] * terms->values[term];
-    return load_v;
-}
-
 /* Returns how far the points now stray where the curve is flat. */
 static double gather(const struct track *track, const struct terms *terms,
                      struct least_squares *problem)
@@ -111,7 +102,7 @@ void polarisation_fit(struct track *track)
     double error_v = fmax(1.5 * gather(track, terms, &problem), ERROR_MIN_V);
     if (least_squares_solve(&problem, 0, factors))
         for (size_t i = 0; i < track->count; i++)
-            set_load(&track->points[i], load_of(&terms[i], factors), error_v);
+            set_load(&track->points[i], dot_product(terms[i].values, factors, TERM_COUNT), error_v);
     least_squares_free(&problem);
     free(terms);
 }

@@ -11,6 +11,7 @@
 #define FAR_BELOW_SHARE 0.05
 #define REST_MIN (6 * HOUR)
 #define REST_DRIFT_V 0.003 /* of the typical cell, while the pack counts as resting */
+#define REST_CURRENT_A 0.3 /* what a current sensor may read at rest */
 #define FALL_MIN_V 0.005
 
 static double occurrences(const struct health_record_cell *cell, enum symptom_kind kind)
@@ -68,7 +69,8 @@ bool readings_fall_at_rest(struct health_days days, size_t cell, struct symptom 
         const struct health_record *record = &days.items[day];
 
         for (size_t i = record->point_count; resting && i-- > 0;) {
-            resting = fabs(record->points[i].voltage_v - typical_v) < REST_DRIFT_V;
+            resting = fabs(record->points[i].voltage_v - typical_v) < REST_DRIFT_V &&
+                      !(fabsf(record->points[i].current_a) > REST_CURRENT_A);
             if (resting) {
                 *since_ms = health_record_time(record, i);
                 fall_v = health_record_deviation(record, i, cell) - deviation_v;

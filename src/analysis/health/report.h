@@ -37,7 +37,7 @@ extern const char *const health_cause_names[CAUSE_COUNT];
 struct health_evidence {
     const char *title;
     const char *x_name; /* "time", in milliseconds since the epoch, or "charge_ah" */
-    const char *y_name; /* ends in its unit */
+    const char *y_name; /* ends in its unit, if it has one */
     struct health_evidence_point {
         double x, cell, typical;
     } * points;
@@ -66,7 +66,7 @@ struct health_cell {
 /* One cell in one period. */
 struct health_trend_cell {
     float departures[CAUSE_COUNT]; /* one period is too short to show a leak */
-    float behind;                  /* the share that it lacked where the pack was emptiest */
+    float behind;                  /* the share of charge that it lacked, whatever the cause */
     float resistance_ohm;
 };
 

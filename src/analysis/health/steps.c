@@ -22,8 +22,8 @@ enum term {
 };
 
 #define STEP_SHARE_MIN 0.1 /* of the day's largest; smaller steps add work and no knowledge */
-#define RESPONSE_MIN_V 0.002
-#define READING_NOISE_V 0.0005
+#define MISFIT_V 0.002     /* what a sound row leaves unexplained, at the least */
+#define READING_NOISE_V 0.001
 #define LAGGING_SHARE 0.4 /* a cell's own slow response is less of its first one than this */
 #define JUMP_V 0.015
 
@@ -87,15 +87,6 @@ static double find_rows(const struct slots *slots, struct rows *rows)
     return largest_a;
 }
 
-static double predict(const struct row *row, const double *factors)
-{
-    double sum = 0;
-
-    for (size_t term = 0; term < TERM_COUNT; term++)
-        sum += factors[term] * row->terms[term];
-    return sum;
-}
-
 static void gather(const struct rows *rows, struct least_squares *problem)
 {
     struct equation equation;
@@ -128,10 +119,10 @@ static bool share_out(struct rows *rows)
     if (!ok)
         return false;
     for (struct row *row = rows->items; row < rows->items + rows->count; row++) {
-        double expected_v = predict(row, factors);
+        double expected_v = dot_product(row->terms, factors, TERM_COUNT);
 
         row->weight =
-            robust_weight((row->change_v - expected_v) / (RESPONSE_MIN_V + 0.5 * fabs(expected_v)));
+            robust_weight((row->change_v - expected_v) / (MISFIT_V + 0.5 * fabs(expected_v)));
     }
 
     double around = fmax(factors[TERM_NEXT_STEP], factors[TERM_LAST_STEP]);
@@ -143,7 +134,7 @@ static bool share_out(struct rows *rows)
     ok = least_squares_solve(&problem, damping, gains);
     least_squares_free(&problem);
     for (struct row *row = rows->items; ok && row < rows->items + rows->count; row++)
-        row->share = row->weight * predict(row, gains);
+        row->share = row->weight * dot_product(row->terms, gains, TERM_COUNT);
     return ok;
 }
 
@@ -158,7 +149,7 @@ static struct measure cell_ratio(const struct slots *slots, const struct rows *r
         for (const struct row *row = rows->items; row < rows->items + rows->count; row++) {
             double change_v = cell_change(slots, row->slot, cell);
             double error_v = change_v - ratio.value * row->change_v;
-            double scale_v = 4 * RESPONSE_MIN_V + fabs(ratio.value * row->change_v);
+            double scale_v = 4 * MISFIT_V + fabs(ratio.value * row->change_v);
             double share = row->share * (pass > 0 ? robust_weight(error_v / scale_v) : 1);
 
             if (isnan(change_v))
@@ -184,7 +175,7 @@ double steps_measure(const struct slots *slots, struct health_record *record)
             mean_add(&temp_c, slots->items[row->slot].temp_c, square(row->terms[TERM_STEP]));
         }
     }
-    if (ohm * largest_a < RESPONSE_MIN_V)
+    if (ohm * largest_a < 3 * READING_NOISE_V)
         ohm = 0;
     record->resistance_temp_c = (float)mean_of(temp_c);
     for (size_t i = 0; i < record->cell_count; i++) {

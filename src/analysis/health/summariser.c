@@ -18,7 +18,7 @@
 #define PAUSE_USUAL_MAX_MS (31 * MINUTE)
 
 /* Outside these the whole sample is a glitch. The upper one leaves room for 12 V blocks. */
-#define TYPICAL_MIN (VOLT / 2)
+#define TYPICAL_MIN (0.5 * VOLT)
 #define TYPICAL_MAX (20 * VOLT)
 
 /* The sums of the slot that is being filled. */
@@ -36,6 +36,7 @@ struct health_summariser {
     struct health_record_cell counts[LIST_MAX];
     int64_t first_ms, last_ms, interval_ms;
     uint32_t samples;
+    uint32_t strays; /* samples with another number of cells */
     double charge_ah;
     int32_t design_ah; /* 0 if the board has not given it */
 };
@@ -203,13 +204,13 @@ void health_summariser_add(struct health_summariser *summariser, const struct sa
         clear_day(summariser);
     }
 
-    /* A day is of the most cells that it has seen. A shorter list is a board's partial answer. */
-    if (cells->count > summariser->slots.cell_count) {
+    /* A day keeps to the number of cells that most of its samples have. */
+    if (cells->count != summariser->slots.cell_count) {
+        if (summariser->strays++ < summariser->samples)
+            return;
         clear_day(summariser);
         summariser->slots.cell_count = cells->count;
         summariser->first_ms = summariser->last_ms = sample->time_ms;
-    } else if (cells->count < summariser->slots.cell_count) {
-        return;
     }
 
     /* The margin keeps a logger that wavers around the slot's length at one sample a slot. */

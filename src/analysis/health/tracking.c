@@ -184,7 +184,7 @@ static void find_size(struct track *track)
 void track_find(struct track *track, struct health_days days, struct resistance_law law)
 {
     /* As shares of the span. The count is trusted first, and the curve more as it takes shape. */
-    static const double doubts[] = {0.3, 0.1, 0.05, 0.02, 0.005};
+    static const double doubts[] = {2, 1, 1, 0.5, 0.3, 0.1, 0.03, 0.005};
 
     *track =
         (struct track){.points = xcalloc(days.count * HEALTH_POINTS_MAX, sizeof *track->points)};

@@ -101,6 +101,13 @@ void wording_describe(struct health_finding *finding, const struct symptom *symp
                       100 * symptom->value);
         buffer_puts(&words.advice, "Charge the pack to full, and then discharge it below 20 %.");
         break;
+    case SYMPTOM_MADE_UP:
+        buffer_printf(&words.message,
+                      "loses roughly %.0f %% of its charge a month more than the others. The "
+                      "balancer hides that by bleeding them",
+                      fmax(100 * symptom->value, 1));
+        buffer_puts(&words.advice, ISOLATE_IT);
+        break;
     case SYMPTOM_FALLING:
         buffer_printf(&words.message,
                       "rests far below the others and is still falling, by %.0f mV a day. It "

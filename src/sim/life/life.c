@@ -114,8 +114,11 @@ static void start_day(struct life *life)
     if (plan->fault == LIFE_CAPACITY && plan->fault_day > 1 && fault_days >= 0 &&
         fault_days < FADE_DAYS)
         life_cell_shrink(&life->cells.items[at], 1 - pow(1 - plan->fault_size, 1.0 / FADE_DAYS));
-    if (life->day == plan->deep_day)
+    if (life->day == plan->deep_day) {
         life->deep = DEEP_CHARGE;
+        life->absorbed_h = 0;
+        life->full = false;
+    }
 
     /* From ten minutes to three days. */
     if (draw_chance(random, 0.06) && plan->gaps && life->elapsed_ms >= life->gap_to_ms) {
