@@ -19,7 +19,7 @@ def test_an_edit_and_a_kill_keep_the_boards_limits(jbd):
     sim, daemon = jbd
     daemon.ctl("get", "--params")
     limits, read = daemon.get("/devices/van")["limits"], daemon.get("/devices/van/params")
-    assert limits["cell_max_v"] == 3.65 and len(limits) == 7
+    assert limits["cell_max_v"] == 3.65 and len(limits) == 8
     visit = sim.writes()
 
     daemon.devices["van"]["alarm_soc_min_pct"] = 15
