@@ -3,7 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "api/history/health.h"
 #include "config.h"
 #include "core/memory.h"
 #include "daemon/demo.h"
@@ -11,7 +10,7 @@
 #include "daemon/http/server.h"
 #include "os/log.h"
 #include "os/paths.h"
-#include "runtime/daily_worker.h"
+#include "runtime/health_cache.h"
 #include "runtime/saved_state.h"
 #include "store/rescue/set_aside.h"
 
@@ -77,12 +76,12 @@ static bool open_database(struct daemon *daemon, struct error *error)
 
 static void open_daily_worker(struct daemon *daemon)
 {
-    static struct daily_client health = {&health_kind};
     struct daily_client *const clients[] = {
-        &health,
+        &daemon->health.client,
         NULL,
     };
 
+    health_watch_open(&daemon->health, &daemon->registry, daemon->mailbox);
     daemon->daily = daily_worker_open(&daemon->services, daemon->mailbox, daemon->db_path, clients);
     daily_worker_set_retention(daemon->daily, daemon->config.recorder.keep_for);
 }
@@ -171,7 +170,8 @@ bool daemon_start(struct daemon *daemon, sd_event *loop, const struct options *f
         .services = {.clock = &daemon->clock,
                      .events = &daemon->events,
                      .observers = &daemon->observers,
-                     .buses = &daemon->buses},
+                     .buses = &daemon->buses,
+                     .health = health_cache_create()},
         .registry = {&daemon->services},
     };
     event_log_open(&daemon->events, &daemon->clock, &daemon->observers, daemon->mailbox);
@@ -211,6 +211,7 @@ bool daemon_stop(struct daemon *daemon, struct error *error)
     mailbox_close(daemon->mailbox);
     event_log_close(&daemon->events);
     saved_state_close(daemon->services.state);
+    health_cache_destroy(daemon->services.health);
     tokens_close(&daemon->tokens);
     config_free(&daemon->config);
     free(daemon->db_path);

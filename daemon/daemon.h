@@ -2,6 +2,7 @@
 #pragma once
 
 #include "daemon/alarm_program.h"
+#include "daemon/health_watch.h"
 #include "daemon/http/api.h"
 #include "daemon/reload.h"
 #include "runtime/bus.h"
@@ -21,6 +22,7 @@ struct daemon {
     struct registry registry;
 
     struct alarm_programs alarm_programs;
+    struct health_watch health;
     struct daily_worker *daily;
     struct outputs *outputs;
     struct tokens tokens;

@@ -4,6 +4,7 @@ routes += \
 	daemon/http/routes/analysis.c \
 	daemon/http/routes/devices.c \
 	daemon/http/routes/events.c \
+	daemon/http/routes/health.c \
 	daemon/http/routes/history.c \
 	daemon/http/routes/metrics.c \
 	daemon/http/routes/openapi.c \
@@ -19,6 +20,7 @@ daemon_sources += \
 	daemon/daemon.c \
 	daemon/demo.c \
 	daemon/device_flag.c \
+	daemon/health_watch.c \
 	daemon/http/access.c \
 	daemon/http/exchange.c \
 	daemon/http/job_reply.c \
@@ -34,6 +36,7 @@ daemon_sources += \
 	daemon/http/workers.c \
 	daemon/main.c \
 	daemon/outputs/device_metrics.c \
+	daemon/outputs/health_metrics.c \
 	daemon/outputs/http_client.c \
 	daemon/outputs/influx_writer.c \
 	daemon/outputs/outputs.c \

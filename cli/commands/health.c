@@ -1,9 +1,10 @@
-/* bmsctl health: the failing cell and the cause, from a database or a file. */
+/* bmsctl health: the failing cell and the cause, from the daemon, a database or a file. */
 #include "analysis/health/health.h"
 #include "analysis/health/summariser.h"
 #include "api/health_json.h"
-#include "api/history/request.h"
+#include "api/history/health.h"
 #include "cli/history/archive.h"
+#include "cli/history/findings.h"
 #include "cli/history/log_file.h"
 #include "cli/print/health.h"
 #include "formats/text/dates.h"
@@ -26,49 +27,45 @@ static bool take(void *context, const struct sample *sample)
     return true;
 }
 
-static void print(struct summary *summary, const struct invocation *call, const char *device,
-                  bool elapsed)
+/* Releases the answer. A NULL passes through as a failure. */
+static bool print(json_t *health, const struct invocation *call, bool elapsed, struct error *error)
 {
-    struct health_report report;
-
-    health_summariser_flush(summary->summariser, &summary->records);
-    health_assess(&summary->records, &report);
-
-    json_t *json = health_json(device, &report);
+    if (!health)
+        return false;
     if (call->json)
-        json_print(json);
+        json_print(health);
     else
-        health_print(json, elapsed);
-    json_decref(json);
-    health_report_free(&report);
+        health_print(health, elapsed);
+
+    bool is_whole = warn_of_damage(health, error);
+    json_decref(health);
+    return is_whole;
 }
 
-static void summary_free(struct summary *summary)
+static json_t *fetch(struct archive *archive, const struct options *query, struct error *error)
 {
-    health_summariser_destroy(summary->summariser);
-    health_records_free(&summary->records);
+    const char *device = archive_known_device(archive, error);
+
+    if (!device)
+        return NULL;
+    if (archive->store)
+        return history_health(archive->store, &(struct health_request){device, query, NEVER},
+                              error);
+
+    struct client_request request = {.path = client_device_path(archive->client, "/health", error),
+                                     .query = query,
+                                     .wait = ARCHIVE_WAIT};
+    return client_call(archive->client, &request, error);
 }
 
 static bool assess_archive(struct archive *archive, struct error *error)
 {
-    const char *device = archive_known_device(archive, error);
     struct options query = {0};
-    struct history_range range;
 
     archive_range(archive, &query);
-    bool ok = device &&
-              history_range_parse(&range, archive->store, device, &query, "first", "last", error);
-    options_free(&query);
-    if (!ok)
-        return false;
 
-    struct summary summary = {.summariser = health_summariser_create()};
-    ok = store_read_samples(archive->store, device, range.from_ms, range.to_ms, take, &summary,
-                            error);
-    if (ok)
-        print(&summary, archive->call, device, false);
-    summary_free(&summary);
-    history_range_free(&range);
+    bool ok = print(fetch(archive, &query, error), archive->call, false, error);
+    options_free(&query);
     return ok;
 }
 
@@ -79,9 +76,16 @@ static bool assess_file(const struct invocation *call, struct error *error)
         .needed = "cell voltages", .has_needed = has_cells, .visit = take, .context = &summary};
     bool ok = log_file_read(&log, call, error);
 
-    if (ok)
-        print(&summary, call, log.device, log.elapsed);
-    summary_free(&summary);
+    if (ok) {
+        struct health_report report;
+
+        health_summariser_flush(summary.summariser, &summary.records);
+        health_assess(&summary.records, &report);
+        ok = print(health_json(log.device, &report), call, log.elapsed, error);
+        health_report_free(&report);
+    }
+    health_summariser_destroy(summary.summariser);
+    health_records_free(&summary.records);
     return ok;
 }
 
@@ -89,8 +93,6 @@ static bool run(const struct invocation *call, struct error *error)
 {
     if (call->arg_count > 0)
         return assess_file(call, error);
-    if (!flag_given(call, "db"))
-        return fail(error, ERROR_USAGE, "give a file, or a database with --db");
     return with_archive(call, STORE_READ, assess_archive, error);
 }
 
@@ -109,9 +111,11 @@ const struct command health_command = {
     .synopsis = "[FILE | --db FILE] [FLAG...]",
     .max_args = 1,
     .flags = flags,
-    .help = "It compares the cells with each other, and needs no cell model. It reads a database,\n"
-            "or any file that `bmsctl import` takes; - is standard input.\n"
+    .help = "It compares the cells with each other, and needs no cell model. It reads the\n"
+            "daemon's history, a database, or any file that `bmsctl import` takes; - is standard\n"
+            "input.\n"
             "\n"
+            "  bmsctl health -d house\n"
             "  bmsctl health --db /var/lib/bmsd/bmsd.db -d house\n"
             "  bmsctl health charge.csv.gz --json\n",
     .run = run,

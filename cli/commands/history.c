@@ -7,6 +7,7 @@
 
 #include "api/history/buckets.h"
 #include "cli/history/archive.h"
+#include "cli/history/findings.h"
 #include "core/channel.h"
 #include "core/decimal.h"
 #include "core/memory.h"
@@ -167,18 +168,6 @@ static void print_answer(const json_t *answer, enum format format, bool overview
     free(view.columns);
 }
 
-/* What is intact has been printed, but a script must not take it for the whole. */
-static bool report_damage(const json_t *answer, struct error *error)
-{
-    const json_t *list = json_object_get(answer, "damage");
-
-    fflush(stdout);
-    for (size_t i = 0; i < json_array_size(list); i++)
-        fprintf(stderr, "Warning: %s.\n", json_text(json_array_get(list, i), "message"));
-    return json_array_size(list) == 0 ||
-           fail(error, ERROR_FAILED, "the database is damaged, so this history may be incomplete");
-}
-
 static bool gather(void *context, const char *bytes, size_t size)
 {
     buffer_append(context, bytes, size);
@@ -226,7 +215,7 @@ static bool show(struct archive *archive, struct error *error)
 
         if (answer && format != FORMAT_JSON)
             print_answer(answer, format, on_screen && !flag_given(call, "channels"));
-        ok = answer && report_damage(answer, error);
+        ok = answer && warn_of_damage(answer, error);
         json_decref(answer);
     }
     buffer_free(&text);

@@ -51,3 +51,14 @@ void findings_print(const struct findings *findings, const char *heading, json_t
     json_decref(losses);
     json_decref(json);
 }
+
+bool warn_of_damage(const json_t *answer, struct error *error)
+{
+    const json_t *list = json_object_get(answer, "damage");
+
+    fflush(stdout);
+    for (size_t i = 0; i < json_array_size(list); i++)
+        fprintf(stderr, "Warning: %s.\n", json_text(json_array_get(list, i), "message"));
+    return json_array_size(list) == 0 ||
+           fail(error, ERROR_FAILED, "the database is damaged, so this history may be incomplete");
+}

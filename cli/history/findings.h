@@ -1,4 +1,4 @@
-/* What verify, repair and export say about a database. */
+/* What commands say about a database and its damage. */
 #pragma once
 
 #include <jansson.h>
@@ -22,3 +22,7 @@ void findings_print(const struct findings *findings, const char *heading, json_t
 
 /* A line for each of a list from losses_json(). */
 void print_losses(FILE *out, const json_t *losses);
+
+/* Fails if an answer has `damage`, so that a script does not take what was printed for the whole.
+ */
+bool warn_of_damage(const json_t *answer, struct error *error);

@@ -4,6 +4,7 @@
 
 #include "api/history/request.h"
 #include "core/memory.h"
+#include "runtime/daily_worker.h"
 
 /* The context is the name of a configured device. */
 bool stored_offload(struct request *request, request_handler *work, struct error *error)
@@ -51,4 +52,9 @@ struct store *stored_open(struct request *request, enum stored_reading reading, 
     bool is_known =
         !request->name || request->context || history_check_device(store, request->name, error);
     return is_known ? store : NULL;
+}
+
+void stored_update_daily(struct request *request)
+{
+    daily_worker_wake(request->api->daily, stored_device(request));
 }

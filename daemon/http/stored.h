@@ -17,3 +17,6 @@ enum stored_reading {
 /* With the very latest samples in it. While the disk fails, what it holds is still served. */
 struct store *stored_open(struct request *request, enum stored_reading reading,
                           struct error *error);
+
+/* For `after_work`: the device's daily results are brought up to date soon. */
+void stored_update_daily(struct request *request);

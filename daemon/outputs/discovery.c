@@ -199,6 +199,21 @@ static void announce_status(const struct announcer *to)
                        "json_attributes_topic", topic_of(to->topics, to->device, "status").text));
 }
 
+static void announce_health(const struct announcer *to)
+{
+    /* The verdict "unknown" becomes Home Assistant's own state of that name. */
+    announce(
+        to, "sensor", "health", "health",
+        json_pack("{ss ss ss s[ss] ss}", "name", "Health", "value_template",
+                  "{{ value_json.verdict if value_json.get('verdict') in ('sound', 'attention')"
+                  " else None }}",
+                  "device_class", "enum", "options", "sound", "attention", "json_attributes_topic",
+                  topic_of(to->topics, to->device, "health").text));
+    announce(
+        to, "sensor", "health_capacity_ah", "health",
+        sensor("Measured capacity", member_template("capacity_ah"), kind_of_name("capacity_ah")));
+}
+
 void discovery_visit(const struct topics *topics, const char *device, json_t *about,
                      const struct entity_set *entities,
                      void (*visit)(void *context, const char *topic, const char *payload),
@@ -220,4 +235,6 @@ void discovery_visit(const struct topics *topics, const char *device, json_t *ab
     to.outlasts_board = true;
     announce_alarm(&to);
     announce_status(&to);
+    if (entities->health)
+        announce_health(&to);
 }

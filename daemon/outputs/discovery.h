@@ -10,6 +10,7 @@
 struct entity_set {
     bool readings[READING_COUNT];
     size_t counts[LIST_COUNT];
+    bool health;
 };
 
 /* Whether the sample added anything. */

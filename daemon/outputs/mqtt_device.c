@@ -8,6 +8,7 @@
 #include "core/utf8.h"
 #include "formats/logs/sample_json.h"
 #include "formats/text/json.h"
+#include "runtime/health_cache.h"
 #include "runtime/saved_state.h"
 
 /* Kept in the database, for a device may be taken out while the daemon or the broker is down. */
@@ -43,6 +44,7 @@ void mqtt_device_destroy(struct mqtt_device *entry)
     json_decref(entry->about);
     json_decref(entry->alarms);
     json_decref(entry->status);
+    json_decref(entry->health);
     buffer_free(&entry->retained);
     free(entry);
 }
@@ -52,7 +54,8 @@ void mqtt_device_start_session(struct mqtt_device *entry)
     json_decref(entry->about);
     json_decref(entry->alarms);
     json_decref(entry->status);
-    entry->about = entry->alarms = entry->status = NULL;
+    json_decref(entry->health);
+    entry->about = entry->alarms = entry->status = entry->health = NULL;
     entry->availability = NULL;
     entry->changed = true;
     entry->withdrawn = false;
@@ -107,6 +110,8 @@ static void publish_discovery(struct mqtt_device *entry)
     const struct topics *topics = &entry->host->topics;
     bool differs = entity_set_grow(&entry->entities, &entry->device->sample);
 
+    if (!entry->entities.health && device_health(entry->device))
+        differs = entry->entities.health = true;
     if (entry->changed || !entry->about)
         differs |= update(&entry->about, discovery_device(topics, entry->device));
     if (differs && topics->discovery_prefix[0] != '\0')
@@ -200,7 +205,7 @@ void mqtt_device_publish(struct mqtt_device *entry)
     const char *availability = online ? ONLINE : OFFLINE;
     bool turned = !entry->availability || strcmp(availability, entry->availability) != 0;
 
-    if (entry->device->sample_count > 0)
+    if (entry->device->sample_count > 0 || device_health(entry->device))
         publish_discovery(entry);
     if (online && (entry->state_due || turned)) {
         publish_state(entry);
@@ -209,6 +214,9 @@ void mqtt_device_publish(struct mqtt_device *entry)
     if (entry->changed) {
         publish_change(entry, "alarms", &entry->alarms, alarms_json(entry->device));
         publish_change(entry, "status", &entry->status, verdict_json(entry->device));
+        if (device_health(entry->device))
+            publish_change(entry, "health", &entry->health,
+                           json_deep_copy(device_health(entry->device)));
     }
     if (turned)
         retain(entry, own_topic(entry, "availability").text, availability);

@@ -25,7 +25,7 @@ struct mqtt_device {
 
     struct energy_totals totals;
     struct entity_set entities;
-    json_t *about, *alarms, *status; /* as published in this session, or NULL */
+    json_t *about, *alarms, *status, *health; /* as published in this session, or NULL */
     const char *availability;
     struct buffer retained; /* every topic that may be retained for it, each between newlines */
     bool retained_grew;

@@ -8,6 +8,7 @@
 #include "runtime/alarm_watch.h"
 #include "runtime/board.h"
 #include "runtime/estimation.h"
+#include "runtime/health_cache.h"
 
 #define put(object, key, value) json_object_set_new(object, key, value)
 
@@ -125,6 +126,8 @@ void device_write_json(struct buffer *out, const struct device *device)
     put(json, "stale_after_s", json_seconds(device->config->policy.stale_after));
     put(json, "read_only", json_boolean(device->config->polling.read_only));
     put(json, "has_analysis", json_boolean(device->estimation));
+    put(json, "health",
+        device_health(device) ? json_deep_copy(device_health(device)) : json_null());
     put(json, "identity", json_incref(device->identity));
     status_put_members(json, device);
     put(json, "limits", limits_json(levels));

@@ -1,5 +1,6 @@
 library_sources += \
 	src/api/analysis_json.c \
+	src/api/bank_health.c \
 	src/api/device_json.c \
 	src/api/event_text.c \
 	src/api/exposition.c \

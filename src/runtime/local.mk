@@ -12,6 +12,7 @@ library_sources += \
 	src/runtime/estimation.c \
 	src/runtime/event_log.c \
 	src/runtime/flaps.c \
+	src/runtime/health_cache.c \
 	src/runtime/job.c \
 	src/runtime/job_change.c \
 	src/runtime/job_command.c \

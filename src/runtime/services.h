@@ -12,6 +12,7 @@ struct services {
     struct saved_state *state;
     struct observers *observers;
     struct buses *buses;
+    struct health_cache *health; /* or NULL */
 };
 
 /* What the parts of one device share, so that none of them needs the device itself. */

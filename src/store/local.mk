@@ -20,6 +20,7 @@ library_sources += \
 	src/store/codec/summary.c \
 	src/store/daily/backlog.c \
 	src/store/daily/daily.c \
+	src/store/daily/report.c \
 	src/store/daily/tables.c \
 	src/store/events.c \
 	src/store/open.c \

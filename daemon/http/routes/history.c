@@ -13,7 +13,6 @@
 #include "core/memory.h"
 #include "daemon/http/stored.h"
 #include "os/clock.h"
-#include "runtime/daily_worker.h"
 #include "store/rescue/verify.h"
 
 enum {
@@ -136,11 +135,6 @@ static bool read_samples(struct request *request, struct error *error)
     return ok;
 }
 
-static void update_daily_results(struct request *request)
-{
-    daily_worker_wake(request->api->daily, stored_device(request));
-}
-
 static bool post_samples(struct request *request, struct error *error)
 {
     const struct device *device = registry_find(request->api->registry, request->name);
@@ -148,7 +142,7 @@ static bool post_samples(struct request *request, struct error *error)
     if (request->api->config->read_only || (device && device->config->polling.read_only))
         return fail(error, ERROR_FORBIDDEN, "%s is read-only, so it takes no imports",
                     device ? device->name : "the daemon");
-    request->after_work = update_daily_results;
+    request->after_work = stored_update_daily;
     return stored_offload(request, read_samples, error);
 }
 

@@ -9,6 +9,7 @@
 #include "core/duration.h"
 #include "daemon/http/stream.h"
 #include "daemon/outputs/device_metrics.h"
+#include "daemon/outputs/health_metrics.h"
 
 /* The second field of statm; 0 if it cannot be read. */
 static int64_t resident_pages(void)
@@ -117,6 +118,7 @@ static bool get_metrics(struct request *request, struct error *error UNUSED)
 
     request->type = EXPOSITION_TYPE;
     device_metrics_write(&page, api->registry);
+    health_metrics_write(&page, api->registry);
     put_process(&page, api);
     put_store(&page, api->services->recorder);
     put_stream(&page, api->stream);

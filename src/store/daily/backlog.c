@@ -10,6 +10,18 @@
 #include "store/schema.h"
 #include "store/tally.h"
 
+/* The chunks that have a sample from `number` on, in the order of their numbers. */
+static sqlite3_stmt *query_chunks_from(struct store *store, int64_t device, int64_t number)
+{
+    return db_query(store,
+                    "SELECT first_ms, number, last_ms FROM chunks"
+                    " WHERE device = ?1 AND number > ?2 - ?3 AND number + samples > ?2 UNION ALL "
+                    "SELECT first_ms, number, last_ms FROM recent"
+                    " WHERE key >= ?4 AND key < ?5 AND number + samples > ?2 ORDER BY number",
+                    DB_INT(device), DB_INT(number), DB_INT(BLOCK_ROWS_MAX),
+                    DB_INT(recent_key(device, 0)), DB_INT(recent_key(device + 1, 0)));
+}
+
 /* Chunks come in the order of their numbers, so a day's first has the lowest. */
 static void add_day(struct backlog *backlog, struct backlog_day day)
 {
@@ -35,14 +47,7 @@ void backlog_find(const struct daily_series *series, struct backlog *backlog)
     if (backlog->cursor == backlog->next_number)
         return;
 
-    sqlite3_stmt *query =
-        db_query(store,
-                 "SELECT first_ms, number, last_ms FROM chunks"
-                 " WHERE device = ?1 AND number > ?2 - ?3 AND number + samples > ?2 UNION ALL "
-                 "SELECT first_ms, number, last_ms FROM recent"
-                 " WHERE key >= ?4 AND key < ?5 AND number + samples > ?2 ORDER BY number",
-                 DB_INT(series->device), DB_INT(backlog->cursor), DB_INT(BLOCK_ROWS_MAX),
-                 DB_INT(recent_key(series->device, 0)), DB_INT(recent_key(series->device + 1, 0)));
+    sqlite3_stmt *query = query_chunks_from(store, series->device, backlog->cursor);
     while (db_row(store, query)) {
         /* The bounds are for a damaged row. */
         int64_t first_ms =
@@ -82,4 +87,18 @@ int64_t backlog_earliest(struct store *store, int64_t device, int64_t number, in
     sqlite3_reset(query);
     block_free(&block);
     return earliest_ms;
+}
+
+void backlog_span(struct store *store, int64_t device, int64_t number, int64_t *first_ms,
+                  int64_t *last_ms)
+{
+    sqlite3_stmt *query = query_chunks_from(store, device, number);
+    int64_t from_ms = NEVER, to_ms = INT64_MIN;
+
+    while (db_row(store, query)) {
+        from_ms = MIN(from_ms, sqlite3_column_int64(query, CHUNK_FIRST_MS));
+        to_ms = MAX(to_ms, sqlite3_column_int64(query, CHUNK_LAST_MS));
+    }
+    *first_ms = from_ms == NEVER ? NEVER : backlog_earliest(store, device, number, from_ms, NEVER);
+    *last_ms = *first_ms == NEVER ? NEVER : to_ms;
 }

@@ -22,3 +22,7 @@ void backlog_free(struct backlog *backlog);
 /* The earliest time in a range that a sample from `number` on has, or NEVER. */
 int64_t backlog_earliest(struct store *store, int64_t device, int64_t number, int64_t from_ms,
                          int64_t to_ms);
+
+/* The first and the last time of the samples from `number` on; both NEVER if there are none. */
+void backlog_span(struct store *store, int64_t device, int64_t number, int64_t *first_ms,
+                  int64_t *last_ms);

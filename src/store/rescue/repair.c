@@ -21,7 +21,8 @@
 
 /* The tables that hold samples and summaries, or that mean nothing without them. */
 #define HISTORY_TABLES                                                                             \
-    "'devices', 'channels', 'chunks', 'recent', 'tallies', 'resends', 'days', 'day_cursors'"
+    "'devices', 'channels', 'chunks', 'recent', 'tallies', 'resends', 'days', 'day_cursors', "     \
+    "'day_reports'"
 
 static void save_notes(struct store *store, struct salvage *salvage)
 {
