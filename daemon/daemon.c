@@ -62,18 +62,6 @@ static bool recall(struct daemon *daemon, struct error *error)
     return daemon->services.state;
 }
 
-static bool open_database(struct daemon *daemon, struct error *error)
-{
-    daemon->db_path = xstrdup(daemon->config.db);
-    if (!make_folders_for(daemon->db_path, error))
-        return false;
-    daemon->services.recorder = daemon->events.recorder =
-        recorder_open(daemon->db_path, &daemon->config.recorder, on_recorder_event, daemon, error);
-    return daemon->services.recorder && recall(daemon, error) &&
-           (tokens_open(&daemon->tokens, &daemon->services, error) ||
-            fail_in(error, "%s", daemon->db_path));
-}
-
 static void open_daily_worker(struct daemon *daemon)
 {
     struct daily_client *const clients[] = {
@@ -83,14 +71,27 @@ static void open_daily_worker(struct daemon *daemon)
 
     health_watch_open(&daemon->health, &daemon->registry, daemon->mailbox);
     daemon->daily = daily_worker_open(&daemon->services, daemon->mailbox, daemon->db_path, clients);
+    daemon->config.recorder.daily_kinds = (int)COUNT(clients) - 1;
     daily_worker_set_retention(daemon->daily, daemon->config.recorder.keep_for);
+}
+
+static bool open_database(struct daemon *daemon, struct error *error)
+{
+    daemon->db_path = xstrdup(daemon->config.db);
+    if (!make_folders_for(daemon->db_path, error))
+        return false;
+    open_daily_worker(daemon);
+    daemon->services.recorder = daemon->events.recorder =
+        recorder_open(daemon->db_path, &daemon->config.recorder, on_recorder_event, daemon, error);
+    return daemon->services.recorder && recall(daemon, error) &&
+           (tokens_open(&daemon->tokens, &daemon->services, error) ||
+            fail_in(error, "%s", daemon->db_path));
 }
 
 static bool open_server(struct daemon *daemon, struct error *error)
 {
     const struct services *services = &daemon->services;
 
-    open_daily_worker(daemon);
     daemon->outputs = outputs_open(
         &(struct output_context){services, &daemon->registry, daemon->db_path}, daemon->mailbox);
     daemon->api = (struct api){
@@ -130,6 +131,7 @@ static void apply_reloaded(void *context, struct config *config)
     keep_until_restart(daemon, "listen", &running->listen, &config->listen);
     keep_until_restart(daemon, "tls_cert", &running->tls_cert, &config->tls_cert);
     keep_until_restart(daemon, "tls_key", &running->tls_key, &config->tls_key);
+    config->recorder.daily_kinds = running->recorder.daily_kinds;
     config_move(running, config);
 
     recorder_configure(daemon->services.recorder, &running->recorder);

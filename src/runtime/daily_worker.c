@@ -160,6 +160,7 @@ static void end_round(void *context)
         return;
     if (round->failed && strcmp(round->error.message, worker->logged.message) != 0) {
         log_line(SEVERITY_WARNING, "Cannot update the daily results: %s", round->error.message);
+        recorder_note_error(worker->services->recorder, &round->error);
         worker->logged = round->error;
     }
     schedule(worker);

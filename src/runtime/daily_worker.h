@@ -29,7 +29,7 @@ struct daily_worker *daily_worker_open(const struct services *services, struct m
 /* Calls off a round that is running. What it has stored stays. Safe on NULL. */
 void daily_worker_close(struct daily_worker *worker);
 
-/* The age at which retention deletes samples, or 0. Rounds come often enough to be there first. */
+/* The age at which retention deletes samples, or 0. It waits for the rounds, so they keep pace. */
 void daily_worker_set_retention(struct daily_worker *worker, int64_t keep_for);
 
 /* A device has gained history, as by an import, so a round follows soon. */

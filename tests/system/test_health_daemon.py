@@ -93,11 +93,11 @@ def test_older_history_imported_later_counts_and_needs_no_configured_device(benc
 
 
 def test_the_answer_outlives_the_samples(bench, faded):
-    daemon = bench.daemon({"house": silent_board()})
-    daemon.ctl("import", faded, "-d", "house")
+    daemon = bench.daemon({"house": silent_board()}, keep_for="1s")
+    daemon.stop()
+    bmsctl("import", faded, "-d", "house", "--db", daemon.db)
+    daemon.start()
     wait_finding(daemon, "house")
-    daemon.keys["keep_for"] = "1s"
-    daemon.reload()
     wait_for(lambda: daemon.sql("SELECT count(*) FROM chunks") == [(0,)], "retention")
     daemon.stop()
 

@@ -347,9 +347,11 @@ static bool commit_after_pruning(struct recorder *recorder, const struct turn *t
                                  struct error *error)
 {
     int64_t size = writer_file_size(recorder->writer), due;
+    struct recorder_settings settings = turn->settings;
     struct error ignored;
 
-    while (writer_prune(recorder->writer, &turn->settings, &due, &ignored) &&
+    settings.daily_kinds = 0; /* they cannot be written either, and new samples come first */
+    while (writer_prune(recorder->writer, &settings, &due, &ignored) &&
            writer_file_size(recorder->writer) < size) {
         if (commit_held(recorder, stored, error))
             return true;

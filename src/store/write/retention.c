@@ -33,11 +33,14 @@ static int64_t size_in_use(struct store *store)
  * The id of the chunk to delete next, or 0. For size it is the first to have arrived, whatever the
  * clock said then.
  */
-static int64_t choose_chunk(struct store *store, bool too_large, int64_t cutoff_ms)
+static int64_t choose_chunk(struct store *store, bool too_large, int64_t cutoff_ms, int daily_kinds)
 {
     int64_t expired =
-        db_integer(store, 0, "SELECT id FROM chunks WHERE dated_ms < ? ORDER BY dated_ms LIMIT 1",
-                   DB_INT(cutoff_ms));
+        db_integer(store, 0,
+                   "SELECT id FROM chunks WHERE dated_ms < ? AND ? <= (SELECT count(*)"
+                   " FROM day_cursors AS cursor WHERE cursor.device = chunks.device"
+                   " AND cursor.number >= chunks.number + samples) ORDER BY dated_ms LIMIT 1",
+                   DB_INT(cutoff_ms), DB_INT(daily_kinds));
 
     return expired || !too_large ? expired : db_integer(store, 0, "SELECT min(id) FROM chunks");
 }
@@ -92,7 +95,8 @@ struct retention_outcome retention_apply(struct retention *retention, struct sto
     for (; deleted < limits.chunks; deleted++) {
         bool too_large = limits.max_size > 0 && size_in_use(store) > limits.max_size;
 
-        if (!delete_chunk(store, choose_chunk(store, too_large, cutoff_ms), present_ms, &outcome)) {
+        int64_t id = choose_chunk(store, too_large, cutoff_ms, limits.daily_kinds);
+        if (!delete_chunk(store, id, present_ms, &outcome)) {
             outcome.too_large = too_large;
             break;
         }

@@ -12,6 +12,7 @@ struct retention {
 struct retention_limits {
     int64_t keep_for, max_size; /* either may be 0 for none */
     int chunks;                 /* the most to delete in one transaction */
+    int daily_kinds;            /* as in struct recorder_settings */
 };
 
 struct retention_outcome {

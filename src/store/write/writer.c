@@ -426,7 +426,8 @@ static int64_t continue_upgrade(struct writer *writer)
 bool writer_prune(struct writer *writer, const struct recorder_settings *settings, int64_t *due,
                   struct error *error)
 {
-    struct retention_limits limits = {settings->keep_for, settings->max_size, CHUNKS_AT_ONCE};
+    struct retention_limits limits = {settings->keep_for, settings->max_size, CHUNKS_AT_ONCE,
+                                      settings->daily_kinds};
     int64_t upgrade_due = continue_upgrade(writer);
     int64_t now = monotonic_ms(), keep_for = settings->keep_for;
     struct retention_outcome outcome;
