@@ -1,6 +1,7 @@
 # These are built into the daemon.
 web_files += \
 	web/css/controls.css \
+	web/css/health.css \
 	web/css/live.css \
 	web/css/shell.css \
 	web/css/theme.css \
@@ -19,11 +20,15 @@ web_files += \
 	web/lib/tasks.js \
 	web/lib/theme.js \
 	web/main.js \
+	web/parts/cell-figures.js \
 	web/parts/cells.js \
 	web/parts/charge.js \
 	web/parts/chart.js \
 	web/parts/dialog.js \
+	web/parts/estimates.js \
 	web/parts/event-table.js \
+	web/parts/findings.js \
+	web/parts/health-trends.js \
 	web/parts/health.js \
 	web/parts/panels.js \
 	web/parts/param-form.js \

@@ -96,6 +96,11 @@ static void print_capacity(const json_t *health, bool elapsed, int decimals)
         puts("\nThe pack's capacity is not known. It takes a full charge and a deep discharge.");
         return;
     }
+    if (json_object_get(health, "packs")) {
+        printf("\nThe packs together deliver %.*f ± %.*f Ah from full to empty.\n", decimals, ah,
+               decimals, json_double(health, "capacity_sigma_ah"));
+        return;
+    }
     printf("\nThe pack delivers %.*f ± %.*f Ah from full to empty, as measured on ", decimals, ah,
            decimals, json_double(health, "capacity_sigma_ah"));
 

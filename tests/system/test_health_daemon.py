@@ -6,27 +6,15 @@ import jinja2
 import jsonschema
 import pytest
 
-from harness import bmsctl, free_port, run, wait_for
+from harness import bmsctl, run, wait_for
+from lives import silent_board, write_life
 from servers import Mosquitto, metrics
-
-
-def write_life(path, **keys):
-    keys = {"seed": 1, "chemistry": "lfp", "duty": "solar", "cells": 8, "capacity_ah": 280,
-            "days": 40, "deep_day": 35, "interval": "60s", "gaps": "no", "start": "2026-01-01",
-            **keys}
-    path.write_text(bmsctl("sim", "life", *(f"-o{key}={value}" for key, value in keys.items()))
-                    .stdout)
-    return path
 
 
 @pytest.fixture(scope="module")
 def faded(tmp_path_factory):
     return write_life(tmp_path_factory.mktemp("life") / "faded.csv", fault="capacity",
                       fault_cell=3, fault_day=5, fault_size=15)
-
-
-def silent_board():
-    return {"driver": "jbd", "link": f"tcp://127.0.0.1:{free_port()}"}
 
 
 def found(health):
@@ -123,6 +111,7 @@ def test_a_bank_names_the_pack(bench, faded, tmp_path):
     health = daemon.get("/devices/bank/health")
     assert health["capacity_ah"] == pytest.approx(
         sum(daemon.get(f"/devices/{name}/health")["capacity_ah"] for name in ("left", "right")))
+    assert "The packs together deliver" in daemon.ctl("health", "-d", "bank").stdout
 
 
 def test_metrics_and_mqtt_have_it_while_the_board_is_silent(bench, faded, tmp_path):

@@ -54,10 +54,16 @@ export function duration(seconds) {
  * @type {(time: string | number) => string}
  */
 export function dateTime(time) {
-    const date = new Date(time);
-    const local = new Date(date.getTime() - date.getTimezoneOffset() * 60_000);
+    const moment = new Date(time);
+    const local = new Date(moment.getTime() - moment.getTimezoneOffset() * 60_000);
     return local.toISOString().slice(0, 19).replace('T', ' ');
 }
+
+/**
+ * "2026-01-01", in the browser's time zone.
+ * @type {(time: string | number) => string}
+ */
+export const date = time => dateTime(time).split(' ')[0];
 
 /**
  * Without the date if it is today's.

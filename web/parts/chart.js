@@ -162,7 +162,7 @@ export class Chart {
             if (event.button !== 0)
                 return;
             surface.setPointerCapture(event.pointerId);
-            this.#dragFrom = event.offsetX;
+            this.#dragFrom = this.#plot?.whole ? null : event.offsetX;
             this.point(timeAt(event.offsetX));
         };
         surface.onpointermove = event => this.point(timeAt(event.offsetX));
@@ -183,7 +183,7 @@ export class Chart {
     /** @param {number} time */
     #within(time) {
         const [from, to] = this.#plot?.span ?? [time, time];
-        return Math.round(Math.max(from, Math.min(to, time)));
+        return Math.max(from, Math.min(to, this.#plot?.xUnit ? time : Math.round(time)));
     }
 
     /** @param {KeyboardEvent} event */

@@ -1,12 +1,13 @@
 // What dygraphs is told to draw: lines with their bands, and limits and events behind them.
 
-import {fixed} from '../lib/format.js';
+import {fixed, quantity} from '../lib/format.js';
 import {themeColour} from '../lib/theme.js';
 
 /**
  * @typedef {object} Line
  * @property {string} label
  * @property {Buckets} buckets
+ * @property {string} [colour] of the theme, in place of the palette's
  *
  * @typedef {object} Plot
  * @property {import('./range.js').Span} span
@@ -18,6 +19,8 @@ import {themeColour} from '../lib/theme.js';
  * @property {LogEvent[]} [events]
  * @property {number} [firstColour] of the palette
  * @property {boolean} [dotted] for single measurements rather than a curve
+ * @property {boolean} [whole] it has no finer detail, so dragging does not zoom
+ * @property {string} [xUnit] the span and the times are amounts of this unit instead
  */
 
 const PALETTE_SIZE = 8; // --line-0 and so on, in css/theme.css
@@ -29,11 +32,18 @@ const MARKER = 5; // half the width of an event's marker, in pixels
 Dygraph.PLUGINS.splice(Dygraph.PLUGINS.indexOf(Dygraph.Plugins.Legend), 1);
 
 /**
+ * A line without a band.
+ * @type {(label: string, values: (number | null)[], colour?: string) => Line}
+ */
+export const plainLine = (label, values, colour) =>
+    ({label, colour, buckets: {min: values, mean: values, max: values}});
+
+/**
  * Once the colours are used up, they come again with dashes.
  * @type {(plot: Plot, index: number) => {colour: string, dash: number}}
  */
-export const lineStyle = ({firstColour = 0}, index) => ({
-    colour: `line-${(firstColour + index) % PALETTE_SIZE}`,
+export const lineStyle = ({firstColour = 0, lines}, index) => ({
+    colour: lines[index].colour ?? `line-${(firstColour + index) % PALETTE_SIZE}`,
     dash: Math.floor(index / PALETTE_SIZE) % DASHES.length,
 });
 
@@ -90,8 +100,8 @@ function valueRange(lines, decimals) {
 }
 
 /** @type {(plot: Plot) => unknown[][]} */
-export const plotRows = ({times, lines}) => times.map((time, row) => [
-    new Date(time),
+export const plotRows = ({times, lines, xUnit}) => times.map((time, row) => [
+    xUnit ? time : new Date(time),
     ...lines.map(({buckets: {min, mean, max}}) =>
         mean[row] == null ? null : [min[row], mean[row], max[row]]),
 ]);
@@ -105,6 +115,7 @@ export function plotOptions(plot, decimals, only) {
     const visible = plot.lines.filter(({label}) => !only || label === only);
     const [low, high] = valueRange(visible, decimals);
     const axisDecimals = Math.max(0, Math.ceil(-Math.log10((high - low) / MOST_TICKS)));
+    const xLabel = (/** @type {number} */ x) => quantity(Number(x.toFixed(3)), plot.xUnit ?? null);
 
     return {
         labels: ['Time', ...plot.lines.map(({label}) => label)],
@@ -125,7 +136,11 @@ export function plotOptions(plot, decimals, only) {
         gridLineColor: themeColour('border'),
         gridLineWidth: 0.7,
         axes: {
-            x: {pixelsPerLabel: 6 * rem, axisLabelWidth: 5 * rem},
+            x: {
+                pixelsPerLabel: 6 * rem,
+                axisLabelWidth: 5 * rem,
+                ...plot.xUnit && {axisLabelFormatter: xLabel},
+            },
             y: {
                 valueRange: [low, high],
                 pixelsPerLabel: 1.8 * rem,

@@ -63,6 +63,7 @@ interface Device {
     read_only: boolean;
     has_params: boolean;
     has_sdo: boolean;
+    health: {to: string, findings: Finding[]} | null;
     packs?: {name: string}[];
     commands: {name: string, summary: string}[];
     limits: Record<string, Value>;
@@ -185,6 +186,59 @@ interface Analysis {
     time_to_full_s: Value;
     limit: {cell: number | null, cause: string, message: string} | null;
     cells: CellAnalysis[];
+}
+
+interface Finding {
+    device?: string;
+    cell: number;
+    cause: 'capacity' | 'resistance' | 'leak' | 'imbalance' | 'sensor';
+    severity: Severity;
+    since: string;
+    message: string;
+    advice: string;
+    evidence?: {
+        title: string,
+        x_name: 'time' | 'charge_ah',
+        y_name: string,
+        x: (number | string)[],
+        cell: (number | null)[],
+        typical: (number | null)[],
+    };
+}
+
+interface CellHealth {
+    cell: number;
+    capacity_ah: Value;
+    capacity_pct: Value;
+    resistance_mohm: Value;
+    leak_pct_month: Value;
+    short_of_full_ah: Value;
+    trend: Record<'capacity_pct' | 'resistance_mohm' | 'charge_pct', (number | null)[]>;
+}
+
+interface CapacityTrend {
+    new_ah: Value;
+    ah_per_year: Value;
+    sigma_ah_per_year: Value;
+    reaches_80_pct: string | null;
+    reaches_80_pct_earliest: string | null;
+    reaches_80_pct_latest: string | null;
+    tests: {time: string, capacity_ah: number, sigma_ah: number}[];
+}
+
+interface PackHealth {
+    verdict: 'sound' | 'attention' | 'unknown';
+    to: string | null;
+    days: number;
+    capacity_ah: Value;
+    capacity_sigma_ah: Value;
+    capacity_trend: CapacityTrend;
+    findings: Finding[];
+    not_checked: {device?: string, cause: string, reason: string}[];
+    trend_times: string[];
+    cells: CellHealth[];
+    packs?: {device: string, verdict: PackHealth['verdict'], capacity_ah: Value}[];
+    damage?: {message: string}[];
 }
 
 interface Run {

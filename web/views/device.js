@@ -19,7 +19,7 @@ import {runsView} from './runs.js';
 const TABS = [
     {path: 'live', title: 'Live', view: liveView},
     {path: 'history', title: 'History', view: historyView},
-    {path: 'analysis', title: 'Analysis', view: analysisView},
+    {path: 'analysis', title: 'Health', view: analysisView},
     {path: 'runs', title: 'Runs', view: runsView},
     {path: 'params', title: 'Parameters', view: paramsView, fits: device => device.has_params},
     {path: 'events', title: 'Events', view: eventsView},

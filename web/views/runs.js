@@ -9,6 +9,7 @@ import {deviceLink, queryValue, setQuery, watchQuery} from '../lib/route.js';
 import {latestOnly} from '../lib/tasks.js';
 import {Chart} from '../parts/chart.js';
 import {reported} from '../parts/dialog.js';
+import {plainLine} from '../parts/plot.js';
 import {rangePicker, rangeQuery} from '../parts/range.js';
 import {button, card, empty, failure, field, form, table, textInput, tile}
     from '../parts/widgets.js';
@@ -105,7 +106,7 @@ function capacityPlot(points) {
 
     return {times, span: [times[0] - margin, times[times.length - 1] + margin], reachMs: Infinity,
             dotted: true, notes,
-            lines: [{label: 'Capacity', buckets: {min: values, mean: values, max: values}}]};
+            lines: [plainLine('Capacity', values)]};
 }
 
 /** @type {(signal: AbortSignal) => HTMLElement} */
