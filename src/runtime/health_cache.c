@@ -89,17 +89,24 @@ static enum severity severity_of(const json_t *finding)
     return severity;
 }
 
+static struct event event_of(const char *device, const json_t *finding, int64_t time_ms)
+{
+    struct event event =
+        event_make(device, EVENT_NOTICE, severity_of(finding), HEALTH_FINDING_EVENT, time_ms);
+
+    event.cell = (int)json_integer_value(json_object_get(finding, "cell"));
+    event_describe(&event, "%s", json_text(finding, "message"));
+    return event;
+}
+
 static void record_finding(struct event_log *log, const char *device, const json_t *finding)
 {
-    struct event event = event_make(device, EVENT_NOTICE, severity_of(finding),
-                                    HEALTH_FINDING_EVENT, event_log_time(log));
+    struct event event = event_of(device, finding, event_log_time(log));
     json_t *details = PICK(finding, "cause", "since", "advice");
     struct buffer text = {0};
 
     json_write(&text, details);
-    event.cell = (int)json_integer_value(json_object_get(finding, "cell"));
     event.details = text.data;
-    event_describe(&event, "%s", json_text(finding, "message"));
     event_log_add(log, &event);
     buffer_free(&text);
     json_decref(details);
@@ -192,4 +199,17 @@ const json_t *device_health_cells(const struct device *device, const char *figur
     const struct health_cache *cache = device->context.services->health;
 
     return cache ? json_object_get(json_object_get(cache->cells, device->name), figure) : NULL;
+}
+
+void device_health_list(const struct device *device, struct problems *problems)
+{
+    const json_t *findings = json_object_get(device_health(device), "findings"), *finding;
+    size_t i;
+
+    json_array_foreach (findings, i, finding) {
+        struct event event = event_of(device->name, finding, 0);
+
+        timestamp_parse(json_text(finding, "since"), &event.start_ms);
+        problems_add(problems, PROBLEM_FINDING, &event, json_text(finding, "advice"));
+    }
 }

@@ -1,6 +1,7 @@
 /* The gist of each device's latest health report, and the events that new findings raise. */
 #pragma once
 
+#include "runtime/problem.h"
 #include "runtime/registry.h"
 
 /* A notice, with the finding's cell and severity, and its cause, since and advice as details. */
@@ -20,3 +21,6 @@ const json_t *device_health(const struct device *device);
 
 /* A figure of the report's cells, such as "capacity_ah", as a list with one for each; or NULL. */
 const json_t *device_health_cells(const struct device *device, const char *figure);
+
+/* Adds a problem for each finding. Its advice lasts until the next update. */
+void device_health_list(const struct device *device, struct problems *problems);

@@ -10,6 +10,7 @@
 #include "core/utf8.h"
 #include "runtime/alarm_watch.h"
 #include "runtime/bank.h"
+#include "runtime/health_cache.h"
 
 /* A limit on the current depends on the wiring, so no preset has one, and many do without. */
 enum {
@@ -59,6 +60,7 @@ static void list_own(const struct device *device, struct problems *problems)
     alarm_watch_list(device->alarms, device->state == DEVICE_ONLINE ? NULL : reason.message,
                      problems);
     notices_list(&device->notices, problems);
+    device_health_list(device, problems);
 }
 
 /* Whether one of the packs' problems says what this one of the bank's says. */

@@ -99,7 +99,10 @@ def test_the_answer_outlives_the_samples(bench, faded):
 def test_a_bank_names_the_pack(bench, faded, tmp_path):
     daemon = bench.daemon({"left": silent_board(), "right": silent_board(),
                            "bank": {"driver": "bank", "packs": "left, right"}})
-    daemon.ctl("import", faded, "-d", "right")
+    with daemon.stream("/stream?device=bank") as stream:
+        daemon.ctl("import", faded, "-d", "right")
+        stream.wait("device", lambda bank: ("finding", "right", 3) in [
+            (each["kind"], each["device"], each["cell"]) for each in bank["problems"]])
     health = daemon.get("/devices/bank/health")
     assert [pack["verdict"] for pack in health["packs"]] == ["unknown", "attention"]
     assert (health["verdict"], health["capacity_ah"]) == ("attention", None)
