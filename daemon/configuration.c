@@ -48,21 +48,20 @@ static const struct option_spec daemon_keys[] = {
 static bool check_heading(const struct ini_section *section, struct error *error)
 {
     struct spelling spelling = {.typed = section->kind};
-    bool known = name_equals(section->kind, "daemon");
+    const struct output *kind = output_find(section->kind);
 
-    if (section_is_device(section))
+    if (section_is_device(section) || (kind && kind->named_max > 0))
         return section->name[0] ? device_name_check(section->name, error)
-                                : fail(error, ERROR_USAGE, "give it a name, as in [device pack]");
+                                : fail(error, ERROR_USAGE, "give it a name, as in [%s %s]",
+                                       section->kind, kind ? "phone" : "pack");
     if (section->kind[0] == '\0')
         return fail(error, ERROR_USAGE, "a key needs a heading above it, such as [daemon]");
 
     spelling_offer(&spelling, "daemon");
     spelling_offer(&spelling, "device");
-    for (const struct output *const *output = all_outputs; *output; output++) {
-        known = known || name_equals(section->kind, (*output)->section);
+    for (const struct output *const *output = all_outputs; *output; output++)
         spelling_offer(&spelling, (*output)->section);
-    }
-    if (!known) {
+    if (!kind && !name_equals(section->kind, "daemon")) {
         spelling_report(&spelling, "section", error);
         return false;
     }

@@ -92,21 +92,24 @@ static bool open_server(struct daemon *daemon, struct error *error)
 {
     const struct services *services = &daemon->services;
 
-    daemon->outputs = outputs_open(
-        &(struct output_context){services, &daemon->registry, daemon->db_path}, daemon->mailbox);
     daemon->api = (struct api){
         .services = services,
         .config = &daemon->config,
         .registry = &daemon->registry,
         .tokens = &daemon->tokens,
         .daily = daemon->daily,
-        .outputs = daemon->outputs,
         .storage = {daemon->db_path, services->recorder, services->events},
         .started = clock_now(services->clock),
         .demo = daemon->demo != NULL,
     };
     daemon->server = server_open(&daemon->api, all_routes, daemon->mailbox, error);
-    return daemon->server;
+    if (!daemon->server)
+        return false;
+
+    const struct output_context context = {services, &daemon->registry, daemon->db_path,
+                                           server_url(daemon->server)};
+    daemon->outputs = daemon->api.outputs = outputs_open(&context, daemon->mailbox);
+    return true;
 }
 
 /* Leaves the running value in place, and says so if the new one differs. */

@@ -37,10 +37,10 @@ daemon_sources += \
 	daemon/main.c \
 	daemon/outputs/device_metrics.c \
 	daemon/outputs/health_metrics.c \
-	daemon/outputs/http_client.c \
 	daemon/outputs/influx_writer.c \
 	daemon/outputs/outputs.c \
 	daemon/outputs/remote.c \
+	daemon/outputs/remote_client.c \
 	daemon/reload.c \
 	daemon/tokens.c
 

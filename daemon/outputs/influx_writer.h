@@ -2,19 +2,20 @@
  */
 #pragma once
 
-#include "daemon/outputs/http_client.h"
+#include "daemon/outputs/remote_client.h"
 
-/* Start from {client, site}. */
+/* Start from {remote, client}. */
 struct influx_writer {
-    struct http_client *client;
-    const char *site;
+    const struct remote *remote;
+    struct remote_client *client;
+    bool other_scheme; /* the token goes with the scheme that the url does not suggest */
 
     /* Of the latest delivery. */
-    struct http_result answer;    /* the last one; the cause, if it failed */
-    bool server_suspect;          /* it may have been restarted since the delivery before */
-    bool too_large;               /* it had to be sent in pieces */
-    size_t rejected;              /* lines that the server will never take */
-    struct http_result rejection; /* why, for the last of them */
+    struct remote_answer answer;    /* the last one; the cause, if it failed */
+    bool server_suspect;            /* it may have been restarted since the delivery before */
+    bool too_large;                 /* it had to be sent in pieces */
+    size_t rejected;                /* lines that the server will never take */
+    struct remote_answer rejection; /* why, for the last of them */
     int splits_left;
 };
 

@@ -3,13 +3,22 @@
 
 #include "core/options.h"
 #include "daemon/outputs/output_stats.h"
+#include "daemon/outputs/remote.h"
+#include "os/pool.h"
 #include "runtime/registry.h"
 
-/* What an output is handed. It outlives them all. */
+/* What an output is handed. It outlives the output. */
 struct output_context {
     const struct services *services;
     const struct registry *registry;
     const char *db_path;
+    const char *page_url; /* or NULL */
+
+    /* The list of outputs sets these. */
+    const char *name;               /* of its section, or "" */
+    struct pool *workers;           /* for its tasks */
+    void (*task_done)(void *owner); /* to be called last in each task's `done` */
+    void *owner;
 };
 
 /* Its functions are called in this order. Only `create` and `destroy` may block. */
@@ -27,6 +36,13 @@ struct output {
     void (*detach)(void *state, bool for_good);
     /* On any thread, after `create` or after `detach`. */
     void (*destroy)(void *state);
+
+    /* The rest is optional. With this, a reload notices a secret that has changed in its file. */
+    const struct remote *(*remote)(const void *state);
+    /* Whether it has tasks with the workers. It is not destroyed while it has. */
+    bool (*is_busy)(const void *state);
+    /* How many [SECTION NAME] there may be; 0 if there is one at most, without a name. */
+    size_t named_max;
 };
 
 /* Every output, then NULL. The build makes this from its list of output files. */

@@ -1,4 +1,4 @@
-/* How an output is doing, for /metrics. It counts messages for MQTT, and samples for push. */
+/* How an output is doing, for /metrics. It counts messages, but samples for push. */
 #pragma once
 
 #include <stdint.h>

@@ -4,18 +4,22 @@
 #include <string.h>
 
 #include "core/memory.h"
+#include "core/utf8.h"
 #include "runtime/event_log.h"
 
 enum {
-    CLOSING_MAX = 4
+    WORKERS_MAX = 64 /* more than all outputs use together, so that none waits for another */
 };
 
 struct output_instance {
     const struct output *kind;
+    char name[DEVICE_NAME_MAX];
+    size_t place; /* among the sections of its kind */
     struct options options;
     void *state;
-    bool started;
+    bool started, detached;
 
+    struct output_context context;
     struct outputs *outputs;
     struct task closing;
     SLIST_ENTRY(output_instance) next;
@@ -24,7 +28,7 @@ struct output_instance {
 struct outputs {
     struct output_context context;
     struct output_list running, closing;
-    struct pool closers; /* an output that ends waits for its thread, and may write to the disk */
+    struct pool workers; /* they also destroy outputs, which may wait for a thread or the disk */
 };
 
 static void destroy_state(void *context)
@@ -44,19 +48,40 @@ static void remove_and_free(struct output_list *list, struct output_instance *ou
     free(output);
 }
 
+const struct output *output_find(const char *section)
+{
+    const struct output *const *kind = all_outputs;
+
+    while (*kind && !name_equals((*kind)->section, section))
+        kind++;
+    return *kind;
+}
+
+static bool add(struct output_list *list, const struct output *kind,
+                const struct ini_section *section, struct error *error)
+{
+    struct output_instance *output = xcalloc(1, sizeof *output), *other;
+
+    SLIST_FOREACH (other, list, next)
+        output->place += other->kind == kind;
+    output->kind = kind;
+    utf8_copy(output->name, section->name);
+    options_add_all(&output->options, &section->options);
+    SLIST_INSERT_HEAD(list, output, next);
+    if (kind->named_max > 0 && output->place == kind->named_max)
+        return fail(error, ERROR_LIMIT, "%s: more than %zu [%s] sections", section->origin,
+                    kind->named_max, kind->section);
+    output->state = kind->create(&output->options, error);
+    return output->state ||
+           (kind->named_max > 0 && fail_in(error, "[%s %s]", kind->section, output->name));
+}
+
 bool output_list_read(struct output_list *list, const struct ini_file *file, struct error *error)
 {
-    for (const struct output *const *kind = all_outputs; *kind; kind++) {
-        const struct options *options = ini_file_options(file, (*kind)->section);
+    for (size_t i = 0; i < file->count; i++) {
+        const struct output *kind = output_find(file->sections[i].kind);
 
-        if (!options)
-            continue;
-
-        struct output_instance *output = xcalloc(1, sizeof *output);
-        output->kind = *kind;
-        options_add_all(&output->options, options);
-        SLIST_INSERT_HEAD(list, output, next);
-        if (!(output->state = (*kind)->create(&output->options, error)))
+        if (kind && !add(list, kind, &file->sections[i], error))
             return false;
     }
     return true;
@@ -68,12 +93,13 @@ void output_list_free(struct output_list *list)
         remove_and_free(list, SLIST_FIRST(list));
 }
 
-static struct output_instance *find(const struct output_list *list, const char *section)
+static struct output_instance *find(const struct output_list *list, const char *section,
+                                    const char *name)
 {
     struct output_instance *output;
 
     SLIST_FOREACH (output, list, next)
-        if (strcmp(output->kind->section, section) == 0)
+        if (strcmp(output->kind->section, section) == 0 && strcmp(output->name, name) == 0)
             break;
     return output;
 }
@@ -94,14 +120,15 @@ static void start_those_that_may(struct outputs *outputs)
     SLIST_FOREACH (output, &outputs->running, next) {
         const char *section = output->kind->section;
 
-        if (output->started || find(&outputs->closing, section))
+        if (output->started || find(&outputs->closing, section, output->name))
             continue;
         output->started = true;
         if (output->kind->start(output->state, &error))
             continue;
         snprintf(name, sizeof name, "%s_failed", section);
         event_log_system(outputs->context.services->events, SEVERITY_WARNING, name,
-                         "Cannot start [%s]: %s", section, error.message);
+                         "Cannot start [%s%s%s]: %s", section, output->name[0] ? " " : "",
+                         output->name, error.message);
     }
 }
 
@@ -114,13 +141,41 @@ static void on_closed(void *context)
     start_those_that_may(outputs);
 }
 
+static void destroy_if_idle(void *context)
+{
+    struct output_instance *output = context;
+
+    if (!output->detached || (output->kind->is_busy && output->kind->is_busy(output->state)))
+        return;
+    output->closing = (struct task){.work = destroy_state, .done = on_closed, .context = output};
+    pool_submit(&output->outputs->workers, &output->closing);
+}
+
 static void begin_closing(struct outputs *outputs, struct output_instance *output, bool for_good)
 {
     output->kind->detach(output->state, for_good);
-    output->outputs = outputs;
-    output->closing = (struct task){.work = destroy_state, .done = on_closed, .context = output};
+    output->detached = true;
     move(output, &outputs->running, &outputs->closing);
-    pool_submit(&outputs->closers, &output->closing);
+    destroy_if_idle(output);
+}
+
+static void attach(struct outputs *outputs, struct output_instance *output)
+{
+    output->outputs = outputs;
+    output->context = outputs->context;
+    output->context.name = output->name;
+    output->context.workers = &outputs->workers;
+    output->context.task_done = destroy_if_idle;
+    output->context.owner = output;
+    output->kind->attach(output->state, &output->context);
+}
+
+static bool is_same(const struct output_instance *a, const struct output_instance *b)
+{
+    const struct output *kind = a->kind;
+
+    return options_equal(&a->options, &b->options) &&
+           (!kind->remote || remote_same_secrets(kind->remote(a->state), kind->remote(b->state)));
 }
 
 void outputs_apply(struct outputs *outputs, struct output_list *list)
@@ -128,17 +183,19 @@ void outputs_apply(struct outputs *outputs, struct output_list *list)
     struct output_instance *output, *next;
 
     for (output = SLIST_FIRST(&outputs->running); output; output = next) {
-        struct output_instance *successor = find(list, output->kind->section);
+        struct output_instance *successor = find(list, output->kind->section, output->name);
 
         next = SLIST_NEXT(output, next);
-        if (successor && options_equal(&successor->options, &output->options))
+        if (successor && is_same(successor, output)) {
+            output->place = successor->place;
             remove_and_free(list, successor);
-        else
+        } else {
             begin_closing(outputs, output, !successor);
+        }
     }
     while ((output = SLIST_FIRST(list))) {
         move(output, list, &outputs->running);
-        output->kind->attach(output->state, &outputs->context);
+        attach(outputs, output);
     }
     start_those_that_may(outputs);
 }
@@ -148,7 +205,7 @@ struct outputs *outputs_open(const struct output_context *context, struct mailbo
     struct outputs *outputs = xcalloc(1, sizeof *outputs);
 
     outputs->context = *context;
-    pool_open(&outputs->closers, mailbox, CLOSING_MAX);
+    pool_open(&outputs->workers, mailbox, WORKERS_MAX);
     return outputs;
 }
 
@@ -158,16 +215,27 @@ void outputs_close(struct outputs *outputs)
         return;
     while (!SLIST_EMPTY(&outputs->running))
         begin_closing(outputs, SLIST_FIRST(&outputs->running), false);
-    pool_drain(&outputs->closers);
-    pool_close(&outputs->closers);
+    pool_drain(&outputs->workers);
+    pool_close(&outputs->workers);
     free(outputs);
 }
 
 bool outputs_stats(const struct outputs *outputs, const char *section, struct output_stats *stats)
 {
-    const struct output_instance *output = outputs ? find(&outputs->running, section) : NULL;
+    const struct output_instance *output = outputs ? find(&outputs->running, section, "") : NULL;
 
     if (output)
         output->kind->stats(output->state, stats);
     return output != NULL;
+}
+
+void *outputs_state(const struct outputs *outputs, const struct output *kind, size_t index)
+{
+    const struct output_instance *output;
+
+    if (outputs)
+        SLIST_FOREACH (output, &outputs->running, next)
+            if (output->kind == kind && output->place == index)
+                return output->state;
+    return NULL;
 }

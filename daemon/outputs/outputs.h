@@ -2,7 +2,6 @@
 #pragma once
 
 #include "daemon/outputs/output.h"
-#include "os/pool.h"
 
 SLIST_HEAD(output_list, output_instance);
 
@@ -20,3 +19,10 @@ void outputs_apply(struct outputs *outputs, struct output_list *list);
 
 /* False if there is no such section, or `outputs` is NULL. */
 bool outputs_stats(const struct outputs *outputs, const char *section, struct output_stats *stats);
+
+/* The state of each running output of a kind, in the file's order, then NULL. Start from index 0.
+ */
+void *outputs_state(const struct outputs *outputs, const struct output *kind, size_t index);
+
+/* The kind of output that a section is for, or NULL. */
+const struct output *output_find(const char *section);

@@ -33,7 +33,6 @@ enum {
 
 struct settings {
     struct remote remote;
-    char *token;
     int64_t interval, settle;
     int start; /* an enum feed_start */
 };
@@ -68,7 +67,10 @@ struct push {
 };
 
 static const struct option_spec push_keys[] = {
-    {"token"}, {"token_file"}, {"interval"}, {"settle"}, {"start"}, {0},
+    {"interval"},
+    {"settle"},
+    {"start"},
+    {0},
 };
 
 static bool asks_for_other_precision(const char *query)
@@ -85,8 +87,6 @@ static bool check_settings(const struct settings *settings, const struct options
 
     if (asks_for_other_precision(settings->remote.query)) {
         error_set(error, ERROR_USAGE, "times are sent in nanoseconds, so leave out precision=");
-    } else if (settings->token && settings->remote.username) {
-        error_set(error, ERROR_USAGE, "give it a username or a token, but not both");
     } else if (!line_protocol_can_tag(settings->remote.site)) {
         error_set(error, ERROR_USAGE, "it cannot hold a backslash or a control character");
         key = "site";
@@ -102,22 +102,15 @@ static bool read_settings(struct settings *settings, const struct options *optio
 {
     static const char *const starts[] = {
         [FEED_FROM_OLDEST] = "oldest", [FEED_FROM_NOW] = "now", NULL};
-    const struct option_spec *tables[] = {remote_keys, push_keys, NULL};
+    const struct option_spec *tables[] = {remote_keys, remote_token_keys, push_keys, NULL};
 
     *settings = (struct settings){.interval = 10 * SECOND, .settle = 20 * SECOND};
     return options_check(options, tables, error) &&
            remote_read(&settings->remote, options, "http", error) &&
-           remote_read_secret(options, "token", &settings->token, error) &&
            options_duration(options, "interval", 10, DAY, &settings->interval, error) &&
            options_duration(options, "settle", 0, HOUR, &settings->settle, error) &&
            options_choice(options, "start", starts, &settings->start, error) &&
            check_settings(settings, options, error);
-}
-
-static void free_settings(struct settings *settings)
-{
-    remote_free(&settings->remote);
-    free(settings->token);
 }
 
 static struct event push_event(enum severity severity, const char *name)
@@ -331,7 +324,7 @@ static int64_t next_turn(const struct push *push)
 static void *run(void *context)
 {
     struct push *push = context;
-    struct http_client *client = push->writer.client;
+    struct remote_client *client = push->writer.client;
     int64_t wake;
 
     do {
@@ -340,14 +333,14 @@ static void *run(void *context)
         if (take_turn(push, &error)) {
             recover(push);
             wake = next_turn(push);
-        } else if (http_client_sleep(client, 0)) {
+        } else if (remote_client_sleep(client, 0)) {
             recorder_note_error(push->recorder, &error);
             wake = monotonic_ms() + back_off(push, &error);
         } else {
             break; /* it failed for being cancelled */
         }
         show_health(push, wake > monotonic_ms());
-    } while (http_client_sleep(client, wake));
+    } while (remote_client_sleep(client, wake));
 
     tell_rejections(push);
     return NULL;
@@ -368,10 +361,9 @@ static void push_destroy(void *state)
     close_feed(push);
     if (push->store)
         store_close(push->store);
-    if (push->writer.client)
-        http_client_close(push->writer.client);
+    remote_client_close(push->writer.client);
     buffer_free(&push->batch);
-    free_settings(&push->settings);
+    remote_free(&push->settings.remote);
     pthread_mutex_destroy(&push->mutex);
     free(push);
 }
@@ -402,12 +394,11 @@ static void push_attach(void *state, const struct output_context *context)
 static bool push_start(void *state, struct error *error)
 {
     struct push *push = state;
-    const struct settings *settings = &push->settings;
 
-    push->writer.site = settings->remote.site;
-    push->writer.client = http_client_open(&settings->remote, settings->token);
+    push->writer.remote = &push->settings.remote;
+    push->writer.client = remote_client_open(push->writer.remote, error);
     if (!push->writer.client)
-        return fail(error, ERROR_FAILED, "libcurl does not start");
+        return false;
 
     int result = pthread_create(&push->thread, NULL, run, push);
     push->started = result == 0;
@@ -429,8 +420,13 @@ static void push_detach(void *state, bool for_good)
 
     push->unwanted = for_good;
     if (push->started)
-        http_client_cancel(push->writer.client);
+        remote_client_cancel(push->writer.client);
 }
 
-const struct output push_output = {"push",     push_create, push_attach, push_start,
-                                   push_stats, push_detach, push_destroy};
+static const struct remote *push_remote(const void *state)
+{
+    return &((const struct push *)state)->settings.remote;
+}
+
+const struct output push_output = {"push",     push_create, push_attach,  push_start,
+                                   push_stats, push_detach, push_destroy, push_remote};

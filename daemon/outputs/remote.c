@@ -11,9 +11,28 @@
 #include "core/memory.h"
 #include "formats/text/reader.h"
 
-const struct option_spec remote_keys[] = {
-    {"url"}, {"username"}, {"password"}, {"password_file"}, {"ca_file"}, {"site"}, {0},
+/* Where systemd puts the service's credentials, for a check of the file from outside it. */
+#define SERVICE_CREDENTIALS "/run/credentials/bmsd.service"
+
+enum {
+    PATH_SECRET_LEAST = 4 /* a shorter part of a path would be found in ordinary words */
 };
+
+const struct option_spec remote_keys[] = {
+    {"url"},
+    {"url_file"},
+    {"url_credential"},
+    {"username"},
+    {"password"},
+    {"password_file"},
+    {"password_credential"},
+    {"ca_file"},
+    {"site"},
+    {0},
+};
+
+const struct option_spec remote_token_keys[] = {
+    {"token"}, {"token_file"}, {"token_credential"}, {0}};
 
 static void replace(char **field, const char *text)
 {
@@ -42,6 +61,7 @@ static void take_parts(struct remote *remote, CURLU *url, const char *scheme)
     remote->host = host[0] == '[' ? xasprintf("%.*s", (int)strlen(host) - 2, host + 1) /* IPv6 */
                                   : xstrdup(host);
     remote->port = port ? (int)strtol(port, NULL, 10) : 0;
+    remote->path = url_part(url, CURLUPART_PATH, 0);
     remote->query = url_part(url, CURLUPART_QUERY, 0);
     remote->username = url_part(url, CURLUPART_USER, CURLU_URLDECODE);
     remote->password = url_part(url, CURLUPART_PASSWORD, CURLU_URLDECODE);
@@ -99,37 +119,103 @@ static bool read_first_line(const char *path, char **line, struct error *error)
            (found || fail(error, ERROR_INPUT, "the first line of %s is empty", path));
 }
 
-bool remote_read_secret(const struct options *options, const char *name, char **secret,
+/* The ways to give a secret, as the endings of its key. */
+enum source {
+    SOURCE_KEY,
+    SOURCE_FILE,
+    SOURCE_CREDENTIAL,
+    SOURCE_COUNT
+};
+
+struct key {
+    char name[32];
+};
+
+static struct key key_of(const char *name, enum source source)
+{
+    static const char *const endings[SOURCE_COUNT] = {"", "_file", "_credential"};
+    struct key key;
+
+    snprintf(key.name, sizeof key.name, "%s%s", name, endings[source]);
+    return key;
+}
+
+/* The first way from `source` on in which it is given, or SOURCE_COUNT. */
+static enum source find_source(const struct options *options, const char *name, enum source source)
+{
+    while (source < SOURCE_COUNT && !options_text(options, key_of(name, source).name, NULL))
+        source++;
+    return source;
+}
+
+bool remote_has_secret(const struct options *options, const char *name)
+{
+    return find_source(options, name, SOURCE_KEY) != SOURCE_COUNT;
+}
+
+/* Leaves *secret alone if it is not given. */
+static bool read_secret(const struct options *options, const char *name, char **secret,
                         struct error *error)
 {
-    const char *given = options_text(options, name, NULL);
-    char key[32];
+    enum source source = find_source(options, name, SOURCE_KEY);
 
-    snprintf(key, sizeof key, "%s_file", name);
-    replace(secret, given);
+    if (source == SOURCE_COUNT)
+        return true;
 
-    char *path = options_path(options, key);
-    bool ok = !path || (given ? fail(error, ERROR_USAGE, "give this or %s, but not both", name)
-                              : read_first_line(path, secret, error));
+    const struct key key = key_of(name, source);
+    const char *value = options_text(options, key.name, "");
+    enum source second = find_source(options, name, source + 1);
+    if (second != SOURCE_COUNT) {
+        error_set(error, ERROR_USAGE, "give this or %s, but not both", key.name);
+        return options_blame(options, key_of(name, second).name, error);
+    }
+    if (source == SOURCE_KEY) {
+        replace(secret, value);
+        return true;
+    }
+
+    const char *folder = getenv("CREDENTIALS_DIRECTORY");
+    char *path = source == SOURCE_FILE
+                     ? options_path(options, key.name)
+                     : xasprintf("%s/%s", folder ? folder : SERVICE_CREDENTIALS, value);
+    bool ok = read_first_line(path, secret, error);
     free(path);
-    return ok || options_blame(options, key, error);
+    if (!ok && source == SOURCE_CREDENTIAL)
+        error_prefix(error, "the service needs a LoadCredential= of that name, and a restart");
+    return ok || options_blame(options, key.name, error);
+}
+
+static bool read_address(struct remote *remote, const struct options *options, const char *scheme,
+                         struct error *error)
+{
+    enum source source = find_source(options, "url", SOURCE_KEY) % SOURCE_COUNT;
+    char *url = xstrdup("");
+    bool ok = read_secret(options, "url", &url, error) &&
+              (read_url(remote, url, scheme, error) ||
+               options_blame(options, key_of("url", source).name, error));
+
+    free(url);
+    return ok;
 }
 
 static bool read_login(struct remote *remote, const struct options *options, struct error *error)
 {
     replace(&remote->username, options_text(options, "username", NULL));
-    if (!remote_read_secret(options, "password", &remote->password, error))
+    if (!read_secret(options, "password", &remote->password, error) ||
+        !read_secret(options, "token", &remote->token, error))
         return false;
-    if (remote->password && !remote->username) {
+    if (remote->password && !remote->username)
         error_set(error, ERROR_USAGE, "its password needs a username");
-        return options_blame(options, "url", error);
-    }
-    return true;
+    else if (remote->token && remote->username)
+        error_set(error, ERROR_USAGE, "give it a username or a token, but not both");
+    else
+        return true;
+    return options_blame(options, "url", error);
 }
 
 static bool check_ca_file(const struct remote *remote, const char *scheme, struct error *error)
 {
-    if (!remote->tls)
+    if (!remote->tls && strcmp(scheme, "smtp") != 0) /* which has STARTTLS */
         return fail(error, ERROR_USAGE, "it is for a url that starts with %ss://", scheme);
     if (access(remote->ca_file, R_OK) < 0)
         return fail(error, ERROR_USAGE, "cannot read %s: %s", remote->ca_file, strerror(errno));
@@ -154,8 +240,8 @@ bool remote_read(struct remote *remote, const struct options *options, const cha
 {
     *remote = (struct remote){.ca_file = options_path(options, "ca_file")};
 
-    if (!read_url(remote, options_text(options, "url", ""), scheme, error))
-        return options_blame(options, "url", error);
+    if (!read_address(remote, options, scheme, error))
+        return false;
     if (remote->ca_file && !check_ca_file(remote, scheme, error))
         return options_blame(options, "ca_file", error);
     return read_login(remote, options, error) && read_site(remote, options, error);
@@ -166,10 +252,55 @@ void remote_free(struct remote *remote)
     free(remote->url);
     free(remote->name);
     free(remote->host);
+    free(remote->path);
     free(remote->query);
+    free(remote->token);
     free(remote->username);
     free(remote->password);
     free(remote->ca_file);
     free(remote->site);
     *remote = (struct remote){0};
+}
+
+static bool same_text(const char *a, const char *b)
+{
+    return a && b ? strcmp(a, b) == 0 : a == b;
+}
+
+bool remote_same_secrets(const struct remote *a, const struct remote *b)
+{
+    return same_text(a->url, b->url) && same_text(a->username, b->username) &&
+           same_text(a->password, b->password) && same_text(a->token, b->token);
+}
+
+static void blank(char *text, const char *secret, size_t length)
+{
+    for (char *found; length > 0 && (found = memmem(text, strlen(text), secret, length));
+         text = found + length)
+        memset(found, '*', length);
+}
+
+void remote_blank_secrets(const struct remote *remote, char *text)
+{
+    const char *secrets[] = {remote->query, remote->password, remote->token};
+
+    for (size_t i = 0; i < COUNT(secrets); i++)
+        if (secrets[i])
+            blank(text, secrets[i], strlen(secrets[i]));
+
+    /* InfluxDB 1 takes a password as "p=". */
+    for (const char *pair = remote->query; pair; pair = strchr(pair, '&')) {
+        pair += *pair == '&';
+        if (strncmp(pair, "p=", 2) == 0)
+            blank(text, pair + 2, strcspn(pair + 2, "&"));
+    }
+    if (!remote->path_is_secret)
+        return;
+    for (const char *part = remote->url + strlen(remote->name); *part;) {
+        size_t length = strcspn(++part, "/?&=");
+
+        if (length >= PATH_SECRET_LEAST)
+            blank(text, part, length);
+        part += length;
+    }
 }

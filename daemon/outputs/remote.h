@@ -1,4 +1,4 @@
-/* The server that an output sends to, from the keys that [mqtt] and [push] have in common. */
+/* The server that an output sends to, from the keys that all outputs have in common. */
 #pragma once
 
 #include "core/options.h"
@@ -12,20 +12,28 @@ struct remote {
     char *url;  /* without the login, but its query may hold secrets */
     char *name; /* scheme://host:port, which is all that may be shown */
     char *host;
-    int port;    /* 0 if the URL names none */
-    char *query; /* or NULL */
+    int port;            /* 0 if the URL names none */
+    char *path;          /* "/" at the least */
+    char *query;         /* or NULL */
+    bool path_is_secret; /* as ntfy's topic is; its reader sets this */
     bool tls;
-    char *username, *password, *ca_file; /* each may be NULL */
-    char *site;                          /* what this daemon is called there */
+    char *username, *password, *token, *ca_file; /* each may be NULL */
+    char *site;                                  /* what this daemon is called there */
 };
 
 extern const struct option_spec remote_keys[];
+extern const struct option_spec remote_token_keys[]; /* for those servers that take one */
 
 /* `scheme` is the plain one; with an "s" it means TLS. To be freed even on failure. */
 bool remote_read(struct remote *remote, const struct options *options, const char *scheme,
                  struct error *error);
 void remote_free(struct remote *remote);
 
-/* Reads the key `name`, or else the first line of the file that NAME_file names, into *secret. */
-bool remote_read_secret(const struct options *options, const char *name, char **secret,
-                        struct error *error);
+/* Whether the key `name` is given, or NAME_file or NAME_credential, which stand in for it. */
+bool remote_has_secret(const struct options *options, const char *name);
+
+/* The same keys may lead to other secrets, since files change. */
+bool remote_same_secrets(const struct remote *a, const struct remote *b);
+
+/* Overwrites them with stars, since servers quote the request in their answers. */
+void remote_blank_secrets(const struct remote *remote, char *text);
