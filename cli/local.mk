@@ -17,6 +17,7 @@ commands += \
 	cli/commands/repair.c \
 	cli/commands/report.c \
 	cli/commands/health.c \
+	cli/commands/notify.c \
 	cli/commands/ports.c \
 	cli/commands/probe.c \
 	cli/commands/drivers.c \

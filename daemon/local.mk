@@ -7,6 +7,7 @@ routes += \
 	daemon/http/routes/health.c \
 	daemon/http/routes/history.c \
 	daemon/http/routes/metrics.c \
+	daemon/http/routes/notify.c \
 	daemon/http/routes/openapi.c \
 	daemon/http/routes/params.c \
 	daemon/http/routes/push.c \
@@ -38,6 +39,14 @@ daemon_sources += \
 	daemon/outputs/device_metrics.c \
 	daemon/outputs/health_metrics.c \
 	daemon/outputs/influx_writer.c \
+	daemon/outputs/notify/channel.c \
+	daemon/outputs/notify/incidents.c \
+	daemon/outputs/notify/mail.c \
+	daemon/outputs/notify/message.c \
+	daemon/outputs/notify/outbox.c \
+	daemon/outputs/notify/outbox_file.c \
+	daemon/outputs/notify/sender.c \
+	daemon/outputs/notify/trouble.c \
 	daemon/outputs/outputs.c \
 	daemon/outputs/remote.c \
 	daemon/outputs/remote_client.c \
@@ -47,7 +56,7 @@ daemon_sources += \
 web_files += daemon/http/schemas.json
 
 # A file NAME.c here defines NAME_output.
-outputs += daemon/outputs/push.c
+outputs += daemon/outputs/heartbeat.c daemon/outputs/notify.c daemon/outputs/push.c
 if HAVE_MQTT
 outputs += daemon/outputs/mqtt.c
 daemon_sources += \

@@ -1,6 +1,7 @@
 #include "daemon/http/status.h"
 
 #include "config.h"
+#include "daemon/outputs/notify.h"
 #include "formats/text/json.h"
 #include "os/clock.h"
 
@@ -22,6 +23,39 @@ static json_t *store_json(struct recorder *recorder)
     return json;
 }
 
+/* Nothing is known of an output until its first attempt has ended. */
+static json_t *output_json(const struct output_stats *stats)
+{
+    return json_pack("{so so}", "ok",
+                     stats->up || stats->fault.message[0] ? json_boolean(stats->up) : json_null(),
+                     "fault", json_text_or_null(stats->fault.message));
+}
+
+static json_t *channels_json(const struct outputs *outputs)
+{
+    json_t *list = json_array();
+    const struct notifier *notifier;
+
+    for (size_t i = 0; (notifier = notifier_at(outputs, i)); i++) {
+        const struct output_stats stats = notifier_stats(notifier);
+        json_t *json = output_json(&stats);
+
+        json_object_set_new(json, "name", json_string(notifier_name(notifier)));
+        json_object_set_new(json, "sent", json_count(stats.sent));
+        json_object_set_new(json, "waiting", json_count(stats.waiting));
+        json_object_set_new(json, "dropped", json_count(stats.dropped));
+        json_array_append_new(list, json);
+    }
+    return list;
+}
+
+static json_t *heartbeat_json(const struct outputs *outputs)
+{
+    struct output_stats stats;
+
+    return outputs_stats(outputs, "heartbeat", &stats) ? output_json(&stats) : json_null();
+}
+
 void status_write_json(struct buffer *out, const struct api *api, struct stream_counters stream)
 {
     json_t *json = json_object();
@@ -34,6 +68,8 @@ void status_write_json(struct buffer *out, const struct api *api, struct stream_
     json_object_set_new(json, "stream",
                         json_pack("{so so}", "clients", json_count(stream.clients), "dropped",
                                   json_count(stream.dropped)));
+    json_object_set_new(json, "notify", channels_json(api->outputs));
+    json_object_set_new(json, "heartbeat", heartbeat_json(api->outputs));
     json_write(out, json);
     json_decref(json);
 }

@@ -1,5 +1,6 @@
 #include "daemon/outputs/remote.h"
 
+#include <ctype.h>
 #include <curl/curl.h>
 #include <errno.h>
 #include <limits.h>
@@ -198,6 +199,13 @@ static bool read_address(struct remote *remote, const struct options *options, c
     return ok;
 }
 
+static bool has_control_character(const char *text)
+{
+    while (*text && !iscntrl((unsigned char)*text))
+        text++;
+    return *text;
+}
+
 static bool read_login(struct remote *remote, const struct options *options, struct error *error)
 {
     replace(&remote->username, options_text(options, "username", NULL));
@@ -206,6 +214,8 @@ static bool read_login(struct remote *remote, const struct options *options, str
         return false;
     if (remote->password && !remote->username)
         error_set(error, ERROR_USAGE, "its password needs a username");
+    else if (remote->token && has_control_character(remote->token))
+        error_set(error, ERROR_USAGE, "its token holds a control character");
     else if (remote->token && remote->username)
         error_set(error, ERROR_USAGE, "give it a username or a token, but not both");
     else

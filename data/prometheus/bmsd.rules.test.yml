@@ -79,6 +79,8 @@ tests:
     input_series:
       - series: 'bmsd_mqtt_up{instance="pi"}'
         values: 1 0x20
+      - series: 'bmsd_notify_failing{instance="pi",channel="phone"}'
+        values: 0 1x20
       - series: 'bmsd_push_up{instance="pi"}'
         values: 1 0x20
       - series: 'bmsd_push_rejected_samples_total{instance="pi"}'
@@ -90,6 +92,11 @@ tests:
         exp_alerts:
           - exp_labels: {instance: pi, severity: warning}
             exp_annotations: {summary: "bmsd on pi cannot reach its MQTT broker"}
+      - alertname: BmsdNotifyFailing
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {instance: pi, channel: phone, severity: warning}
+            exp_annotations: {summary: "bmsd on pi cannot notify phone"}
       - {alertname: BmsdPushFailing, eval_time: 15m, exp_alerts: []}
       - alertname: BmsdPushFailing
         eval_time: 16m

@@ -43,6 +43,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "bmsd on {{ $labels.instance }} cannot reach its MQTT broker"
+      - alert: BmsdNotifyFailing
+        expr: bmsd_notify_failing == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "bmsd on {{ $labels.instance }} cannot notify {{ $labels.channel }}"
       - alert: BmsdPushFailing
         expr: bmsd_push_up == 0
         for: 15m

@@ -116,6 +116,9 @@ Only *record* needs the daemon.
 
 ## Administration
 
+*notify* *test* [_NAME_]
+	Send a test through one *[notify]* section or all, and print what the server answered.
+
 *token* *create* _NAME_ [*--role* _ROLE_] | *list* | *revoke* _NAME_
 	Tokens for the page and the API.
 

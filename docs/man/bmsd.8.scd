@@ -71,7 +71,7 @@ SIGTERM, SIGINT
 
 _/etc/bmsd/bmsd.conf_
 	The configuration: a section *[daemon]*, a *[device* _NAME_*]* for each board, and
-	optionally *[mqtt]* and *[push]*.
+	optionally *[notify* _NAME_*]*, *[heartbeat]*, *[mqtt]* and *[push]*.
 
 _/var/lib/bmsd/bmsd.db_, _/run/bmsd/bmsd.sock_
 	The service's database and socket.

@@ -1,6 +1,7 @@
 #include "os/paths.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -85,5 +86,15 @@ bool make_folders_for(const char *path, struct error *error)
         *slash = '/';
     }
     free(folder);
+    return ok;
+}
+
+bool sync_path(const char *path)
+{
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    bool ok = fd >= 0 && fsync(fd) == 0;
+
+    if (fd >= 0)
+        close(fd);
     return ok;
 }

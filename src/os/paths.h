@@ -23,3 +23,6 @@ bool socket_is_forbidden(const char *path);
 
 /* Makes those folders above a file that are not there yet. */
 bool make_folders_for(const char *path, struct error *error);
+
+/* Waits until a file, or the names in a folder, are on the disk. */
+bool sync_path(const char *path);

@@ -1,6 +1,7 @@
 #include "runtime/bank.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "analysis/bank.h"
 #include "core/memory.h"
@@ -132,4 +133,10 @@ struct source *bank_create(pack_finder *find, const void *directory)
 
     *bank = (struct bank){{&bank_kind}, find, directory};
     return &bank->source;
+}
+
+bool bank_repeats(const struct event *event)
+{
+    return strcmp(event->source, "board") == 0 &&
+           strcmp(event->name, flag_info[FLAG_PACK_MISSING].name) != 0;
 }

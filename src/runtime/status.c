@@ -20,19 +20,12 @@ enum {
 const char *const status_level_names[STATUS_LEVELS] = {"ok", "unwatched", "warning", "unknown",
                                                        "critical"};
 
-/* A bank repeats its packs' flags as events of its own. */
-static bool is_repeated(const struct event *event)
-{
-    return strcmp(event->source, "board") == 0 &&
-           strcmp(event->name, flag_info[FLAG_PACK_MISSING].name) != 0;
-}
-
 static bool has_flag_open(const struct device *device, const char *name)
 {
     size_t cursor = 0;
 
     for (const struct event *event; (event = alarm_watch_next(device->alarms, &cursor));)
-        if (is_repeated(event) && strcmp(event->name, name) == 0)
+        if (bank_repeats(event) && strcmp(event->name, name) == 0)
             return true;
     return false;
 }
@@ -46,7 +39,7 @@ void device_visit_alarms(const struct device *device,
         size_t cursor = 0;
 
         for (const struct event *event; (event = alarm_watch_next(each->alarms, &cursor));)
-            if (each == device || !is_repeated(event) || !has_flag_open(device, event->name))
+            if (each == device || !bank_repeats(event) || !has_flag_open(device, event->name))
                 visit(context, event);
     }
 }
@@ -73,7 +66,7 @@ static bool is_told_by_pack(const struct problem *own, const struct problems *pa
 
         if (missing ? strcmp(event->name, alarm_silent.name) == 0 &&
                           packs->items[i].state != PROBLEM_OVER
-                    : is_repeated(&own->event) && is_repeated(event) &&
+                    : bank_repeats(&own->event) && bank_repeats(event) &&
                           strcmp(event->name, own->event.name) == 0)
             return true;
     }

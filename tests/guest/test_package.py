@@ -22,6 +22,23 @@ link = can:vcan0
 """
 EXPOSURE_MAX = 2.0
 
+NOTIFY = """
+[notify phone]
+kind = webhook
+url = https://phone.test:8443/hook
+token_credential = phone
+severity = critical
+"""
+
+# An HTTPS server that keeps its requests in /run/phone/requests, and takes them all.
+PHONE = r"""
+cd /run/phone && mkfifo answers
+openssl s_server -quiet -accept 127.0.0.1:8443 -cert crt -key key <>answers | tee requests |
+    while read -r line; do
+        [ ${#line} != 1 ] || printf 'HTTP/1.1 204 No Content\r\n\r\n' >answers
+    done
+"""
+
 
 def make_upgrade(package, work):
     """The same package under a higher version."""
@@ -50,6 +67,10 @@ def system(request, tmp_path_factory):
 
 def service(system, name):
     return system.run(f"systemctl show --value --property {name} bmsd").strip()
+
+
+def write_lines(system, text, redirection):
+    system.run(f"printf '%s\\n' {shlex.join(text.splitlines())} {redirection}")
 
 
 def wait_until_online(system, name):
@@ -84,8 +105,8 @@ def test_the_sandbox_is_tight(system):
 
 
 def test_it_reads_links_that_appear_after_it_has_started(system, autobms):
-    lines = shlex.join(CONFIGURATION.splitlines())
-    system.run(f"printf '%s\\n' {lines} >>/etc/bmsd/bmsd.conf && systemctl reload bmsd")
+    write_lines(system, CONFIGURATION, ">>/etc/bmsd/bmsd.conf")
+    system.run("systemctl reload bmsd")
     system.plug("pack", autobms.tcp_port)
     system.run("ip link add vcan0 type vcan && ip link set vcan0 up")
     system.run("systemd-run bmsctl sim alhacena --link can:vcan0")
@@ -105,6 +126,32 @@ def test_only_its_group_may_change_parameters(system):
     system.run("runuser -u member -- bmsctl -d rack set cell_max_v=4.1")
     assert system.run("bmsctl -d rack get cell_max_v") == "4.1\n"
     assert "member" in system.run("bmsctl events")
+
+
+def test_a_notification_leaves_the_sandbox(system, autobms):
+    """It needs a credential, a name looked up, the system's certificates, and its outbox."""
+    system.run("mkdir -m 700 /run/phone && cd /run/phone && echo secret-token >/root/token && "
+               "chmod 600 /root/token && echo 127.0.0.1 phone.test >>/etc/hosts && "
+               "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes "
+               "-subj /CN=phone.test -addext subjectAltName=DNS:phone.test -out crt -keyout key && "
+               "cat crt >>/etc/ssl/certs/ca-certificates.crt; cd /")
+    write_lines(system, PHONE, ">/run/phone/serve")
+    system.run("systemd-run --unit phone sh /run/phone/serve")
+    system.run("mkdir -p /etc/systemd/system/bmsd.service.d && cp /etc/bmsd/bmsd.conf /run/phone")
+    write_lines(system, "[Service]\nLoadCredential=phone:/root/token",
+                ">/etc/systemd/system/bmsd.service.d/phone.conf")
+    write_lines(system, NOTIFY, ">>/etc/bmsd/bmsd.conf")
+    system.run("systemctl daemon-reload && systemctl restart bmsd && systemctl reload bmsd")
+    system.wait_for("bmsctl notify test")
+
+    autobms.control("set cell3_v 4.31")
+    system.wait_for("grep 'Critical at' /run/phone/requests")
+    autobms.control("unset cell3_v")
+    system.wait_for("grep 'Over at' /run/phone/requests")
+    system.run("grep 'Bearer secret-token' /run/phone/requests")
+    system.run("test -s /var/lib/bmsd/bmsd.db-notify-phone")
+    assert "secret-token" not in system.run("journalctl -u bmsd; bmsctl events")
+    system.run("cp /run/phone/bmsd.conf /etc/bmsd && systemctl reload bmsd")
 
 
 def test_a_query_gives_way_to_the_boards(system):

@@ -6,6 +6,7 @@ import pytest
 
 from far_ends import Repeater, Terminal
 from harness import SOURCE, run, wait_for
+from notify_servers import Webhook
 from servers import Mosquitto, Prometheus, Receiver, metrics, wait_metric
 
 RULES = SOURCE / "data" / "prometheus" / "bmsd.rules.yml"
@@ -24,7 +25,8 @@ def daemon(module_bench, tmp_path_factory):
     receiver = Receiver(module_bench, lambda lines: (500, {}, 'a "quoted" \\ excuse'))
     broker = Mosquitto(module_bench, tmp_path_factory.mktemp("broker")).start()
     daemon = module_bench.daemon(devices, commit_interval="100ms", sections={
-        "mqtt": {"url": broker.url}, "push": {"url": receiver.url, "interval": "100ms"}})
+        "mqtt": {"url": broker.url}, "push": {"url": receiver.url, "interval": "100ms"},
+        "notify phone": {"kind": "webhook", "url": Webhook(module_bench).url}})
     for name in devices:
         daemon.wait_sample(name)
     daemon.wait_device("pack", lambda device: len(device["alarms"]) > 1)

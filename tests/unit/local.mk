@@ -24,6 +24,7 @@ check_PROGRAMS += \
 	tests/unit/test_history \
 	tests/unit/test_jbd \
 	tests/unit/test_limiting_cell \
+	tests/unit/test_notify \
 	tests/unit/test_pack_swap \
 	tests/unit/test_params \
 	tests/unit/test_playback \
@@ -59,6 +60,8 @@ test_support += \
 	tests/unit/support.c
 
 tests_unit_test_migration_SOURCES = tests/unit/test_migration.c tests/unit/faulty_disk.c
+tests_unit_test_notify_SOURCES = tests/unit/test_notify.c daemon/outputs/notify/incidents.c \
+	daemon/outputs/notify/message.c daemon/outputs/notify/outbox.c daemon/outputs/notify/trouble.c
 tests_unit_test_store_faults_SOURCES = tests/unit/test_store_faults.c tests/unit/faulty_disk.c
 EXTRA_DIST += $(call in_tree,tests/data/*.db tests/data/*.gz tests/data/releases/*.txt tests/drivers/*.ini)
 

@@ -10,6 +10,7 @@
 #include "daemon/http/stream.h"
 #include "daemon/outputs/device_metrics.h"
 #include "daemon/outputs/health_metrics.h"
+#include "daemon/outputs/notify.h"
 
 /* The second field of statm; 0 if it cannot be read. */
 static int64_t resident_pages(void)
@@ -111,6 +112,40 @@ static void put_push(struct exposition *page, const struct api *api)
                       health.dropped, 0);
 }
 
+static void put_notify(struct exposition *page, const struct api *api)
+{
+    static const char *const families[][2] = {
+        {"bmsd_notify_failing", "Whether the latest attempt failed"},
+        {"bmsd_notify_failures_total", "Attempts that failed"},
+        {"bmsd_notify_sent_messages_total", "Messages that the server has taken"},
+        {"bmsd_notify_waiting_messages", "Messages in the outbox"},
+        {"bmsd_notify_dropped_messages_total", "Messages that were given up"},
+    };
+    const struct notifier *notifier;
+
+    for (size_t family = 0; family < COUNT(families); family++) {
+        exposition_family(page, families[family][0], families[family][1]);
+        for (size_t i = 0; (notifier = notifier_at(api->outputs, i)); i++) {
+            const struct output_stats health = notifier_stats(notifier);
+            const uint64_t values[COUNT(families)] = {health.fault.message[0] != '\0',
+                                                      health.failures, health.sent, health.waiting,
+                                                      health.dropped};
+
+            exposition_value(page, LABELS("channel", notifier_name(notifier)),
+                             (int64_t)values[family], 0);
+        }
+    }
+}
+
+static void put_heartbeat(struct exposition *page, const struct api *api)
+{
+    struct output_stats health;
+
+    if (outputs_stats(api->outputs, "heartbeat", &health))
+        exposition_single(page, "bmsd_heartbeat_failing", "Whether the latest heartbeat failed",
+                          health.fault.message[0] != '\0', 0);
+}
+
 static bool get_metrics(struct request *request, struct error *error UNUSED)
 {
     const struct api *api = request->api;
@@ -124,6 +159,8 @@ static bool get_metrics(struct request *request, struct error *error UNUSED)
     put_stream(&page, api->stream);
     put_mqtt(&page, api);
     put_push(&page, api);
+    put_notify(&page, api);
+    put_heartbeat(&page, api);
     return true;
 }
 

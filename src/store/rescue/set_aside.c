@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "core/memory.h"
+#include "os/paths.h"
 #include "store/events.h"
 #include "store/rescue/repair.h"
 
@@ -34,16 +35,6 @@ static char *unused_name(const char *path)
     }
     free(stem);
     return name;
-}
-
-static bool sync_path(const char *path)
-{
-    int fd = open(path, O_RDONLY | O_CLOEXEC);
-    bool ok = fd >= 0 && fsync(fd) == 0;
-
-    if (fd >= 0)
-        close(fd);
-    return ok;
 }
 
 /* It holds the hashes of tokens, so it is no more open than the old file was. */
