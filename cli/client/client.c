@@ -27,7 +27,7 @@ struct transfer {
     struct curl_slist *headers;
     client_sink *take;
     void *context;
-    bool stopped;
+    bool stopped, writes_to_board;
     CURLcode result;
     struct buffer refusal; /* the body that came with an error status */
 };
@@ -167,6 +167,12 @@ static struct curl_slist *set_body(struct client *client, const struct client_re
 
     if (client->authorization)
         headers = curl_slist_append(headers, client->authorization);
+    if (request->if_match) {
+        char *condition = xasprintf("If-Match: %s", request->if_match);
+
+        headers = curl_slist_append(headers, condition);
+        free(condition);
+    }
     if (request->json || request->body) {
         const struct buffer *body = request->body ? request->body : &json;
         char *type = xasprintf("Content-Type: %s",
@@ -227,6 +233,13 @@ static bool explain_refusal(struct client *client, const struct buffer *body, st
 
 static bool explain_silence(const struct client *client, CURLcode code, struct error *error)
 {
+    long sent = 0;
+
+    curl_easy_getinfo(client->curl, CURLINFO_REQUEST_SIZE, &sent);
+    if (client->transfer.writes_to_board && sent > 0)
+        return fail(error, ERROR_UNREACHABLE,
+                    "the daemon stopped answering, and the board may have been written. Once the "
+                    "daemon is back, `bmsctl events` shows what is known");
     if (code != CURLE_COULDNT_CONNECT || !client->socket)
         return fail(error, ERROR_UNREACHABLE, "no answer from the daemon at %s: %s",
                     client->socket ? client->socket : client->base, curl_easy_strerror(code));
@@ -256,10 +269,14 @@ static void prepare(struct client *client, const struct client_request *request,
     curl_easy_setopt(curl, CURLOPT_LOW_SPEED_LIMIT, 1L);
     curl_easy_setopt(curl, CURLOPT_LOW_SPEED_TIME,
                      (long)((SILENCE_TIMEOUT + request->wait) / SECOND));
+    /* libcurl sends a request again if a connection that it has reused breaks. */
+    curl_easy_setopt(curl, CURLOPT_FRESH_CONNECT, (long)request->writes_to_board);
     curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, on_data);
     curl_easy_setopt(curl, CURLOPT_WRITEDATA, client);
-    client->transfer =
-        (struct transfer){.headers = set_body(client, request), .take = take, .context = context};
+    client->transfer = (struct transfer){.headers = set_body(client, request),
+                                         .take = take,
+                                         .context = context,
+                                         .writes_to_board = request->writes_to_board};
 }
 
 bool client_finish(struct client *client, struct error *error)

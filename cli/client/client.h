@@ -20,6 +20,8 @@ struct client_request {
     const struct buffer *body;   /* a body of another kind, or NULL */
     const char *content_type;    /* of `body` */
     int64_t wait;                /* how much longer than usual the answer may take, in ms */
+    const char *if_match;        /* or NULL */
+    bool writes_to_board;        /* so a lost answer leaves the board in doubt */
 };
 
 /* The answer, to be released. On NULL, the error is the daemon's own if it gave one. */

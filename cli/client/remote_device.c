@@ -1,5 +1,6 @@
 #include "cli/client/remote_device.h"
 
+#include <signal.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
@@ -7,11 +8,41 @@
 #include "formats/text/json.h"
 #include "formats/text/reader.h"
 
+static void on_interrupt(int number)
+{
+    static const char note[] = "\nInterrupted. A write that has begun goes on, so the board may "
+                               "have been written: see `bmsctl events`.\n";
+    UNUSED ssize_t written = write(STDERR_FILENO, note, sizeof note - 1);
+
+    raise(number);
+}
+
+static json_t *write_to_board(struct client *client, const struct client_request *request,
+                              struct error *error)
+{
+    struct sigaction usual;
+
+    sigaction(SIGINT, NULL, &usual);
+    if (usual.sa_handler == SIG_DFL)
+        sigaction(SIGINT, &(struct sigaction){.sa_handler = on_interrupt, .sa_flags = SA_RESETHAND},
+                  NULL);
+
+    json_t *answer = client_call(client, request, error);
+    sigaction(SIGINT, &usual, NULL);
+    if (json_object_get(answer, "unrecorded"))
+        fprintf(stderr, "This is not in the event log, which cannot be written: %s\n",
+                json_text(answer, "unrecorded"));
+    return answer;
+}
+
 json_t *remote_device_call(const struct remote_device *remote, struct client_request request,
                            struct error *error)
 {
     request.path = client_device_path(remote->client, request.path, error);
-    return request.path ? client_call(remote->client, &request, error) : NULL;
+    if (!request.path)
+        return NULL;
+    return (request.writes_to_board ? write_to_board : client_call)(remote->client, &request,
+                                                                    error);
 }
 
 bool with_remote_device(const struct invocation *call,
@@ -49,12 +80,17 @@ bool remote_device_check_writable(const struct remote_device *remote, struct err
            fail(error, ERROR_FORBIDDEN, "%s is configured as read-only", remote->name);
 }
 
+bool remote_device_asks(const struct remote_device *remote)
+{
+    return !flag_given(remote->call, "yes") && isatty(STDIN_FILENO);
+}
+
 bool remote_device_confirm(const struct remote_device *remote, const char *verb,
                            struct error *error)
 {
     char line[64] = "";
 
-    if (flag_given(remote->call, "yes") || !isatty(STDIN_FILENO))
+    if (!remote_device_asks(remote))
         return true;
     fflush(stdout);
     fprintf(stderr, "%s %s? [y/N] ", verb, remote->name);

@@ -32,6 +32,9 @@ bool remote_device_check_writable(const struct remote_device *remote, struct err
         "yes", NULL, "do not ask first", 'y'                                                       \
     }
 
+/* Whether remote_device_confirm() will ask. */
+bool remote_device_asks(const struct remote_device *remote);
+
 /* Asks whether to `verb` the board. Without a terminal, or with --yes, the answer is yes. */
 bool remote_device_confirm(const struct remote_device *remote, const char *verb,
                            struct error *error);

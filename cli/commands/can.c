@@ -35,8 +35,9 @@ static bool send_frame(const struct remote_device *remote, const void *context, 
     hex_put_bytes(hex, frame->data, frame->length);
     json_t *body =
         json_pack("{si sb ss}", "id", (int)frame->id, "extended", frame->extended, "data", hex);
-    json_t *answer =
-        remote_device_call(remote, (struct client_request){"POST", "/can", .json = body}, error);
+    json_t *answer = remote_device_call(
+        remote, (struct client_request){"POST", "/can", .json = body, .writes_to_board = true},
+        error);
     bool ok = answer != NULL;
 
     if (ok && remote->call->json)

@@ -73,10 +73,11 @@ static bool judge(const struct param_table *table, const struct param_set *chang
     params_validate(table, &defaults, &wanted, &violations);
     drop_violations_of(unknown, &violations);
 
-    json_t *verdict = json_pack("{sb so so so}", "valid", violations.count == 0, "changes",
-                                param_changes_json(table, &defaults, &wanted, NULL), "violations",
-                                violations_json(table, &wanted, &violations), "unchecked",
-                                unchecked_rules(table, ~find_unknown(table, change), unknown));
+    json_t *verdict =
+        json_pack("{sb so so so}", "valid", violations.count == 0, "changes",
+                  param_changes_json(table, &(struct param_changes){&defaults, &wanted}),
+                  "violations", violations_json(table, &wanted, &violations), "unchecked",
+                  unchecked_rules(table, ~find_unknown(table, change), unknown));
     if (json)
         json_print(verdict);
     else

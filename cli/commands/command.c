@@ -51,7 +51,8 @@ static bool send_command(const struct remote_device *remote, const json_t *comma
         return false;
 
     char *path = xasprintf("/commands/%s", name);
-    json_t *answer = remote_device_call(remote, (struct client_request){"POST", path}, error);
+    json_t *answer = remote_device_call(
+        remote, (struct client_request){"POST", path, .writes_to_board = true}, error);
     free(path);
     if (!answer)
         return false;

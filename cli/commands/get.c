@@ -91,15 +91,8 @@ static void print_param_file(const struct remote_device *remote, const json_t *p
 static bool print_params(const struct remote_device *remote, const json_t *params,
                          struct error *error)
 {
-    const json_t *param;
-    size_t i, known = 0;
-
-    json_array_foreach (params, i, param)
-        known += json_is_number(json_object_get(param, "value"));
     if (json_array_size(params) == 0)
         return fail(error, ERROR_FAILED, "%s has no parameters", remote->name);
-    if (known == 0)
-        return fail(error, ERROR_UNREACHABLE, "%s has not reported its parameters", remote->name);
     if (remote->call->json)
         print_param_json(params);
     else
@@ -208,25 +201,41 @@ static bool names_a_param(const struct remote_device *remote, const json_t *para
     return false;
 }
 
+static json_t *read_params(const struct remote_device *remote, const char *how, struct error *error)
+{
+    struct options query = {0};
+
+    options_add(&query, how, "1", NULL);
+    json_t *table = remote_device_call(
+        remote, (struct client_request){.path = "/params", .query = &query}, error);
+    options_free(&query);
+    return table;
+}
+
+static void warn_of_unsaved(const json_t *table)
+{
+    const json_t *name;
+    size_t i;
+
+    json_array_foreach (json_object_get(table, "unsaved"), i, name)
+        fprintf(stderr, "%s may be unsaved, and lost at a power cycle. Set it again to save it.\n",
+                json_string_value(name));
+}
+
 /* Some boards have to be written to for a reading, which watching the battery must not cause. */
 static json_t *fetch_params(const struct remote_device *remote, struct error *error)
 {
     const struct invocation *call = remote->call;
-    struct client_request request = {.path = "/params"};
-    struct options query = {0};
 
     if (flag_given(call, "params"))
-        return remote_device_call(remote, request, error);
+        return read_params(remote, "fresh", error);
 
-    options_add(&query, "passive", "1", NULL);
-    json_t *table = remote_device_call(
-        remote, (struct client_request){.path = "/params", .query = &query}, error);
-    options_free(&query);
+    json_t *table = read_params(remote, "passive", error);
     if (!json_is_true(json_object_get(table, "read_on_request")))
         return table;
     if (names_a_param(remote, json_object_get(table, "params"))) {
         json_decref(table);
-        return remote_device_call(remote, request, error);
+        return read_params(remote, "fresh", error);
     }
 
     double age_s = json_double(table, "age_s");
@@ -251,6 +260,7 @@ static bool get(const struct remote_device *remote, const void *context UNUSED, 
     const json_t *params = json_object_get(table, "params");
     bool ok = flag_given(remote->call, "params") ? print_params(remote, params, error)
                                                  : print_named(remote, params, error);
+    warn_of_unsaved(table);
     json_decref(table);
     return ok;
 }

@@ -42,8 +42,10 @@ static json_t *transfer(const struct remote_device *remote, const struct objects
         json_object_set_new(body, "data", json_string(hex));
     }
 
-    json_t *answer =
-        remote_device_call(remote, (struct client_request){"POST", "/sdo", .json = body}, error);
+    json_t *answer = remote_device_call(
+        remote,
+        (struct client_request){"POST", "/sdo", .json = body, .writes_to_board = data != NULL},
+        error);
     json_decref(body);
     return answer;
 }

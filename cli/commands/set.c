@@ -20,6 +20,7 @@ struct change {
     json_t *values;
     const char *base; /* "defaults", "undo" or NULL */
     int64_t wait;
+    const char *reviewed; /* the ETag of the values that the user has seen, or NULL */
 };
 
 /* What the user has been told while the daemon works. */
@@ -51,6 +52,8 @@ static void print_changes(FILE *out, const json_t *changes, bool read_back)
     json_array_foreach (changes, i, change) {
         buffer_printf(&text, "  %s%s", json_text(change, "name"), read_back ? " = " : ": ");
         put_quantity(&text, change, read_back ? "read_back" : "old");
+        if (json_is_true(json_object_get(change, "unsaved")))
+            buffer_puts(&text, " (perhaps unsaved)");
         if (!read_back) {
             buffer_puts(&text, " -> ");
             put_quantity(&text, change, "new");
@@ -75,6 +78,10 @@ static bool explain_failure(const struct remote_device *remote, bool shown)
     } else if (json_object_get(json_array_get(changes, 0), "read_back")) {
         puts("The board holds:");
         print_changes(stdout, changes, true);
+    } else if (strcmp(json_text(json_object_get(failure, "error"), "code"), "changed") == 0 &&
+               json_array_size(changes) > 0) {
+        puts("The change would now be:");
+        print_changes(stdout, changes, false);
     }
     violations_print(json_object_get(details, "violations"));
     return false;
@@ -94,7 +101,8 @@ static json_t *patch(const struct remote_device *remote, const struct change *ch
 
     json_t *answer = remote_device_call(
         remote,
-        (struct client_request){"PATCH", "/params", &query, change->values, .wait = change->wait},
+        (struct client_request){"PATCH", "/params", &query, change->values, .wait = change->wait,
+                                .if_match = change->reviewed, .writes_to_board = !dry_run},
         error);
     options_free(&query);
     return answer;
@@ -182,32 +190,23 @@ static void print_answer(const struct remote_device *remote, const json_t *answe
     }
 }
 
-/* By the time that the user has agreed, "the latest change" may be somebody else's. */
-static struct change pin_undo(const struct change *change, const json_t *changes)
-{
-    struct change pinned = {.values = json_object(), .wait = change->wait};
-    const json_t *shown;
-    size_t i;
-
-    json_array_foreach (changes, i, shown)
-        json_object_set(pinned.values, json_text(shown, "name"), json_object_get(shown, "new"));
-    return pinned;
-}
-
 static bool apply(const struct remote_device *remote, const struct change *change,
-                  const json_t *changes, struct error *error)
+                  const json_t *preview, struct error *error)
 {
-    bool differs = json_array_size(changes) > 0;
-    bool undoing = differs && flag_given(remote->call, "undo");
+    bool differs = json_array_size(json_object_get(preview, "changes")) > 0;
+
+    /* The values as the dry run took them: by now, "the latest change" may be somebody else's. */
+    struct change shown = {json_object_get(preview, "values"), .wait = change->wait};
+
+    if (remote_device_asks(remote))
+        shown.reviewed = json_text(preview, "etag");
 
     /* Even with no difference the board is read anew, since the dry run went by an older read. */
     if (!remote_device_check_writable(remote, error) ||
         (differs && !remote_device_confirm(remote, "Write this to", error)))
         return false;
 
-    struct change pinned = pin_undo(change, changes);
-    json_t *answer = write_change(remote, undoing ? &pinned : change, differs, error);
-    json_decref(pinned.values);
+    json_t *answer = write_change(remote, &shown, differs, error);
     if (!answer)
         return explain_failure(remote, true);
     print_answer(remote, answer);
@@ -227,7 +226,7 @@ static bool set(const struct remote_device *remote, const void *context, struct 
     if (flag_given(remote->call, "dry-run"))
         print_answer(remote, preview);
     else
-        ok = apply(remote, context, changes, error);
+        ok = apply(remote, context, preview, error);
     json_decref(preview);
     return ok;
 }

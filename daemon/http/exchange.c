@@ -37,6 +37,7 @@ static void destroy(struct exchange *exchange)
     free(request->name);
     free(request->item);
     free(request->input_type);
+    free(request->if_match);
     free(request->filename);
     options_free(&request->query);
     buffer_free(&request->input);
@@ -170,6 +171,8 @@ static void add_headers(const struct exchange *exchange, struct MHD_Response *re
     for (size_t i = 0; i < COUNT(always); i++)
         MHD_add_response_header(response, always[i][0], always[i][1]);
     MHD_add_response_header(response, "Content-Type", request->type);
+    if (request->etag[0] != '\0')
+        MHD_add_response_header(response, "ETag", request->etag);
     if (request->filename) {
         snprintf(value, sizeof value, "attachment; filename=\"%.100s\"", request->filename);
         MHD_add_response_header(response, "Content-Disposition", value);

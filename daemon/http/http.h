@@ -23,6 +23,7 @@ struct request {
     struct options query; /* checked against the route's keys */
     struct buffer input;  /* the body that came with it */
     char *input_type;     /* its Content-Type, or "". A copy: a worker outlives the connection */
+    char *if_match;       /* that header, or NULL */
     enum role role;
     char token_name[DEVICE_NAME_MAX]; /* "" without a token */
 
@@ -30,6 +31,7 @@ struct request {
     unsigned status;
     const char *type; /* not copied */
     char *filename;   /* makes it a download; it is freed, and must need no quoting */
+    char etag[24];    /* with its quotes; "" for none */
     struct buffer body;
 
     /* For the handler: `release` is called on the loop when the request is done with. */

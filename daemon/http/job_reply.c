@@ -10,7 +10,7 @@ static bool wait_for_disk(struct request *request, struct error *error)
 static void on_ended(void *context, const struct error *error, json_t *answer)
 {
     struct request *request = context;
-    bool recorded = json_object_get(answer, "event_id");
+    bool recorded = json_object_get(answer, "event_id") && !json_object_get(answer, "unrecorded");
 
     if (error)
         reply_error(request, error, answer);

@@ -69,7 +69,9 @@ static bool admit(struct exchange *exchange, const char *method, const char *pat
 {
     struct server *server = exchange->listener->owner;
     const char *type = exchange_header(exchange, MHD_HTTP_HEADER_CONTENT_TYPE);
+    const char *if_match = exchange_header(exchange, MHD_HTTP_HEADER_IF_MATCH);
 
+    exchange->request.if_match = if_match ? xstrdup(if_match) : NULL;
     exchange->request.input_type = xstrdup(type ? type : "");
     if (!access_check_site(exchange, path) || !router_find(server->routes, exchange, method, path))
         return false;

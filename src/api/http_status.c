@@ -6,7 +6,7 @@ static const struct http_status statuses[] = {
     [ERROR_NOT_FOUND] = {404, "not_found"},     [ERROR_FORBIDDEN] = {403, "forbidden"},
     [ERROR_REFUSED] = {422, "refused"},         [ERROR_BUSY] = {409, "busy"},
     [ERROR_UNREACHABLE] = {503, "unreachable"}, [ERROR_MISMATCH] = {502, "mismatch"},
-    [ERROR_DAMAGED] = {500, "failed"},
+    [ERROR_DAMAGED] = {500, "failed"},          [ERROR_CHANGED] = {412, "changed"},
 };
 
 struct http_status http_status_of(enum error_kind kind)

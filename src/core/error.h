@@ -14,6 +14,7 @@ enum error_kind {
     ERROR_NOT_FOUND,   /* no such device, command or event */
     ERROR_FORBIDDEN,   /* the role is too low, or the device is read-only */
     ERROR_REFUSED,     /* validation said no, and nothing was sent */
+    ERROR_CHANGED,     /* the board no longer holds what was reviewed, and nothing was sent */
     ERROR_BUSY,        /* the board is not ready, or another write runs */
     ERROR_UNREACHABLE, /* no answer from the daemon or the board */
     ERROR_MISMATCH,    /* the board holds something other than what was written */

@@ -1,5 +1,6 @@
 #include "core/params.h"
 
+#include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -96,6 +97,43 @@ param_mask param_set_difference(const struct param_set *a, const struct param_se
         if (a->values[i] != b->values[i])
             difference |= PARAM_BIT(i);
     return difference;
+}
+
+param_mask param_set_known(const struct param_set *set)
+{
+    struct param_set none;
+
+    param_set_clear(&none);
+    return param_set_difference(set, &none);
+}
+
+void param_set_copy(struct param_set *to, const struct param_set *from, param_mask which)
+{
+    for (size_t i = 0; i < PARAM_MAX; i++)
+        if (which & PARAM_BIT(i))
+            to->values[i] = from->values[i];
+}
+
+struct param_tag param_set_tag(const struct param_table *table, const struct param_set *set)
+{
+    uint64_t hash = UINT64_C(0xcbf29ce484222325); /* FNV-1a */
+    struct param_tag tag;
+
+    for (size_t i = 0; i < table->count; i++)
+        for (int shift = 0; shift < 64; shift += 8)
+            hash = (hash ^ ((uint64_t)set->values[i] >> shift & 0xff)) * UINT64_C(0x100000001b3);
+    snprintf(tag.text, sizeof tag.text, "%016" PRIx64, hash);
+    return tag;
+}
+
+param_mask param_table_writable(const struct param_table *table)
+{
+    param_mask writable = 0;
+
+    for (size_t i = 0; i < table->count; i++)
+        if (!table->params[i].read_only)
+            writable |= PARAM_BIT(i);
+    return writable;
 }
 
 /* Takes the next word of an expression; false at its end. */

@@ -44,6 +44,7 @@ struct param_table {
     size_t count;
     const struct param_rule *rules;
     size_t rule_count;
+    bool needs_saving; /* a write ends in a step that saves all values, or a power cycle loses it */
 };
 
 /* Values in the table's order. PARAM_NONE is "unknown" on a board, and "leave it" in a change. */
@@ -92,6 +93,19 @@ void param_set_defaults(const struct param_table *table, struct param_set *set);
 void param_set_merge(struct param_set *set, const struct param_set *change);
 
 param_mask param_set_difference(const struct param_set *a, const struct param_set *b);
+
+/* Those that have a value. */
+param_mask param_set_known(const struct param_set *set);
+
+void param_set_copy(struct param_set *to, const struct param_set *from, param_mask which);
+
+/* A hash of the values in hexadecimal, by which a client names the set that it has seen. */
+struct param_tag {
+    char text[17];
+};
+struct param_tag param_set_tag(const struct param_table *table, const struct param_set *set);
+
+param_mask param_table_writable(const struct param_table *table);
 
 /* The parameters that a rule speaks of. */
 param_mask param_rule_params(const struct param_table *table, const struct param_rule *rule);

@@ -14,8 +14,9 @@
 
 #define PERIOD SECOND
 #define HOLD_TIME (PERIOD * 5 / 2) /* long enough for one lost frame */
-#define ANSWER_TIME (3 * PERIOD)
-#define PAUSE_MAX (3 * PERIOD) /* inside a frame, which a network gateway may hold up */
+#define MODE_TIME (3 * PERIOD)     /* for which a frame vouches for configuration mode */
+#define ANSWER_TIME (4 * PERIOD)   /* for two frames in a row, after one that was lost */
+#define PAUSE_MAX (3 * PERIOD)     /* inside a frame, which a network gateway may hold up */
 
 /* A sleeping board may lose the bytes that wake it. */
 static const char start_command[] = "\n\n\n\nI\n";
@@ -43,11 +44,12 @@ struct session {
     bool has_params;
     int32_t params[AUTOBMS_PARAMS];
     bool params_asked_for;
-    int64_t configurable_until; /* 0 outside configuration mode */
+    int64_t configurable_until; /* 0 unless two frames in a row show configuration mode */
 
     enum action action;
     int64_t action_deadline;
     bool action_heard_frame;
+    bool action_shown; /* by the latest frame, which the next has to confirm */
 };
 
 struct autobms {
@@ -151,7 +153,8 @@ static void begin_action(struct autobms *board, enum action action, int64_t now)
 {
     board->session.action = action;
     board->session.action_deadline = now + ANSWER_TIME;
-    board->session.action_heard_frame = false;
+    board->session.action_heard_frame = board->session.action_shown = false;
+    board->session.configurable_until = 0;
 }
 
 static void end_action(struct autobms *board, const struct error *error)
@@ -170,16 +173,20 @@ static bool is_cut_off(const struct autobms_frame *frame)
            set_has(&frame->flags, FLAG_OVER_CURRENT);
 }
 
-/* Either command ends configuration mode, which tells its answer from a frame already under way. */
+/*
+ * Either command ends configuration mode, which tells its answer from a frame already under way.
+ * Stored values are confirmed by reading them back, and a start by a second frame.
+ */
 static void advance_action(struct autobms *board, const struct autobms_frame *frame)
 {
-    enum action action = board->session.action;
+    struct session *session = &board->session;
+    bool started = !frame->config_mode && !is_cut_off(frame);
 
-    board->session.action_heard_frame = true;
-    if (frame->config_mode)
-        return;
-    if (action == ACTION_STORING || (action == ACTION_STARTING && !is_cut_off(frame)))
+    if ((session->action == ACTION_STORING && !frame->config_mode) ||
+        (session->action == ACTION_STARTING && started && session->action_shown))
         end_action(board, NULL);
+    session->action_heard_frame = true;
+    session->action_shown = started;
 }
 
 static void give_up_action(struct autobms *board)
@@ -189,6 +196,8 @@ static void give_up_action(struct autobms *board)
 
     if (!session->action_heard_frame)
         error_set(&error, ERROR_UNREACHABLE, "the board did not answer");
+    else if (session->action_shown)
+        error_set(&error, ERROR_UNREACHABLE, "one frame shows a start, but none confirms it");
     else if (is_cut_off(&session->latest))
         error_set(&error, ERROR_MISMATCH,
                   "the board is still cut off: it did not hear, or the fault is still there");
@@ -213,9 +222,10 @@ static void take_frame(struct autobms *board, int64_t now)
     }
     take_readings(board, &frame);
     take_params(board, &frame);
+    session->configurable_until =
+        frame.config_mode && session->latest.config_mode ? now + MODE_TIME : 0;
     session->latest = frame;
     session->has_frames = true;
-    session->configurable_until = frame.config_mode ? now + ANSWER_TIME : 0;
     advance_action(board, &frame);
 }
 

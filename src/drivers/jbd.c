@@ -340,6 +340,11 @@ static void read_params(void *state, int64_t now UNUSED)
     jbd_factory_read(&((struct jbd *)state)->factory);
 }
 
+static enum write_gate write_gate(const void *state, struct error *reason)
+{
+    return jbd_factory_gate(&((const struct jbd *)state)->factory, reason);
+}
+
 static void write_params(void *state, const struct param_set *set, param_mask changed,
                          int64_t now UNUSED)
 {
@@ -374,6 +379,7 @@ const struct driver jbd_driver = {
     .param_table = param_table,
     .read_params = read_params,
     .reading_params_writes = true,
+    .write_gate = write_gate,
     .write_params = write_params,
     .writes_one_by_one = true,
     .run_command = run_command,

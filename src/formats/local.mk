@@ -13,6 +13,7 @@ library_sources += \
 	src/formats/logs/sample_source_json.c \
 	src/formats/logs/sample_table.c \
 	src/formats/logs/test_log.c \
+	src/formats/param_file.c \
 	src/formats/params_json.c \
 	src/formats/text/csv.c \
 	src/formats/text/dates.c \

@@ -52,27 +52,52 @@ json_t *param_table_json(const struct param_table *table, const struct param_set
     return json_pack("{so so}", "params", params, "rules", rules);
 }
 
-json_t *param_changes_json(const struct param_table *table, const struct param_set *before,
-                           const struct param_set *wanted, const struct param_set *held)
+void param_values_from_json(const struct param_table *table, json_t *json, struct param_set *set)
 {
-    json_t *changes = json_array();
+    struct options values = {0};
+    struct error ignored;
 
+    param_set_clear(set);
+    if (json && json_to_options(json, &values, &ignored))
+        for (size_t i = 0; i < values.count; i++)
+            param_assign(table, set, values.entries[i].name, values.entries[i].value, &ignored);
+    options_free(&values);
+}
+
+json_t *param_names_json(const struct param_table *table, param_mask which)
+{
+    json_t *names = json_array();
+
+    for (size_t i = 0; i < table->count; i++)
+        if (which & PARAM_BIT(i))
+            json_array_append_new(names, json_string(table->params[i].name));
+    return names;
+}
+
+json_t *param_changes_json(const struct param_table *table, const struct param_changes *changes)
+{
+    const struct param_set *before = changes->before, *held = changes->held;
+    param_mask listed = changes->writes | param_set_difference(before, changes->wanted);
+    json_t *list = json_array();
+
+    if (held)
+        listed |= param_set_difference(before, held) & param_table_writable(table);
     for (size_t i = 0; i < table->count; i++) {
         const char *name = table->params[i].name;
-        int64_t old = before->values[i];
-        bool disturbed = held && held->values[i] != old && !table->params[i].read_only;
 
-        if (wanted->values[i] == old && !disturbed)
+        if (!(listed & PARAM_BIT(i)))
             continue;
 
-        json_t *change =
-            json_pack("{ss ss so so}", "name", name, "unit", unit_of_name(name), "old",
-                      param_value_json(old), "new", param_value_json(wanted->values[i]));
+        json_t *change = json_pack("{ss ss so so}", "name", name, "unit", unit_of_name(name), "old",
+                                   param_value_json(before->values[i]), "new",
+                                   param_value_json(changes->wanted->values[i]));
         if (held)
             json_object_set_new(change, "read_back", param_value_json(held->values[i]));
-        json_array_append_new(changes, change);
+        if (changes->unsaved & PARAM_BIT(i))
+            json_object_set_new(change, "unsaved", json_true());
+        json_array_append_new(list, change);
     }
-    return changes;
+    return list;
 }
 
 json_t *violations_json(const struct param_table *table, const struct param_set *wanted,

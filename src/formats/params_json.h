@@ -14,9 +14,21 @@ json_t *param_values_json(const struct param_table *table, const struct param_se
 /* {"params": [...], "rules": [...]}; `set` may be NULL, for no values. */
 json_t *param_table_json(const struct param_table *table, const struct param_set *set);
 
-/* Each value that differs, with what was read back unless `held` is NULL. */
-json_t *param_changes_json(const struct param_table *table, const struct param_set *before,
-                           const struct param_set *wanted, const struct param_set *held);
+/* The reverse of param_values_json(). A name that the table does not have is left out. */
+void param_values_from_json(const struct param_table *table, json_t *json, struct param_set *set);
+
+/* ["cell_max_v"] */
+json_t *param_names_json(const struct param_table *table, param_mask which);
+
+struct param_changes {
+    const struct param_set *before, *wanted;
+    const struct param_set *held; /* what was read back, or NULL */
+    param_mask writes;            /* these are listed even if they do not differ */
+    param_mask unsaved;
+};
+
+/* Each value that differs. */
+json_t *param_changes_json(const struct param_table *table, const struct param_changes *changes);
 
 json_t *violations_json(const struct param_table *table, const struct param_set *wanted,
                         const struct violations *violations);

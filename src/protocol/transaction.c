@@ -1,6 +1,7 @@
 #include "protocol/transaction.h"
 
 #include <assert.h>
+#include <string.h>
 
 #include "core/buffer.h"
 
@@ -9,6 +10,8 @@ enum {
     READ_BACKS = 3,              /* the first may have left the board before the write arrived */
     READ_BACK_PAUSE = 100,       /* ms, for a board that is still storing */
 };
+
+#define NO_REPORT "the board did not report its parameters, so nothing was sent"
 
 static void end(struct transaction *t, bool succeeded)
 {
@@ -34,30 +37,10 @@ static bool take_report(struct transaction *t)
     return true;
 }
 
-static void copy_values(struct param_set *to, const struct param_set *from, param_mask which)
-{
-    for (size_t i = 0; i < PARAM_MAX; i++)
-        if (which & PARAM_BIT(i))
-            to->values[i] = from->values[i];
-}
-
 static param_mask writable_difference(const struct param_table *table, const struct param_set *a,
                                       const struct param_set *b)
 {
-    param_mask writable = 0;
-
-    for (size_t i = 0; i < table->count; i++)
-        if (!table->params[i].read_only)
-            writable |= PARAM_BIT(i);
-    return param_set_difference(a, b) & writable;
-}
-
-static param_mask unknown_values(const struct param_set *set)
-{
-    struct param_set none;
-
-    param_set_clear(&none);
-    return ~param_set_difference(set, &none);
+    return param_set_difference(a, b) & param_table_writable(table);
 }
 
 /* A rule that the board is known to break already is not held against a step: it may be the cure.
@@ -68,7 +51,7 @@ static bool breaks_a_rule(const struct param_table *table, const struct param_se
     for (size_t i = 0; i < table->rule_count; i++) {
         const struct param_rule *rule = &table->rules[i];
         param_mask params = param_rule_params(table, rule);
-        bool may_hold = (params & unknown_values(from)) || param_rule_holds(table, rule, from);
+        bool may_hold = (params & ~param_set_known(from)) || param_rule_holds(table, rule, from);
 
         if ((params & param_set_difference(from, to)) && may_hold &&
             !param_rule_holds(table, rule, to))
@@ -94,16 +77,17 @@ static param_mask safe_step(const struct param_table *table, struct param_set *s
 }
 
 /*
- * Plans the writes from `target` to the goal. Taking any safe step is enough: the goal keeps the
+ * Plans the `writes` from `target` to the goal. Taking any safe step is enough: the goal keeps the
  * rules, so a value that has reached it never stands in another's way. `first` goes first if it
  * can.
  */
-static bool plan(struct transaction *t, const struct param_set *goal, param_mask first)
+static bool plan(struct transaction *t, const struct param_set *goal, param_mask writes,
+                 param_mask first)
 {
     struct param_set set = t->target;
 
     t->step = t->step_count = 0;
-    for (param_mask left = writable_difference(t->table, &set, goal); left != 0;) {
+    for (param_mask left = writes; left != 0;) {
         param_mask step =
             t->driver->writes_one_by_one ? safe_step(t->table, &set, goal, left & first) : left;
 
@@ -117,35 +101,76 @@ static bool plan(struct transaction *t, const struct param_set *goal, param_mask
     return true;
 }
 
-/* Lays the change over what the board holds now. False if that has ended the transaction. */
+/* Without this, a board that keeps its values to itself would break every rule at once. */
+static bool is_readable(struct transaction *t)
+{
+    param_mask known = param_set_known(&t->held);
+
+    if ((param_table_writable(t->table) & ~known) == 0)
+        return true;
+    if (t->driver->write_gate && t->driver->write_gate(t->state, &t->error) == GATE_SHUT)
+        return false;
+    return known != 0 || fail(&t->error, ERROR_UNREACHABLE, NO_REPORT);
+}
+
+/* Lays the change over what the board holds now, and plans its steps. */
+static bool check(struct transaction *t)
+{
+    const struct change_request *request = &t->request;
+
+    t->before = t->wanted = t->target = t->held;
+    param_set_merge(&t->wanted, &request->values);
+    t->writes = writable_difference(t->table, &t->before, &t->wanted) |
+                (param_set_known(&request->values) & param_set_known(t->unsaved));
+
+    if (!is_readable(t))
+        return false;
+    if (request->conditional && !strstr(request->reviewed, param_set_tag(t->table, &t->held).text))
+        return fail(&t->error, ERROR_CHANGED,
+                    "the board no longer holds the values that were reviewed, so nothing was sent");
+    if (!params_validate(t->table, &t->before, &t->wanted, &t->violations))
+        return fail(&t->error, ERROR_REFUSED, "the set is not valid, so nothing was sent");
+    return plan(t, &t->wanted, t->writes, 0) ||
+           fail(&t->error, ERROR_REFUSED,
+                "the board takes one value at a time, and no order keeps the rules at every "
+                "step; make the change in two parts");
+}
+
+/* Acts on a report that precedes the first write. False if that has ended the transaction. */
 static bool prepare(struct transaction *t)
 {
-    t->before = t->wanted = t->target = t->held;
-    param_set_merge(&t->wanted, &t->change);
+    if (param_set_difference(&t->held, &t->before) != 0)
+        t->recorded = false;
 
-    if (!params_validate(t->table, &t->before, &t->wanted, &t->violations))
-        end(t, fail(&t->error, ERROR_REFUSED, "the set is not valid, so nothing was sent"));
-    else if (!plan(t, &t->wanted, 0))
-        end(t, fail(&t->error, ERROR_REFUSED,
-                    "the board takes one value at a time, and no order keeps the rules at every "
-                    "step; make the change in two parts"));
-    else if (t->step_count == 0)
-        end(t, true);
+    bool valid = check(t);
+    if (!valid || t->step_count == 0)
+        end(t, valid);
     return t->phase != TRANSACTION_ENDED;
+}
+
+static void forget_step(struct transaction *t)
+{
+    for (size_t i = 0; i < PARAM_MAX; i++)
+        if (t->steps[t->step] & PARAM_BIT(i))
+            t->held.values[i] = PARAM_NONE;
 }
 
 static void write_step(struct transaction *t, int64_t now)
 {
     param_mask step = t->steps[t->step];
 
-    copy_values(&t->target, t->undoing ? &t->before : &t->wanted, step);
-    for (size_t i = 0; i < PARAM_MAX; i++)
-        if (step & PARAM_BIT(i))
-            t->held.values[i] = PARAM_NONE;
+    if (!t->recorded) {
+        t->phase = TRANSACTION_RECORDING;
+        t->deadline = NEVER;
+        return;
+    }
+    param_set_copy(&t->target, t->restoring ? &t->before : &t->wanted, step);
+    forget_step(t);
 
     t->phase = TRANSACTION_WRITING;
     t->deadline = now + REPLY_TIMEOUT;
     t->sent = true;
+    t->unfinished |= step;
     t->has_outcome = t->write_failed = false;
     t->reads_left = READ_BACKS;
     t->driver->write_params(t->state, &t->target, step, now);
@@ -192,17 +217,19 @@ static void start_undo(struct transaction *t, int64_t now)
      * is put back first, since no other step can be judged while it is in doubt.
      */
     param_set_merge(&t->target, &t->held);
-    t->undoing = true;
 
     /* An old value that was never known cannot be put back. */
     struct param_set goal = t->target;
     param_set_merge(&goal, &t->before);
-    if (!plan(t, &goal, t->steps[t->step]))
+    if (!plan(t, &goal, writable_difference(t->table, &t->target, &goal), t->steps[t->step])) {
         end_undo(t, false);
-    else if (t->step_count == 0)
+    } else if (t->step_count == 0) {
         end_undo(t, true);
-    else
+    } else {
+        t->restoring = true;
+        t->recorded = false;
         write_step(t, now);
+    }
 }
 
 static void describe_mismatch(const struct transaction *t, param_mask wrong, struct error *error)
@@ -223,7 +250,7 @@ static void describe_mismatch(const struct transaction *t, param_mask wrong, str
 
 static void fail_step(struct transaction *t, const struct error *cause, int64_t now)
 {
-    if (t->undoing) {
+    if (t->restoring) {
         end_undo(t, false);
         return;
     }
@@ -237,6 +264,7 @@ static void compare(struct transaction *t, int64_t now)
     struct error cause = {0};
 
     if (wrong != 0 && !t->write_failed && --t->reads_left > 0) {
+        forget_step(t);
         t->pausing = true;
         t->deadline = now + READ_BACK_PAUSE;
     } else if (wrong != 0 || t->write_failed) {
@@ -244,7 +272,7 @@ static void compare(struct transaction *t, int64_t now)
         fail_step(t, &cause, now);
     } else if (++t->step < t->step_count) {
         write_step(t, now);
-    } else if (t->undoing) {
+    } else if (t->restoring) {
         end_undo(t, true);
     } else {
         end(t, true);
@@ -266,29 +294,37 @@ static void verify(struct transaction *t, int64_t now)
     }
 }
 
+/* The values may change while it waits: button 1 of an AutoBMS, another client on CAN. */
+static void resume(struct transaction *t, int64_t now)
+{
+    if (!take_report(t) || prepare(t))
+        pass_gate(t, now);
+}
+
 static void advance(struct transaction *t, int64_t now)
 {
     switch (t->phase) {
     case TRANSACTION_READING:
         if (!take_report(t)) {
             if (now >= t->deadline)
-                end(t, fail(&t->error, ERROR_UNREACHABLE,
-                            "the board did not report its parameters, so nothing was sent"));
+                end(t, fail(&t->error, ERROR_UNREACHABLE, NO_REPORT));
         } else if (prepare(t)) {
             pass_gate(t, now);
         }
         break;
     case TRANSACTION_WAITING:
-        /* The values may change while it waits: button 1 of an AutoBMS, another client on CAN. */
-        if (!take_report(t) || prepare(t))
-            pass_gate(t, now);
+        resume(t, now);
+        break;
+    case TRANSACTION_RECORDING:
+        if (t->recorded)
+            (t->restoring ? write_step : resume)(t, now);
         break;
     case TRANSACTION_WRITING:
         /* Even a write that failed may have taken effect, so it is read back all the same. */
         if (t->has_outcome)
             ask_for_report(t, TRANSACTION_VERIFYING, now);
         else if (now >= t->deadline)
-            transaction_abort(t, "the board fell silent");
+            transaction_abort(t, ERROR_UNREACHABLE, "the board fell silent");
         break;
     case TRANSACTION_VERIFYING:
         verify(t, now);
@@ -298,22 +334,43 @@ static void advance(struct transaction *t, int64_t now)
     }
 }
 
-void transaction_begin(struct transaction *transaction, const struct driver_instance *instance,
-                       const struct param_set *change, int64_t wait, int64_t now)
+static void set_up(struct transaction *t, const struct driver_instance *instance,
+                   const struct change_request *request, const struct param_set *unsaved)
 {
-    const struct driver *driver = instance->driver;
-
-    assert(driver->read_params && driver->write_params);
-    *transaction = (struct transaction){
-        .driver = driver,
+    *t = (struct transaction){
+        .driver = instance->driver,
         .state = instance->state,
         .table = driver_params(instance),
-        .change = *change,
-        .wait_until = now + wait,
+        .request = *request,
+        .unsaved = unsaved,
     };
-    param_set_clear(&transaction->before);
-    transaction->wanted = transaction->held = transaction->before;
+    param_set_clear(&t->before);
+    t->wanted = t->held = t->before;
+}
+
+bool transaction_check(struct transaction *transaction, const struct driver_instance *instance,
+                       const struct change_request *request, const struct param_set *unsaved,
+                       const struct param_set *held)
+{
+    set_up(transaction, instance, request, unsaved);
+    transaction->held = *held;
+    end(transaction, check(transaction));
+    return transaction->succeeded;
+}
+
+void transaction_begin(struct transaction *transaction, const struct driver_instance *instance,
+                       const struct change_request *request, const struct param_set *unsaved,
+                       int64_t now)
+{
+    assert(instance->driver->read_params && instance->driver->write_params);
+    set_up(transaction, instance, request, unsaved);
+    transaction->wait_until = now + request->wait;
     ask_for_report(transaction, TRANSACTION_READING, now);
+}
+
+void transaction_recorded(struct transaction *transaction)
+{
+    transaction->recorded = true;
 }
 
 void transaction_params(struct transaction *transaction, const struct param_set *set)
@@ -325,17 +382,27 @@ void transaction_params(struct transaction *transaction, const struct param_set 
     transaction->has_report = true;
 }
 
+static void finish_write(struct transaction *t)
+{
+    t->any_finished = true;
+    t->unfinished = 0;
+}
+
 void transaction_done(struct transaction *transaction, const struct outcome *outcome)
 {
     transaction->has_outcome = true;
     transaction->write_failed = outcome->error != NULL;
     if (outcome->error)
         transaction->write_error = *outcome->error;
+    else if (transaction->phase == TRANSACTION_WRITING)
+        finish_write(transaction);
 }
 
 bool transaction_has_news(const struct transaction *transaction)
 {
     switch (transaction->phase) {
+    case TRANSACTION_RECORDING:
+        return transaction->recorded;
     case TRANSACTION_WRITING:
         return transaction->has_outcome;
     case TRANSACTION_ENDED:
@@ -353,11 +420,11 @@ int64_t transaction_step(struct transaction *transaction, int64_t now)
     return transaction->deadline;
 }
 
-void transaction_abort(struct transaction *transaction, const char *reason)
+void transaction_abort(struct transaction *transaction, enum error_kind kind, const char *reason)
 {
     if (transaction->phase == TRANSACTION_ENDED)
         return;
-    end(transaction, fail(&transaction->error, ERROR_UNREACHABLE, "%s, %s", reason,
+    end(transaction, fail(&transaction->error, kind, "%s, %s", reason,
                           transaction->sent ? "and the change is unconfirmed: check the board"
                                             : "so nothing was sent"));
 }

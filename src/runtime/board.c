@@ -45,6 +45,7 @@ static void on_sample(void *owner, struct sample *sample)
     struct board *board = owner;
 
     board->garbled = 0;
+    change_journal_take_sample(&board->journal);
     board->source.listener->sample(device_of(board), sample);
 }
 
@@ -54,6 +55,7 @@ static void on_params(struct driver_host *host, const struct param_set *set)
 
     if (param_cache_take(&board->params, set))
         report_params(board);
+    change_journal_take_params(&board->journal, set);
     if (board->job && board->job->kind->take_params)
         board->job->kind->take_params(board->job, set);
 }
@@ -183,6 +185,8 @@ static void run(void *owner, int64_t now)
             deadline = board->job->kind->step(board->job, now);
             close_job_if_ended(board);
         }
+        if (!board->job)
+            change_journal_step(&board->journal, now);
         int64_t tick = driver_tick(board->instance, now);
         deadline = MIN(deadline, tick);
     } while (board->job && board->job->kind->has_news(board->job));
@@ -204,11 +208,18 @@ void board_read_params(struct board *board, struct param_reader *reader)
     wake(board);
 }
 
+struct job_target board_job_target(struct board *board)
+{
+    return (struct job_target){board->source.context, board->instance, &board->params,
+                               &board->journal};
+}
+
 void board_begin_job(struct board *board, struct job *job, const struct requester *requester)
 {
+    struct job_target target = board_job_target(board);
+
     board->job = job;
-    job_begin(job, &(struct job_target){board->source.context, board->instance, &board->params},
-              requester);
+    job_begin(job, &target, requester);
     wake(board);
 }
 
@@ -223,7 +234,7 @@ void board_abort_job(struct board *board, const char *reason)
 void board_abandon_job(struct board *board)
 {
     board->job->requester.ended = NULL;
-    if (board->job->kind->can_be_called_off && !job_has_sent(board->job))
+    if (board->job->kind->can_be_called_off && !board->job->sent)
         board_abort_job(board, "it was called off");
 }
 
@@ -232,6 +243,7 @@ void board_abandon_job(struct board *board)
 static void restart_driver(struct board *board)
 {
     driver_restart(board->instance, now_of(board));
+    change_journal_take_link(&board->journal);
     run(board, now_of(board));
 }
 
@@ -302,6 +314,7 @@ static void start(struct source *source)
 
     context_open_timer(source->context, &board->timer, run, board);
     param_cache_open(&board->params, source->context, config->polling.instance);
+    change_journal_open(&board->journal, &board->params);
     host_driver(board, config->polling.instance);
     board->member = (struct bus_member){&handler, board, driver->carries_secrets};
     set_filter(board);
@@ -376,6 +389,7 @@ static void start_afresh(struct source *source)
     struct board *board = (struct board *)source;
 
     param_cache_forget(&board->params);
+    change_journal_forget(&board->journal);
     board->wants_params =
         board->instance->driver->read_params && !board->instance->driver->reading_params_writes;
     wake(board);

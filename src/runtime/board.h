@@ -17,6 +17,7 @@ struct board {
     uint64_t rejects[REJECT_COUNT];
     uint64_t garbled; /* frames rejected since the latest sample, but for timeouts */
     struct param_cache params;
+    struct change_journal journal;
     struct job *job; /* the change, command or transfer that is under way, or NULL */
 };
 
@@ -32,6 +33,8 @@ void board_tap(struct board *board, bool on);
 
 /* Has the driver read the parameters. */
 void board_read_params(struct board *board, struct param_reader *reader);
+
+struct job_target board_job_target(struct board *board);
 
 /* Takes the job. The board has none. */
 void board_begin_job(struct board *board, struct job *job, const struct requester *requester);

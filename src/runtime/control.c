@@ -1,9 +1,5 @@
 #include "runtime/control.h"
 
-#include "core/can_id.h"
-#include "core/hex.h"
-#include "core/utf8.h"
-#include "runtime/event_log.h"
 #include "runtime/job_change.h"
 #include "runtime/job_command.h"
 
@@ -44,7 +40,7 @@ static bool is_idle(const struct device *device, struct error *error)
 }
 
 bool control_change(struct device *device, const struct requester *requester,
-                    const struct param_set *change, int64_t wait, struct error *error)
+                    const struct change_request *change, struct error *error)
 {
     if (!control_may_write(device, error))
         return false;
@@ -54,7 +50,7 @@ bool control_change(struct device *device, const struct requester *requester,
     }
     if (!is_idle(device, error))
         return false;
-    board_begin_job(board_of(device->source), job_change(change, wait), requester);
+    board_begin_job(board_of(device->source), job_change(change), requester);
     return true;
 }
 
@@ -105,21 +101,6 @@ bool control_sdo(struct device *device, const struct requester *requester,
     return true;
 }
 
-static void record_frame(const struct device *device, const char *requester,
-                         const struct can_message *frame)
-{
-    struct event_log *log = device->context.services->events;
-    struct event event =
-        event_make(device->name, EVENT_COMMAND, SEVERITY_WARNING, "can_send", event_log_time(log));
-    char data[2 * CAN_DATA_MAX + 1];
-
-    hex_put_bytes(data, frame->data, frame->length);
-    utf8_copy(event.source, requester);
-    event_describe(&event, "Unvalidated CAN frame %0*X#%s", can_id_digits(frame),
-                   (unsigned)frame->id, data);
-    event_log_add(log, &event);
-}
-
 /* The board of a device that is on the same bus as `board`, which may be that one; or NULL. */
 static struct board *neighbour(const struct board *board, const struct device *device)
 {
@@ -128,8 +109,28 @@ static struct board *neighbour(const struct board *board, const struct device *d
     return other && other->member.bus == board->member.bus ? other : NULL;
 }
 
+static bool send_frame(const void *context, const struct job_target *target,
+                       const struct can_message *frame)
+{
+    const struct registry *registry = context;
+    struct board *board = target->instance->owner;
+
+    if (!board_send_frame(board, frame))
+        return false;
+
+    /* It may have changed a parameter of any board on the bus. */
+    for (size_t i = 0; i < registry->count; i++) {
+        struct board *other = neighbour(board, registry->devices[i]);
+
+        if (other)
+            param_cache_expire(&other->params);
+    }
+    return true;
+}
+
 bool control_send_frame(const struct registry *registry, struct device *device,
-                        const char *requester, const struct can_message *frame, struct error *error)
+                        const struct requester *requester, const struct can_message *frame,
+                        struct error *error)
 {
     struct board *board = control_board(device, error);
 
@@ -143,19 +144,16 @@ bool control_send_frame(const struct registry *registry, struct device *device,
         if (neighbour(board, registry->devices[i]) &&
             !control_may_write(registry->devices[i], error))
             return fail_in(error, "the bus is shared");
-
-    if (!board_send_frame(board, frame))
-        return fail(error, ERROR_UNREACHABLE, "the link did not take the frame");
-    record_frame(device, requester, frame);
-
-    /* It may have changed a parameter of any of them. */
-    for (size_t i = 0; i < registry->count; i++) {
-        struct board *other = neighbour(board, registry->devices[i]);
-
-        if (other)
-            param_cache_expire(&other->params);
-    }
+    if (!is_idle(device, error))
+        return false;
+    board_begin_job(board, job_frame(frame, send_frame, registry), requester);
     return true;
+}
+
+static bool has_recent_params(const struct board *board)
+{
+    return board->params.current &&
+           context_now(board->source.context) - board->params.read_at <= PARAMS_FRESH_FOR;
 }
 
 bool control_read_params(struct device *device, enum param_reading reading,
@@ -166,8 +164,7 @@ bool control_read_params(struct device *device, enum param_reading reading,
 
     if (!board || !driver->read_params || device->state != DEVICE_ONLINE || board->job ||
         (driver->reading_params_writes && reading == PARAMS_FOR_WATCHING) ||
-        (board->params.current &&
-         context_now(&device->context) - board->params.read_at <= PARAMS_FRESH_FOR))
+        (reading != PARAMS_ANEW && has_recent_params(board)))
         return false;
     board_read_params(board, reader);
     return true;
@@ -179,4 +176,28 @@ const struct param_set *control_live_params(const struct device *device)
 
     return board && board->params.current && device->state == DEVICE_ONLINE ? &board->params.values
                                                                             : NULL;
+}
+
+const struct param_set *control_require_params(const struct device *device, struct error *error)
+{
+    const struct param_set *values = control_live_params(device);
+    const struct driver_instance *instance = board_of(device->source)->instance;
+    const struct driver *driver = instance->driver;
+
+    if (values && param_set_known(values))
+        return values;
+    if (device->state != DEVICE_ONLINE)
+        device_explain(device, error);
+    else if (!driver->write_gate || driver->write_gate(instance->state, error) != GATE_SHUT)
+        error_set(error, ERROR_UNREACHABLE, "the board did not report its parameters");
+    return NULL;
+}
+
+const struct param_set *control_fresh_params(const struct device *device, struct error *error)
+{
+    const struct board *board = board_of(device->source);
+
+    if (board->job && (board->job->sent || !has_recent_params(board)) && !is_idle(device, error))
+        return NULL;
+    return control_require_params(device, error);
 }

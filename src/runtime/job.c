@@ -4,7 +4,6 @@
 
 #include "core/utf8.h"
 #include "formats/text/json.h"
-#include "runtime/event_log.h"
 
 void job_begin(struct job *job, const struct job_target *target, const struct requester *requester)
 {
@@ -15,30 +14,12 @@ void job_begin(struct job *job, const struct job_target *target, const struct re
     job->kind->begin(job, context_now(target->context));
 }
 
-bool job_has_sent(const struct job *job)
+struct error job_disk_fault(const struct job *job)
 {
-    return job->event.id != 0;
-}
+    struct error fault;
 
-void job_record(struct job *job, const char *outcome, json_t *details)
-{
-    const struct services *services = job->target.context->services;
-    struct buffer text = {0};
-
-    json_object_set_new(details, "outcome", json_string(outcome));
-    json_write(&text, details);
-    job->event.end_ms = event_log_time(services->events);
-    job->event.details = text.data;
-    if (job_has_sent(job)) {
-        event_log_add(services->events, &job->event);
-    } else {
-        /* This one is only for the case that the daemon does not live to record the outcome. */
-        job->event.start_ms = job->event.end_ms;
-        recorder_put_event(services->recorder, &job->event);
-    }
-    job->event.details = NULL;
-    buffer_free(&text);
-    json_decref(details);
+    error_set(&fault, ERROR_FAILED, "the write cannot be recorded (%s)", job->disk.error.message);
+    return fault;
 }
 
 void job_end(struct job *job, const struct error *error, json_t *answer)
@@ -48,8 +29,10 @@ void job_end(struct job *job, const struct error *error, json_t *answer)
     if (error)
         job->error = *error;
     job->answer = answer;
-    if (job_has_sent(job))
+    if (job->sent)
         json_object_set_new(answer, "event_id", json_integer(job->event.id));
+    if (job->sent && job->disk.failed)
+        json_object_set_new(answer, "unrecorded", json_string(job->disk.error.message));
 }
 
 void job_close(struct job *job)

@@ -1,13 +1,17 @@
 /*
  * Something that a person has asked of a board: a parameter change, a command or a raw transfer.
- * A board runs one job at a time, and whatever a job sends is recorded with who asked.
+ * A board runs one job at a time, and whatever a job sends is first recorded with who asked.
  */
 #pragma once
 
 #include <jansson.h>
 
-#include "core/event.h"
-#include "runtime/param_cache.h"
+#include "runtime/change_journal.h"
+#include "runtime/write_event.h"
+
+enum {
+    JOB_DISK_PATIENCE = 10 * SECOND
+};
 
 struct requester {
     const char *name;
@@ -21,6 +25,7 @@ struct job_target {
     const struct device_context *context;
     struct driver_instance *instance;
     struct param_cache *params;
+    struct change_journal *journal;
 };
 
 /* Each kind of job embeds this as its first member, and is freed with it. */
@@ -28,7 +33,9 @@ struct job {
     const struct job_kind *kind;
     struct job_target target;
     struct requester requester;
-    struct event event; /* recorded before anything is sent, and again with the outcome */
+    struct event event; /* it has an id once the intent is recorded */
+    struct disk_wait disk;
+    bool sent; /* it has begun to change the board */
 
     bool ended, failed;
     struct error error;
@@ -49,9 +56,8 @@ struct job_kind {
 void job_begin(struct job *job, const struct job_target *target, const struct requester *requester);
 void job_close(struct job *job);
 
-/* Whether it has begun to change the board. */
-bool job_has_sent(const struct job *job);
-
-/* For the kinds. These take `details` and `answer`. */
-void job_record(struct job *job, const char *outcome, json_t *details);
+/* For the kinds. It takes `answer`. */
 void job_end(struct job *job, const struct error *error, json_t *answer);
+
+/* Why nothing is sent, once the wait for the disk has failed. */
+struct error job_disk_fault(const struct job *job);

@@ -1,19 +1,16 @@
 #include "runtime/job_change.h"
 
-#include <string.h>
+#include <stdlib.h>
 
-#include "core/buffer.h"
 #include "core/memory.h"
-#include "core/utf8.h"
 #include "formats/params_json.h"
-#include "protocol/transaction.h"
 #include "runtime/observer.h"
 
 struct change {
     struct job job;
     struct transaction transaction;
-    struct param_set wanted;
-    int64_t wait, wait_until;
+    struct change_request request;
+    int64_t wait_until;
     bool shown;
     enum transaction_phase shown_phase;
 };
@@ -29,68 +26,18 @@ static struct transaction *transaction_of(struct job *job)
     return &((struct change *)job)->transaction;
 }
 
-static json_t *changes_json(const struct change *change)
+static json_t *answer_of(const struct job_target *target, const struct transaction *t, bool dry_run)
 {
-    const struct transaction *t = &change->transaction;
+    const struct param_table *table = driver_params(target->instance);
+    const struct param_changes changes = {&t->before, &t->wanted, t->sent ? &t->held : NULL,
+                                          t->writes, param_set_known(&target->journal->unsaved)};
+    json_t *answer = json_pack("{ss sb sb so}", "device", target->context->name, "dry_run", dry_run,
+                               "written", t->sent, "changes", param_changes_json(table, &changes));
 
-    return param_changes_json(driver_params(change->job.target.instance), &t->before, &t->wanted,
-                              t->sent ? &t->held : NULL);
-}
-
-static const char *outcome_of(const struct transaction *t)
-{
-    if (t->succeeded)
-        return "applied";
-    for (size_t i = 0; i < PARAM_MAX; i++)
-        if (t->wanted.values[i] != t->before.values[i] && t->held.values[i] == PARAM_NONE)
-            return "unconfirmed";
-    return "failed";
-}
-
-static void record(struct change *change)
-{
-    const struct transaction *t = &change->transaction;
-    const struct param_table *table = driver_params(change->job.target.instance);
-    struct event *event = &change->job.event;
-    struct buffer list = {0};
-
-    for (size_t i = 0; i < table->count; i++)
-        if (t->wanted.values[i] != t->before.values[i])
-            buffer_printf(&list, "%s%s from %s to %s", list.length ? ", " : "",
-                          table->params[i].name,
-                          param_text(&table->params[i], t->before.values[i]).text,
-                          param_text(&table->params[i], t->wanted.values[i]).text);
-
-    event->kind = EVENT_PARAMS;
-    event->severity = t->succeeded ? SEVERITY_INFO : SEVERITY_WARNING;
-    utf8_copy(event->name, "params_change");
-    if (t->succeeded)
-        event_describe(event, "Changed %s", buffer_text(&list));
-    else if (t->phase == TRANSACTION_ENDED)
-        event_describe(event, "Failed to change %s: %s", buffer_text(&list), t->error.message);
-    else
-        event_describe(event, "Sent, but not read back: %s", buffer_text(&list));
-    job_record(&change->job, outcome_of(t), json_pack("{so}", "changes", changes_json(change)));
-    buffer_free(&list);
-}
-
-/* A change that left the board as it was does not take the place of the one before it. */
-static void keep_undo(struct change *change)
-{
-    const struct transaction *t = &change->transaction;
-    const struct param_table *table = driver_params(change->job.target.instance);
-    struct param_set undo;
-    bool any = false;
-
-    param_set_clear(&undo);
-    for (size_t i = 0; i < table->count; i++) {
-        if (!table->params[i].read_only && t->held.values[i] != t->before.values[i]) {
-            undo.values[i] = t->before.values[i];
-            any = true;
-        }
-    }
-    if (any)
-        param_cache_keep_undo(change->job.target.params, &undo);
+    if (t->violations.count > 0)
+        json_object_set_new(answer, "violations",
+                            violations_json(table, &t->wanted, &t->violations));
+    return answer;
 }
 
 static void show_phase(struct change *change, int64_t now)
@@ -99,7 +46,7 @@ static void show_phase(struct change *change, int64_t now)
     const struct device_context *context = change->job.target.context;
     struct write_progress progress = {.phase = phase_names[t->phase]};
 
-    if (change->shown && change->shown_phase == t->phase)
+    if (t->phase == TRANSACTION_RECORDING || (change->shown && change->shown_phase == t->phase))
         return;
     change->shown = true;
     change->shown_phase = t->phase;
@@ -111,34 +58,47 @@ static void show_phase(struct change *change, int64_t now)
     observers_tell(context->services->observers, write, context->name, &progress);
 }
 
-static void end(struct change *change)
+static void end(struct job *job)
 {
-    const struct transaction *t = &change->transaction;
-    const struct job_target *target = &change->job.target;
-    json_t *answer = json_pack("{ss sb sb so}", "device", target->context->name, "dry_run", false,
-                               "written", t->sent, "changes", changes_json(change));
+    const struct transaction *t = transaction_of(job);
 
-    if (t->sent) {
-        keep_undo(change);
-        record(change);
-    } else if (!t->succeeded && t->violations.count > 0) {
-        json_object_set_new(
-            answer, "violations",
-            violations_json(driver_params(target->instance), &t->wanted, &t->violations));
+    change_journal_end(job->target.journal, t);
+    job_end(job, t->succeeded ? NULL : &t->error, answer_of(&job->target, t, false));
+}
+
+/* Returns its deadline, or NEVER if the transaction can go on. */
+static int64_t record_intent(struct job *job)
+{
+    struct transaction *t = transaction_of(job);
+
+    if (job->disk.ticket == 0) {
+        change_journal_intend(job->target.journal, t, &job->event);
+        disk_wait_begin(&job->disk, job->target.context, JOB_DISK_PATIENCE);
     }
-    job_end(&change->job, t->succeeded ? NULL : &t->error, answer);
+
+    int64_t deadline = disk_wait_step(&job->disk, job->target.context);
+    if (deadline != NEVER)
+        return deadline;
+
+    /* A board is not left half changed for want of a disk. */
+    if (job->disk.failed && !t->restoring)
+        transaction_abort(t, ERROR_FAILED, job_disk_fault(job).message);
+    else
+        transaction_recorded(t);
+    return NEVER;
 }
 
 static int64_t step(struct job *job, int64_t now)
 {
-    struct change *change = (struct change *)job;
-    int64_t deadline = transaction_step(&change->transaction, now);
+    struct transaction *t = transaction_of(job);
+    int64_t deadline = transaction_step(t, now);
 
-    if (change->transaction.sent && !job_has_sent(job))
-        record(change);
-    show_phase(change, now);
-    if (change->transaction.phase == TRANSACTION_ENDED)
-        end(change);
+    while (t->phase == TRANSACTION_RECORDING && (deadline = record_intent(job)) == NEVER)
+        deadline = transaction_step(t, now);
+    job->sent = t->sent;
+    show_phase((struct change *)job, now);
+    if (t->phase == TRANSACTION_ENDED)
+        end(job);
     return deadline;
 }
 
@@ -159,7 +119,7 @@ static void take_outcome(struct job *job, const struct outcome *outcome)
 
 static void abort_change(struct job *job, const char *reason)
 {
-    transaction_abort(transaction_of(job), reason);
+    transaction_abort(transaction_of(job), ERROR_UNREACHABLE, reason);
     step(job, context_now(job->target.context));
 }
 
@@ -167,19 +127,33 @@ static void begin(struct job *job, int64_t now)
 {
     struct change *change = (struct change *)job;
 
-    change->wait_until = now + change->wait;
-    transaction_begin(&change->transaction, job->target.instance, &change->wanted, change->wait,
-                      now);
+    change->wait_until = now + change->request.wait;
+    change_journal_begin(job->target.journal);
+    transaction_begin(&change->transaction, job->target.instance, &change->request,
+                      &job->target.journal->unsaved, now);
 }
 
-struct job *job_change(const struct param_set *wanted, int64_t wait)
+struct job *job_change(const struct change_request *request)
 {
     static const struct job_kind kind = {
         begin, step, has_news, take_params, take_outcome, abort_change, .can_be_called_off = true};
     struct change *change = xcalloc(1, sizeof *change);
 
     change->job.kind = &kind;
-    change->wanted = *wanted;
-    change->wait = wait;
+    change->request = *request;
     return &change->job;
+}
+
+bool job_change_dry_run(const struct job_target *target, const struct change_request *request,
+                        const struct param_set *held, json_t **answer, struct error *error)
+{
+    const struct param_table *table = driver_params(target->instance);
+    struct transaction *t = xcalloc(1, sizeof *t);
+    bool valid = transaction_check(t, target->instance, request, &target->journal->unsaved, held);
+
+    *answer = answer_of(target, t, true);
+    json_object_set_new(*answer, "values", param_values_json(table, &request->values));
+    *error = t->error;
+    free(t);
+    return valid;
 }

@@ -3,5 +3,8 @@
 
 #include "runtime/job.h"
 
-/* `wait` is how long the board may take to become ready for it. */
-struct job *job_change(const struct param_set *wanted, int64_t wait);
+struct job *job_change(const struct change_request *request);
+
+/* What a change would do to a board that holds `held`. It sets *answer even if it is false. */
+bool job_change_dry_run(const struct job_target *target, const struct change_request *request,
+                        const struct param_set *held, json_t **answer, struct error *error);

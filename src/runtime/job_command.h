@@ -1,4 +1,4 @@
-/* The jobs that are one call of the driver and its outcome: commands and raw SDO transfers. */
+/* The jobs that send one thing and have one outcome: commands, raw SDO transfers and frames. */
 #pragma once
 
 #include "runtime/job.h"
@@ -8,3 +8,9 @@ struct job *job_command(size_t index);
 
 /* The request is copied, with its data. */
 struct job *job_sdo(const struct sdo_request *request);
+
+/* Puts the frame on the bus. False if the link dropped it. */
+typedef bool frame_sender(const void *context, const struct job_target *target,
+                          const struct can_message *frame);
+
+struct job *job_frame(const struct can_message *frame, frame_sender *send, const void *context);

@@ -3,6 +3,7 @@ library_sources += \
 	src/runtime/bank.c \
 	src/runtime/board.c \
 	src/runtime/bus.c \
+	src/runtime/change_journal.c \
 	src/runtime/control.c \
 	src/runtime/daily_worker.c \
 	src/runtime/device.c \
@@ -27,4 +28,5 @@ library_sources += \
 	src/runtime/problem.c \
 	src/runtime/registry.c \
 	src/runtime/saved_state.c \
-	src/runtime/status.c
+	src/runtime/status.c \
+	src/runtime/write_event.c

@@ -16,47 +16,15 @@ enum {
     SAVE_EVERY = HOUR,
 };
 
-static const char kept_key[] = "params", undo_key[] = "undo";
-
-/* Takes `json`. */
-static void save(const struct param_cache *cache, const char *key, json_t *json)
-{
-    struct buffer text = {0};
-
-    json_write(&text, json);
-    saved_state_put(cache->context->services->state, cache->context->name, key, text.data);
-    buffer_free(&text);
-    json_decref(json);
-}
-
-static json_t *recall(const struct param_cache *cache, const char *key)
-{
-    const char *text = saved_state_get(cache->context->services->state, cache->context->name, key);
-    struct error error;
-
-    return text ? json_parse(text, strlen(text), &error) : NULL;
-}
-
-/* Names that the table no longer has, as after an edit of a profile, are left out. */
-static void read_values(const struct param_cache *cache, json_t *json, struct param_set *set)
-{
-    struct options values = {0};
-    struct error ignored;
-
-    param_set_clear(set);
-    if (json && json_to_options(json, &values, &ignored))
-        for (size_t i = 0; i < values.count; i++)
-            param_assign(driver_params(cache->instance), set, values.entries[i].name,
-                         values.entries[i].value, &ignored);
-    options_free(&values);
-}
+static const char kept_key[] = "params";
 
 static void save_kept(struct param_cache *cache)
 {
-    save(cache, kept_key,
-         json_pack("{ss so so}", "driver", cache->instance->driver->name, "time",
-                   json_time(cache->kept_ms), "values",
-                   param_values_json(driver_params(cache->instance), &cache->kept)));
+    saved_state_put_json(
+        cache->context->services->state, cache->context->name, kept_key,
+        json_pack("{ss so so}", "driver", cache->instance->driver->name, "time",
+                  json_time(cache->kept_ms), "values",
+                  param_values_json(driver_params(cache->instance), &cache->kept)));
     cache->saved_ms = cache->kept_ms;
 }
 
@@ -65,16 +33,16 @@ void param_cache_open(struct param_cache *cache, const struct device_context *co
 {
     *cache = (struct param_cache){context, instance, .kept_ms = NOT_YET};
 
-    json_t *kept = recall(cache, kept_key), *undo = recall(cache, undo_key);
+    json_t *kept = saved_state_get_json(context->services->state, context->name, kept_key);
     bool ours = strcmp(json_text(kept, "driver"), instance->driver->name) == 0 &&
                 timestamp_parse(json_text(kept, "time"), &cache->kept_ms);
 
-    read_values(cache, ours ? json_object_get(kept, "values") : NULL, &cache->kept);
-    read_values(cache, ours || !kept ? undo : NULL, &cache->undo);
+    param_values_from_json(driver_params(instance), ours ? json_object_get(kept, "values") : NULL,
+                           &cache->kept);
     param_set_clear(&cache->values);
+    cache->inherited = kept && !ours;
     cache->saved_ms = cache->kept_ms;
     json_decref(kept);
-    json_decref(undo);
 }
 
 void param_cache_close(struct param_cache *cache)
@@ -160,13 +128,5 @@ void param_cache_forget(struct param_cache *cache)
     cache->current = false;
     cache->kept_ms = cache->saved_ms = NOT_YET;
     param_set_clear(&cache->kept);
-    param_set_clear(&cache->undo);
     saved_state_put(context->services->state, context->name, kept_key, NULL);
-    saved_state_put(context->services->state, context->name, undo_key, NULL);
-}
-
-void param_cache_keep_undo(struct param_cache *cache, const struct param_set *undo)
-{
-    cache->undo = *undo;
-    save(cache, undo_key, param_values_json(driver_params(cache->instance), undo));
 }

@@ -29,8 +29,7 @@ struct param_cache {
     struct param_set kept;
     int64_t kept_ms; /* NOT_YET if nothing was */
     int64_t saved_ms;
-
-    struct param_set undo; /* what the latest change replaced */
+    bool inherited; /* what was saved under the device's name is of another driver's board */
 
     LIST_HEAD(, param_reader) readers;
     int64_t asked_at;
@@ -56,6 +55,3 @@ void param_cache_expire(struct param_cache *cache);
 
 /* It is another board: nothing that was read from the old one holds. */
 void param_cache_forget(struct param_cache *cache);
-
-/* `undo` outlives the daemon. */
-void param_cache_keep_undo(struct param_cache *cache, const struct param_set *undo);

@@ -146,7 +146,7 @@ bool registry_is_writing(const struct registry *registry)
     for (size_t i = 0; i < registry->count; i++) {
         const struct board *board = board_of(registry->devices[i]->source);
 
-        if (board && board->job && job_has_sent(board->job))
+        if (board && board->job && board->job->sent)
             return true;
     }
     return false;

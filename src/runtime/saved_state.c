@@ -1,10 +1,10 @@
 #include "runtime/saved_state.h"
 
-#include <jansson.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "core/memory.h"
+#include "formats/text/json.h"
 #include "store/rescue/set_aside.h"
 
 struct saved_state {
@@ -60,6 +60,26 @@ void saved_state_put(struct saved_state *state, const char *device, const char *
         return;
     recorder_put_state(state->recorder, device, key, value);
     remember(state, device, key, value);
+}
+
+json_t *saved_state_get_json(const struct saved_state *state, const char *device, const char *key)
+{
+    const char *text = saved_state_get(state, device, key);
+    struct error ignored;
+
+    return text ? json_parse(text, strlen(text), &ignored) : NULL;
+}
+
+void saved_state_put_json(struct saved_state *state, const char *device, const char *key,
+                          json_t *json)
+{
+    struct buffer text = {0};
+
+    if (json)
+        json_write(&text, json);
+    saved_state_put(state, device, key, text.data);
+    buffer_free(&text);
+    json_decref(json);
 }
 
 void saved_state_put_again(struct saved_state *state)

@@ -4,6 +4,8 @@
  */
 #pragma once
 
+#include <jansson.h>
+
 #include "store/write/recorder.h"
 
 struct saved_state;
@@ -19,6 +21,11 @@ const char *saved_state_get(const struct saved_state *state, const char *device,
 /* A NULL value removes the key. It reaches the disk with the next commit. */
 void saved_state_put(struct saved_state *state, const char *device, const char *key,
                      const char *value);
+
+/* The same for JSON. The caller releases what it gets, and `json`, which may be NULL, is taken. */
+json_t *saved_state_get_json(const struct saved_state *state, const char *device, const char *key);
+void saved_state_put_json(struct saved_state *state, const char *device, const char *key,
+                          json_t *json);
 
 /* Writes all of it again, for a new database that may not have got everything from the old. */
 void saved_state_put_again(struct saved_state *state);

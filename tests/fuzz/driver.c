@@ -182,7 +182,7 @@ static void step_line(struct play *play)
 static void step_restart(struct play *play)
 {
     if (play->pair->transaction.phase != TRANSACTION_ENDED)
-        transaction_abort(&play->pair->transaction, "the link is down");
+        transaction_abort(&play->pair->transaction, ERROR_UNREACHABLE, "the link is down");
     play->in_job = false;
     driver_restart(&play->bench->instance, play->bench->now);
 }

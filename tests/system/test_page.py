@@ -272,14 +272,18 @@ def test_raw_access_is_for_administrators(page, rig):
     page.see(".facts", "Unsigned 16")
 
     page.type("index", "2006")
-    page.type("sub", "F")
+    page.type("sub", "15")
     page.type("data", "96 00 00 00")
     page.click("Write…")
     page.see("dialog", "bypasses validation")
     page.click("Write")
-    page.see(".callout", "Sent to 2006:0F")
+    page.see(".callout", "Sent to 2006:15")
     page.click("Read")
     page.see(".facts", "Unsigned 150")
+    assert rig.ctl("-d", "rack", "sdo", "read", "2006:15").stdout == "150\n"
+    page.type("index", "2006:3" + Keys.ENTER)
+    page.see(".facts", "Unsigned 42")
+    assert (page.value("index"), page.value("sub")) == ("2006", "3")
 
     page.click("Start")
     page.see(".traffic", "rx ← 581")

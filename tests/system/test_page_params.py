@@ -1,7 +1,13 @@
 """Changing parameters on the web page, on both kinds of board."""
 import re
 
+import contextlib
+import json
+import sqlite3
+import threading
+
 import pytest
+from selenium.webdriver import ActionChains
 from selenium.webdriver.common.keys import Keys
 
 pytest_plugins = ["browser"]
@@ -15,7 +21,7 @@ def edit(page, bench):
         daemon = bench.daemon({"pack": board.device(**keys)})
         daemon.wait_state("pack")
         page.open(daemon, "/device/pack/params")
-        page.see(".param", "4.2 V")
+        page.see(".param", "3.65 V" if driver == "jbd" else "4.2 V")
         return board, daemon
 
     return start
@@ -128,6 +134,105 @@ def test_sets_are_saved_and_loaded(page, edit, tmp_path):
     page.upload(edited)
     page.see(".toasts", "cell_mxa_v")
     assert page.value("cell_min_v") == "3.1"
+
+    edited.write_text("cell_max_v = 4\ncell_max_v = 4.1\n")
+    page.upload(edited)
+    page.see(".toasts", "twice")
+
+    daemon.kill()
+    saved.unlink()
+    page.click("Save")
+    page.see(".toasts", "does not answer")
+    assert not saved.exists()
+
+
+def test_the_board_ends_equal_to_a_loaded_file_or_is_not_written(page, edit, tmp_path):
+    _, daemon = edit("alhacena")
+    page.sign_in(daemon.token("operator"))
+    wanted = {**daemon.ctl_json("get", "--params"), "cell_max_v": 4.1}
+    (tmp_path / "set.json").write_text(json.dumps(wanted))
+    page.upload(tmp_path / "set.json")
+    page.see(".action-bar", "1 change")
+    page.click("Review…")
+    page.see("dialog", "Change 1 parameter")
+
+    daemon.ctl("set", "temp_max_c=65")
+    page.click("Write to the board")
+    page.see("dialog", "has changed since")
+    assert held(daemon, "cell_max_v") == 4.2
+    page.click("Close")
+
+    page.click("Events", within=".tabs")
+    page.click("Parameters", within=".tabs")
+    page.see(".action-bar", "2 changes")
+    page.click("Review…")
+    page.click("Write to the board")
+    page.see("dialog", "confirmed by reading back")
+    assert daemon.ctl_json("get", "--params") == wanted
+
+
+def test_a_write_that_is_cut_off_is_shown_to_its_end(page, edit):
+    board, daemon = edit("autobms")
+    page.sign_in(daemon.token("operator"))
+    page.type("cell_max_v", "4.1" + Keys.ENTER)
+    page.click("Write to the board")
+    page.see(".waiting", "button 2")
+    for _ in range(3):
+        ActionChains(page.driver).send_keys(Keys.ESCAPE).perform()
+
+    with contextlib.closing(sqlite3.connect(daemon.db)) as database, daemon.stream() as stream:
+        database.execute("BEGIN IMMEDIATE")  # which holds the write back
+        board.control("button2")
+        for _ in range(2):
+            stream.wait("sample", lambda sample: sample["config_mode"])
+        board.control("fault silence on")
+    board.out.wait("write C")
+    board.kill()
+    page.see("dialog", "did not finish")
+    page.see("dialog tr", "4.2 V 4.1 V unknown")
+    page.click("Close")
+    page.see("tbody tr", "Unconfirmed cell_max_v 4.2 V → 4.1 V Read back: unknown")
+    assert "nothing was sent" not in page.see("body").lower()
+
+
+def test_a_jbd_has_no_defaults_and_its_unsaved_value_is_completed(page, edit):
+    board, daemon = edit("jbd")
+    page.click("Defaults")
+    page.see(".toasts", "has no defaults")
+
+    board.control("ignore-save on")
+    setting = threading.Thread(target=daemon.ctl, args=("set", "cell_max_v=3.6"),
+                               kwargs={"status": 4})
+    setting.start()
+    board.out.wait("register 24")
+    daemon.kill()
+    setting.join()
+    board.control("ignore-save off")
+    daemon.start()
+    daemon.wait_device("pack", lambda device: any(notice["name"] == "params_unsaved"
+                                                  for notice in device["notices"]))
+    assert "may be unsaved" in daemon.ctl("get", "cell_max_v").stderr
+
+    page.open(daemon, "/device/pack/params")
+    page.sign_in(daemon.token("operator", "later"))
+    page.see(".held", "3.6 V unsaved")
+    page.see("tbody tr", "Unsaved cell_max_v")
+    page.click("Complete…")
+    page.click("Write to the board")
+    page.see("dialog", "confirmed by reading back")
+    board.control("power-cycle")
+    assert daemon.ctl("get", "cell_max_v").stdout == "3.6\n"
+    assert daemon.get("/devices/pack/params?passive=1")["unsaved"] == []
+
+
+def test_a_jbd_with_a_password_says_so_once(page, bench):
+    daemon = bench.daemon({"pack": bench.sim("jbd", password="yes").device()})
+    daemon.wait_state("pack")
+    page.open(daemon, "/device/pack/params")
+    page.see(".callout", "password")
+    page.type("cell_max_v", "3.6")
+    page.see(".action-bar", "1 problem")
+    assert page.texts(".problems p") == []
 
 
 def test_a_read_only_device_offers_no_write(page, edit):

@@ -1,6 +1,9 @@
 """Changing a board with bmsctl: set, command, sdo and can."""
+import contextlib
 import json
 import os
+import sqlite3
+import subprocess
 
 import pytest
 
@@ -145,6 +148,80 @@ def test_set_asks_on_a_terminal(bench, answer, status, writes):
     assert "Write this to pack? [y/N]" in asked.stderr
     assert len(sim.writes()) == writes
     assert "[y/N]" not in daemon.ctl("set", "cell_max_v=4", "--yes", stdin=terminal).stderr
+
+
+def test_a_change_is_refused_if_the_board_has_changed_since_its_review(bench):
+    sim, daemon = start(bench, "alhacena")
+
+    def patch(tag, query=""):
+        return daemon.request("PATCH", "/devices/pack/params" + query, {"cell_max_v": 4.1},
+                              headers={"If-Match": tag})
+
+    reviewed = daemon.request("GET", "/devices/pack/params").headers["ETag"]
+    assert patch(reviewed, "?dry_run=1").headers["ETag"] == reviewed
+    keyboard, terminal = os.openpty()
+    bench.callback(os.close, keyboard)
+    bench.callback(os.close, terminal)
+    asking = subprocess.Popen([BMSCTL, "--socket", daemon.socket, "set", "cell_max_v=4.1"],
+                              stdin=terminal, stdout=subprocess.PIPE, stderr=subprocess.PIPE,
+                              text=True)
+    bench.callback(asking.kill)
+    assert asking.stdout.readline() == "  cell_max_v: 4.2 V -> 4.1 V\n"
+
+    daemon.ctl("set", "cell_max_v=3.9")
+    os.write(keyboard, b"y\n")
+    shown, complaint = asking.communicate()
+    assert asking.returncode == 1 and "no longer holds" in complaint
+    assert "3.9 V -> 4.1 V" in shown
+    for query in "", "?dry_run=1":
+        refused = patch(reviewed, query)
+        assert (refused.status, refused.error["code"]) == (412, "changed")
+    assert len(sim.writes()) == 1
+
+    assert patch(f'"other", W/{daemon.get("/devices/pack/params")["etag"]}').json["written"]
+    assert patch("*").status == 200
+
+
+def test_a_change_that_the_daemon_died_in_is_settled_and_undone(bench):
+    sim, daemon = start(bench, "autobms")
+    sim.control("button2")
+    daemon.ctl("set", "current_max_a=5")
+
+    # The locked database holds the write back until the board has been silenced.
+    setting = begin(bench, daemon, "set", "cell_max_v=4.4")
+    setting.log.wait("Press button 2")
+    with daemon.stream() as stream, contextlib.closing(sqlite3.connect(daemon.db)) as database:
+        stream.wait("sample")
+        database.execute("BEGIN IMMEDIATE")
+        sim.control("button2")
+        for _ in range(2):
+            stream.wait("sample", lambda sample: sample["config_mode"])
+        sim.control("fault silence on")
+        assert len(sim.writes()) == 1
+    sim.out.wait("4400")
+    daemon.kill()
+    assert setting.finish() == 4
+    assert "the board may have been written" in setting.log.seen[-1]
+
+    sim.control("fault silence off")
+    daemon.start()
+    event = daemon.wait_event(lambda event: event["kind"] == "params" and
+                              event["details"]["changes"][0]["read_back"] == 4.4)
+    assert event["details"]["outcome"] == "applied" and "daemon stopped" in event["message"]
+    sim.control("button2")
+    daemon.ctl("set", "--undo")
+    assert daemon.ctl_json("get", "cell_max_v", "current_max_a") == {
+        "cell_max_v": 4.2, "current_max_a": 5}
+
+
+def test_a_jbd_with_a_password_is_refused_for_that_one_reason(bench):
+    sim = bench.sim("jbd", password="yes")
+    daemon = bench.daemon({"pack": sim.device()})
+    daemon.wait_state("pack")
+    for arguments in ["set", "cell_max_v=3.6"], ["get", "--params"]:
+        [line] = daemon.ctl(*arguments, status=1).stderr.splitlines()
+        assert "password" in line
+    assert "password" in daemon.get("/devices/pack/params?passive=1")["reason"]
 
 
 def test_start_is_sent_only_when_asked_for(bench):

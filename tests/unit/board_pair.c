@@ -111,6 +111,10 @@ static void run_transaction(struct pair *pair)
     pair->params_seen = bench->params_count;
     pair->done_seen = bench->done_count;
     transaction_step(&pair->transaction, bench->now);
+    if (pair->transaction.phase == TRANSACTION_RECORDING) {
+        transaction_recorded(&pair->transaction);
+        transaction_step(&pair->transaction, bench->now);
+    }
 }
 
 static void run_board(struct pair *pair)
@@ -244,11 +248,12 @@ struct param_set change_of(const struct param_table *table, const char *values)
 void pair_begin(struct pair *pair, const char *values, int64_t wait)
 {
     struct bench *bench = pair->bench;
-    struct param_set change = change_of(driver_params(&bench->instance), values);
+    struct change_request request = {change_of(driver_params(&bench->instance), values), wait};
 
     pair->params_seen = bench->params_count;
     pair->done_seen = bench->done_count;
-    transaction_begin(&pair->transaction, &bench->instance, &change, wait, bench->now);
+    param_set_clear(&pair->unsaved);
+    transaction_begin(&pair->transaction, &bench->instance, &request, &pair->unsaved, bench->now);
 }
 
 bool pair_finish(struct pair *pair)

@@ -28,6 +28,7 @@ struct pair {
     int64_t board_deadline;
     struct buffer bytes, frames; /* on their way to the driver */
     size_t params_seen, done_seen;
+    struct param_set unsaved;
 };
 
 /* Both take "key=value;key=value". The board's cells are free of noise. */

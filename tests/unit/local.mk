@@ -44,6 +44,7 @@ check_PROGRAMS += \
 	tests/unit/test_damage \
 	tests/unit/test_migration \
 	tests/unit/test_wal \
+	tests/unit/test_writes \
 	tests/unit/test_svg_plot \
 	tests/unit/test_text_driver \
 	tests/unit/test_transaction
@@ -62,6 +63,7 @@ test_support += \
 tests_unit_test_migration_SOURCES = tests/unit/test_migration.c tests/unit/faulty_disk.c
 tests_unit_test_notify_SOURCES = tests/unit/test_notify.c daemon/outputs/notify/incidents.c \
 	daemon/outputs/notify/message.c daemon/outputs/notify/outbox.c daemon/outputs/notify/trouble.c
+tests_unit_test_writes_SOURCES = tests/unit/test_writes.c tests/unit/faulty_disk.c
 tests_unit_test_store_faults_SOURCES = tests/unit/test_store_faults.c tests/unit/faulty_disk.c
 EXTRA_DIST += $(call in_tree,tests/data/*.db tests/data/*.gz tests/data/releases/*.txt tests/drivers/*.ini)
 

@@ -98,20 +98,48 @@ void runtime_start(struct runtime_bench *bench, const char *config)
     registry_recall(&bench->registry, bench->db_path);
 }
 
-void runtime_stop(struct runtime_bench *bench)
+bool runtime_try_stop(struct runtime_bench *bench)
 {
+    struct error ignored;
+
     registry_abort_jobs(&bench->registry, "the daemon is stopping");
     registry_close(&bench->registry);
     buses_close(&bench->buses);
-    must_close(bench->services.recorder);
+
+    bool stored = recorder_close(bench->services.recorder, &ignored);
     event_log_close(&bench->log);
     saved_state_close(bench->services.state);
     bench->running = false;
+    return stored;
+}
+
+void runtime_stop(struct runtime_bench *bench)
+{
+    assert_true(runtime_try_stop(bench));
+}
+
+/* Lets the disk finish for each job that waits for it. False if no job runs. */
+static bool serve_jobs(const struct runtime_bench *bench)
+{
+    bool any = false;
+    struct error ignored;
+
+    for (size_t i = 0; bench->running && i < bench->registry.count; i++) {
+        const struct board *board = board_of(bench->registry.devices[i]->source);
+        const struct job *job = board ? board->job : NULL;
+
+        any |= job != NULL;
+        if (job && job->disk.ticket != 0)
+            recorder_flush_events(bench->services.recorder, &ignored);
+    }
+    return any;
 }
 
 /* The recorder works in real time, so it is let to catch up before its backlog could fill. */
 void runtime_wait(struct runtime_bench *bench, int64_t ms)
 {
+    for (; ms > 0 && serve_jobs(bench); ms--)
+        simulated_clock_wait(&bench->time, 1);
     for (; ms > HOUR; ms -= HOUR) {
         simulated_clock_wait(&bench->time, HOUR);
         if (bench->running)

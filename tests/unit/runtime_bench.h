@@ -36,6 +36,7 @@ struct emulated_board *runtime_add_board(struct runtime_bench *bench, const char
 void runtime_start(struct runtime_bench *bench, const char *config);
 struct registry_changes runtime_reload(struct runtime_bench *bench, const char *config);
 void runtime_stop(struct runtime_bench *bench);
+bool runtime_try_stop(struct runtime_bench *bench); /* false if the disk did not take it all */
 
 void runtime_wait(struct runtime_bench *bench, int64_t ms);
 

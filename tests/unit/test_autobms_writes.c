@@ -73,6 +73,51 @@ static void sends_nothing_if_the_button_is_never_pressed(void **state UNUSED)
     pair_close(pair);
 }
 
+enum {
+    OUTPUT_ELEMENT = 20, /* in the order "gui" */
+    MODE_ELEMENT = 45,
+};
+
+/* Turns element `*context` of one frame from 0 to 1. */
+static void flip_once(struct pair *pair, struct buffer *frame, size_t number UNUSED)
+{
+    char *at = frame->data;
+
+    for (size_t element = 1; element < *(size_t *)pair->context; element++)
+        at += strcspn(at, ",") + 1;
+    assert_int_equal(*at, '0');
+    *at = '1';
+    pair->spoil = NULL;
+}
+
+static void one_frame_does_not_make_the_board_ready(void **state UNUSED)
+{
+    struct pair *pair = open_board("");
+
+    pair_begin(pair, "cell_max_v=4.15", MINUTE);
+    pair_wait(pair, 5 * SECOND);
+    pair->context = &(size_t){MODE_ELEMENT};
+    pair->spoil = flip_once;
+    assert_false(pair_finish(pair));
+    assert_null(pair->spoil);
+    assert_int_equal(pair->transaction.error.kind, ERROR_BUSY);
+    assert_int_equal(pair->writes.length, 0);
+    pair_close(pair);
+}
+
+static void one_frame_does_not_confirm_a_start(void **state UNUSED)
+{
+    struct pair *pair = open_board("order=gui");
+
+    pair_hold(pair, "temp1_c", "65");
+    pair_wait(pair, 3 * SECOND);
+    pair->context = &(size_t){OUTPUT_ELEMENT};
+    pair->spoil = flip_once;
+    assert_false(start(pair));
+    assert_null(pair->spoil);
+    pair_close(pair);
+}
+
 static void writes_counts_as_the_board_reports_them(void **state UNUSED)
 {
     struct pair *pair = open_board("scaled_counts=yes");
@@ -295,6 +340,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(waits_for_button_2_and_then_writes_one_line),
         cmocka_unit_test(sends_nothing_if_the_button_is_never_pressed),
+        cmocka_unit_test(one_frame_does_not_make_the_board_ready),
+        cmocka_unit_test(one_frame_does_not_confirm_a_start),
         cmocka_unit_test(writes_counts_as_the_board_reports_them),
         cmocka_unit_test(each_range_and_rule_refuses),
         cmocka_unit_test(reports_an_ignored_write),

@@ -244,6 +244,8 @@ static void a_password_is_named_as_the_cause(void **state UNUSED)
     assert_false(change(pair, "cell_max_v=3.6"));
     assert_false(pair->transaction.sent);
     assert_contains(pair->bench->notices.data, "password");
+    assert_contains(pair->transaction.error.message, "password");
+    assert_int_equal(pair->transaction.violations.count, 0);
     pair_close(pair);
 }
 

@@ -39,12 +39,13 @@ enum mishap {
 
 struct board {
     struct transaction transaction;
-    struct param_set holds, stale;
+    struct param_set holds, stale, unsaved;
     int64_t now;
     enum write_gate gate;
     enum mishap mishap;
     size_t mishap_at, write_count; /* writes count from 1 */
-    bool silent, slow, was_ever_invalid;
+    size_t records;
+    bool silent, slow, slow_disk, was_ever_invalid;
     char writes[256];
     size_t writes_length;
 };
@@ -122,17 +123,33 @@ static void make_board(const char *values, enum mishap mishap, size_t at)
     board = (struct board){.holds = change_of(&table, values), .mishap = mishap, .mishap_at = at};
 }
 
+static void begin_request(const struct change_request *request)
+{
+    param_set_clear(&board.unsaved);
+    transaction_begin(&board.transaction, &instance, request, &board.unsaved, board.now);
+}
+
+static int64_t step(void)
+{
+    int64_t next = transaction_step(&board.transaction, board.now);
+
+    while (board.transaction.phase == TRANSACTION_RECORDING && !board.slow_disk) {
+        board.records++;
+        transaction_recorded(&board.transaction);
+        next = transaction_step(&board.transaction, board.now);
+    }
+    return next;
+}
+
 static void begin(const char *values)
 {
-    struct param_set change = change_of(&table, values);
-
-    transaction_begin(&board.transaction, &instance, &change, MINUTE, board.now);
-    transaction_step(&board.transaction, board.now);
+    begin_request(&(struct change_request){change_of(&table, values), MINUTE});
+    step();
 }
 
 static bool finish(void)
 {
-    for (int64_t next; (next = transaction_step(&board.transaction, board.now)) != NEVER;) {
+    for (int64_t next; (next = step()) != NEVER;) {
         assert_true(next > board.now);
         board.now = next;
     }
@@ -288,17 +305,75 @@ static void validates_again_if_the_values_change_while_it_waits(void **state UNU
     assert_string_equal(board.writes, "");
 }
 
+static void writes_nothing_until_the_intent_is_recorded(void **state UNUSED)
+{
+    make_board(low_set, MISHAP_NONE, 0);
+    board.slow_disk = true;
+    begin("high=8");
+    assert_int_equal(board.transaction.phase, TRANSACTION_RECORDING);
+    assert_string_equal(board.writes, "");
+
+    /* Meanwhile the record has become wrong, and then the board is no longer ready. */
+    board.holds.values[HIGH] = MICRO(5);
+    read_params(&board, board.now);
+    transaction_recorded(&board.transaction);
+    step();
+    assert_int_equal(board.transaction.phase, TRANSACTION_RECORDING);
+    assert_int_equal(board.transaction.before.values[HIGH], MICRO(5));
+    board.gate = GATE_WAITING;
+    transaction_recorded(&board.transaction);
+    assert_false(finish());
+    assert_string_equal(board.writes, "");
+}
+
+static void has_the_way_back_recorded_too(void **state UNUSED)
+{
+    make_board(low_set, MISHAP_IGNORED, 2);
+    assert_false(set(high_set));
+    assert_int_equal(board.records, 2);
+}
+
+static void refuses_a_change_to_values_other_than_those_reviewed(void **state UNUSED)
+{
+    struct change_request request = {change_of(&table, "high=8"), MINUTE, true};
+
+    make_board(low_set, MISHAP_NONE, 0);
+    snprintf(request.reviewed, sizeof request.reviewed, "\"0\", \"%s\"",
+             param_set_tag(&table, &board.holds).text);
+    board.gate = GATE_WAITING;
+    begin_request(&request);
+    step();
+    board.holds.values[FREE] = MICRO(7);
+    board.gate = GATE_OPEN;
+    read_params(&board, board.now);
+    assert_false(finish());
+    assert_int_equal(board.transaction.error.kind, ERROR_CHANGED);
+    assert_string_equal(board.writes, "");
+
+    board.holds.values[FREE] = 0;
+    begin_request(&request);
+    assert_true(finish());
+}
+
+static void does_not_trust_an_old_value_that_a_slow_board_gave(void **state UNUSED)
+{
+    make_board(low_set, MISHAP_SLOW, 1);
+    begin("high=8");
+    transaction_abort(&board.transaction, ERROR_UNREACHABLE, "the link went down");
+    assert_int_equal(board.transaction.held.values[HIGH], PARAM_NONE);
+}
+
 static void an_abort_says_whether_anything_was_sent(void **state UNUSED)
 {
     make_board(low_set, MISHAP_SILENCE, 1);
     board.gate = GATE_WAITING;
     begin("high=8");
-    transaction_abort(&board.transaction, "the link went down");
+    transaction_abort(&board.transaction, ERROR_UNREACHABLE, "the link went down");
     assert_string_equal(board.transaction.error.message, "the link went down, so nothing was sent");
 
     board.gate = GATE_OPEN;
     begin("high=8");
-    transaction_abort(&board.transaction, "the link went down");
+    transaction_abort(&board.transaction, ERROR_UNREACHABLE, "the link went down");
     assert_contains(board.transaction.error.message, "unconfirmed");
 }
 
@@ -320,7 +395,7 @@ static void the_board_never_holds_a_set_that_breaks_a_rule(void **state UNUSED)
         board.mishap = (enum mishap)random_between(&random, MISHAP_NONE, MISHAP_TAKEN_UNANSWERED);
         board.mishap_at = (size_t)random_between(&random, 1, 4);
         board.write_count = board.writes_length = 0;
-        transaction_begin(&board.transaction, &instance, &change, 0, board.now);
+        begin_request(&(struct change_request){change});
 
         bool succeeded = finish();
         if (board.was_ever_invalid || (!is_valid(&wanted) && board.write_count > 0) ||
@@ -348,6 +423,10 @@ int main(void)
         cmocka_unit_test(sends_nothing_to_a_board_that_it_cannot_read),
         cmocka_unit_test(waits_as_long_as_it_was_told_to),
         cmocka_unit_test(validates_again_if_the_values_change_while_it_waits),
+        cmocka_unit_test(writes_nothing_until_the_intent_is_recorded),
+        cmocka_unit_test(has_the_way_back_recorded_too),
+        cmocka_unit_test(refuses_a_change_to_values_other_than_those_reviewed),
+        cmocka_unit_test(does_not_trust_an_old_value_that_a_slow_board_gave),
         cmocka_unit_test(an_abort_says_whether_anything_was_sent),
         cmocka_unit_test(the_board_never_holds_a_set_that_breaks_a_rule),
     };

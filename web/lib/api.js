@@ -8,7 +8,8 @@ export class ApiError extends Error {
     /**
      * @param {number} status 0 if no answer came
      * @param {string} message
-     * @param {{changes?: Change[], violations?: Violation[]}} details
+     * @param {{changes?: Change[], violations?: Violation[], values?: Record<string, number>,
+     *          written?: boolean}} details
      */
     constructor(status, message, details = {}) {
         super(message);
@@ -60,28 +61,32 @@ export const devicePath = (name, ...rest) =>
  * @typedef {object} Options
  * @property {string} [method]
  * @property {Query} [query]
- * @property {object} [body]
+ * @property {object} [body] sent as JSON, or as plain text if it is a file
+ * @property {string} [ifMatch]
  * @property {AbortSignal} [signal]
  * @property {string | null} [token] in place of the saved one
  */
 
-/** @type {<T>(step: Promise<T>) => Promise<T>} */
-const answered = step => step.catch(() => {
-    throw new ApiError(0, 'The daemon does not answer.');
+/** @type {<T>(step: Promise<T>, method?: string) => Promise<T>} */
+const answered = (step, method) => step.catch(() => {
+    const doubt = method === 'POST' ? ' It may have acted on the request all the same.' : '';
+    throw new ApiError(0, `The daemon does not answer.${doubt}`);
 });
 
 /** @type {(path: string, options: Options) => Promise<Response>} */
-async function send(path, {method, query = {}, body, signal, token = savedToken()}) {
+async function send(path, {method, query = {}, body, ifMatch, signal, token = savedToken()}) {
+    const isFile = body instanceof Blob;
     const response = await answered(fetch(`api/v1/${path}${queryText(query)}`, {
         method,
         signal,
         cache: 'no-store',
-        body: body && JSON.stringify(body),
+        body: isFile ? body : body && JSON.stringify(body),
         headers: {
             ...token && {'Authorization': `Bearer ${token}`},
-            ...body && {'Content-Type': 'application/json'},
+            ...body && {'Content-Type': isFile ? 'text/plain' : 'application/json'},
+            ...ifMatch && {'If-Match': ifMatch},
         },
-    }));
+    }), method);
     if (response.ok)
         return response;
 

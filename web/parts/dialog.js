@@ -5,11 +5,11 @@ import {h} from '../lib/dom.js';
 import {capitalised} from '../lib/format.js';
 import {button, callout} from './widgets.js';
 
-const TOAST_MS = {ok: 4000, critical: 10_000};
+const TOAST_MS = {ok: 4000, warning: 10_000, critical: 10_000};
 
 export const toasts = h('div', {class: 'toasts', role: 'status'});
 
-/** @type {(tone: 'ok' | 'critical', text: string) => void} */
+/** @type {(tone: keyof TOAST_MS, text: string) => void} */
 export function toast(tone, text) {
     const message = callout(tone, text);
     toasts.append(message);
@@ -31,6 +31,19 @@ export function openDialog(title, ...content) {
     document.body.append(dialog);
     dialog.showModal();
     return dialog;
+}
+
+/**
+ * Keeps Esc and a phone's Back button from closing a dialog while `held()` is true. Browsers let a
+ * page refuse only the first `cancel`, so the key is stopped before it becomes one.
+ * @type {(dialog: HTMLDialogElement, signal: AbortSignal, held: () => boolean) => void}
+ */
+export function holdOpen(dialog, signal, held) {
+    document.addEventListener('keydown', event => {
+        if (event.key === 'Escape' && held())
+            event.preventDefault();
+    }, {signal});
+    dialog.addEventListener('cancel', event => held() && event.preventDefault());
 }
 
 /**

@@ -11,6 +11,8 @@ import {card, textInput} from './widgets.js';
  * @typedef {object} Verdict
  * @property {Change[]} changes
  * @property {Violation[]} violations
+ * @property {Record<string, number>} values all that were typed, as it has read them
+ * @property {string} [etag] of the board's values that it went by
  */
 
 /** Its fields are made once, so that nothing but the user and `fill` changes them. */
@@ -68,7 +70,7 @@ export class ParamForm {
 
     /**
      * Replaces all that is typed.
-     * @param {[name: string, value: Value][]} values
+     * @param {[name: string, value: Value | string][]} values
      */
     fill(values) {
         const byName = new Map(values);
@@ -79,9 +81,10 @@ export class ParamForm {
 
     /**
      * @param {Param[]} params
+     * @param {string[]} unsaved
      * @param {Verdict | null} verdict
      */
-    show(params, verdict) {
+    show(params, unsaved, verdict) {
         for (const {name, value, unit} of params) {
             const fields = this.#rows.get(name);
             if (!fields)
@@ -95,7 +98,8 @@ export class ParamForm {
 
             fields.row.className = classes('param', changed && 'changed');
             fields.input.setAttribute('aria-invalid', String(broken.length > 0));
-            patch(fields.held, quantity(value, unit));
+            patch(fields.held, quantity(value, unit),
+                  unsaved.includes(name) && h('p', 'tinted warning', 'unsaved'));
             patch(fields.problems, told.map(({message}) =>
                 h('p', 'tinted critical', icon('critical'), capitalised(message))));
         }

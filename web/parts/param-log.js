@@ -3,19 +3,23 @@
 import {h} from '../lib/dom.js';
 import {capitalised, dateTime, quantity} from '../lib/format.js';
 import {latestEvents} from './event-table.js';
+import {readBack} from './param-write.js';
 import {badge, button, card, table} from './widgets.js';
 
 const MOST_SHOWN = 20;
 
 /** @type {Record<string, 'ok' | Severity>} */
-const TONES = {applied: 'ok', failed: 'critical', unconfirmed: 'warning'};
+const TONES = {applied: 'ok', failed: 'critical', partial: 'critical', unsaved: 'warning',
+               unconfirmed: 'warning'};
 
 /** @type {(event: LogEvent) => Child} */
-const changeLines = ({details, message}) => [
-    details?.changes?.map(({name, old, new: wanted, unit}) =>
-        h('p', '', h('code', '', name), ` ${quantity(old, unit)} → `,
-          h('strong', '', quantity(wanted, unit)))),
-    details?.outcome !== 'applied' && h('p', 'note', capitalised(message)),
+const changeLines = ({details, message, severity}) => [
+    details?.changes?.map(change => [
+        h('p', '', h('code', '', change.name), ` ${quantity(change.old, change.unit)} → `,
+          h('strong', '', quantity(change.new, change.unit))),
+        details.outcome !== 'applied' && h('p', '', 'Read back: ', readBack(change)),
+    ]),
+    severity !== 'info' && h('p', 'note', capitalised(details?.cause ?? message)),
 ];
 
 /**

@@ -6,8 +6,10 @@ import {h, patch, svg} from '../lib/dom.js';
 import {capitalised, counted, quantity} from '../lib/format.js';
 import {icon} from '../lib/icons.js';
 import {every} from '../lib/tasks.js';
-import {openDialog} from './dialog.js';
+import {holdOpen, openDialog, toast} from './dialog.js';
 import {button, callout, table} from './widgets.js';
+
+/** @typedef {import('./param-form.js').Verdict} Verdict */
 
 const WAIT_S = 60;
 
@@ -20,16 +22,18 @@ const PHASES = {
 };
 
 /** @type {(change: Change) => Child} */
-function readBack({new: wanted, read_back: found, unit}) {
+export function readBack({new: wanted, read_back: found, unit, unsaved}) {
     if (found == null)
-        return h('span', 'note', 'Not read');
+        return h('span', 'tinted warning', icon('warning'), ' unknown');
+    if (unsaved)
+        return h('span', 'tinted warning', icon('warning'), ` ${quantity(found, unit)}, unsaved`);
     return found === wanted
         ? h('span', 'tinted ok', icon('ok'), ' ', quantity(found, unit))
         : h('span', 'tinted critical', icon('critical'), ' ', quantity(found, unit));
 }
 
-/** @type {(changes: Change[], params: Param[], ended: boolean) => HTMLElement} */
-function difference(changes, params, ended) {
+/** @type {(changes: Change[], params: Param[], sent: boolean) => HTMLElement} */
+function difference(changes, params, sent) {
     const label = (/** @type {Change} */ {name}) =>
         [params.find(param => param.name === name)?.label, h('p', 'note', name)];
 
@@ -38,7 +42,7 @@ function difference(changes, params, ended) {
         {title: 'Old', look: 'whole end', cell: change => quantity(change.old, change.unit)},
         {title: 'New', look: 'whole end',
          cell: change => h('strong', '', quantity(change.new, change.unit))},
-        ...ended ? [{title: 'Read back', look: 'whole end', cell: readBack}] : [],
+        ...sent ? [{title: 'Read back', look: 'whole end', cell: readBack}] : [],
     ], changes, ({name}) => name);
 }
 
@@ -67,26 +71,42 @@ function progressView({phase, message}, deadline) {
     ];
 }
 
+/** @type {(error: import('../lib/api.js').ApiError) => Child} */
+function failureView({status, message, details: {changes = [], written}}) {
+    if (status === 412) {
+        return callout('warning', 'The board has changed since you reviewed this',
+                       'Nothing was sent. Close this, and review the change again.');
+    }
+    // An answer that is not the daemon's own, such as a proxy's, says nothing of the board.
+    if (written === undefined && (status === 0 || status >= 500 && status !== 503)) {
+        return callout('warning', 'The outcome is unknown',
+                       'The connection broke, and the board may have been written. Past changes ' +
+                       'will show what it holds.');
+    }
+    if (written && changes.some(change => change.read_back !== change.old))
+        return callout('critical', 'The change did not finish', capitalised(message));
+    return callout('critical', 'The change failed', capitalised(message));
+}
+
 /**
  * Never rejects: a failure is an outcome too.
- * @type {(name: string, changes: Change[], signal: AbortSignal) =>
- *        Promise<{ok: boolean, message: Child, changes: Change[]}>}
+ * @type {(name: string, verdict: Verdict, signal: AbortSignal) =>
+ *        Promise<{ok: boolean, sent: boolean, message: Child, changes: Change[]}>}
  */
-async function send(name, changes, signal) {
+async function send(name, {changes, etag}, signal) {
     // Exactly what was confirmed, rather than what was typed.
     const body = Object.fromEntries(changes.map(change => [change.name, change.new]));
 
     try {
         const answer = await request(devicePath(name, 'params'),
-                                     {method: 'PATCH', query: {wait: WAIT_S}, body, signal});
-        return {ok: true, changes: answer.changes, message: callout('ok', answer.written
-            ? 'Written, and confirmed by reading back' : 'The board already holds these values')};
-    } catch (error) {
-        const {status, message, details} = apiError(error);
-        return {ok: false, changes: details.changes ?? changes, message: status === 0
-            ? callout('warning', 'The outcome is unknown',
-                      'The connection broke. Check the values on the board and the past changes.')
-            : callout('critical', 'The change failed', capitalised(message))};
+            {method: 'PATCH', query: {wait: WAIT_S}, body, ifMatch: etag, signal});
+        const title = answer.written
+            ? 'Written, and confirmed by reading back' : 'The board already holds these values';
+        return {ok: true, sent: true, changes: answer.changes, message: callout('ok', title)};
+    } catch (caught) {
+        const error = apiError(caught);
+        return {ok: false, sent: error.details.written ?? error.status === 0,
+                changes: error.details.changes ?? changes, message: failureView(error)};
     }
 }
 
@@ -94,11 +114,12 @@ async function send(name, changes, signal) {
  * Resolves to whether the board now holds the values.
  *
  * @param {string} name
- * @param {Change[]} changes
+ * @param {Verdict} verdict
  * @param {Params} board
  * @returns {Promise<boolean>}
  */
-export function reviewAndWrite(name, changes, board) {
+export function reviewAndWrite(name, verdict, board) {
+    const {changes} = verdict;
     const content = h('div', 'stack');
     const dialog = openDialog(`Change ${counted(changes.length, 'parameter')} of ${name}`, content);
     const life = new AbortController();
@@ -131,11 +152,11 @@ export function reviewAndWrite(name, changes, board) {
         step(h('footer', '', button('Cancel', close)));
         drawProgress();
 
-        const outcome = await send(name, changes, life.signal);
+        const outcome = await send(name, verdict, life.signal);
         progress = null;
         written = outcome.ok;
         step(h('div', {role: 'alert'}, outcome.message),
-             difference(outcome.changes, board.params, true),
+             difference(outcome.changes, board.params, outcome.sent),
              h('footer', '', button('Close', close, {look: 'primary'})));
     }
 
@@ -147,7 +168,7 @@ export function reviewAndWrite(name, changes, board) {
         drawProgress();
     });
     every(250, life.signal, drawProgress);
-    dialog.addEventListener('cancel', event => isCommitted() && event.preventDefault());
+    holdOpen(dialog, life.signal, () => progress !== null);
 
     step(difference(changes, board.params, false),
          board.write_state === 'waiting' &&
@@ -155,6 +176,9 @@ export function reviewAndWrite(name, changes, board) {
          h('footer', '', button('Cancel', close),
            button('Write to the board', write, {look: 'primary'})));
     return new Promise(resolve => dialog.addEventListener('close', () => {
+        // The write may have begun since the last word of it came.
+        if (progress)
+            toast('warning', 'Cancelled, unless the write had begun. Past changes will show that.');
         life.abort();
         resolve(written);
     }));

@@ -9,12 +9,24 @@ import {button, callout, card, facts, failure, field, form, textInput} from './w
 const WARNING = 'This bypasses validation, can make the battery unsafe, and is recorded.';
 const [STANDARD_ID_MAX, EXTENDED_ID_MAX] = [0x7FF, 0x1FFFFFFF];
 
-/** @type {(input: HTMLInputElement, what: string, most: number) => number} */
-function hexNumber(input, what, most) {
-    const text = input.value.trim().replace(/^0x|h$/gi, '');
+/** @type {(typed: string, what: string, most: number) => number} */
+function hexNumber(typed, what, most) {
+    const text = typed.trim().replace(/^0x|h$/gi, '');
     if (!/^[\da-f]+$/i.test(text) || parseInt(text, 16) > most)
         throw new ApiError(400, `${what} has to be hexadecimal, from 0 to ${hex(most, 1)}.`);
     return parseInt(text, 16);
+}
+
+/**
+ * As bmsctl and the profiles write it: 2006:11 is sub-index eleven, and 2006:0x11 seventeen.
+ * @type {(index: string, sub: string) => {index: number, sub: number}}
+ */
+function objectOf(index, sub) {
+    const [, first, second = sub] = /^([^:]*)(?::(.*))?$/.exec(index) ?? [];
+
+    if (!/^(\d+|0x[\da-f]+)$/i.test(second.trim()) || Number(second) > 255)
+        throw new ApiError(400, 'The sub-index has to be decimal, from 0 to 255.');
+    return {index: hexNumber(first, 'The index', 0xFFFF), sub: Number(second)};
 }
 
 /** @type {(input: HTMLInputElement) => string} */
@@ -63,15 +75,20 @@ export function sdoCard(name) {
     const data = textInput({name: 'data', placeholder: '2A 00 00 00', size: 12});
     const result = h('div', {role: 'status'});
 
-    const object = () => ({index: hexNumber(index, 'The index', 0xFFFF),
-                           sub: hexNumber(sub, 'The sub-index', 0xFF)});
+    function object() {
+        const named = objectOf(index.value, sub.value);
+
+        [index.value, sub.value] = [hex(named.index, 4), String(named.sub)];
+        return named;
+    }
+
     const send = (/** @type {object} */ body) =>
         request(devicePath(name, 'sdo'), {method: 'POST', body});
 
     const read = showing(result, async () => interpretations((await send(object())).data));
     const write = showing(result, async () => {
         const body = {...object(), data: hexBytes(data)};
-        const place = `${hex(body.index, 4)}:${hex(body.sub, 2)}`;
+        const place = `${hex(body.index, 4)}:${body.sub}`;
 
         if (body.data === '')
             throw new ApiError(400, 'There is no data to write.');
@@ -80,7 +97,7 @@ export function sdoCard(name) {
         await send(body);
         return callout('ok', `Sent to ${place}`, 'Read the object to see what the board holds.');
     });
-    return card('SDO', h('p', 'note', 'Hexadecimal, with the data in wire order'),
+    return card('SDO', h('p', 'note', 'Hexadecimal index, decimal sub-index, data in wire order'),
         form(read, 'toolbar', field('Index', index), field('Sub-index', sub),
              h('button', 'button', 'Read'), field('Data', data), button('Write…', write)),
         result);
@@ -95,7 +112,7 @@ export function canCard(name) {
 
     const send = showing(result, async () => {
         const body = {
-            id: hexNumber(id, 'The ID', extended.checked ? EXTENDED_ID_MAX : STANDARD_ID_MAX),
+            id: hexNumber(id.value, 'The ID', extended.checked ? EXTENDED_ID_MAX : STANDARD_ID_MAX),
             extended: extended.checked,
             data: hexBytes(data),
         };

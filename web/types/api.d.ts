@@ -88,7 +88,7 @@ interface LogEvent {
     end: string | null;
     acknowledged: string | null;
     acknowledged_by: string | null;
-    details: {outcome?: string, changes?: Change[], count?: number} | null;
+    details: {outcome?: string, cause?: string | null, changes?: Change[], count?: number} | null;
 }
 
 interface Param {
@@ -110,6 +110,7 @@ interface Params {
     age_s: number | null;
     last_read: {time: string, age_s: number | null} | null;
     read_on_request: boolean;
+    unsaved: string[];
     params: Param[];
     rules: {id: string, expression: string, why: string}[];
 }
@@ -120,6 +121,7 @@ interface Change {
     old: number | null;
     new: number;
     read_back?: number | null;
+    unsaved?: boolean;
 }
 
 interface Violation {

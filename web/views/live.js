@@ -93,7 +93,11 @@ async function runCommand(device, {name, summary}) {
     if (await obtainRole('operator') &&
         await confirmed(`Send “${name}” to ${device.name}?`, capitalised(summary), 'Send')) {
         await reported(request(devicePath(device.name, 'commands', name), {method: 'POST'})
-            .then(() => toast('ok', `“${name}” was sent to ${device.name}.`)));
+            .then(({unrecorded}) => {
+                toast('ok', `“${name}” was sent to ${device.name}.`);
+                if (unrecorded)
+                    toast('warning', `It is not in the event log: ${unrecorded}.`);
+            }));
     }
 }
 

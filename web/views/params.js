@@ -1,10 +1,10 @@
 // Editing a board's parameters. Every judgement is the daemon's: the page asks for a dry run.
 
-import {apiError, devicePath, request} from '../lib/api.js';
+import {ApiError, apiError, devicePath, request} from '../lib/api.js';
 import {isLive, on, redraw, watchDevice} from '../lib/daemon.js';
 import {h, patch, saveFile} from '../lib/dom.js';
 import {capitalised, counted, duration} from '../lib/format.js';
-import {paramFile, readParamFile} from '../lib/param-file.js';
+import {paramFile} from '../lib/param-file.js';
 import {coalesced, every, latestOnly} from '../lib/tasks.js';
 import {reported, toast} from '../parts/dialog.js';
 import {ParamForm} from '../parts/param-form.js';
@@ -17,6 +17,16 @@ import {badge, button, callout, failure, form} from '../parts/widgets.js';
 
 const REFRESH_MS = 2000;
 const TYPING_MS = 250;
+const FILE_BYTES_MAX = 64 * 1024;
+
+/** @type {Verdict} */
+const NO_VERDICT = {changes: [], violations: [], values: {}};
+
+/**
+ * What is typed for each device, so that a look at another view does not lose it.
+ * @type {Map<string, Record<string, string>>}
+ */
+const drafts = new Map();
 
 /**
  * Rejects if the values could not even be judged.
@@ -27,14 +37,14 @@ const TYPING_MS = 250;
  */
 async function dryRun(name, body, signal) {
     try {
-        const {changes} = await request(devicePath(name, 'params'),
-                                        {method: 'PATCH', query: {dry_run: 1}, body, signal});
-        return {changes, violations: []};
+        const {changes, values, etag} = await request(
+            devicePath(name, 'params'), {method: 'PATCH', query: {dry_run: 1}, body, signal});
+        return {changes, violations: [], values, etag};
     } catch (error) {
-        const {changes = [], violations} = apiError(error).details;
+        const {changes = [], violations, values = {}} = apiError(error).details;
         if (!violations)
             throw error;
-        return {changes, violations};
+        return {changes, violations, values};
     }
 }
 
@@ -43,10 +53,13 @@ async function dryRun(name, body, signal) {
  * @type {(error: unknown, names: string[]) => Verdict}
  */
 function refusal(error, names) {
-    const {message} = apiError(error);
+    const {status, message: cause} = apiError(error);
+    // Its "nothing was sent" is of the dry run, and would be taken for news of the last write.
+    const message = status === 503
+        ? 'The board cannot be read now, so these values are not checked.' : cause;
     const named = names.filter(name => message.split(/\W+/).includes(name));
     const values = Object.fromEntries(named.map(name => [name, null]));
-    return {changes: [], violations: [{rule: 'refused', message, values}]};
+    return {...NO_VERDICT, violations: [{rule: 'refused', message, values}]};
 }
 
 class Editor {
@@ -65,15 +78,17 @@ class Editor {
     /**
      * @param {string} name
      * @param {Params} board
-     * @param {() => void} readAgain
      * @param {AbortSignal} signal
      */
-    constructor(name, board, readAgain, signal) {
+    constructor(name, board, signal) {
         this.name = name;
         this.board = board;
-        this.readAgain = readAgain;
         this.#nextCheck = latestOnly(signal);
-        this.fields = new ParamForm(board.params, this.#checkSoon);
+        this.fields = new ParamForm(board.params, () => {
+            drafts.set(name, this.fields.typed);
+            this.#checkSoon();
+        });
+        this.fields.fill(Object.entries(drafts.get(name) ?? {}));
 
         const restore = (/** @type {Change[]} */ changes) =>
             this.fields.fill(changes.map(change => [change.name, change.old]));
@@ -85,7 +100,8 @@ class Editor {
 
     /** @param {Params} board */
     update(board) {
-        const differs = board.params.some(({value}, at) => value !== this.board.params[at]?.value);
+        const differs = board.params.some(({value}, at) => value !== this.board.params[at]?.value)
+            || board.unsaved.join() !== this.board.unsaved.join();
         this.board = board;
 
         // A dry run reads the board if its values are not known, which must not go on unattended.
@@ -118,8 +134,10 @@ class Editor {
         this.#reviewing = true;
 
         const verdict = await this.#judge();
+        this.#verdict = verdict;
+        redraw();
         if (verdict && this.#allows(verdict) && await obtainRole('operator') &&
-            await reviewAndWrite(this.name, verdict.changes, this.board))
+            await reviewAndWrite(this.name, verdict, this.board))
             this.fields.fill([]);
         this.#reviewing = false;
     }
@@ -130,27 +148,54 @@ class Editor {
             this.board.write_state !== 'unavailable';
     }
 
-    /** @param {File} file */
+    /**
+     * All of the file is filled in, since a value that is the same now may differ by the review.
+     * @param {File} file
+     */
     async #load(file) {
-        const {changes} = await dryRun(this.name, await readParamFile(file));
-        this.fields.fill(changes.map(change => [change.name, change.new]));
+        if (file.size > FILE_BYTES_MAX)
+            throw new ApiError(413, `${file.name} is over 64 KiB, so it is no set of parameters.`);
+
+        const {changes, values} = await dryRun(this.name, file);
+        if (Object.keys(values).length === 0)
+            throw new ApiError(400, `There are no parameters in ${file.name}.`);
+        this.fields.fill(Object.entries(values));
         if (changes.length === 0)
             toast('ok', `The board already holds the values of ${file.name}.`);
     }
 
-    #fillDefaults() {
-        const differing = this.board.params.filter(param =>
-            !param.read_only && param.default !== null && param.default !== param.value);
-        this.fields.fill(differing.map(param => [param.name, param.default]));
-        if (differing.length === 0)
+    async #fillDefaults() {
+        const preset = this.board.params.filter(each => !each.read_only && each.default !== null);
+        if (preset.length === 0)
+            throw new ApiError(400, 'This board has no defaults.');
+
+        this.fields.fill(preset.map(param => [param.name, param.default]));
+        if ((await dryRun(this.name, this.fields.typed)).changes.length === 0)
             toast('ok', 'The board already holds the defaults.');
     }
 
-    #save() {
-        if (this.board.params.every(({value}) => value === null))
-            toast('critical', 'The board’s values are not known, so there is nothing to save.');
-        else
-            saveFile(`${this.name}-params.ini`, paramFile(this.name, this.board.params));
+    /** Writing an unsaved value again saves it. */
+    async #complete() {
+        const {params, unsaved} = await this.#readAnew();
+
+        this.fields.fill([...params.filter(({name}) => unsaved.includes(name))
+            .map(({name, value}) => /** @type {[string, Value]} */ ([name, value])),
+        ...Object.entries(this.fields.typed)]);
+        await this.#review();
+    }
+
+    /**
+     * Rejects unless the board has just given its values.
+     * @returns {Promise<Params>}
+     */
+    async #readAnew() {
+        const board = await request(devicePath(this.name, 'params'), {query: {fresh: 1}});
+        this.update(board);
+        return board;
+    }
+
+    async #save() {
+        saveFile(`${this.name}-params.ini`, paramFile(this.name, await this.#readAnew()));
     }
 
     #toolbar() {
@@ -163,9 +208,9 @@ class Editor {
         return h('div', 'toolbar spread',
             h('p', 'note', 'Type the new values. Nothing is sent until you have reviewed them.'),
             h('div', 'toolbar',
-              button('Defaults', () => this.#fillDefaults(), {symbol: 'undo'}),
+              button('Defaults', () => reported(this.#fillDefaults()), {symbol: 'undo'}),
               button('Load', () => picker.click(), {symbol: 'upload'}),
-              button('Save', () => this.#save(), {symbol: 'download'}), picker));
+              button('Save', () => reported(this.#save()), {symbol: 'download'}), picker));
     }
 
     /** Says how old the values are, for a board that is not asked for them again and again. */
@@ -178,21 +223,26 @@ class Editor {
         patch(this.#age,
               h('p', 'note', age === null ? `The board’s values are not known.${earlier}`
                   : `Read from the board ${duration(age)} ago.`),
-              button('Read again', this.readAgain));
+              button('Read again', () => reported(this.#readAnew())));
     }
 
     /** @param {Device} device */
     #draw(device) {
-        const {params, write_state: state, reason} = this.board;
-        const {changes, violations} = this.#verdict ?? {changes: [], violations: []};
+        const {params, unsaved, write_state: state, reason} = this.board;
+        const verdict = this.#verdict ?? NO_VERDICT;
+        const {changes, violations} = verdict;
         const general = violations.find(({values}) => Object.keys(values).length === 0);
 
         this.fields.show(isLive(device) ? params : params.map(param => ({...param, value: null})),
-                         this.#verdict);
+                         unsaved, this.#verdict);
         this.#drawAge();
         patch(this.#notice, isLive(device) && state === 'unavailable' &&
               callout('info', 'Parameters cannot be written now',
-                      capitalised(reason ?? '')));
+                      capitalised(reason ?? '')),
+              unsaved.length > 0 && callout(
+                  'warning', `${counted(unsaved.length, 'value')} may be unsaved`,
+                  `A change was cut off. A power cycle may lose ${unsaved.join(', ')}.`,
+                  button('Complete…', () => reported(this.#complete()))));
         this.#bar.hidden = !this.#verdict;
         patch(this.#bar,
             h('p', {role: 'status'}, violations.length > 0
@@ -202,7 +252,7 @@ class Editor {
             button('Discard', () => this.fields.fill([])),
             button('Review…', () => this.#review(),
                    {look: 'primary',
-                    disabled: !isLive(device) || !this.#allows({changes, violations})}));
+                    disabled: !isLive(device) || !this.#allows(verdict)}));
     }
 }
 
@@ -223,7 +273,7 @@ export function paramsView(name, signal) {
             const board = await request(devicePath(name, 'params'),
                                         {query: {passive: asked ? 0 : 1}, signal: mine});
             if (!editor) {
-                editor = new Editor(name, board, () => load(true), signal);
+                editor = new Editor(name, board, signal);
                 view.replaceChildren(editor.element);
             }
             editor.update(board);

@@ -1,10 +1,14 @@
 /* Reading, checking and changing a board's parameters. */
 #include <stdlib.h>
+#include <string.h>
 
 #include "core/memory.h"
+#include "core/utf8.h"
 #include "daemon/http/job_reply.h"
+#include "formats/param_file.h"
 #include "formats/params_json.h"
 #include "formats/text/json.h"
+#include "runtime/job_change.h"
 
 enum {
     WAIT_MAX = HOUR
@@ -15,7 +19,7 @@ struct lookup {
     struct param_reader reader;
     struct request *request;
     struct device *device;
-    struct param_set change;
+    struct change_request change;
     void (*answer)(const struct lookup *lookup);
 };
 
@@ -68,11 +72,25 @@ static json_t *last_read_json(const struct device *device)
                      "values", param_values_json(table_of(device), &cache->kept));
 }
 
+/* It is in the body too, for clients that do not see headers. */
+static void add_etag(const struct lookup *lookup, json_t *json)
+{
+    const struct param_set *values = control_live_params(lookup->device);
+    struct request *request = lookup->request;
+    struct param_set unknown;
+
+    param_set_clear(&unknown);
+    snprintf(request->etag, sizeof request->etag, "\"%s\"",
+             param_set_tag(table_of(lookup->device), values ? values : &unknown).text);
+    json_object_set_new(json, "etag", json_string(request->etag));
+}
+
 static void answer_table(const struct lookup *lookup)
 {
     const struct device *device = lookup->device;
     const struct param_set *values = control_live_params(device);
-    int64_t age = context_now(&device->context) - board_of(device->source)->params.read_at;
+    const struct board *board = board_of(device->source);
+    int64_t age = context_now(&device->context) - board->params.read_at;
     struct error reason = {0};
     const char *state = write_state(device, &reason);
     json_t *json = json_pack(
@@ -82,40 +100,45 @@ static void answer_table(const struct lookup *lookup)
         "read_on_request", device->config->board.driver->reading_params_writes);
 
     json_object_update_new(json, param_table_json(table_of(device), values));
+    json_object_set_new(
+        json, "unsaved",
+        param_names_json(table_of(device), param_set_known(&board->journal.unsaved)));
+    add_etag(lookup, json);
     reply_json(lookup->request, json);
+}
+
+static void answer_fresh_table(const struct lookup *lookup)
+{
+    struct error error;
+
+    if (control_fresh_params(lookup->device, &error)) {
+        answer_table(lookup);
+        return;
+    }
+    error_prefix(&error, "the parameters of %s cannot be read", lookup->device->name);
+    reply_error(lookup->request, &error, NULL);
 }
 
 static void answer_dry_run(const struct lookup *lookup)
 {
     const struct device *device = lookup->device;
-    const struct param_table *table = table_of(device);
-    const struct param_set *held = control_live_params(device);
+    struct job_target target = board_job_target(board_of(device->source));
     struct error error;
+    const struct param_set *held = control_require_params(device, &error);
+    json_t *json;
 
     if (!held) {
-        if (device->state == DEVICE_ONLINE)
-            error_set(&error, ERROR_UNREACHABLE, "the board did not report its parameters");
-        else
-            device_explain(device, &error);
         error_prefix(&error, "%s cannot be read, so nothing was sent", device->name);
         reply_error(lookup->request, &error, NULL);
         return;
     }
 
-    struct violations *violations = xcalloc(1, sizeof *violations);
-    struct param_set wanted = *held;
-    param_set_merge(&wanted, &lookup->change);
-    json_t *json = json_pack("{ss sb sb so}", "device", device->name, "dry_run", true, "written",
-                             false, "changes", param_changes_json(table, held, &wanted, NULL));
-
-    if (params_validate(table, held, &wanted, violations)) {
+    bool valid = job_change_dry_run(&target, &lookup->change, held, &json, &error);
+    add_etag(lookup, json);
+    if (valid)
         reply_json(lookup->request, json);
-    } else {
-        json_object_set_new(json, "violations", violations_json(table, &wanted, violations));
-        error_set(&error, ERROR_REFUSED, "the set is not valid, so nothing was sent");
+    else
         reply_error(lookup->request, &error, json);
-    }
-    free(violations);
 }
 
 static void on_ready(void *context)
@@ -149,18 +172,25 @@ static bool look_up(const struct lookup *wanted, enum param_reading reading)
 static bool get_params(struct request *request, struct error *error)
 {
     struct device *device = request_device(request, error);
-    bool passive = false;
+    bool passive = false, fresh = false;
 
-    if (!device || !options_switch(&request->query, "passive", &passive, error))
+    if (!device || !options_switch(&request->query, "passive", &passive, error) ||
+        !options_switch(&request->query, "fresh", &fresh, error))
         return false;
+    if (passive && fresh)
+        return fail(error, ERROR_USAGE, "choose either passive or fresh");
     if (!board_of(device->source))
-        return reply_json(request,
-                          json_pack("{ss sb ss ss sn sn sb s[] s[]}", "device", device->name,
-                                    "writable", false, "write_state", "unavailable", "reason",
-                                    "a bank has no parameters", "age_s", "last_read",
-                                    "read_on_request", false, "params", "rules"));
-    return look_up(&(struct lookup){.request = request, .device = device, .answer = answer_table},
-                   passive ? PARAMS_FOR_WATCHING : PARAMS_ON_REQUEST);
+        return reply_json(request, json_pack("{ss sb ss ss sn sn sb s[] s[] s[] sn}", "device",
+                                             device->name, "writable", false, "write_state",
+                                             "unavailable", "reason", "a bank has no parameters",
+                                             "age_s", "last_read", "read_on_request", false,
+                                             "params", "rules", "unsaved", "etag"));
+
+    struct lookup lookup = {
+        .request = request, .device = device, .answer = fresh ? answer_fresh_table : answer_table};
+    return look_up(&lookup, fresh     ? PARAMS_ANEW
+                            : passive ? PARAMS_FOR_WATCHING
+                                      : PARAMS_ON_REQUEST);
 }
 
 static bool read_base(const struct request *request, const struct device *device,
@@ -177,14 +207,37 @@ static bool read_base(const struct request *request, const struct device *device
     if (!defaults && !undo)
         return true;
 
-    const struct param_set none = *change;
     if (defaults)
         param_set_defaults(table_of(device), change);
     else
-        *change = board_of(device->source)->params.undo;
-    return param_set_difference(change, &none) != 0 ||
-           fail(error, ERROR_USAGE, "%s has no %s", device->name,
-                defaults ? "defaults" : "change to undo");
+        *change = board_of(device->source)->journal.undo;
+    return param_set_known(change) != 0 || fail(error, ERROR_USAGE, "%s has no %s", device->name,
+                                                defaults ? "defaults" : "change to undo");
+}
+
+/* A body of plain text is a saved file, which may be JSON too. */
+static bool read_values(const struct request *request, struct options *values, struct error *error)
+{
+    static const char plain[] = "text/plain", name[] = "the file";
+    const struct buffer *body = &request->input;
+
+    if (body->length == 0 || strncasecmp(request->input_type, plain, strlen(plain)) != 0)
+        return request_values(request, values, error);
+    return param_file_read(text_from_memory(name, body->data, body->length), name, values, error);
+}
+
+static bool read_condition(const struct request *request, struct change_request *change,
+                           struct error *error)
+{
+    const char *tags = request->if_match;
+
+    change->conditional = tags && strcmp(tags, "*") != 0;
+    if (!change->conditional)
+        return true;
+    utf8_copy(change->reviewed, tags);
+    return strlen(tags) < sizeof change->reviewed ||
+           fail(error, ERROR_USAGE, "If-Match may have up to %zu bytes",
+                sizeof change->reviewed - 1);
 }
 
 static bool read_change(const struct request *request, const struct device *device,
@@ -192,8 +245,7 @@ static bool read_change(const struct request *request, const struct device *devi
 {
     struct options values = {0};
     struct param_set named;
-    bool ok = read_base(request, device, change, error) &&
-              request_values(request, &values, error) &&
+    bool ok = read_base(request, device, change, error) && read_values(request, &values, error) &&
               param_change_parse(table_of(device), &values, &named, error);
 
     if (ok)
@@ -206,24 +258,25 @@ static bool change_params(struct request *request, struct error *error)
 {
     struct lookup lookup = {.request = request, .answer = answer_dry_run};
     bool dry_run = false;
-    int64_t wait = 0;
 
     if (!options_switch(&request->query, "dry_run", &dry_run, error) ||
-        !options_duration(&request->query, "wait", 0, WAIT_MAX, &wait, error) ||
+        !options_duration(&request->query, "wait", 0, WAIT_MAX, &lookup.change.wait, error) ||
+        !read_condition(request, &lookup.change, error) ||
         !(lookup.device = request_device(request, error)) || !control_board(lookup.device, error) ||
         !has_writable_params(lookup.device, error) ||
-        !read_change(request, lookup.device, &lookup.change, error))
+        !read_change(request, lookup.device, &lookup.change.values, error))
         return false;
     if (dry_run)
         return look_up(&lookup, PARAMS_ON_REQUEST);
 
     struct requester requester = job_reply_requester(request);
-    return control_change(lookup.device, &requester, &lookup.change, wait, error) &&
+    return control_change(lookup.device, &requester, &lookup.change, error) &&
            job_reply_wait(request, lookup.device);
 }
 
 static const struct option_spec read_keys[] = {
     {"passive", NULL, "for polling: a board that has to be written to for a reading is not asked"},
+    {"fresh", NULL, "read the board now, and fail if that cannot be done"},
     {0},
 };
 
@@ -239,7 +292,7 @@ const struct route params_routes[] = {
     {"GET", API "/devices/{name}/params", ROLE_VIEWER, get_params,
      "Parameters, with their limits and rules", read_keys, .gives = "Params"},
     {"PATCH", API "/devices/{name}/params", ROLE_OPERATOR, change_params,
-     "Validate, write and read back a change", change_keys, "ParamValues", "ParamChange",
+     "Validate, write and read back a change", change_keys, "ParamValues text/plain", "ParamChange",
      .viewer_with = "dry_run"},
     {0},
 };

@@ -70,12 +70,12 @@ static bool read_frame(const struct request *request, struct can_message *frame,
 static bool send_frame(struct request *request, struct error *error)
 {
     struct device *device = request_device(request, error);
+    struct requester requester = job_reply_requester(request);
     struct can_message frame = {0};
 
     return device && read_frame(request, &frame, error) &&
-           control_send_frame(request->api->registry, device, request_sender(request), &frame,
-                              error) &&
-           reply_json(request, json_pack("{sb}", "sent", true));
+           control_send_frame(request->api->registry, device, &requester, &frame, error) &&
+           job_reply_wait(request, device);
 }
 
 static bool tap_traffic(struct request *request, struct error *error)

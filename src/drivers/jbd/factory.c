@@ -12,7 +12,7 @@ enum {
 void jbd_factory_restart(struct jbd_factory *factory)
 {
     factory->phase = VISIT_NONE;
-    factory->read_wanted = false;
+    factory->read_wanted = factory->withheld = false;
     factory->to_write = 0;
     jbd_settings_init(&factory->settings); /* it may be another board now */
 }
@@ -34,7 +34,18 @@ void jbd_factory_read(struct jbd_factory *factory)
     driver_notice(factory->host, SEVERITY_INFO, "params_not_read",
                   "A JBD board gives its thresholds only in factory mode, and entering that is a "
                   "write. Turn read_only off to see them.");
+    factory->withheld = true;
+    error_set(&factory->why_withheld, ERROR_FORBIDDEN,
+              "reading a JBD board's thresholds takes a write, and the device is read-only");
     report(factory);
+}
+
+enum write_gate jbd_factory_gate(const struct jbd_factory *factory, struct error *reason)
+{
+    if (!factory->withheld)
+        return GATE_OPEN;
+    *reason = factory->why_withheld;
+    return GATE_SHUT;
 }
 
 void jbd_factory_write(struct jbd_factory *factory, const struct param_set *set, param_mask changed)
@@ -143,8 +154,10 @@ static void end_visit(struct jbd_factory *factory, enum reply_status status)
                       "The thresholds could not be read: %s.", factory->error.message);
     else
         driver_end_notice(factory->host, "params_not_read");
+    factory->withheld = factory->failed && factory->error.kind != ERROR_UNREACHABLE;
+    factory->why_withheld = factory->error;
     /* A silent board is for the host to time out, and a newer request is owed newer values. */
-    if (!(factory->failed && factory->error.kind == ERROR_UNREACHABLE) && !factory->read_wanted)
+    if ((!factory->failed || factory->withheld) && !factory->read_wanted)
         report(factory);
 }
 

@@ -28,12 +28,18 @@ struct jbd_factory {
     int silences;
     bool failed;
     struct error error;
+
+    bool withheld; /* the latest read-out was refused, or could not be asked for */
+    struct error why_withheld;
 };
 
 void jbd_factory_restart(struct jbd_factory *factory);
 void jbd_factory_read(struct jbd_factory *factory);
 void jbd_factory_write(struct jbd_factory *factory, const struct param_set *set,
                        param_mask changed);
+
+/* As a driver's write_gate(). */
+enum write_gate jbd_factory_gate(const struct jbd_factory *factory, struct error *reason);
 
 /* As a protocol's priority requests. */
 bool jbd_factory_has_request(const struct jbd_factory *factory);

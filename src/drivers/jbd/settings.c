@@ -107,7 +107,7 @@ static const struct param_rule rules[] = {
 void jbd_settings_init(struct jbd_settings *settings)
 {
     *settings = (struct jbd_settings){
-        .table = {settings->params, COUNT(all_settings), rules, COUNT(rules)},
+        .table = {settings->params, COUNT(all_settings), rules, COUNT(rules), .needs_saving = true},
     };
     for (size_t i = 0; i < COUNT(all_settings); i++)
         settings->params[i] = all_settings[i].param;

@@ -400,6 +400,7 @@ static bool read_sections(struct profile *profile, const char *path, struct erro
     }
     if (!has_readings(profile))
         return fail(error, ERROR_INPUT, "%s: a profile needs a [reading] or [flags] section", path);
+    profile->table.needs_saving = profile->save.count > 0;
     return param_table_check(&profile->table, error) || fail_in(error, "%s", path);
 }
 

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "core/memory.h"
+#include "core/units.h"
 #include "sim/commercial/packet.h"
 #include "sim/commercial/protection.h"
 
@@ -37,6 +38,7 @@ enum status {
 enum control {
     CONTROL_SLEEP,
     CONTROL_POWER_CYCLE,
+    CONTROL_IGNORE_SAVE,
 };
 
 enum register_unit {
@@ -51,7 +53,7 @@ struct board {
     struct protection protection;
     struct inbox inbox;
     bool long_reply, tenfold, has_password;
-    bool asleep, in_factory_mode;
+    bool asleep, in_factory_mode, ignores_saves;
     uint16_t registers[END_STORED], saved[END_STORED];
     uint64_t counted; /* the protections that were on when the counters last looked */
     unsigned counters[11];
@@ -281,6 +283,8 @@ static void answer(struct board *board, const uint8_t *request, int64_t now)
 
     if (request[1] == 0xa5 && address == BASIC_INFO && !measure(board, now))
         return;
+    if (board->ignores_saves && address == LEAVE && request[3] == 2 && request[4] == 0x28)
+        return;
     if (request[1] == 0xa5)
         status = read_register(board, address, &data);
     else if (request[3] == 2)
@@ -334,11 +338,13 @@ static void *create(const struct options *options, struct emulator_host *host, s
     return memcpy(xcalloc(1, sizeof board), &board, sizeof board);
 }
 
-static bool control(void *state, size_t index, const char *argument UNUSED, int64_t now UNUSED,
-                    struct error *error UNUSED)
+static bool control(void *state, size_t index, const char *argument, int64_t now UNUSED,
+                    struct error *error)
 {
     struct board *board = state;
 
+    if (index == CONTROL_IGNORE_SAVE)
+        return switch_parse(argument, &board->ignores_saves, error);
     if (index == CONTROL_SLEEP) {
         board->asleep = true;
     } else {
@@ -365,6 +371,7 @@ const struct emulator jbd_emulator = {
         (const struct option_spec[]){
             [CONTROL_SLEEP] = {"sleep", NULL, "ignore the next request, which only wakes it"},
             [CONTROL_POWER_CYCLE] = {"power-cycle", NULL, "lose the thresholds not yet saved"},
+            [CONTROL_IGNORE_SAVE] = {"ignore-save", "on|off", "do not hear a request to save"},
             {0},
         },
     .create = create,

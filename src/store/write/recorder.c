@@ -173,16 +173,39 @@ void recorder_health(struct recorder *recorder, struct recorder_health *health)
     pthread_mutex_unlock(&recorder->mutex);
 }
 
-static bool flush(struct recorder *recorder, bool samples_too, struct error *error)
+static uint64_t ask_for_flush(struct recorder *recorder, bool samples_too)
 {
     pthread_mutex_lock(&recorder->mutex);
     recorder->samples_asked |= samples_too;
     if (samples_too)
         take_deferred(recorder);
 
-    uint64_t turn = ++recorder->flushes_asked;
+    uint64_t ticket = ++recorder->flushes_asked;
     pthread_cond_signal(&recorder->work);
-    while (recorder->flushes_done < turn)
+    pthread_mutex_unlock(&recorder->mutex);
+    return ticket;
+}
+
+uint64_t recorder_begin_flush(struct recorder *recorder)
+{
+    return ask_for_flush(recorder, true);
+}
+
+bool recorder_has_flushed(struct recorder *recorder, uint64_t ticket)
+{
+    pthread_mutex_lock(&recorder->mutex);
+
+    bool done = recorder->flushes_done >= ticket;
+    pthread_mutex_unlock(&recorder->mutex);
+    return done;
+}
+
+static bool flush(struct recorder *recorder, bool samples_too, struct error *error)
+{
+    uint64_t ticket = ask_for_flush(recorder, samples_too);
+
+    pthread_mutex_lock(&recorder->mutex);
+    while (recorder->flushes_done < ticket)
         pthread_cond_wait(&recorder->done, &recorder->mutex);
 
     bool ok = !recorder->health.failing;

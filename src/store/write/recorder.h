@@ -72,6 +72,11 @@ bool recorder_flush(struct recorder *recorder, struct error *error);
 /* The same for the events alone. Unless one is waiting, it writes nothing. */
 bool recorder_flush_events(struct recorder *recorder, struct error *error);
 
+/* recorder_flush() for a thread that must not block. Once it is over, the health says how it went.
+ */
+uint64_t recorder_begin_flush(struct recorder *recorder);
+bool recorder_has_flushed(struct recorder *recorder, uint64_t ticket);
+
 /* From now on, the store's history and extent include the samples that are not yet on disk. */
 void recorder_share_waiting(struct recorder *recorder, struct store *store);
 
