@@ -388,8 +388,8 @@ static void start_afresh(struct source *source)
 {
     struct board *board = (struct board *)source;
 
-    param_cache_forget(&board->params);
     change_journal_forget(&board->journal);
+    param_cache_forget(&board->params);
     board->wants_params =
         board->instance->driver->read_params && !board->instance->driver->reading_params_writes;
     wake(board);

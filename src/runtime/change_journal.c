@@ -273,8 +273,14 @@ void change_journal_open(struct change_journal *journal, struct param_cache *cac
 
 void change_journal_forget(struct change_journal *journal)
 {
-    if (journal->state == CHANGE_RUNNING)
-        return; /* its own read-backs will say what the board holds */
+    const struct param_cache *cache = journal->cache;
+    param_mask writes = param_set_known(&journal->entry.wanted);
+    bool is_watched = cache->current && !cache->instance->driver->reading_params_writes;
+
+    if (journal->state == CHANGE_RUNNING ||
+        (is_watched && writes &&
+         !(param_set_difference(&cache->values, &journal->entry.wanted) & writes)))
+        return;
     save(journal, entry_key, NULL);
     save(journal, undo_key, NULL);
     save(journal, unsaved_key, NULL);

@@ -34,7 +34,10 @@ struct change_journal {
 /* Takes up what was saved for the cache's device. */
 void change_journal_open(struct change_journal *journal, struct param_cache *cache);
 
-/* It is another board. A change that is not settled stays unconfirmed, and cannot be undone. */
+/*
+ * It seems to be another pack. The latest change can no longer be undone or settled, unless the
+ * board is seen to hold its values: a change to the count of cells looks like a swap too.
+ */
 void change_journal_forget(struct change_journal *journal);
 
 /*

@@ -2,13 +2,10 @@
 #include "tests/unit/store_support.h"
 
 #include <sqlite3.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "core/random.h"
-#include "formats/params_json.h"
 #include "formats/text/json.h"
-#include "runtime/notices.h"
 #include "tests/unit/board_pair.h"
 #include "tests/unit/faulty_disk.h"
 #include "tests/unit/runtime_bench.h"
@@ -386,6 +383,30 @@ static void an_old_value_that_was_written_back_may_be_unsaved_too(void **state)
     assert_int_equal(runtime_count(rig.bench, "pack params_lost"), 1);
 }
 
+static void a_change_to_the_count_of_cells_can_be_undone(void **state)
+{
+    start(state, &autobms);
+    runtime_wait(rig.bench, MINUTE);
+    set(values_of("cells_series=8"));
+    runtime_wait(rig.bench, MINUTE);
+    assert_int_equal(board()->journal.undo.values[param_find(table(), "cells_series")], MICRO(16));
+}
+
+static void a_change_is_not_undone_on_another_pack(void **state)
+{
+    start(state, &jbd);
+    runtime_wait(rig.bench, MINUTE);
+    begin(values_of(jbd.new));
+    run_until_written("register");
+    cut_off(CUT_UNPLUG);
+
+    struct emulated_board *other = runtime_add_board(rig.bench, "/dev/a", "jbd", "cells=8");
+    runtime_wait(rig.bench, MINUTE);
+    assert_int_equal(runtime_count(rig.bench, "pack pack_swapped"), 1);
+    assert_null(strstr(buffer_text(&other->writes), "register"));
+    assert_int_equal(param_set_known(&board()->journal.undo), 0);
+}
+
 static void a_change_is_refused_if_it_cannot_be_recorded(void **state)
 {
     start(state, &alhacena);
@@ -513,6 +534,8 @@ int main(void)
         TEST(a_canopen_board_is_cut_off_at_every_point),
         TEST(a_bq76pl455_is_cut_off_at_every_point),
         TEST(an_old_value_that_was_written_back_may_be_unsaved_too),
+        TEST(a_change_to_the_count_of_cells_can_be_undone),
+        TEST(a_change_is_not_undone_on_another_pack),
         TEST(a_change_is_refused_if_it_cannot_be_recorded),
         TEST(nothing_goes_out_while_the_disk_is_held_up),
         TEST(a_raw_write_is_followed_by_a_fresh_reading),
