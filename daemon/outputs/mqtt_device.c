@@ -205,7 +205,9 @@ void mqtt_device_publish(struct mqtt_device *entry)
     const char *availability = online ? ONLINE : OFFLINE;
     bool turned = !entry->availability || strcmp(availability, entry->availability) != 0;
 
-    if (entry->device->sample_count > 0 || device_health(entry->device))
+    /* A board that is away at the start needs its Alarm entity too, if the broker has lost it. */
+    if (entry->device->sample_count > 0 || (entry->device->recalled && entry->device->silent) ||
+        device_health(entry->device))
         publish_discovery(entry);
     if (online && (entry->state_due || turned)) {
         publish_state(entry);

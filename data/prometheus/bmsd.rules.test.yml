@@ -31,6 +31,21 @@ tests:
           - exp_labels: {instance: pi, severity: warning, device: pack}
             exp_annotations: {summary: "pack on pi sends no readings"}
 
+  - name: cells without limits are pointed out, and a current without one is not
+    interval: 1m
+    input_series:
+      - series: 'bmsd_unwatched{instance="pi", device="pack", reading="cells_v"}'
+        values: 1x70
+      - series: 'bmsd_unwatched{instance="pi", device="pack", reading="current_a"}'
+        values: 1x70
+    alert_rule_test:
+      - {alertname: BatteryUnwatched, eval_time: 30m, exp_alerts: []}
+      - alertname: BatteryUnwatched
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: {instance: pi, severity: info, device: pack, reading: cells_v}
+            exp_annotations: {summary: "pack on pi: no limit on cells_v"}
+
   - name: one damaged frame in ten is too many, and one in a hundred is not
     interval: 1m
     input_series:

@@ -14,6 +14,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.device }} on {{ $labels.instance }} sends no readings"
+      - alert: BatteryUnwatched
+        expr: bmsd_unwatched{reading!="current_a"}
+        for: 1h
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.device }} on {{ $labels.instance }}: no limit on {{ $labels.reading }}"
       - alert: BatteryLinkNoisy
         expr: >
           sum without (reason) (rate(bmsd_frames_rejected_total{reason=~"checksum|length"}[10m]))

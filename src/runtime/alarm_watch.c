@@ -347,9 +347,9 @@ const struct event *alarm_watch_next(const struct alarm_watch *watch, size_t *cu
     return NULL;
 }
 
-static bool is_over(const struct alarm_watch *watch, size_t slot)
+static bool is_over(const struct alarm_watch *watch, size_t slot, bool online)
 {
-    return slot == SLOT_SILENT ? silence_is_over(watch)
+    return slot == SLOT_SILENT ? online || silence_is_over(watch)
                                : slot < ALARM_LEVELS && !watch->alarms.items[slot].raised;
 }
 
@@ -365,15 +365,14 @@ void alarm_watch_list(const struct alarm_watch *watch, const char *absence,
 
         const struct event *event = &episode->active->event;
         struct problem *problem = problems_add(problems, PROBLEM_ALARM, event, alarm_advice(event));
-        if (is_over(watch, slot)) {
+        if (is_over(watch, slot, !absence)) {
             problem->state = PROBLEM_OVER;
             problem->advice = "";
             event_describe(&problem->event, "Over, and waiting to be acknowledged: %s",
                            slot == SLOT_SILENT ? "There were no readings for a while"
                                                : event->message);
         } else if (slot == SLOT_SILENT) {
-            event_describe(&problem->event, "No readings: %s",
-                           absence ? absence : watch->silence.message);
+            event_describe(&problem->event, "No readings: %s", absence);
         } else if (!absence && episode->has_present) {
             episode_show(episode, problem);
         } else {

@@ -4,6 +4,8 @@ import io
 
 import pytest
 
+from servers import metrics
+
 
 @pytest.fixture
 def sim(bench):
@@ -126,3 +128,35 @@ def test_a_hung_program_delays_nothing(bench, sim, tmp_path):
     assert "its time limit" in failure["message"]
     with pytest.raises(FileNotFoundError):
         open(f"/proc/{daemon.out.wait('pid ').split()[1]}/stat")
+
+
+def test_a_notice_is_dismissed_by_acknowledging_it(bench):
+    board = bench.sim("jbd")
+    daemon = bench.daemon({"van": board.device(poll_interval="50ms")})
+    board.control("set temp1_c -30")
+    notice, = daemon.wait_device("van", lambda device: device["notices"])["notices"]
+    daemon.ctl("ack", str(notice["id"]))
+    assert daemon.get("/devices/van")["notices"] == []
+    assert daemon.wait_event(lambda event: event["id"] == notice["id"])["acknowledged"]
+
+
+def test_a_banks_verdict_is_in_the_metrics_and_its_packs_are_acknowledged_with_it(bench, sim):
+    daemon = bench.daemon({"house": {"driver": "bank", "packs": "pack", "poll_interval": "50ms"},
+                           "pack": sim.device(alarm_delay=0, alarm_temp_max_c=35)})
+    sim.control("set temp1_c 40")
+    event = alarm(daemon, "temp_high")
+    assert metrics(daemon)['bmsd_status{device="house",level="critical"}'] == 1
+    daemon.ctl("ack", "--all", "-d", "house")
+    assert daemon.wait_event(lambda it: it["id"] == event["id"])["acknowledged"]
+
+
+def test_the_last_values_are_there_after_a_restart_without_the_board(bench, sim):
+    daemon = bench.daemon({"pack": sim.device(stale_after="300ms")})
+    daemon.wait_sample("pack")
+    sim.control("fault silence on")
+    daemon.wait_device("pack", lambda device: device["state"] != "online")
+    daemon.stop()
+    daemon.start()
+    device = daemon.get("/devices/pack")
+    assert device["sample"] is None and len(device["last_sample"]["cells_v"]) == 16
+    assert device["status"]["level"] == "unknown" and device["age_s"] > 0

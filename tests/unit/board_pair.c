@@ -215,11 +215,13 @@ bool pair_command(struct pair *pair, const char *name)
 void press_control(const struct emulator *emulator, void *state, const char *control, int64_t now)
 {
     struct error error;
-    size_t i = 0;
+    size_t i = 0, length = strcspn(control, " ");
+    const char *argument = control + length + (control[length] == ' ');
 
-    while (strcmp(emulator->controls[i].name, control) != 0)
+    while (strlen(emulator->controls[i].name) != length ||
+           strncmp(emulator->controls[i].name, control, length) != 0)
         i++;
-    assert_ok(emulator->control(state, i, "", now, &error), error);
+    assert_ok(emulator->control(state, i, argument, now, &error), error);
 }
 
 void pair_press(struct pair *pair, const char *control)

@@ -40,6 +40,7 @@ check_PROGRAMS += \
 	tests/unit/test_schema \
 	tests/unit/test_sdo \
 	tests/unit/test_sim \
+	tests/unit/test_status \
 	tests/unit/test_store_faults \
 	tests/unit/test_damage \
 	tests/unit/test_migration \

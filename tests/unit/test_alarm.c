@@ -1,5 +1,7 @@
 #include "tests/unit/support.h"
 
+#include <stdio.h>
+
 #include "analysis/alarms/alarm.h"
 #include "analysis/alarms/current_sign.h"
 #include "analysis/alarms/temp_rise.h"
@@ -185,12 +187,146 @@ static void test_resumed_alarm_keeps_its_limit_until_the_board_gives_one(void **
     assert_false(cell_high_at(45000, 10000));
 }
 
+static void test_blips_on_different_cells_do_not_add_up(void **state UNUSED)
+{
+    int32_t *cells = sample.lists[LIST_CELLS_V].values;
+
+    set_up("alarm_cell_max_v=4.2;alarm_delay=500ms");
+    for (int i = 0; i < 8; i++) {
+        cells[i % 4] = 43000;
+        assert_false(raised_at(ALARM_CELL_HIGH, i * 500));
+        cells[i % 4] = 37000;
+    }
+    cells[3] = 43000;
+    assert_true(raised_at(ALARM_CELL_HIGH, 4000));
+}
+
+static int32_t warning_level(enum alarm_id id)
+{
+    return alarms.items[ALARM_WARNING(id)].limit;
+}
+
+static void test_each_critical_limit_has_a_warning_before_it(void **state UNUSED)
+{
+    for (enum alarm_id id = 0; id < ALARM_COUNT; id++) {
+        char keys[64];
+
+        snprintf(keys, sizeof keys, "alarm_%s=40", alarm_rules[id].limit_name);
+        set_up(keys);
+        assert_int_equal(value_known(warning_level(id)),
+                         alarm_rules[id].about.severity == SEVERITY_CRITICAL);
+        assert_true(!value_known(warning_level(id)) ||
+                    alarm_beyond(id, alarms.items[id].limit, warning_level(id)));
+    }
+
+    set_up("alarm_preset=lfp;warn_cell_min_v=2.9;warn_temp_max_c=off");
+    assert_int_equal(warning_level(ALARM_CELL_HIGH), 36250);
+    assert_int_equal(warning_level(ALARM_CELL_LOW), 29000);
+    assert_false(value_known(warning_level(ALARM_TEMP_HIGH)));
+    set_up("alarm_preset=lfp;warn_cell_min_v=2.9;alarm_warnings=no");
+    assert_false(value_known(warning_level(ALARM_CELL_HIGH)));
+    assert_int_equal(warning_level(ALARM_CELL_LOW), 29000);
+}
+
+static void test_power(void **state UNUSED)
+{
+    set_up("alarm_discharge_power_max_w=80kW;alarm_charge_power_max_w=30000;alarm_delay=0");
+    sample.readings[READING_POWER_W] = -79000 * 100;
+    assert_false(raised_at(ALARM_DISCHARGE_POWER_HIGH, 0));
+    assert_false(alarms.items[ALARM_CHARGE_POWER_HIGH].raised);
+    sample.readings[READING_POWER_W] = -81000 * 100;
+    assert_true(raised_at(ALARM_DISCHARGE_POWER_HIGH, 1));
+    sample.readings[READING_POWER_W] = 31000 * 100;
+    assert_true(raised_at(ALARM_CHARGE_POWER_HIGH, 2));
+    assert_false(alarms.items[ALARM_DISCHARGE_POWER_HIGH].raised);
+}
+
+static bool cold_charge_at(const char *preset, int32_t current)
+{
+    set_up(preset);
+    list_put(&sample.lists[LIST_TEMPS_C], 0, -3 * DEGREE);
+    sample.readings[READING_FULL_AH] = 100 * AMPERE_HOUR;
+    sample.readings[READING_CURRENT_A] = current;
+    raised_at(ALARM_CHARGE_TEMP_LOW, 0);
+    return raised_at(ALARM_CHARGE_TEMP_LOW, MINUTE);
+}
+
+static void test_charging_lithium_below_freezing(void **state UNUSED)
+{
+    assert_false(cold_charge_at("alarm_preset=lead-acid", 10 * AMPERE));
+    assert_false(cold_charge_at("alarm_preset=lfp", -10 * AMPERE));
+    assert_false(cold_charge_at("alarm_preset=lfp", AMPERE / 2));
+    assert_false(cold_charge_at("alarm_preset=lfp", VALUE_UNKNOWN));
+    assert_true(cold_charge_at("alarm_preset=nmc", 10 * AMPERE));
+    assert_true(cold_charge_at("alarm_preset=formula-student", 10 * AMPERE));
+    assert_true(cold_charge_at("alarm_preset=lfp", 10 * AMPERE));
+    sample.readings[READING_CURRENT_A] = 0;
+    assert_false(raised_at(ALARM_CHARGE_TEMP_LOW, 2 * MINUTE));
+}
+
+/* The worst level that the second of two probes reaches, which stays cooler than the first. */
+static enum severity rise_with(int32_t per_minute, int dip_s, int32_t dip)
+{
+    enum severity worst = SEVERITY_INFO;
+
+    set_up("alarm_preset=lfp");
+    list_put(&sample.lists[LIST_TEMPS_C], 0, 45 * DEGREE);
+    for (int s = 0; s < 150; s++) {
+        bool dips = s >= 25 && s < 25 + dip_s;
+
+        list_put(&sample.lists[LIST_TEMPS_C], 1, 20 * DEGREE + per_minute * s / 60 - dips * dip);
+        if (raised_at(ALARM_TEMP_RISE_HIGH, s * SECOND))
+            worst = SEVERITY_CRITICAL;
+        else if (alarms.items[ALARM_WARNING(ALARM_TEMP_RISE_HIGH)].raised)
+            worst = MAX(worst, SEVERITY_WARNING);
+    }
+    return worst;
+}
+
+static void test_a_fast_rise_but_not_a_probe_that_recovers(void **state UNUSED)
+{
+    assert_int_equal(rise_with(2 * DEGREE, 0, 0), SEVERITY_INFO);
+    assert_int_equal(rise_with(0, 60, 50 * DEGREE), SEVERITY_INFO);
+    assert_int_equal(rise_with(0, 8, 8 * DEGREE), SEVERITY_INFO);
+    assert_int_equal(rise_with(4 * DEGREE, 0, 0), SEVERITY_WARNING);
+    assert_int_equal(rise_with(8 * DEGREE, 0, 0), SEVERITY_CRITICAL);
+    assert_int_equal(alarms.items[ALARM_TEMP_RISE_HIGH].present.cell, 2);
+}
+
+/* Of two 100 Ah packs, the second of which is half full. */
+static bool first_is_idle(int32_t current, int32_t soc, int32_t other_current)
+{
+    static struct sample other;
+    const struct bank_pack packs[] = {{&sample, 100 * AMPERE_HOUR}, {&other, 100 * AMPERE_HOUR}};
+    int32_t share;
+
+    sample_clear(&sample);
+    sample_clear(&other);
+    sample.readings[READING_CURRENT_A] = current * AMPERE;
+    sample.readings[READING_SOC_PCT] = soc * PERCENT;
+    other.readings[READING_CURRENT_A] = other_current * AMPERE;
+    other.readings[READING_SOC_PCT] = 50 * PERCENT;
+    return bank_idlest_pack(packs, COUNT(packs), &share) == packs && share < 5 * PERCENT;
+}
+
+static void test_a_pack_is_idle_only_when_it_should_work(void **state UNUSED)
+{
+    assert_true(first_is_idle(0, 50, 20));
+    assert_true(first_is_idle(0, 100, -20));
+    assert_false(first_is_idle(0, 100, 20));
+    assert_false(first_is_idle(0, 0, -20));
+    assert_false(first_is_idle(0, 50, 2));
+    assert_false(first_is_idle(-10, 50, 10));
+}
+
 static void test_bad_settings(void **state UNUSED)
 {
     struct error error;
 
     assert_false(configure("alarm_preset=lfp;alarm_cell_min_v=3.7", &error));
     assert_contains(error.message, "alarm_cell_min_v has to be below alarm_cell_max_v");
+    assert_false(configure("alarm_preset=lfp;warn_cell_max_v=3.7", &error));
+    assert_contains(error.message, "warn_cell_max_v has to be below alarm_cell_max_v");
     assert_false(configure("alarm_preset=lpf", &error));
     assert_contains(error.message, "lfp");
     assert_false(configure("alarm_cell_max_v=4.2 A", &error));
@@ -233,6 +369,12 @@ int main(void)
         cmocka_unit_test(test_each_direction_of_current),
         cmocka_unit_test(test_formula_student),
         cmocka_unit_test(test_resumed_alarm_keeps_its_limit_until_the_board_gives_one),
+        cmocka_unit_test(test_blips_on_different_cells_do_not_add_up),
+        cmocka_unit_test(test_each_critical_limit_has_a_warning_before_it),
+        cmocka_unit_test(test_power),
+        cmocka_unit_test(test_charging_lithium_below_freezing),
+        cmocka_unit_test(test_a_fast_rise_but_not_a_probe_that_recovers),
+        cmocka_unit_test(test_a_pack_is_idle_only_when_it_should_work),
         cmocka_unit_test(test_bad_settings),
         cmocka_unit_test(test_current_sign),
     };

@@ -270,6 +270,50 @@ static void passes_a_collapse_that_is_the_boards_last_word(void **state)
     assert_int_equal(cell_mv(bench, 12), 372);
 }
 
+/* A frame a second, of which every `spacing`th has one bit flipped. No sample may change a flag. */
+static void flip_bits(struct bench *bench, size_t spacing)
+{
+    bench_text(bench, usual);
+    for (size_t bit = 0; bit < 8 * (sizeof usual - 1); bit++) {
+        char damaged[sizeof usual];
+
+        memcpy(damaged, usual, sizeof usual);
+        damaged[bit / 8] = (char)(damaged[bit / 8] ^ 1 << bit % 8);
+        for (size_t i = 0; i < spacing; i++) {
+            buffer_clear(&bench->json);
+            bench_bytes(bench, i == 0 ? damaged : usual, sizeof usual - 1);
+            bench_wait(bench, SECOND);
+            for (const char *at = buffer_text(&bench->json); (at = strstr(at, "\"flags\":")); at++)
+                assert_memory_equal(at, "\"flags\":[\"charge_too_cold\"]", 27);
+        }
+    }
+}
+
+static void no_flipped_bit_raises_or_ends_a_flag(void **state)
+{
+    struct bench *bench = *state;
+
+    flip_bits(bench, 2);
+    assert_true(bench->sample_count > 8 * sizeof usual);
+    flip_bits(bench, 1);
+}
+
+static void passes_a_flag_with_the_next_frame_or_at_once_with_a_cut_off(void **state)
+{
+    struct text_frame flagged = edit(usual, "1," FLAGS, "1,0,0,1,0,0,0,1");
+    struct bench *bench = *state;
+
+    bench_text(bench, usual);
+    bench_text(bench, flagged.text);
+    assert_int_equal(bench->sample_count, 1);
+    bench_text(bench, flagged.text);
+    assert_int_equal(bench->sample_count, 3);
+    assert_true(set_has(&bench->sample.flags, FLAG_OVER_CURRENT));
+
+    bench_text(bench, edit(usual, "1," FLAGS, "0,1,0,1,0,0,0,1").text);
+    assert_true(set_has(&bench->sample.flags, FLAG_OVER_TEMPERATURE));
+}
+
 static void does_not_report_a_damaged_parameter(void **state)
 {
     struct bench *bench = *state;
@@ -417,6 +461,8 @@ int main(void)
         ON_BENCH(passes_a_collapse_that_the_next_frame_confirms),
         ON_BENCH(passes_a_collapse_at_once_if_a_flag_agrees),
         ON_BENCH(passes_a_collapse_that_is_the_boards_last_word),
+        ON_BENCH(no_flipped_bit_raises_or_ends_a_flag),
+        ON_BENCH(passes_a_flag_with_the_next_frame_or_at_once_with_a_cut_off),
         ON_BENCH(does_not_report_a_damaged_parameter),
         ON_BENCH(forgets_half_a_frame_when_the_link_returns),
         ON_BENCH(counts_a_frame_that_ends_in_silence_and_joins_nothing_to_it),

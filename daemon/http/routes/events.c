@@ -9,6 +9,7 @@
 #include "daemon/http/http.h"
 #include "formats/text/json.h"
 #include "os/clock.h"
+#include "runtime/bank.h"
 
 enum {
     JOB_TIME_MAX = 5 * MINUTE,
@@ -217,6 +218,16 @@ static bool acknowledge_rest(struct request *request, struct error *error)
     return reply_json(request, json_pack("{sI}", "acknowledged", (json_int_t)ack->changed));
 }
 
+/* A bank shows its packs' alarms, so they are acknowledged with it. */
+static bool belongs_to(const struct device *device, const struct device *named)
+{
+    const struct device *each = named;
+
+    for (size_t i = 0; each && each != device; i++)
+        each = bank_pack(named->source, i);
+    return each;
+}
+
 static bool acknowledge(struct request *request, struct error *error)
 {
     const struct registry *registry = request->api->registry;
@@ -224,6 +235,7 @@ static bool acknowledge(struct request *request, struct error *error)
 
     respell_device(request);
     const char *device = options_text(&request->query, "device", NULL);
+    const struct device *named = device ? registry_find(registry, device) : NULL;
     request->context = ack;
     request->release = free;
     *ack = (struct acknowledgement){request->storage, everything,
@@ -236,7 +248,7 @@ static bool acknowledge(struct request *request, struct error *error)
         return false;
 
     for (size_t i = 0; i < registry->count; i++)
-        if (!device || strcmp(device, registry->devices[i]->name) == 0)
+        if (!device || belongs_to(registry->devices[i], named))
             ack->changed += device_acknowledge(registry->devices[i], ack->filter.id, ack->by);
     return request_offload_write(request, acknowledge_rest);
 }

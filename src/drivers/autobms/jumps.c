@@ -85,12 +85,19 @@ static bool shows_cause(const struct autobms_frame *frame, enum flag flag)
     return false;
 }
 
+static bool output_has_turned(const struct frames *frames)
+{
+    int32_t was = frames->before->output_on, is = frames->frame->output_on;
+
+    return value_known(was) && value_known(is) && was != is;
+}
+
 /* One bit makes a flag, so a change in one is believed at once only if another element agrees. */
 static bool flag_is_borne_out(const struct frames *frames, enum flag flag)
 {
     const struct autobms_frame *before = frames->before, *frame = frames->frame;
 
-    if (frame->output_on != before->output_on)
+    if (output_has_turned(frames))
         return true;
     return set_has(&frame->flags, flag) ? shows_cause(frame, flag)
                                         : shows_cause(before, flag) && !shows_cause(frame, flag);
@@ -109,7 +116,7 @@ static void watch_switches(struct findings *findings, const struct frames *frame
         if (was != is && !flag_is_borne_out(frames, flag))
             watch(findings, was, is, set_has(&after->flags, flag), 0);
     }
-    if (!flags_changed && value_known(before->output_on) && value_known(frame->output_on))
+    if (!flags_changed && output_has_turned(frames))
         watch(findings, before->output_on, frame->output_on, after->output_on, 0);
 }
 
