@@ -276,6 +276,7 @@ struct device *device_create(struct device_config *config, struct source *source
     device->context =
         (struct device_context){services, config->name, config, &device->notices, announce, device};
     device->identity = json_object();
+    sample_clear(&device->sample);
     device->started = device->heard = clock_now(services->clock);
     device->source = source;
     source->context = &device->context;
