@@ -7,8 +7,9 @@ import os
 import statistics
 import subprocess
 import tempfile
+import time
 
-from common import Report, harness
+from common import Report, cpu_seconds, harness, median_seconds, peak_memory_mb, written_bytes
 import real_packs
 
 ASSESS_LIVES = harness.BUILD / "tests/bench/assess_lives"
@@ -120,19 +121,59 @@ def measure_packs(report, _):
                   at_most=3)
 
 
+def health_usage(database):
+    """The CPU seconds and the peak megabytes of `bmsctl health --db`."""
+    child = subprocess.Popen([harness.BMSCTL, "health", "--db", database],
+                             stdout=subprocess.DEVNULL)
+    _, child.returncode, usage = os.wait4(child.pid, 0)
+    assert child.returncode == 0
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
+
+
+def wait_for_report(daemon, samples):
+    """Until the daemon's stored report has taken in that many samples."""
+    while daemon.sql("SELECT number FROM day_reports") != [(samples,)]:
+        assert daemon.process.poll() is None
+        time.sleep(0.2)
+
+
+def measure_daemon(report, daemon, days):
+    pid = daemon.process.pid
+    [(samples, last_ms)] = daemon.sql("SELECT sum(samples), max(last_ms) FROM chunks")
+    wait_for_report(daemon, samples)
+    report.figure("the same in the daemon, with all its daily results: CPU",
+                  cpu_seconds(pid) * 365 / days, "s", at_most=30)
+    report.figure("  memory", peak_memory_mb(pid), "MB", at_most=64)
+    report.figure("  an answer after that, median", 1000 * median_seconds(
+        lambda: daemon.request("GET", "/devices/pack/health"), 21), "ms", at_most=50)
+    report.figure("  the same by bmsctl health --db: CPU", 1000 * health_usage(daemon.db)[0], "ms",
+                  at_most=50)
+
+    # One more sample in a whole day costs what an update of a live device does at its dearest.
+    cpu_s, written = cpu_seconds(pid), written_bytes(pid)
+    when = time.strftime("%Y-%m-%dT%H:%M:%S.5Z", time.gmtime(last_ms // 1000 - 86400))
+    daemon.ctl("import", "-", "-d", "pack", input=f"time,current_a\n{when},0\n")
+    wait_for_report(daemon, samples + 1)
+    report.figure("  making a day and the report again: CPU", cpu_seconds(pid) - cpu_s, "s")
+    report.figure("    written", (written_bytes(pid) - written) / 1e3, "kB")
+
+
 def measure_cost(report, arguments):
     plan = f"seed={arguments.seed} duty=solar cells=16 gaps=no"
     with tempfile.TemporaryDirectory() as folder:
         database = f"{folder}/year.db"
         subprocess.run([ASSESS_LIVES, database], check=True, text=True,
                        input=f"{plan} days={arguments.days} interval=1s\n")
-        child = subprocess.Popen([harness.BMSCTL, "health", "--db", database],
-                                 stdout=subprocess.DEVNULL)
-        _, child.returncode, usage = os.wait4(child.pid, 0)
-    assert child.returncode == 0
-    report.figure(f"a year of 16 cells at 1 Hz, from {arguments.days} days: CPU",
-                  (usage.ru_utime + usage.ru_stime) * 365 / arguments.days, "s", at_most=30)
-    report.figure("  memory", usage.ru_maxrss * 1024 / 1e6, "MB", at_most=64)
+        cpu_s, memory_mb = health_usage(database)
+        report.figure(f"a year of 16 cells at 1 Hz, from {arguments.days} days: CPU",
+                      cpu_s * 365 / arguments.days, "s", at_most=30)
+        report.figure("  memory", memory_mb, "MB", at_most=64)
+
+        daemon = harness.Daemon(folder, db=database)
+        try:
+            measure_daemon(report, daemon, arguments.days)
+        finally:
+            daemon.stop()
     report.figure("a new report from a year of records: CPU",
                   live([f"{plan} days=365"])[0]["assess_s"], "s")
 
