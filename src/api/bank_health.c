@@ -6,6 +6,21 @@
 #include "api/health_json.h"
 #include "api/report_json.h"
 
+static bool is_critical(const json_t *item)
+{
+    return strcmp(json_text(item, "severity"), severity_names[SEVERITY_CRITICAL]) == 0;
+}
+
+/* At the end, but what is critical stays ahead of what is not. */
+static void insert_item(json_t *items, json_t *item)
+{
+    size_t place = json_array_size(items);
+
+    while (place > 0 && is_critical(item) && !is_critical(json_array_get(items, place - 1)))
+        place--;
+    json_array_insert_new(items, place, item);
+}
+
 /* Copies a list of the pack's to the bank's. Each item names the pack, also before its sentence. */
 static void add_items(json_t *bank, const json_t *pack, const char *list, const char *sentence)
 {
@@ -14,24 +29,24 @@ static void add_items(json_t *bank, const json_t *pack, const char *list, const 
     size_t i;
 
     json_array_foreach (json_object_get(pack, list), i, item) {
-        json_t *copy = json_copy(item), *items = json_object_get(bank, list);
-        bool is_critical =
-            strcmp(json_text(item, "severity"), severity_names[SEVERITY_CRITICAL]) == 0;
+        json_t *copy = json_copy(item);
 
         json_object_set_new(copy, "device", json_string(name));
         json_object_set_new(copy, sentence,
                             json_sprintf("%s: %s", name, json_text(item, sentence)));
-        json_array_insert_new(items, is_critical ? 0 : json_array_size(items), copy);
+        insert_item(json_object_get(bank, list), copy);
     }
 }
 
-/* These times sort as their texts do. `sign` is 1 to keep the later, and -1 for the earlier. */
-static void widen(json_t *bank, const json_t *pack, const char *key, int sign)
+/* These times sort as their texts do. */
+static void widen_span(json_t *bank, const json_t *pack)
 {
-    const char *held = json_text(bank, key), *other = json_text(pack, key);
+    const char *from = json_text(pack, "from"), *to = json_text(pack, "to");
 
-    if (other[0] && (!held[0] || sign * strcmp(other, held) > 0))
-        json_object_set_new(bank, key, json_string(other));
+    if (from[0] && (!json_text(bank, "from")[0] || strcmp(from, json_text(bank, "from")) < 0))
+        json_object_set_new(bank, "from", json_string(from));
+    if (strcmp(to, json_text(bank, "to")) > 0)
+        json_object_set_new(bank, "to", json_string(to));
 }
 
 static enum health_verdict verdict_of(const json_t *bank)
@@ -56,8 +71,7 @@ json_t *bank_health_json(const char *bank, const json_t *packs)
         if (json_object_get(pack, "damage") && !json_object_get(health, "damage"))
             json_object_set_new(health, "damage", json_array());
         json_array_extend(json_object_get(health, "damage"), json_object_get(pack, "damage"));
-        widen(health, pack, "from", -1);
-        widen(health, pack, "to", 1);
+        widen_span(health, pack);
         days = fmax(days, json_double(pack, "days"));
         ah += json_double(pack, "capacity_ah");
         sigma_ah = hypot(sigma_ah, json_double(pack, "capacity_sigma_ah"));

@@ -5,6 +5,7 @@
 #include "runtime/daily_worker.h"
 
 #include <jansson.h>
+#include <malloc.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
@@ -158,6 +159,7 @@ static void end_round(void *context)
     json_object_clear(round->woken);
     if (worker->stopping)
         return;
+    malloc_trim(0); /* a day takes megabytes, which malloc would otherwise keep */
     if (round->failed && strcmp(round->error.message, worker->logged.message) != 0) {
         log_line(SEVERITY_WARNING, "Cannot update the daily results: %s", round->error.message);
         recorder_note_error(worker->services->recorder, &round->error);

@@ -107,6 +107,7 @@ def test_a_bank_names_the_pack(bench, faded, tmp_path):
     assert [pack["verdict"] for pack in health["packs"]] == ["unknown", "attention"]
     assert (health["verdict"], health["capacity_ah"]) == ("attention", None)
     assert health["findings"][0]["message"].startswith("right: ")
+    assert health["from"] < health["to"] == daemon.get("/devices/right/health")["to"]
     assert "left" in {item["device"] for item in health["not_checked"]}
     assert "right: " in daemon.ctl("health", "-d", "bank").stdout
 

@@ -13,6 +13,7 @@ check_PROGRAMS += \
 	tests/unit/test_core \
 	tests/unit/test_csv \
 	tests/unit/test_daily \
+	tests/unit/test_daily_worker \
 	tests/unit/test_dbc \
 	tests/unit/test_dbc_driver \
 	tests/unit/test_energy \

@@ -18,11 +18,13 @@ export const CAUSES = {
     sensor: 'bad reading',
 };
 
-/** @type {Record<string, {unit: string, decimals: number}>} */
+/** @type {Record<NonNullable<Finding['evidence']>['y_name'], {unit: string, decimals: number}>} */
 const QUANTITIES = {
     voltage_v: {unit: 'V', decimals: 3},
     resistance_mohm: {unit: 'mΩ', decimals: 2},
     charge_pct: {unit: '%', decimals: 1},
+    bled_h: {unit: 'h', decimals: 1},
+    readings: {unit: '', decimals: 0},
 };
 
 const VERDICTS = /** @type {const} */ ({

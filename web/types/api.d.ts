@@ -201,7 +201,7 @@ interface Finding {
     evidence?: {
         title: string,
         x_name: 'time' | 'charge_ah',
-        y_name: string,
+        y_name: 'voltage_v' | 'resistance_mohm' | 'charge_pct' | 'bled_h' | 'readings',
         x: (number | string)[],
         cell: (number | null)[],
         typical: (number | null)[],
