@@ -12,12 +12,21 @@ static json_t *number_json(int64_t number)
     return number > 0 ? json_integer(number) : json_null();
 }
 
+static json_t *unchecked_json(const struct unchecked *unchecked)
+{
+    if (unchecked->message[0] == '\0')
+        return json_null();
+    return json_pack("{ss ss so}", "severity", severity_names[unchecked->severity], "message",
+                     unchecked->message, "advice", json_text_or_null(unchecked->advice));
+}
+
 json_t *status_json(const struct device_status *status)
 {
-    return json_pack("{ss ss so so so so}", "level", status_level_names[status->level], "summary",
-                     status->summary, "advice", json_text_or_null(status->advice), "alarms",
-                     json_count(status->alarms), "warnings", json_count(status->warnings),
-                     "waiting", json_count(status->waiting));
+    return json_pack("{ss ss so so so so so}", "level", status_level_names[status->level],
+                     "summary", status->summary, "advice", json_text_or_null(status->advice),
+                     "alarms", json_count(status->alarms), "warnings", json_count(status->warnings),
+                     "waiting", json_count(status->waiting), "unchecked",
+                     unchecked_json(&status->unchecked));
 }
 
 json_t *unwatched_json(const struct device_status *status)

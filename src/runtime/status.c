@@ -176,17 +176,19 @@ static const char *suggest_preset(const struct gaps *gaps)
 }
 
 static void tell_of_gaps(const struct device *device, const struct gaps *gaps,
-                         struct device_status *status)
+                         struct unchecked *unchecked)
 {
     unsigned named = gaps->unwatched & VITAL ? gaps->unwatched & VITAL : gaps->unwatched;
     struct buffer unwatched = {0}, unknown = {0};
 
+    unchecked->severity =
+        (gaps->unwatched | gaps->unknown) & VITAL ? SEVERITY_WARNING : SEVERITY_INFO;
     if (gaps->unknown)
-        SAY(status->summary, "There is no reading of %s%s%s",
+        SAY(unchecked->message, "There is no reading of %s%s%s",
             list_quantities(gaps->unknown, &unknown), gaps->unknown_in == device ? "" : " of ",
             gaps->unknown_in == device ? "" : gaps->unknown_in->name);
     if (named)
-        SAY(status->summary, "No limit is set on %s%s%s", list_quantities(named, &unwatched),
+        SAY(unchecked->message, "No limit is set on %s%s%s", list_quantities(named, &unwatched),
             gaps->unwatched_in == device ? "" : " of ",
             gaps->unwatched_in == device ? "" : gaps->unwatched_in->name);
     buffer_free(&unwatched);
@@ -196,7 +198,7 @@ static void tell_of_gaps(const struct device *device, const struct gaps *gaps,
 static void advise_on_gaps(struct device_status *status)
 {
     if (status->suggested_preset) {
-        SAY(status->advice,
+        SAY(status->unchecked.advice,
             "The cells' voltage suggests alarm_preset = %s. Check that against "
             "their data sheet, and add it to the device's configuration.",
             status->suggested_preset);
@@ -204,7 +206,7 @@ static void advise_on_gaps(struct device_status *status)
     }
     for (enum quantity quantity = 0; quantity < QUANTITY_COUNT; quantity++)
         if ((status->unwatched & VITAL) >> quantity & 1)
-            SAY(status->advice, "Set %s.", quantity_info[quantity].keys);
+            SAY(status->unchecked.advice, "Set %s.", quantity_info[quantity].keys);
 }
 
 static void tell_of_switches(const struct device *device, struct device_status *status)
@@ -235,8 +237,7 @@ static void count_problems(struct device_status *status)
     }
 }
 
-static enum status_level level_of(const struct device *device, const struct device_status *status,
-                                  const struct gaps *gaps)
+static enum status_level level_of(const struct device *device, const struct device_status *status)
 {
     if (status->alarms > 0)
         return STATUS_CRITICAL;
@@ -244,7 +245,7 @@ static enum status_level level_of(const struct device *device, const struct devi
         return STATUS_UNKNOWN;
     if (status->problems.count > 0)
         return STATUS_WARNING;
-    return (gaps->unwatched | gaps->unknown) & VITAL ? STATUS_UNWATCHED : STATUS_OK;
+    return status->unchecked.severity == SEVERITY_WARNING ? STATUS_UNWATCHED : STATUS_OK;
 }
 
 void device_status_read(const struct device *device, struct device_status *status)
@@ -256,7 +257,9 @@ void device_status_read(const struct device *device, struct device_status *statu
                                      .suggested_preset = suggest_preset(&gaps)};
     list_problems(device, &status->problems);
     count_problems(status);
-    status->level = level_of(device, status, &gaps);
+    tell_of_gaps(device, &gaps, &status->unchecked);
+    advise_on_gaps(status);
+    status->level = level_of(device, status);
 
     if (status->level == STATUS_CRITICAL || status->level == STATUS_WARNING) {
         SAY(status->summary, "%s", status->problems.items[0].event.message);
@@ -265,8 +268,9 @@ void device_status_read(const struct device *device, struct device_status *statu
         SAY(status->advice, "%s", alarm_silent.advice);
     } else {
         SAY(status->summary, status->level == STATUS_OK ? "No alarms" : "Not fully watched");
-        tell_of_gaps(device, &gaps, status);
-        advise_on_gaps(status);
+        if (status->unchecked.message[0] != '\0')
+            SAY(status->summary, "%s", status->unchecked.message);
+        SAY(status->advice, "%s", status->unchecked.advice);
     }
     if (device->state != DEVICE_ONLINE) {
         device_explain(device, &reason);

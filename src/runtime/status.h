@@ -19,6 +19,13 @@ enum status_level {
 
 extern const char *const status_level_names[STATUS_LEVELS];
 
+/* What is not checked, in words. It is told at every level, unlike in the summary. */
+struct unchecked {
+    enum severity severity; /* a warning if a voltage or the temperatures are among it */
+    char message[256];      /* "" if everything is checked */
+    char advice[256];
+};
+
 struct device_status {
     enum status_level level;
     char summary[768];
@@ -28,6 +35,7 @@ struct device_status {
     size_t waiting;               /* those that are over */
     unsigned unwatched;           /* a mask of enum quantity */
     const char *suggested_preset; /* or NULL */
+    struct unchecked unchecked;
 };
 
 void device_status_read(const struct device *device, struct device_status *status);
