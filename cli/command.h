@@ -27,6 +27,14 @@ enum {
     ANY_NUMBER = INT_MAX
 };
 
+/* The exit statuses of a monitoring plug-in. */
+enum plugin_state {
+    PLUGIN_OK,
+    PLUGIN_WARNING,
+    PLUGIN_CRITICAL,
+    PLUGIN_UNKNOWN,
+};
+
 struct command {
     const char *name;
     enum command_group group;
@@ -38,6 +46,9 @@ struct command {
 
     /* The error's kind decides the exit status, and its message is printed unless it is empty. */
     bool (*run)(const struct invocation *call, struct error *error);
+
+    /* Runs in its place if --check is given. Any failure is then PLUGIN_UNKNOWN. May be NULL. */
+    bool (*check)(const struct invocation *call, enum plugin_state *state, struct error *error);
 };
 
 /* For a command's table of flags: fills `pairs`. */

@@ -39,6 +39,7 @@ cli_sources += \
 	cli/client/client.c \
 	cli/client/events.c \
 	cli/client/remote_device.c \
+	cli/client/verdict.c \
 	cli/complete.c \
 	cli/driver_flag.c \
 	cli/fit/review.c \
@@ -50,6 +51,7 @@ cli_sources += \
 	cli/history/progress.c \
 	cli/history/upload.c \
 	cli/main.c \
+	cli/monitor/device_rows.c \
 	cli/monitor/grid.c \
 	cli/monitor/lines.c \
 	cli/monitor/model.c \
@@ -60,7 +62,9 @@ cli_sources += \
 	cli/param_file.c \
 	cli/print/analysis.c \
 	cli/print/health.c \
+	cli/print/plugin.c \
 	cli/print/report.c \
+	cli/print/status.c \
 	cli/print/table.c \
 	cli/print/violations.c \
 	cli/sim/life.c \

@@ -4,6 +4,7 @@
 
 #include "cli/arguments.h"
 #include "cli/complete.h"
+#include "cli/print/plugin.h"
 #include "config.h"
 #include "os/command_line.h"
 
@@ -66,7 +67,17 @@ static enum exit_status report(const struct error *error)
     }
 }
 
-static bool run(const struct command *command, const struct invocation *call, struct error *error)
+/* The words are searched, since parsing stops at a wrong one, and a plug-in's 2 means "critical".
+ */
+static bool is_check(const struct command *command, char **argv)
+{
+    while (*argv && strcmp(*argv, "--check") != 0)
+        argv++;
+    return *argv && command && command->check;
+}
+
+static bool run(const struct command *command, const struct invocation *call,
+                enum plugin_state *state, struct error *error)
 {
     if (flag_given(call, "version")) {
         puts("bmsctl " PACKAGE_VERSION);
@@ -80,7 +91,8 @@ static bool run(const struct command *command, const struct invocation *call, st
         return fail(error, ERROR_USAGE, "%s", "");
     } else if (call->arg_count < command->min_args || call->arg_count > command->max_args) {
         return fail(error, ERROR_USAGE, "usage: bmsctl %s %s", command->name, command->synopsis);
-    } else if (!command->run(call, error)) {
+    } else if (command->check && flag_given(call, "check") ? !command->check(call, state, error)
+                                                           : !command->run(call, error)) {
         return false;
     }
     return (fflush(stdout) == 0 && !ferror(stdout)) ||
@@ -92,14 +104,18 @@ int main(int argc, char **argv)
     const struct command *command;
     struct invocation call;
     struct error error = {0};
+    enum plugin_state state = PLUGIN_OK;
 
     if (argc > 1 && strcmp(argv[1], COMPLETE_FLAG) == 0) {
         complete(argc - 1, argv + 1);
         return EXIT_DONE;
     }
 
-    bool ok = arguments_parse(argc, argv, &command, &call, &error) && run(command, &call, &error);
+    bool ok =
+        arguments_parse(argc, argv, &command, &call, &error) && run(command, &call, &state, &error);
 
     invocation_free(&call);
+    if (is_check(command, argv))
+        return (int)(ok ? state : plugin_print_failure(&error));
     return ok ? EXIT_DONE : (int)report(&error);
 }

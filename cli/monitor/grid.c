@@ -7,6 +7,7 @@
 /* In columns of the screen. */
 enum {
     NUMBER_WIDTH = 4, /* "108 " */
+    MODULE_WIDTH = 3, /* "M12" */
     LABELLED_WIDTH = 13,
     BAR_ENTRY_LEAST = 25,
     BAR_ENTRY_MOST = 60,
@@ -23,21 +24,25 @@ enum density {
 struct grid_layout {
     enum density density;
     int columns, rows;
+    bool by_module; /* each module starts a row, or has whole rows of bars */
 };
 
 static const struct kind {
-    const char *title, *list, *lowest, *highest, *least, *most;
+    const char *title, *list, *lowest, *highest, *least, *most, *module;
     int decimals, packed_decimals, packed_width;
     double span; /* the least that a scale covers, so that noise does not look like trouble */
 } kinds[] = {
     [GRID_CELLS] = {"Cells", "cells_v", "lowest_cell_v", "highest_cell_v", "cell_min_v",
-                    "cell_max_v", 3, 3, 7, 0.1},
+                    "cell_max_v", "module_cells", 3, 3, 7, 0.1},
     [GRID_TEMPS] = {"Temperatures", "temps_c", "lowest_temp_c", "highest_temp_c", "temp_min_c",
-                    "temp_max_c", 1, 0, 4, 8},
+                    "temp_max_c", "module_temps", 1, 0, 4, 8},
 };
 
-void grid_read(struct grid *grid, enum grid_kind kind, const json_t *sample, const json_t *limits)
+void grid_read(struct grid *grid, enum grid_kind kind, const json_t *sample, const json_t *device)
 {
+    const json_t *limits = json_object_get(device, "limits");
+    const json_t *warnings = json_object_get(device, "warning_limits");
+    double module = json_double(json_object_get(device, "layout"), kinds[kind].module);
     const json_t *list = json_object_get(sample, kinds[kind].list), *item;
     const json_t *balancing = kind == GRID_CELLS ? json_object_get(sample, "balancing") : NULL;
     size_t count = MIN(json_array_size(list), LIST_MAX), i;
@@ -49,6 +54,9 @@ void grid_read(struct grid *grid, enum grid_kind kind, const json_t *sample, con
         .highest = count,
         .least = json_double(limits, kinds[kind].least),
         .most = json_double(limits, kinds[kind].most),
+        .warn_least = json_double(warnings, kinds[kind].least),
+        .warn_most = json_double(warnings, kinds[kind].most),
+        .module = module >= 1 && module < (double)count ? (int)module : 0,
         .told_lowest = json_double(sample, kinds[kind].lowest),
         .told_highest = json_double(sample, kinds[kind].highest),
     };
@@ -82,21 +90,66 @@ static struct grid_layout in_tens(const struct grid *grid, enum density density,
     return columns >= 10 && round.rows <= rows ? round : in_columns(grid, density, columns);
 }
 
+/* The longest rows that hold whole modules, or equal parts of one. */
+static struct grid_layout in_modules(const struct grid *grid, enum density density, int fit,
+                                     int rows)
+{
+    int columns = MAX(MIN(grid->module, fit), 1);
+
+    while (grid->module % columns != 0)
+        columns--;
+
+    struct grid_layout layout = in_columns(grid, density, columns);
+    while (layout.rows > rows && columns == grid->module && layout.columns + columns <= fit)
+        layout = in_columns(grid, density, layout.columns + columns);
+    layout.by_module = true;
+    return layout;
+}
+
+/* Modules give way only where they would cost rows that are not there. */
+static struct grid_layout in_rows(const struct grid *grid, enum density density, int width,
+                                  int rows)
+{
+    int each = density == DENSITY_SKETCH ? 1 : kinds[grid->kind].packed_width;
+    struct grid_layout plain = in_tens(grid, density, (width - NUMBER_WIDTH) / each, rows);
+
+    if (grid->module == 0)
+        return plain;
+
+    /* Cells under 10 V can do without the space between them, and then twelve fit in 80 columns. */
+    bool narrows =
+        density == DENSITY_PACKED && grid->kind == GRID_CELLS && !(grid->told_highest >= 10);
+    int fit = (width - NUMBER_WIDTH - MODULE_WIDTH - narrows) / (each - narrows);
+    struct grid_layout layout = in_modules(grid, density, fit, rows);
+    return layout.rows <= MAX(rows, plain.rows) ? layout : plain;
+}
+
+static struct grid_layout in_bars(const struct grid *grid, int columns)
+{
+    struct grid_layout layout = in_columns(grid, DENSITY_BARS, columns);
+
+    if (grid->module > 0) {
+        layout.rows = (layout.rows + grid->module - 1) / grid->module * grid->module;
+        layout.by_module = true;
+    }
+    return layout;
+}
+
 /* `rows` leaves out the heading. */
 static struct grid_layout layout_of(const struct grid *grid, int width, int rows, bool may_sketch)
 {
-    int packed = (width - NUMBER_WIDTH) / kinds[grid->kind].packed_width;
     struct grid_layout layout;
 
     /* Bars have a row that gives their scale. */
     for (int columns = 1; grid->kind == GRID_CELLS && columns * BAR_ENTRY_LEAST <= width; columns++)
-        if ((layout = in_columns(grid, DENSITY_BARS, columns)).rows < rows)
+        if ((layout = in_bars(grid, columns)).rows < rows)
             return layout;
-    if ((layout = in_columns(grid, DENSITY_LABELLED, width / LABELLED_WIDTH)).rows <= MAX(rows, 1))
+    layout = in_columns(grid, DENSITY_LABELLED, width / LABELLED_WIDTH);
+    if (grid->module == 0 && layout.rows <= MAX(rows, 1))
         return layout;
-    if ((layout = in_tens(grid, DENSITY_PACKED, packed, rows)).rows <= rows || !may_sketch)
+    if ((layout = in_rows(grid, DENSITY_PACKED, width, rows)).rows <= rows || !may_sketch)
         return layout;
-    return in_tens(grid, DENSITY_SKETCH, width - NUMBER_WIDTH, rows);
+    return in_rows(grid, DENSITY_SKETCH, width, rows);
 }
 
 int grid_rows(const struct grid *grid, int width, int rows, bool may_sketch)
@@ -123,10 +176,24 @@ static bool is_past_limit(const struct grid *grid, double value)
     return value < grid->least || value > grid->most;
 }
 
+static bool is_past_warning(const struct grid *grid, double value)
+{
+    return value < grid->warn_least || value > grid->warn_most;
+}
+
+static enum style limit_style(const struct grid *grid, double value, enum style within)
+{
+    return is_past_limit(grid, value)     ? STYLE_DANGER
+           : is_past_warning(grid, value) ? STYLE_WARNING
+                                          : within;
+}
+
 static char extreme_mark(const struct grid *grid, size_t i)
 {
     if (is_past_limit(grid, grid->values[i]))
         return '!';
+    if (is_past_warning(grid, grid->values[i]))
+        return '~';
     if (grid->lowest == grid->highest)
         return ' ';
     return (char)(i == grid->lowest ? 'v' : i == grid->highest ? '^' : ' ');
@@ -138,7 +205,8 @@ static enum style style_of(const struct grid *grid, size_t i)
         return STYLE_WARNING;
     if (is_past_limit(grid, grid->values[i]))
         return STYLE_BANNER;
-    return extreme_mark(grid, i) == ' ' ? STYLE_PLAIN : STYLE_NOTABLE;
+    return limit_style(grid, grid->values[i],
+                       extreme_mark(grid, i) == ' ' ? STYLE_PLAIN : STYLE_NOTABLE);
 }
 
 static void draw_extreme(const struct grid *grid, struct term_writer *writer, const char *word,
@@ -148,8 +216,8 @@ static void draw_extreme(const struct grid *grid, struct term_writer *writer, co
 
     if (isnan(value))
         return;
-    term_print(writer, is_past_limit(grid, value) ? STYLE_DANGER : STYLE_PLAIN, "  %s %.*f %s",
-               word, kinds[grid->kind].decimals, value, unit_of(grid));
+    term_print(writer, limit_style(grid, value, STYLE_PLAIN), "  %s %.*f %s", word,
+               kinds[grid->kind].decimals, value, unit_of(grid));
     if (i < grid->count)
         term_print(writer, STYLE_PLAIN, " (%zu)", i + 1);
 }
@@ -224,7 +292,7 @@ static void draw_bar(const struct grid *grid, struct term_writer *writer, size_t
     static const char *const blocks[] = {" ", "▏", "▎", "▍", "▌", "▋", "▊", "▉", "█"};
     double value = grid->values[i];
     int eighths = isnan(value) ? 0 : level_of(bar_scale(grid), value, 8 * width);
-    enum style style = is_past_limit(grid, value) ? STYLE_DANGER : STYLE_GOOD;
+    enum style style = limit_style(grid, value, STYLE_GOOD);
 
     for (int column = 0; column < width; column++, eighths -= 8) {
         int filled = MIN(MAX(eighths, 0), 8);
@@ -237,12 +305,23 @@ static void draw_bar(const struct grid *grid, struct term_writer *writer, size_t
     term_print(writer, STYLE_QUIET, "|");
 }
 
+/* Names the module that value `i` starts, if it starts one, and moves past the room for that. */
+static void draw_module(const struct grid *grid, struct term_writer *writer, int i)
+{
+    int end = writer->column + MODULE_WIDTH;
+
+    if (i % grid->module == 0)
+        term_print(writer, STYLE_HEADING, "M%d", i / grid->module + 1);
+    writer->column = end;
+}
+
 /* Cells run down each column, so that neighbours' bars can be compared. */
 static void draw_labelled(const struct grid *grid, struct term_writer *writer,
                           struct grid_layout layout)
 {
     bool bars = layout.density == DENSITY_BARS;
     int width = bars ? MIN(writer->width / layout.columns, BAR_ENTRY_MOST) : LABELLED_WIDTH;
+    int label = LABELLED_WIDTH + (layout.by_module ? MODULE_WIDTH : 0);
 
     for (int row = 0; row < layout.rows; row++) {
         for (int column = 0; column < layout.columns; column++) {
@@ -251,16 +330,18 @@ static void draw_labelled(const struct grid *grid, struct term_writer *writer,
             if (i >= (int)grid->count)
                 break;
             writer->column = column * width;
+            if (layout.by_module)
+                draw_module(grid, writer, i);
             term_print(writer, STYLE_QUIET, "%3d:", i + 1);
             draw_value(grid, writer, (size_t)i, 6, kinds[grid->kind].decimals);
-            writer->column = column * width + LABELLED_WIDTH;
+            writer->column = column * width + label;
             if (bars)
-                draw_bar(grid, writer, (size_t)i, width - LABELLED_WIDTH - 2);
+                draw_bar(grid, writer, (size_t)i, width - label - 2);
         }
         term_newline(writer);
     }
     if (bars) {
-        writer->column = LABELLED_WIDTH;
+        writer->column = label;
         term_print(writer, STYLE_QUIET, "bars from %.2f to %.2f V%s", bar_scale(grid).low,
                    bar_scale(grid).high, grid->least < grid->most ? ", the limits" : "");
         term_newline(writer);
@@ -272,8 +353,8 @@ static void draw_sketch(const struct grid *grid, struct term_writer *writer, siz
     static const char *const blocks[] = {"▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"};
     double value = grid->values[i];
 
-    if (isnan(value) || is_past_limit(grid, value)) {
-        term_print(writer, style_of(grid, i), isnan(value) ? "?" : "!");
+    if (isnan(value) || is_past_limit(grid, value) || is_past_warning(grid, value)) {
+        term_print(writer, style_of(grid, i), "%c", isnan(value) ? '?' : extreme_mark(grid, i));
         return;
     }
 
@@ -288,15 +369,19 @@ static void draw_packed(const struct grid *grid, struct term_writer *writer,
                         struct grid_layout layout)
 {
     const struct kind *kind = &kinds[grid->kind];
+    int left = NUMBER_WIDTH + (layout.by_module ? MODULE_WIDTH : 0) + (grid->kind == GRID_CELLS);
+    bool fits = left + layout.columns * kind->packed_width <= writer->width + 1;
+    int each = kind->packed_width - (layout.by_module && !fits);
 
     for (size_t first = 0; first < grid->count; first += (size_t)layout.columns) {
+        if (layout.by_module)
+            draw_module(grid, writer, (int)first);
         term_print(writer, STYLE_QUIET, "%3zu:", first + 1);
         for (size_t i = first; i < MIN(first + (size_t)layout.columns, grid->count); i++) {
             if (layout.density == DENSITY_SKETCH) {
                 draw_sketch(grid, writer, i);
             } else {
-                writer->column = NUMBER_WIDTH + (int)(i - first) * kind->packed_width +
-                                 (grid->kind == GRID_CELLS);
+                writer->column = left + (int)(i - first) * each;
                 draw_value(grid, writer, i, grid->kind == GRID_CELLS ? 5 : 3,
                            kind->packed_decimals);
             }

@@ -19,10 +19,12 @@ struct grid {
     struct set balancing;
     size_t lowest, highest;           /* `count` if no value is known */
     double least, most;               /* the limits */
+    double warn_least, warn_most;     /* the warning levels */
+    int module;                       /* values to a module; 0 unless there are several modules */
     double told_lowest, told_highest; /* for a board that reports only these */
 };
 
-void grid_read(struct grid *grid, enum grid_kind kind, const json_t *sample, const json_t *limits);
+void grid_read(struct grid *grid, enum grid_kind kind, const json_t *sample, const json_t *device);
 
 /* The rows, with the heading, in which every value can be given as a number. */
 int grid_least_rows(const struct grid *grid, int width);

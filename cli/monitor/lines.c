@@ -5,6 +5,7 @@
 
 #include "cli/client/client.h"
 #include "cli/client/events.h"
+#include "cli/client/verdict.h"
 #include "core/utf8.h"
 #include "formats/text/json.h"
 
@@ -12,6 +13,7 @@ struct printer {
     bool json;
     int remaining;  /* 0 for no end */
     json_t *states; /* by device, as last seen */
+    json_t *told;   /* by device, the summary that tell_verdict() last had */
     struct buffer line;
 };
 
@@ -70,6 +72,21 @@ static void tell_state(struct printer *printer, const json_t *device)
     json_object_set_new(printer->states, name, json_string(state));
 }
 
+/* What no event tells: that something is not watched, or that a latched alarm's cause has gone. */
+static void tell_verdict(struct printer *printer, const json_t *device)
+{
+    const json_t *status = json_object_get(device, "status");
+    const char *name = json_text(device, "name"), *summary = json_text(status, "summary");
+    enum status_level level = verdict_level(device);
+
+    if (level != STATUS_UNWATCHED &&
+        !(level == STATUS_WARNING && json_double(status, "warnings") == 0))
+        summary = "";
+    if (*summary && strcmp(summary, json_text(printer->told, name)) != 0)
+        tell(name, summary, "");
+    json_object_set_new(printer->told, name, json_string(summary));
+}
+
 static void tell_alarm(const json_t *event)
 {
     bool ended = !json_is_null(json_object_get(event, "end"));
@@ -100,12 +117,14 @@ static bool on_event(void *context, const char *type, const char *data)
     json_t *json = json_parse(data, strlen(data), &ignored);
     bool more = true;
 
-    if (json && strcmp(type, "sample") == 0)
+    if (json && strcmp(type, "sample") == 0) {
         more = print_sample(printer, json);
-    else if (json && strcmp(type, "device") == 0)
+    } else if (json && strcmp(type, "device") == 0) {
         tell_state(printer, json);
-    else if (json && strcmp(type, "event") == 0)
+        tell_verdict(printer, json);
+    } else if (json && strcmp(type, "event") == 0) {
         tell_alarm(json);
+    }
     json_decref(json);
     return more;
 }
@@ -116,7 +135,8 @@ bool monitor_lines(const struct invocation *call, int count, struct error *error
     if (!client)
         return false;
 
-    struct printer printer = {.json = call->json, .remaining = count, .states = json_object()};
+    struct printer printer = {
+        .json = call->json, .remaining = count, .states = json_object(), .told = json_object()};
     struct options query = {0};
     if (call->device)
         options_add(&query, "device", call->device, NULL);
@@ -125,6 +145,7 @@ bool monitor_lines(const struct invocation *call, int count, struct error *error
                             on_event, &printer, error);
     options_free(&query);
     json_decref(printer.states);
+    json_decref(printer.told);
     buffer_free(&printer.line);
     client_close(client);
     return ok;

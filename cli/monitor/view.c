@@ -2,19 +2,23 @@
 
 #include <curses.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
+#include "cli/client/verdict.h"
+#include "cli/monitor/device_rows.h"
 #include "cli/monitor/grid.h"
 #include "core/duration.h"
 #include "core/units.h"
 #include "formats/text/json.h"
 
 enum {
-    ALARM_ROWS_MAX = 3, /* above a page; the details have them all */
+    REMARK_ROWS_MAX = 3, /* above a page; the details have them all */
     LABEL_WIDTH = 38,
 };
 
 #define RESTING_A 0.05
+#define ADVICE_HINT " (d: advice)"
 
 const char *const page_names[PAGE_COUNT] = {"summary", "cells", "temps", "details", "all"};
 
@@ -41,9 +45,13 @@ size_t view_device(const struct view *view, const struct monitor_model *model)
     return i < model->count ? i : 0;
 }
 
-static const json_t *alarms_of(const struct device_model *watched)
+static const char *mark_of(const struct monitor_model *model, const struct device_model *watched)
 {
-    return json_object_get(watched->device, "alarms");
+    enum status_level level = verdict_level(watched->device);
+
+    if (!model_is_live(model, watched))
+        return "?";
+    return level == STATUS_CRITICAL ? "!" : level == STATUS_WARNING ? "~" : "";
 }
 
 /* With many devices, the row starts late enough for the chosen one to be in it. */
@@ -60,14 +68,13 @@ static void draw_tabs(struct term_writer *writer, const struct monitor_model *mo
         term_print(writer, STYLE_QUIET, "< ");
     for (size_t i = first; i < model->count; i++) {
         const struct device_model *watched = &model->devices[i];
-        const char *mark = !model_is_live(model, watched)            ? "?"
-                           : json_array_size(alarms_of(watched)) > 0 ? "!"
-                                                                     : "";
+        const char *mark = mark_of(model, watched);
 
         term_print(writer,
-                   i == chosen ? STYLE_SELECTED
-                   : *mark     ? STYLE_DANGER
-                               : STYLE_PLAIN,
+                   i == chosen    ? STYLE_SELECTED
+                   : *mark == '~' ? STYLE_WARNING
+                   : *mark        ? STYLE_DANGER
+                                  : STYLE_PLAIN,
                    i == chosen ? "[%zu %s%s]" : " %zu %s%s ", i + 1,
                    json_text(watched->device, "name"), mark);
         writer->column++;
@@ -143,63 +150,62 @@ static void draw_headline(struct term_writer *writer, const json_t *sample)
     term_newline(writer);
 }
 
-/* An alarm or a notice. In full, a flag's comes with what to do about it. */
-static void draw_alarm(struct term_writer *writer, const json_t *alarm, bool in_full)
+/* In full, it is wrapped and comes with what to do about it. */
+static void draw_remark(struct term_writer *writer, const struct remark *remark, bool in_full)
 {
-    const char *severity = json_text(alarm, "severity");
-    enum style style = strcmp(severity, "critical") == 0  ? STYLE_DANGER
-                       : strcmp(severity, "warning") == 0 ? STYLE_WARNING
-                                                          : STYLE_PLAIN;
-    enum flag flag;
+    enum style style = remark->severity == SEVERITY_CRITICAL  ? STYLE_DANGER
+                       : remark->severity == SEVERITY_WARNING ? STYLE_WARNING
+                                                              : STYLE_PLAIN;
 
-    term_print(writer, style, "%s: ", severity);
+    term_print(writer, style, "%s: ", remark->label);
     if (!in_full) {
-        term_print(writer, style, "%s", json_text(alarm, "message"));
+        term_print(writer, style, "%s", remark->text);
+        if (*remark->advice && writer->column + (int)strlen(ADVICE_HINT) <= writer->width)
+            term_print(writer, STYLE_QUIET, ADVICE_HINT);
         term_newline(writer);
         return;
     }
 
     int margin = writer->column;
-    term_wrap(writer, style, json_text(alarm, "message"));
-    if (flag_find(json_text(alarm, "name"), &flag)) {
+    term_wrap(writer, style, remark->text);
+    if (*remark->advice) {
         writer->column = margin;
-        term_wrap(writer, STYLE_PLAIN, flag_info[flag].advice);
+        term_wrap(writer, STYLE_PLAIN, remark->advice);
     }
 }
 
-/* The worst come first, so that they are never the ones left out. */
-static void draw_alarms(struct term_writer *writer, const struct device_model *watched,
-                        bool in_full)
+/* Of the daemon, and of a device unless that is NULL. Critical ones are never those left out. */
+static void draw_remarks(struct term_writer *writer, const struct monitor_model *model,
+                         const struct device_model *watched, bool in_full)
 {
-    const json_t *lists[] = {alarms_of(watched), json_object_get(watched->device, "notices")};
-    size_t count = json_array_size(lists[0]) + json_array_size(lists[1]), drawn = 0, i;
-    size_t most = in_full || count <= ALARM_ROWS_MAX ? count : ALARM_ROWS_MAX - 1;
-    const json_t *alarm;
+    struct remarks remarks = {0};
+    size_t drawn = 0;
 
-    for (int severity = SEVERITY_CRITICAL; severity >= SEVERITY_INFO; severity--) {
-        for (size_t list = 0; list < COUNT(lists); list++) {
-            json_array_foreach (lists[list], i, alarm) {
-                if (strcmp(json_text(alarm, "severity"), severity_names[severity]) == 0 &&
-                    drawn++ < most)
-                    draw_alarm(writer, alarm, in_full);
-            }
-        }
-    }
+    if (watched)
+        remarks_add_device(&remarks, watched->device);
+    remarks_add_daemon(&remarks, model->status);
+
+    size_t count = remarks.count;
+    size_t most = in_full || count <= REMARK_ROWS_MAX ? count : REMARK_ROWS_MAX - 1;
+    for (int severity = SEVERITY_CRITICAL; severity >= SEVERITY_INFO; severity--)
+        for (size_t i = 0; i < count; i++)
+            if ((int)remarks.items[i].severity == severity && drawn++ < most)
+                draw_remark(writer, &remarks.items[i], in_full);
     if (most < count) {
         term_print(writer, STYLE_WARNING, "and %zu more: press d", count - most);
         term_newline(writer);
     }
+    free(remarks.items);
 }
 
 static void draw_grids(struct term_writer *writer, const struct device_model *watched,
                        enum page page)
 {
-    const json_t *limits = json_object_get(watched->device, "limits");
     int rows = writer->bottom - writer->top, first_row = writer->row;
     struct grid cells, temps;
 
-    grid_read(&cells, GRID_CELLS, watched->sample, limits);
-    grid_read(&temps, GRID_TEMPS, watched->sample, limits);
+    grid_read(&cells, GRID_CELLS, watched->sample, watched->device);
+    grid_read(&temps, GRID_TEMPS, watched->sample, watched->device);
     if (page == PAGE_SUMMARY) {
         int temps_rows =
             grid_rows(&temps, writer->width, rows - grid_least_rows(&cells, writer->width), true);
@@ -229,12 +235,13 @@ static void draw_detail(struct term_writer *writer, const char *label, const jso
     term_newline(writer);
 }
 
-static void draw_details(struct term_writer *writer, const struct device_model *watched)
+static void draw_details(struct term_writer *writer, const struct monitor_model *model,
+                         const struct device_model *watched)
 {
     const char *name;
     json_t *value;
 
-    draw_alarms(writer, watched, true);
+    draw_remarks(writer, model, watched, true);
     for (enum reading reading = 0; reading < READING_COUNT; reading++) {
         const struct reading_info *info = &reading_info[reading];
 
@@ -247,50 +254,10 @@ static void draw_details(struct term_writer *writer, const struct device_model *
         draw_detail(writer, name, value, "");
 }
 
-static void draw_all(struct term_writer *writer, const struct monitor_model *model, size_t chosen)
-{
-    static const struct {
-        const char *title, *name;
-        int decimals;
-    } columns[] = {{"V", "pack_v", 2},
-                   {"A", "current_a", 2},
-                   {"SOC %", "soc_pct", 1},
-                   {"low V", "lowest_cell_v", 3},
-                   {"high V", "highest_cell_v", 3}};
-
-    term_print(writer, STYLE_HEADING, "  %-19s %-7s", "device", "state");
-    for (size_t j = 0; j < COUNT(columns); j++)
-        term_print(writer, STYLE_HEADING, " %7s", columns[j].title);
-    term_print(writer, STYLE_HEADING, "  alarms");
-    for (size_t i = 0; i < model->count; i++) {
-        const struct device_model *watched = &model->devices[i];
-        bool live = model_is_live(model, watched);
-        size_t alarms = json_array_size(alarms_of(watched));
-
-        term_newline(writer);
-        term_print(writer, STYLE_PLAIN, "%c %-19.19s ", i == chosen ? '>' : ' ',
-                   json_text(watched->device, "name"));
-        term_print(writer, live ? STYLE_GOOD : STYLE_DANGER, "%-7s",
-                   model->lost[0] ? "unknown" : json_text(watched->device, "state"));
-        for (size_t j = 0; j < COUNT(columns); j++) {
-            double value = live ? json_double(watched->sample, columns[j].name) : NAN;
-
-            if (isnan(value))
-                term_print(writer, STYLE_QUIET, " %7s", "-");
-            else
-                term_print(writer, STYLE_PLAIN, " %7.*f", columns[j].decimals, value);
-        }
-        if (alarms > 0)
-            term_print(writer, STYLE_DANGER, " %7zu", alarms);
-    }
-    term_newline(writer);
-}
-
 /* What stays in place above the page. */
 static void draw_head(struct term_writer *writer, const struct view *view,
                       const struct monitor_model *model, int64_t now)
 {
-    const json_t *store = json_object_get(model->status, "store");
     size_t chosen = view_device(view, model);
     const struct device_model *watched =
         model->count > 0 && view->page != PAGE_ALL ? &model->devices[chosen] : NULL;
@@ -304,20 +271,13 @@ static void draw_head(struct term_writer *writer, const struct view *view,
     }
     term_newline(writer);
     draw_trouble(writer, model, watched, now);
-    if (json_is_false(json_object_get(store, "ok"))) {
-        term_print(writer, STYLE_DANGER, "History is not being stored: %s",
-                   json_text(store, "fault"));
-        term_newline(writer);
-    }
-    if (!watched)
-        return;
-
-    writer->faded = !model_is_live(model, watched);
-    if (watched->sample)
+    if (watched && watched->sample) {
+        writer->faded = !model_is_live(model, watched);
         draw_headline(writer, watched->sample);
+    }
     writer->faded = model->lost[0] != '\0';
     if (view->page != PAGE_DETAILS)
-        draw_alarms(writer, watched, false);
+        draw_remarks(writer, model, watched, false);
 }
 
 static void draw_page(struct term_writer *writer, const struct view *view,
@@ -334,13 +294,15 @@ static void draw_page(struct term_writer *writer, const struct view *view,
     const struct device_model *watched = &model->devices[chosen];
     writer->faded = view->page != PAGE_ALL && !model_is_live(model, watched);
     if (view->page == PAGE_ALL)
-        draw_all(writer, model, chosen);
+        device_rows_draw_all(writer, model, chosen);
     else if (view->page == PAGE_DETAILS)
-        draw_details(writer, watched);
+        draw_details(writer, model, watched);
     else if (watched->sample)
         draw_grids(writer, watched, view->page);
     else
         term_wrap(writer, STYLE_PLAIN, "No sample has arrived yet.");
+    if (view->page == PAGE_SUMMARY || view->page == PAGE_CELLS)
+        device_rows_draw_packs(writer, model, watched->device);
 }
 
 static void draw_foot(const struct view *view, bool more_below)

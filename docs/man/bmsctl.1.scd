@@ -38,8 +38,10 @@ ISO 8601, in UTC unless they have an offset, or relative, as in -2h.
 
 ## Watch and change
 
-*status*
-	A line for each device: state, age, volts, amps, SOC, errors and alarms.
+*status* [*--check*]
+	A line for each device: state, age, volts, amps, SOC, errors and alarms; then
+	what is wrong and what is not watched. With *--check*, one line with
+	performance data, as a monitoring plug-in prints.
 
 *get* [_NAME_... | *--params*]
 	Readings and parameters. A single name prints the bare value.
@@ -128,6 +130,8 @@ Only *record* needs the daemon.
 # EXIT STATUS
 
 0 done, 1 failed, 2 usage, 3 refused by validation, 4 daemon or board unreachable.
+
+For *status --check*: 0 OK, 1 warning, 2 critical, 3 unknown.
 
 # ENVIRONMENT
 

@@ -8,6 +8,7 @@ import time
 import pytest
 
 from harness import BMSCTL, PATIENCE, bmsctl, run
+from test_status_command import LIMITS, small_pack
 
 COLOUR = re.compile(r"\x1b\[(?:[\d;]*;)?3[1-6][;m]")
 VOLTS = re.compile(r"\d\.\d{3}")
@@ -44,10 +45,6 @@ class Pane:
         return screen
 
 
-def small_pack(bench):
-    return bench.sim("autobms", "--interval", "50ms", cells=4, noise=0, speed=0, spread=0)
-
-
 def test_shows_values_and_alarms_and_switches_devices(bench):
     pack, spare = small_pack(bench), small_pack(bench)
     spare.control("set cell2_v 3.456")
@@ -68,6 +65,23 @@ def test_shows_values_and_alarms_and_switches_devices(bench):
     pane.wait("exit 0")
 
 
+def test_a_bank_shows_its_packs_and_warnings_are_not_alarms(bench):
+    left, right = small_pack(bench), small_pack(bench)
+    daemon = bench.daemon({"house": {"driver": "bank", "packs": "left, right"},
+                           "left": left.device(**LIMITS),
+                           "right": right.device(**LIMITS, alarm_latch="yes")})
+    pane = Pane(bench, daemon)
+
+    left.control("set cell2_v 4.15")
+    pane.wait("[1 house~]", "warning: left: Cell 2", "4.150 (2)   1 warning")
+    right.control("set cell3_v 4.19")
+    pane.wait("[1 house!]", "2 left~", "critical: right: Cell 3", "4.190 (3)   1 alarm")
+    right.control("unset cell3_v")
+    pane.wait("[1 house~]", "latched: right: Over, and waiting to be acknowledged")
+    pane.press("2")
+    pane.wait("2: 4.150~")
+
+
 def test_a_racing_pack_fits_and_the_screen_follows_its_size(bench):
     car = bench.sim("fsull", noise=0, speed=0)
     car.control("set temp324_c 55")
@@ -76,6 +90,11 @@ def test_a_racing_pack_fits_and_the_screen_follows_its_size(bench):
     screen = pane.wait("55.0 °C (324)", "q:quit",
                        test=lambda screen: len(re.findall("[▁-█]", screen)) == 324)
     assert len(VOLTS.findall(screen)) == 108 + 2 and "more" not in screen
+    modules = re.findall(r"^M\d .*\..*", screen, re.M)
+    assert [len(VOLTS.findall(row)) for row in modules] == [12] * 9
+    assert "unwatched: No limit is set on the cell voltages" in screen
+    pane.press("d")
+    pane.wait("alarm_preset = nmc")
     pane.press("t")
     pane.wait("55^", test=lambda screen: len(re.findall(r" 25(?![\d.:])", screen)) == 323)
     pane.press("c")
