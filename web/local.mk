@@ -20,6 +20,7 @@ web_files += \
 	web/lib/tasks.js \
 	web/lib/theme.js \
 	web/main.js \
+	web/parts/board.js \
 	web/parts/cell-figures.js \
 	web/parts/cells.js \
 	web/parts/charge.js \
@@ -29,18 +30,20 @@ web_files += \
 	web/parts/event-table.js \
 	web/parts/findings.js \
 	web/parts/health-trends.js \
-	web/parts/health.js \
+	web/parts/packs.js \
 	web/parts/panels.js \
 	web/parts/param-form.js \
 	web/parts/param-log.js \
 	web/parts/param-write.js \
 	web/parts/plot.js \
 	web/parts/polled.js \
+	web/parts/problems.js \
 	web/parts/range.js \
 	web/parts/raw-access.js \
 	web/parts/series.js \
 	web/parts/shell.js \
 	web/parts/sign-in.js \
+	web/parts/status.js \
 	web/parts/temperatures.js \
 	web/parts/traffic.js \
 	web/parts/trend.js \

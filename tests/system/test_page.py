@@ -174,7 +174,7 @@ def test_an_alarm_is_explained_logged_and_acknowledged(page, rig):
     assert [row["name"] for row in rows] == ["charge_too_cold"]
 
 
-def test_a_command_is_sent_only_once_confirmed(page, rig):
+def test_a_command_is_sent_only_once_confirmed_and_then_verified(page, rig):
     page.open(rig, "/device/pack/live")
     page.sign_in(rig.admin)
     page.click("Start")
@@ -182,8 +182,11 @@ def test_a_command_is_sent_only_once_confirmed(page, rig):
     page.click("Start")
     assert rig.boards["pack"].writes() == []
 
+    rig.boards["pack"].process.send_signal(signal.SIGSTOP)
     page.click("Send")
-    page.see(".toasts", "was sent")
+    page.see(".command", "Pending")
+    rig.boards["pack"].process.send_signal(signal.SIGCONT)
+    page.see(".command", "Verified")
     assert len(rig.boards["pack"].writes()) == 1
 
 

@@ -115,10 +115,6 @@ function receive(name, data) {
         const device = daemon.devices.get(data.device);
         if (device)
             setDevice({...device, last_sample: data, age_s: 0});
-    } else if (name === 'event') {
-        const device = daemon.devices.get(data.device);
-        if (device)
-            device.alarms = device.alarms.map(alarm => alarm.id === data.id ? data : alarm);
     }
     emit(name, data);
     redraw();

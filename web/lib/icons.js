@@ -11,6 +11,8 @@ const PATHS = {
     critical: 'M8.3 3h7.4L21 8.3v7.4L15.7 21H8.3L3 15.7V8.3zM12 7.5V13M12 16.5v.01',
     stale: `${CIRCLE}M12 7v5l3 2`,
     offline: `${CIRCLE}M5.6 5.6l12.8 12.8`,
+    unwatched: 'M2 12c5-9 15-9 20 0c-5 9-15 9-20 0M12 10a2 2 0 1 0 0 4a2 2 0 0 0 0-4M4 4l16 16',
+    power: 'M12 3v9M7 6a8 8 0 1 0 10 0',
     overview: 'M4 4h6v6H4zM14 4h6v6h-6zM4 14h6v6H4zM14 14h6v6h-6z',
     bell: 'M4 17h16l-2-3v-4a6 6 0 0 0-12 0v4zM10 21h4',
     bolt: 'M13 2L5 14h6l-1 8l9-13h-6z',

@@ -1,12 +1,13 @@
 // Events as a table, and keeping the latest of them on show.
 
 import {request} from '../lib/api.js';
-import {on} from '../lib/daemon.js';
+import {daemon, on} from '../lib/daemon.js';
 import {h, patch} from '../lib/dom.js';
-import {capitalised, dateTime, duration} from '../lib/format.js';
+import {capitalised, dateTime, duration, shortTime} from '../lib/format.js';
+import {icon} from '../lib/icons.js';
 import {deviceLink} from '../lib/route.js';
 import {coalesced, latestOnly} from '../lib/tasks.js';
-import {acknowledgement} from './health.js';
+import {acknowledgeButton, headline} from './problems.js';
 import {badge, failure, table} from './widgets.js';
 
 const CONTEXT_MS = 120_000; // of history on each side of an event
@@ -37,12 +38,37 @@ function when({device, start}) {
     }, dateTime(start));
 }
 
+/** The events of latched alarms whose cause has gone. The log has them as still open. */
+const latchedIds = () => [...daemon.devices.values()]
+    .flatMap(({problems}) => problems.filter(({state}) => state === 'over').map(({id}) => id));
+
+/**
+ * No event tells that the cause of a latched alarm has gone, or is back.
+ * @type {(signal: AbortSignal, draw: () => void) => void}
+ */
+export function onLatchChange(signal, draw) {
+    let known = latchedIds().join();
+
+    on('device', signal, () => {
+        const before = known;
+        known = latchedIds().join();
+        if (known !== before)
+            draw();
+    });
+}
+
 /** @type {(event: LogEvent) => Child} */
-function lasted({start, end}) {
+function lasted({id, start, end}) {
     if (end === null)
-        return h('strong', '', 'Ongoing');
+        return h('strong', '', latchedIds().includes(id) ? 'Over, but latched' : 'Ongoing');
     return end !== start && duration((Date.parse(end) - Date.parse(start)) / 1000);
 }
+
+/** @type {(event: LogEvent) => HTMLElement} */
+const acknowledgement = event => event.acknowledged
+    ? h('span', {class: 'note', title: shortTime(event.acknowledged)},
+        icon('check'), ` Acknowledged by ${event.acknowledged_by}`)
+    : acknowledgeButton(event.id);
 
 /** @type {(events: LogEvent[], showDevice?: boolean) => HTMLElement} */
 export function eventTable(events, showDevice = false) {
@@ -51,7 +77,7 @@ export function eventTable(events, showDevice = false) {
         {title: 'Severity', look: 'whole',
          cell: ({severity}) => badge(severity, capitalised(severity))},
         {title: 'Event', look: 'wide', cell: ({device, kind, source, message}) => [
-            capitalised(message),
+            headline(message),
             h('p', 'note', [showDevice && device, KINDS[kind], source].filter(Boolean).join(' · ')),
         ]},
         {title: 'Lasted', look: 'whole', cell: lasted},
@@ -94,6 +120,7 @@ export function latestEvents(query, signal, draw) {
 
     load();
     on('connected', signal, load);
+    onLatchChange(signal, load);
     on('event', signal, (/** @type {LogEvent} */ event) => {
         if (!event.details?.count || !shown.some(({id}) => id === event.id))
             return reload(event);

@@ -16,6 +16,7 @@ import {themeColour} from '../lib/theme.js';
  * @property {Line[]} lines
  * @property {string[]} [notes] on each of the times
  * @property {number[]} [limits]
+ * @property {number[]} [warningLevels]
  * @property {LogEvent[]} [events]
  * @property {number} [firstColour] of the palette
  * @property {boolean} [dotted] for single measurements rather than a curve
@@ -69,16 +70,21 @@ function drawEvent(canvas, graph, event) {
 }
 
 /** @type {(canvas: CanvasRenderingContext2D, graph: Dygraph, plot: Plot) => void} */
-function drawBackground(canvas, graph, {events = [], limits = []}) {
+function drawBackground(canvas, graph, {events = [], limits = [], warningLevels = []}) {
     const area = graph.getArea();
+    /** @type {(values: number[], colour: string, dashes: number[]) => void} */
+    const drawLevels = (values, colour, dashes) => {
+        canvas.strokeStyle = themeColour(colour);
+        canvas.setLineDash(dashes);
+        for (const value of values)
+            canvas.stroke(new Path2D(`M${area.x} ${graph.toDomYCoord(value)}h${area.w}`));
+    };
 
     canvas.save();
     for (const event of events)
         drawEvent(canvas, graph, event);
-    canvas.strokeStyle = themeColour('critical');
-    canvas.setLineDash([5, 4]);
-    for (const limit of limits)
-        canvas.stroke(new Path2D(`M${area.x} ${graph.toDomYCoord(limit)}h${area.w}`));
+    drawLevels(limits, 'critical', [5, 4]);
+    drawLevels(warningLevels, 'warning', [2, 3]);
     canvas.restore();
 }
 

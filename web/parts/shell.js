@@ -2,31 +2,27 @@
 
 import {daemon, isLive, stateOf} from '../lib/daemon.js';
 import {h} from '../lib/dom.js';
-import {capitalised, duration, quantity} from '../lib/format.js';
+import {capitalised, counted, duration, quantity} from '../lib/format.js';
 import {icon} from '../lib/icons.js';
 import {deviceLink} from '../lib/route.js';
 import {otherTheme, switchTheme} from '../lib/theme.js';
 import {chargeOf} from './charge.js';
-import {STATES, banner, problemsOf} from './health.js';
 import {askToSignIn, signOut} from './sign-in.js';
+import {LEVELS, STATES, banner} from './status.js';
 import {button} from './widgets.js';
 
 /** @type {(href: string, current: boolean, ...content: Child[]) => HTMLElement} */
 export const navLink = (href, current, ...content) =>
     h('a', {href, 'aria-current': current && 'page', 'data-key': href}, content);
 
-/** @type {(device: Device) => Severity | undefined} */
-const alarmLevel = device =>
-    problemsOf(device).map(({severity}) => severity).find(severity => severity !== 'info');
-
 /** @type {(device: Device, route: Route) => HTMLElement} */
 function deviceEntry(device, route) {
-    const {tone, symbol, text} = STATES[stateOf(device)];
-    const alarm = isLive(device) ? alarmLevel(device) : undefined;
+    const {tone, symbol, text} =
+        isLive(device) ? LEVELS[device.status.level] : STATES[stateOf(device)];
 
     return navLink(deviceLink(device.name), route.device === device.name,
-        h('span', {'class': `tinted ${alarm ?? tone}`, 'role': 'img', 'aria-label': alarm ?? text},
-          icon(alarm ?? symbol)),
+        h('span', {'class': `tinted ${tone}`, 'role': 'img', 'aria-label': text, 'title': text},
+          icon(symbol)),
         h('span', 'name', device.name),
         h('span', 'note', isLive(device) ? quantity(chargeOf(device.last_sample), '%', 0) : text));
 }
@@ -64,6 +60,23 @@ export function sidebar(route) {
     ];
 }
 
+/** @type {(store: Status['store']) => Child} */
+const storeBanners = ({ok, fault, set_aside: setAside}) => [
+    !ok && banner('critical', 'critical', 'Samples are not being stored', capitalised(fault ?? '')),
+    setAside && banner('critical', 'critical', 'The database was damaged',
+        `Recording goes on in a new one. The earlier history is in ${setAside}, and ` +
+        '“bmsctl repair” saves what is intact. This notice stays until that file is removed.'),
+];
+
+/** @type {(status: Status) => Child} */
+const notifyBanners = ({notify = [], heartbeat}) => [
+    notify.filter(({ok}) => ok === false).map(({name, fault, waiting}) =>
+        banner('warning', 'bell', `Notifications to ${name} are failing`,
+               [fault, waiting > 0 && ` (${counted(waiting, 'message')} waiting)`])),
+    heartbeat?.ok === false &&
+        banner('warning', 'bell', 'The heartbeat is failing', heartbeat.fault),
+];
+
 /** @returns {Child} */
 export function daemonBanner() {
     if (daemon.connection === 'lost') {
@@ -73,15 +86,7 @@ export function daemonBanner() {
         return banner('critical', 'offline', 'Connection to the daemon lost',
                       ['Nothing on this page is live. Reconnecting by itself.', silence]);
     }
-
-    const store = daemon.status?.store;
-    if (store && !store.ok)
-        return banner('critical', 'critical', 'Samples are not being stored',
-                      capitalised(store.fault ?? ''));
-    return store?.set_aside && banner(
-        'critical', 'critical', 'The database was damaged',
-        `Recording goes on in a new one. The earlier history is in ${store.set_aside}, and ` +
-        '“bmsctl repair” saves what is intact. This notice stays until that file is removed.');
+    return daemon.status && [storeBanners(daemon.status.store), notifyBanners(daemon.status)];
 }
 
 /**
@@ -90,7 +95,7 @@ export function daemonBanner() {
  */
 export function windowTitle(place) {
     const devices = [...daemon.devices.values()];
-    const alarmed = devices.find(device => alarmLevel(device) === 'critical');
+    const alarmed = devices.find(device => device.status.level === 'critical');
     const silent = devices.find(device => !isLive(device));
     const trouble = daemon.connection === 'lost' && 'Daemon lost' ||
         alarmed && `Alarm on ${alarmed.name}` ||

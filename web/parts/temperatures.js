@@ -2,7 +2,8 @@
 
 import {classes, h} from '../lib/dom.js';
 import {fixed, quantity} from '../lib/format.js';
-import {describe, extremesOf, inRows, legendEntry, markSymbol, marksOf} from './series.js';
+import {byModule, describe, extremesOf, inRows, legendEntry, limitsOf, markSymbol, marksOf}
+    from './series.js';
 import {card} from './widgets.js';
 
 // Widths in rem, as css/live.css has them.
@@ -30,13 +31,14 @@ export function temperaturesCard(device, {temps_c: temps}, width) {
         return null;
 
     const extremes = extremesOf(temps);
-    const limits = {min: device.limits.temp_min_c, max: device.limits.temp_max_c};
+    const limits = limitsOf(device, 'temp_min_c', 'temp_max_c');
+    const [hot, warm] = [limits.critical.max, limits.warning.max];
     const many = temps.length > MANY_PROBES;
     const decimals = many && temps.every(value => Number.isInteger(value ?? 0)) ? 0 : 1;
     const probes = temps.map((value, index) => {
         const marks = marksOf(value, index + 1, extremes, limits);
         const label = describe(`Sensor ${index + 1}: ${quantity(value, '°C', decimals)}`, marks);
-        const heat = ((value ?? MILD_C) - MILD_C) / Math.max(1, (limits.max ?? HOT_C) - MILD_C);
+        const heat = ((value ?? MILD_C) - MILD_C) / Math.max(1, (hot ?? HOT_C) - MILD_C);
 
         return h('div', {'class': classes('probe', heat < 0 && 'cold', ...marks), 'role': 'img',
                          'aria-label': label, 'title': label,
@@ -45,8 +47,6 @@ export function temperaturesCard(device, {temps_c: temps}, width) {
             h('span', '', !many && index + 1, (many ? marks.slice(0, 1) : marks).map(markSymbol)));
     });
 
-    const rows = inRows(probes, many ? (width - AXIS_WIDTH) / (SMALL_PROBE_WIDTH + decimals / 2)
-                                     : width / PROBE_WIDTH);
     const degrees = (/** @type {Value} */ value) => h('b', '', quantity(value, '°C', decimals));
     const legend = h('ul', 'legend',
         extremes && temps.length > FEW_PROBES && [
@@ -54,10 +54,18 @@ export function temperaturesCard(device, {temps_c: temps}, width) {
                         ` sensor ${extremes.highest}`),
             legendEntry('lowest', 'Coolest ', degrees(extremes.low), ` sensor ${extremes.lowest}`),
         ],
-        limits.max != null && h('li', '', 'Limit ', h('b', '', quantity(limits.max, '°C'))));
+        warm != null && h('li', '', 'Warning level ', h('b', '', quantity(warm, '°C'))),
+        hot != null && h('li', '', 'Limit ', h('b', '', quantity(hot, '°C'))));
 
+    const [axis, each] = many ? [AXIS_WIDTH, SMALL_PROBE_WIDTH + decimals / 2] : [0, PROBE_WIDTH];
+    const size = device.layout?.module_temps ?? 0;
     return card('Temperatures', legend,
-        h('div', {'class': classes('probes', many && 'many'), '--columns': rows[0].length},
-          rows.map((row, index) =>
-              h('div', 'row', many && h('span', 'note', index * rows[0].length + 1), row))));
+        byModule(probes, {size, width: axis + size * each, room: width}, (members, room) => {
+            const rows = inRows(members, (room - axis) / each);
+
+            return h('div', {'class': classes('probes', many && 'many'),
+                             '--columns': rows[0].length},
+                rows.map(row =>
+                    h('div', 'row', many && h('span', 'note', probes.indexOf(row[0]) + 1), row)));
+        }));
 }

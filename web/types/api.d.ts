@@ -17,6 +17,8 @@ interface Status {
     demo: boolean;
     time: string;
     store: {ok: boolean, fault: string | null, set_aside: string | null};
+    notify?: {name: string, ok: boolean | null, fault: string | null, waiting: number}[];
+    heartbeat?: {ok: boolean | null, fault: string | null} | null;
 }
 
 interface Term {
@@ -49,6 +51,18 @@ interface Sample {
     [reading: string]: any;
 }
 
+interface Problem {
+    device: string;
+    kind: 'alarm' | 'notice' | 'finding';
+    id: number | null;
+    severity: Severity;
+    state: 'active' | 'unconfirmed' | 'over';
+    message: string;
+    advice: string | null;
+    since: string | null;
+    acknowledged: boolean;
+}
+
 interface Device {
     name: string;
     driver: string;
@@ -64,11 +78,21 @@ interface Device {
     has_params: boolean;
     has_sdo: boolean;
     health: {to: string, findings: Finding[]} | null;
-    packs?: {name: string}[];
+    packs?: {name: string, switched_off: string[]}[];
     commands: {name: string, summary: string}[];
     limits: Record<string, Value>;
-    alarms: LogEvent[];
-    notices: {name: string, severity: Severity, message: string}[];
+    warning_limits: Record<string, Value>;
+    layout: {module_cells: number, module_temps: number | null} | null;
+    status: {
+        level: 'ok' | 'unwatched' | 'warning' | 'unknown' | 'critical',
+        alarms: number,
+        warnings: number,
+        waiting: number,
+        unchecked: {severity: 'info' | 'warning', message: string, advice: string | null} | null,
+    };
+    problems: Problem[];
+    switched_off: string[];
+    notices: {id: number | null, severity: Severity, message: string}[];
     counters: {
         samples: number,
         rejected: Record<string, number>,

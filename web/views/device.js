@@ -3,8 +3,8 @@
 import {watchDevice} from '../lib/daemon.js';
 import {h, patch} from '../lib/dom.js';
 import {deviceLink} from '../lib/route.js';
-import {alarmBadge, stateBadge, stateBanner} from '../parts/health.js';
 import {navLink} from '../parts/shell.js';
+import {stateBadge, stateBanner, statusBadges} from '../parts/status.js';
 import {analysisView} from './analysis.js';
 import {diagnosticsView} from './diagnostics.js';
 import {eventsView} from './events.js';
@@ -40,7 +40,8 @@ export function devicePage(name, tab, signal) {
 
     watchDevice(name, signal, device => {
         patch(heading, h('h1', '', name),
-              h('span', {role: 'status'}, stateBadge(device), alarmBadge(device)),
+              h('span', {class: 'badges', role: 'status'},
+                stateBadge(device), statusBadges(device)),
               h('p', 'note', device.driver, device.link && ` on ${device.link}`));
         patch(tabs, tabsOf(device).map(each =>
             navLink(deviceLink(name, each.path), each === tab, each.title)));

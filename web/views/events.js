@@ -6,8 +6,8 @@ import {h, patch} from '../lib/dom.js';
 import {queryValue, setQuery, watchQuery} from '../lib/route.js';
 import {latestOnly} from '../lib/tasks.js';
 import {confirmed, reported} from '../parts/dialog.js';
-import {KINDS, eventTable, reloader} from '../parts/event-table.js';
-import {acknowledge} from '../parts/health.js';
+import {KINDS, eventTable, onLatchChange, reloader} from '../parts/event-table.js';
+import {acknowledge} from '../parts/problems.js';
 import {obtainRole} from '../parts/sign-in.js';
 import {button, empty, failure, field} from '../parts/widgets.js';
 
@@ -109,6 +109,7 @@ export function eventsView(name, signal) {
     const reload = reloader(load);
     watchQuery(signal, restart);
     on('connected', signal, restart);
+    onLatchChange(signal, () => events.size > 0 && draw());
     on('event', signal, (/** @type {LogEvent} */ event) => {
         if (!events.has(event.id))
             return reload(event);

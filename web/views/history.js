@@ -110,6 +110,7 @@ export function historyView(name, signal) {
             ...rows, span, events, firstColour: panel.list ? 0 : index,
             lines: linesOf(panel, channels, device?.last_sample),
             limits: panel.limits?.flatMap(limit => device?.limits[limit] ?? []),
+            warningLevels: panel.limits?.flatMap(limit => device?.warning_limits[limit] ?? []),
         }));
         patch(above, damageWarning(history), rows.times.length === 0 && !history.damage.length &&
               empty('No samples in this range',

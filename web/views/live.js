@@ -1,19 +1,17 @@
 // A device as it is now.
 
-import {devicePath, request} from '../lib/api.js';
 import {daemon, isLive, redraw, watchDevice} from '../lib/daemon.js';
 import {h, patch} from '../lib/dom.js';
-import {UNKNOWN, capitalised, counted, duration, fitting, fixed, quantity, shortTime, words}
-    from '../lib/format.js';
-import {deviceLink, watchQuery} from '../lib/route.js';
+import {UNKNOWN, counted, duration, fitting, fixed, quantity, shortTime} from '../lib/format.js';
+import {watchQuery} from '../lib/route.js';
+import {boardCard} from '../parts/board.js';
 import {cellsCard} from '../parts/cells.js';
 import {chargeGauge, flow} from '../parts/charge.js';
-import {confirmed, reported, toast} from '../parts/dialog.js';
-import {problemCallout, problemsOf, stateBadge} from '../parts/health.js';
-import {obtainRole} from '../parts/sign-in.js';
+import {packsCard} from '../parts/packs.js';
+import {problemCallouts} from '../parts/problems.js';
 import {hasFewProbes, temperaturesCard} from '../parts/temperatures.js';
 import {followTrends} from '../parts/trend.js';
-import {button, card, empty, facts, tile} from '../parts/widgets.js';
+import {card, empty, facts, tile} from '../parts/widgets.js';
 
 const CARD_PADDING = 2.2; // rem, both sides
 
@@ -88,39 +86,6 @@ function otherReadings(sample) {
     ];
 }
 
-/** @type {(device: Device, command: Device['commands'][0]) => Promise<void>} */
-async function runCommand(device, {name, summary}) {
-    if (await obtainRole('operator') &&
-        await confirmed(`Send “${name}” to ${device.name}?`, capitalised(summary), 'Send')) {
-        await reported(request(devicePath(device.name, 'commands', name), {method: 'POST'})
-            .then(({unrecorded}) => {
-                toast('ok', `“${name}” was sent to ${device.name}.`);
-                if (unrecorded)
-                    toast('warning', `It is not in the event log: ${unrecorded}.`);
-            }));
-    }
-}
-
-/** @type {(device: Device) => Child} */
-function boardCard(device) {
-    const identity = Object.entries(device.identity ?? {});
-    const commands = device.read_only ? [] : device.commands;
-
-    return identity.length + commands.length > 0 && card('Board', null,
-        identity.length > 0 && facts(identity.map(([name, value]) => [words(name), value])),
-        commands.map(command => h('div', 'command',
-            button(words(command.name), () => runCommand(device, command)),
-            h('p', 'note', capitalised(command.summary)))));
-}
-
-/**
- * Of a bank.
- * @type {(device: Device) => Child}
- */
-const packsCard = ({packs}) => packs && card('Packs', null,
-    facts(packs.flatMap(({name}) => daemon.devices.get(name) ?? []).map(pack =>
-        [h('a', {href: deviceLink(pack.name)}, pack.name), stateBadge(pack)])));
-
 /**
  * The room inside a card of the view, in rem.
  * @type {(view: HTMLElement) => number}
@@ -137,16 +102,21 @@ export function liveView(name, signal) {
     const view = h('div', 'stack', problems, values);
     const trend = followTrends(name, TILES.map(({reading}) => reading), signal);
     let drawn = '';
+    const board = boardCard(() => {
+        drawn = '';
+        redraw();
+    });
 
     /** @type {(device: Device) => void} */
     const draw = device => {
         const sample = device.last_sample;
 
-        patch(problems, problemsOf(device).map(problemCallout));
+        patch(problems, problemCallouts(device));
         values.classList.toggle('old', !isLive(device));
         if (!sample) {
             patch(values, empty('Nothing has been heard from this device',
-                                'Diagnostics shows whether anything arrives on its link.'));
+                                'Diagnostics shows whether anything arrives on its link.'),
+                  packsCard(device));
             return;
         }
 
@@ -168,10 +138,11 @@ export function liveView(name, signal) {
             !isLive(device) && h('p', 'old-note',
                 `Not live. These are the last values, from ${shortTime(sample.time)}.`),
             h('div', 'summary', chargeCard(device, sample), tiles),
+            packsCard(device),
             cellsCard(device, sample, cardWidth(view)),
             !hasFewProbes(sample) && temperatures,
             h('div', 'columns', hasFewProbes(sample) && temperatures, otherReadings(sample),
-              boardCard(device), packsCard(device)));
+              board(device)));
     };
 
     watchQuery(signal, redraw);

@@ -2,12 +2,13 @@
 
 import {daemon, isLive, stateOf, watch} from '../lib/daemon.js';
 import {classes, h, patch} from '../lib/dom.js';
-import {capitalised, fitting, quantity} from '../lib/format.js';
+import {capitalised, fitting, quantity, shortTime} from '../lib/format.js';
 import {deviceLink} from '../lib/route.js';
-import {cellStrip} from '../parts/cells.js';
+import {cellStrip, extremeCell} from '../parts/cells.js';
 import {chargeGauge, flow} from '../parts/charge.js';
 import {eventTable, latestEvents} from '../parts/event-table.js';
-import {alarmBadge, problemsOf, stateBadge} from '../parts/health.js';
+import {headline, toneOf} from '../parts/problems.js';
+import {stateBadge, statusBadges} from '../parts/status.js';
 import {callout, card, empty, facts} from '../parts/widgets.js';
 
 const LATEST = 6;
@@ -21,23 +22,46 @@ const FIGURES = [
     ['Temperature', 'highest_temp_c', '°C', 1],
 ];
 
+/** @type {(sample: Sample | null) => [string, Child][]} */
+function figures(sample) {
+    const hasCells = sample !== null && 'lowest_cell_v' in sample;
+    /** @type {[string, Child][]} */
+    const readings = FIGURES.map(([label, reading, unit, decimals]) =>
+        [label, quantity(sample?.[reading], unit, fitting(sample?.[reading], decimals))]);
+
+    return !hasCells ? readings : [...readings, ['Lowest', extremeCell(sample, 'lowest')],
+                                   ['Highest', extremeCell(sample, 'highest')]];
+}
+
+/**
+ * The one thing that most needs to be known. The badges count the rest.
+ * @type {(device: Device) => Child}
+ */
+function worstNews(device) {
+    const {problems: [worst], status: {unchecked}} = device;
+
+    if (worst)
+        return callout(toneOf(worst), headline(worst.message));
+    if (device.reason && stateOf(device) !== 'lost')
+        return callout('warning', capitalised(device.reason));
+    return unchecked?.severity === 'warning' && callout('warning', unchecked.message);
+}
+
 /** @type {(device: Device) => HTMLElement} */
 function deviceCard(device) {
     const sample = device.last_sample;
-    const [worst] = problemsOf(device);
-    const reason = stateOf(device) !== 'lost' && device.reason;
 
     return h('a', {'class': 'card device', 'href': deviceLink(device.name),
                    'data-key': device.name},
         h('header', '', h('h2', '', device.name), h('span', 'note', device.driver),
-          alarmBadge(device), stateBadge(device)),
+          h('span', 'badges', statusBadges(device), stateBadge(device))),
+        !isLive(device) && sample &&
+            h('p', 'old-note', `Not live. Last values, from ${shortTime(sample.time)}.`),
         h('div', classes('stack', !isLive(device) && 'old'),
           h('div', 'charge', h('div', '', chargeGauge(device), flow(device)),
-            facts(FIGURES.map(([label, reading, unit, decimals]) =>
-                [label, quantity(sample?.[reading], unit, fitting(sample?.[reading], decimals))]))),
+            facts(figures(sample))),
           sample && cellStrip(device, sample)),
-        worst ? callout(worst.severity, capitalised(worst.message))
-              : reason && callout('warning', capitalised(reason)));
+        worstNews(device));
 }
 
 /** @type {(signal: AbortSignal) => HTMLElement} */

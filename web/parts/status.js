@@ -1,0 +1,87 @@
+// Whether a device's values can be believed, and the daemon's verdict on its battery.
+
+import {ageOf, isLive, stateOf} from '../lib/daemon.js';
+import {h} from '../lib/dom.js';
+import {capitalised, counted, duration, words} from '../lib/format.js';
+import {icon} from '../lib/icons.js';
+import {badge} from './widgets.js';
+
+export const STATES = /** @type {const} */ ({
+    online: {tone: 'ok', symbol: 'ok', text: 'Live'},
+    stale: {tone: 'warning', symbol: 'stale', text: 'Stale'},
+    offline: {tone: 'critical', symbol: 'offline', text: 'Offline'},
+    lost: {tone: 'critical', symbol: 'offline', text: 'Not live'},
+});
+
+/** How the verdict on a live device is marked. */
+export const LEVELS = /** @type {const} */ ({
+    ok: {tone: 'ok', symbol: 'ok', text: 'No alarms'},
+    unwatched: {tone: 'warning', symbol: 'unwatched', text: 'Not fully watched'},
+    warning: {tone: 'warning', symbol: 'warning', text: 'Warning'},
+    unknown: {tone: 'warning', symbol: 'stale', text: 'Unknown'},
+    critical: {tone: 'critical', symbol: 'critical', text: 'Alarm'},
+});
+
+/** @type {Record<string, string>} */
+const WHEN_OFF = {
+    charge_fet: 'Charge FET off',
+    discharge_fet: 'Discharge FET off',
+    output_on: 'Output off',
+    charge_allowed: 'Charging not allowed',
+    discharge_allowed: 'Discharging not allowed',
+};
+
+/** @type {(device: Device) => HTMLElement} */
+export function stateBadge(device) {
+    const {tone, symbol, text} = STATES[stateOf(device)];
+    return badge(tone, text, symbol);
+}
+
+/** @type {(switches: string[], prefix?: string) => Child} */
+const switchBadges = (switches, prefix = '') => switches.map(name =>
+    badge('warning', prefix + (WHEN_OFF[name] ?? `${words(name)}: no`), 'power'));
+
+/**
+ * "No alarms" is said only of a device that is heard and watched.
+ * @type {(device: Device) => Child}
+ */
+export function statusBadges(device) {
+    const {level, alarms, warnings, waiting, unchecked} = device.status;
+
+    return [
+        alarms > 0 && badge('critical', counted(alarms, 'alarm')),
+        warnings > 0 && badge('warning', counted(warnings, 'warning')),
+        waiting > 0 && badge('info', `${waiting} to acknowledge`, 'bell'),
+        isLive(device) && [
+            level === 'ok' && h('span', 'badge', icon('check'), LEVELS.ok.text),
+            unchecked?.severity === 'warning' &&
+                badge('warning', LEVELS.unwatched.text, 'unwatched'),
+            switchBadges(device.switched_off),
+            device.packs?.map(pack => switchBadges(pack.switched_off, `${pack.name}: `)),
+        ],
+    ];
+}
+
+/**
+ * @type {(tone: Severity, symbol: import('../lib/icons.js').IconName, title: string,
+ *          text: Child) => HTMLElement}
+ */
+export const banner = (tone, symbol, title, text) =>
+    h('div', `banner ${tone}`, icon(symbol),
+      h('div', '', h('strong', '', title), h('p', '', text)));
+
+/**
+ * Nothing while the device is online. A lost daemon has its own banner, above every view.
+ * @type {(device: Device) => Child}
+ */
+export function stateBanner(device) {
+    const state = stateOf(device);
+    if (state === 'online' || state === 'lost')
+        return null;
+
+    const {tone, symbol, text} = STATES[state];
+    const age = ageOf(device);
+    return banner(tone, symbol,
+                  `${text}: ${age == null ? 'no data yet' : `no data for ${duration(age)}`}`,
+                  capitalised(device.reason ?? ''));
+}
