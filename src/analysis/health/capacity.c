@@ -186,8 +186,7 @@ static struct line_fit fit_near(const struct health_capacity *capacity, int64_t 
         struct measure ah = corrected(&capacity->tests[i], usable);
         double years = years_between(time_ms, capacity->tests[i].time_ms);
 
-        /* A shallow test is wrong in the same way each time, so many must not outvote a deep one.
-         */
+        /* Shallow tests are all wrong in the same way, so they must not outvote a deep one. */
         line_fit_add(&fit, years, ah.value,
                      exp(-fabs(years) / width_years) / square(ah.sigma) *
                          robust_weight(square(ah.sigma / (0.025 * ah.value))));

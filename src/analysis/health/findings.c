@@ -132,8 +132,7 @@ static bool find_sensor_fault(const struct inquiry *inquiry, size_t cell)
     return true;
 }
 
-/* A smaller and less certain leak is enough, if it explains most of an imbalance that is a fault.
- */
+/* A smaller and less certain leak is enough if it explains most of a large imbalance. */
 static bool leaks(const struct inquiry *inquiry, size_t cell, struct symptom *symptom)
 {
     const struct overlay *own = &inquiry->cells[cell];

@@ -301,7 +301,7 @@ static struct measure find_sigmas(const struct problem *problem, const struct gu
                             inflation * sqrt(variance)};
 }
 
-/* The one shift that fits best when nothing stretches or lifts the cell. */
+/* The one shift that fits best if nothing stretches or lifts the cell. */
 static struct measure find_shift(const struct problem *problem, const struct guess *best)
 {
     struct least_squares equations;
@@ -332,8 +332,7 @@ static void conclude(struct overlay *overlay, const struct problem *problem,
     /* Over a short part of the curve, a small difference of shape looks like one of capacity. */
     found[STRETCH].sigma = hypot(found[STRETCH].sigma, 0.005 / (most_depth - least_depth + 1e-9));
 
-    /* What the curve has wrong about a shift is the same in every bin, and looks like other faults.
-     */
+    /* The curve's errors do not average out, and make a shift look like other faults. */
     found[STRETCH].sigma = hypot(found[STRETCH].sigma, SHAPE_ERROR * best->values[BEHIND]);
     found[OFFSET].sigma =
         hypot(found[OFFSET].sigma, SHAPE_ERROR * (problem->usual_v - best->values[OFFSET]));

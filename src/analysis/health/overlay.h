@@ -14,8 +14,7 @@ struct overlay {
     /* The share that it is behind where the pack was emptiest, whatever the cause. */
     struct measure behind;
 
-    /* The same where it shows best, if the sensor is right. It is the steadiest from week to week.
-     */
+    /* The same if the cell is only shifted, which is steadier from week to week. */
     struct measure shift;
 
     /* The share that the balancer has made up to it, by bleeding the others. */

@@ -23,8 +23,7 @@ enum feature {
 
 #define SMOOTHING_S 60.0
 
-/* Under a restless load, only a mean over some minutes makes up for readings that are not in step.
- */
+/* Under a restless load, it takes a mean over minutes to make up for readings out of step. */
 #define RESTLESS_V 0.004
 #define RESTLESS_POINT_H 0.1
 

@@ -80,8 +80,7 @@ static void centre(struct overlay *cells, size_t count, enum health_cause cause)
         cells[i].departures[cause].value -= middle;
 }
 
-/* Each module of a long string has its own warmth and its own board, which drain its cells alike.
- */
+/* In a long string, each module's own warmth and board drain its cells alike. */
 static void centre_on_neighbours(struct overlay *cells, size_t count, enum health_cause cause)
 {
     double own[LIST_MAX], near[2 * NEIGHBOURS + 1];
