@@ -60,17 +60,14 @@ int64_t disk_wait_step(struct disk_wait *wait, const struct device_context *cont
     struct recorder *recorder = context->services->recorder;
     int64_t now = context_now(context);
     struct recorder_health health;
+    bool flushed = recorder_has_flushed(recorder, wait->ticket);
 
-    if (recorder_has_flushed(recorder, wait->ticket)) {
-        recorder_health(recorder, &health);
-        wait->failed = health.failing;
-        wait->error = health.fault;
-    } else if (now >= wait->until) {
-        wait->failed = true;
-        error_set(&wait->error, ERROR_FAILED, "the disk does not answer");
-    } else {
+    if (!flushed && now < wait->until)
         return now + DISK_POLL_MS;
-    }
+    recorder_health(recorder, &health);
+    wait->failed = health.failing || !flushed;
+    wait->error =
+        health.failing ? health.fault : (struct error){ERROR_FAILED, "the disk does not answer"};
     wait->ticket = 0;
     return NEVER;
 }

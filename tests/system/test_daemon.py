@@ -223,10 +223,9 @@ def test_a_reload_waits_for_no_other_writer_and_keeps_the_undo(bench):
     sim = bench.sim("alhacena")
     daemon = bench.daemon({"rack": sim.device(poll_interval="50ms")})
     daemon.wait_state("rack")
+    daemon.ctl("set", "cell_max_v=4.1")
     with contextlib.closing(sqlite3.connect(daemon.db)) as other:
         other.execute("BEGIN IMMEDIATE")
-        bench.process(BMSCTL, "--socket", daemon.socket, "set", "cell_max_v=4.1")
-        daemon.log.wait("Changed cell_max_v")
         daemon.devices["rack"]["poll_interval"] = "60ms"
         daemon.reload()
         daemon.wait_state("rack")
