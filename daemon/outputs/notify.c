@@ -119,10 +119,8 @@ static bool take(struct notifier *notifier, const json_t *event)
                           event, now_of(notifier));
 }
 
-static void on_event(struct observer *observer, const struct event *event)
+static void observe(struct notifier *notifier, const struct event *event)
 {
-    struct notifier *notifier = (struct notifier *)observer;
-
     if (!is_wanted(notifier, event))
         return;
 
@@ -132,6 +130,20 @@ static void on_event(struct observer *observer, const struct event *event)
     else if (!notifier->early && take(notifier, json))
         timer_set(&notifier->timer, 0);
     json_decref(json);
+}
+
+/* An alarm that has ended also comes here when somebody acknowledges it, and may be back by then.
+ */
+static void on_event(struct observer *observer, const struct event *event)
+{
+    if (event->kind != EVENT_ALARM || event->end_ms == NOT_YET)
+        observe((struct notifier *)observer, event);
+}
+
+static void on_alarm(struct observer *observer, const struct event *event)
+{
+    if (event->end_ms != NOT_YET)
+        observe((struct notifier *)observer, event);
 }
 
 static void on_news(void *context, const struct news *news)
@@ -243,26 +255,34 @@ static void read_file(void *context)
     notifier->disk_ok = outbox_file_read(notifier->path, &notifier->loaded, &notifier->disk_error);
 }
 
-/* The event log knows best which alarms are open: some may have come or gone unseen. */
+/* The alarms are in the event log, and the recorder alone knows whether its fault goes on. */
+static bool is_open(void *context, const json_t *event)
+{
+    const struct services *services = ((struct notifier *)context)->context->services;
+    const struct active_event *active;
+    struct recorder_health health;
+
+    if (strcmp(json_text(event, "name"), STORE_FAULT_EVENT) == 0) {
+        recorder_health(services->recorder, &health);
+        return health.failing;
+    }
+    TAILQ_FOREACH (active, &services->events->active, list)
+        if ((double)active->event.id == json_double(event, "id"))
+            return true;
+    return false;
+}
+
+/* Alarms may have come or gone while no channel of this name was running. */
 static void catch_up(struct notifier *notifier, const json_t *early)
 {
     const struct active_event *active;
-    json_t *open = json_array(), *event;
-    size_t i;
 
+    for (size_t i = 0; i < json_array_size(early); i++)
+        take(notifier, json_array_get(early, i));
     TAILQ_FOREACH (active, &notifier->context->services->events->active, list)
-        if (is_wanted(notifier, &active->event))
-            json_array_append_new(open, event_json(&active->event));
-    json_array_foreach (early, i, event)
-        if (strcmp(json_text(event, "kind"), "alarm") == 0)
-            take(notifier, event);
-    incidents_end_others(&notifier->incidents, open, now_of(notifier), wall_of(notifier));
-    json_array_foreach (open, i, event)
-        take(notifier, event);
-    json_array_foreach (early, i, event)
-        if (strcmp(json_text(event, "kind"), "alarm") != 0)
-            take(notifier, event);
-    json_decref(open);
+        observe(notifier, &active->event);
+    incidents_end_unless(&notifier->incidents, is_open, notifier, now_of(notifier),
+                         wall_of(notifier));
 }
 
 static void on_read(void *context)
@@ -362,7 +382,7 @@ static void notify_attach(void *state, const struct output_context *context)
     notifier->sender = (struct sender){context, &notifier->channel, on_attempt_ended, notifier};
     outbox_open(&notifier->sender.outbox, (uint64_t)wall_of(notifier));
     clock->open_timer(clock, &notifier->timer, advance, notifier);
-    notifier->observer.event = on_event;
+    notifier->observer = (struct observer){.event = on_event, .alarm = on_alarm};
     observers_add(context->services->observers, &notifier->observer);
 }
 

@@ -130,6 +130,7 @@ static void configure_mail(struct remote_client *client, const struct remote_req
     client->unsent = buffer_text(&request->body);
     curl_easy_setopt(curl, CURLOPT_MAIL_FROM, request->sender);
     curl_easy_setopt(curl, CURLOPT_MAIL_RCPT, request->recipients);
+    curl_easy_setopt(curl, CURLOPT_MAIL_RCPT_ALLLOWFAILS, (long)request->to_any);
     curl_easy_setopt(curl, CURLOPT_USE_SSL,
                      (long)(request->starttls ? CURLUSESSL_ALL : CURLUSESSL_NONE));
     curl_easy_setopt(curl, CURLOPT_UPLOAD, 1L);

@@ -14,6 +14,7 @@ struct remote_request {
     struct curl_slist *recipients; /* these make it a mail */
     const char *sender;            /* of a mail; borrowed */
     bool starttls;                 /* a mail must not go without TLS */
+    bool to_any;                   /* a mail goes even if some of its recipients are refused */
     struct buffer body;
     int64_t timeout; /* 0 to wait for as long as bytes move */
 };

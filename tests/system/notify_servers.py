@@ -149,6 +149,12 @@ class Smtp(Inbox):
         return AuthResult(success=(login.login.decode(), login.password.decode()) == self.LOGIN,
                           handled=False)
 
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address.startswith("gone@"):
+            return "550 No such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
     async def handle_DATA(self, server, session, envelope):
         if self.refusal:
             return self.refusal

@@ -1,5 +1,9 @@
 """Notifications, from a reading to each kind of server. tests/unit/test_notify.c has the timing."""
+import contextlib
+import ctypes
 import json
+import os
+import resource
 import socket
 
 import pytest
@@ -180,6 +184,22 @@ def test_an_outbox_that_cannot_be_read_or_written_stops_nothing(bench, sim, hook
     assert (daemon.folder / "bmsd.db-notify-phone.damaged").exists()
 
 
+def test_a_failing_disk_is_told_and_is_not_over_until_it_works(bench, sim, hook):
+    daemon = watching(bench, sim, webhook(hook, severity="critical"), commit_interval="100ms")
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (16384, resource.RLIM_INFINITY))
+    start, = hook.wait(1)
+    assert start["title"].startswith("Critical at cabin: Samples cannot be stored")
+    assert "Free some space" in start["message"]
+
+    wait_for(lambda: channel(daemon)["sent"] == 1)
+    daemon.sections["notify phone"]["repeat"] = "1h"
+    daemon.reload()
+    heat(daemon, sim)
+    assert "Temperature 1" in hook.wait(2)[1]["title"]
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    assert hook.wait(3)[2]["title"].startswith("Over at cabin: Samples")
+
+
 def test_a_server_that_never_answers_holds_up_neither_the_api_nor_a_stop(bench, sim):
     with socket.create_server(("127.0.0.1", 0)) as mute:
         url = f"http://127.0.0.1:{mute.getsockname()[1]}/"
@@ -259,8 +279,8 @@ def test_email(bench, sim, tmp_path, implicit):
     (tmp_path / "password").write_text(Smtp.LOGIN[1] + "\n")
     daemon = watching(bench, sim, {
         "kind": "email", "url": smtp.url, "ca_file": tls[0], "username": Smtp.LOGIN[0],
-        "password_file": tmp_path / "password", "to": "a@example.org,b@example.org",
-        **QUICK, "site": ODD_SITE, "severity": "critical"})
+        "password_file": tmp_path / "password", **QUICK, "site": ODD_SITE, "severity": "critical",
+        "to": "a@example.org,gone@example.org, b@example.org"})
     heat(daemon, sim)
     assert wait_for(lambda: channel(daemon)["fault"]) == f"{smtp.url}: SMTP 451 Try again later"
     smtp.refusal = None
@@ -273,6 +293,8 @@ def test_email(bench, sim, tmp_path, implicit):
     assert (envelope.mail_from, envelope.rcpt_tos) == (
         Smtp.LOGIN[0], ["a@example.org", "b@example.org"])
     assert envelope.content.isascii() and max(map(len, envelope.content.splitlines())) <= 78
+
+    assert "SMTP 550 No such user" in daemon.ctl("notify", "test", status=1).stdout
 
     (tmp_path / "password").write_text("wrong-secret\n")
     daemon.reload()
@@ -315,6 +337,33 @@ def test_the_heartbeat_shows_its_failure_and_resumes(bench, hook):
     assert_shows_no_secret(daemon)
     hook.refusal = None
     daemon.wait_event(lambda event: event["name"] == "heartbeat_resumed")
+
+
+@contextlib.contextmanager
+def main_thread_held(process):
+    """A signal would stop the other threads too. A debugger's attach stops only this one."""
+    seize, interrupt, detach = 0x4206, 0x4207, 17
+    ptrace = ctypes.CDLL(None).ptrace
+    if ptrace(seize, process.pid, None, None) != 0:
+        pytest.skip("ptrace is not allowed here")
+    ptrace(interrupt, process.pid, None, None)
+    os.waitpid(process.pid, 0)
+    try:
+        yield
+    finally:
+        ptrace(detach, process.pid, None, None)
+
+
+def test_a_stuck_loop_sends_no_heartbeat(bench, hook):
+    healthy = Webhook(bench)
+    daemon, _ = (bench.daemon(sections={"heartbeat": {"url": server.url, "interval": "100ms"}})
+                 for server in (hook, healthy))
+    hook.wait(1)
+    with main_thread_held(daemon.process):
+        before = len(hook.requests)
+        healthy.wait(len(healthy.requests) + 10)
+        assert len(hook.requests) <= before + 1  # which had been begun
+    hook.wait(before + 3)
 
 
 @pytest.mark.parametrize("section, complaint", [

@@ -108,19 +108,22 @@ static void acknowledge(struct event *event)
     report(event);
 }
 
-static void restart(int64_t downtime, const struct event *still_open)
+static bool is_open(void *still_open, const json_t *event)
+{
+    return still_open && (double)((struct event *)still_open)->id == json_double(event, "id");
+}
+
+static void restart(int64_t downtime, struct event *still_open)
 {
     json_t *saved = incidents_save(&bench.incidents, bench.now, NOON + bench.now);
-    json_t *open = still_open ? json_pack("[o]", event_json(still_open)) : json_array();
 
     incidents_free(&bench.incidents);
     bench.now += downtime;
     incidents_restore(&bench.incidents, saved, bench.now, NOON + bench.now);
-    incidents_end_others(&bench.incidents, open, bench.now, NOON + bench.now);
     if (still_open)
         report(still_open);
+    incidents_end_unless(&bench.incidents, is_open, still_open, bench.now, NOON + bench.now);
     json_decref(saved);
-    json_decref(open);
 }
 
 /* The titles of the messages since the last look, with " | " between. */

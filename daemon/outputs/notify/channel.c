@@ -78,6 +78,16 @@ static bool ntfy_read(struct channel *channel, const struct options *options, st
                   error);
 }
 
+static void add_text_header(struct remote_request *request, const char *name, const char *text)
+{
+    struct buffer value = {0};
+
+    mail_put_header_text(&value, text, false);
+    if (value.length > 0)
+        remote_request_add_header(request, name, value.data);
+    buffer_free(&value);
+}
+
 static void ntfy_compose(const struct channel *channel, const json_t *message, const char *text,
                          struct remote_request *request)
 {
@@ -85,20 +95,14 @@ static void ntfy_compose(const struct channel *channel, const json_t *message, c
         const char *priority, *tag;
     } styles[] = {{"3", "battery"}, {"4", "warning"}, {"5", "rotating_light"}};
     enum severity severity = is_alert(message) ? severity_of(message) : SEVERITY_INFO;
-    struct buffer title = {0};
 
-    mail_put_header_text(&title, json_text(message, "title"), false);
     remote_request_add_header(request, "Content-Type", "text/plain; charset=utf-8");
-    remote_request_add_header(request, "X-Title", buffer_text(&title));
+    add_text_header(request, "X-Title", json_text(message, "title"));
     remote_request_add_header(request, "X-Priority", styles[severity].priority);
     remote_request_add_header(request, "X-Tags", styles[severity].tag);
-    buffer_clear(&title);
-    mail_put_header_text(&title, json_text(message, "link"), false);
-    if (title.length > 0)
-        remote_request_add_header(request, "X-Click", title.data);
+    add_text_header(request, "X-Click", json_text(message, "link"));
     authorize(channel, request);
     buffer_puts(&request->body, text);
-    buffer_free(&title);
 }
 
 static void ntfy_judge(const char *reply UNUSED, struct remote_answer *answer)
@@ -221,6 +225,8 @@ static void email_compose(const struct channel *channel, const json_t *message, 
         remote_request_add_recipient(request, address);
     request->sender = mail.from;
     request->starttls = channel->starttls;
+    /* A test is to show a wrong address, but that must not keep an alarm from the others. */
+    request->to_any = strcmp(json_text(message, "state"), "test") != 0;
     mail_write(&request->body, &mail);
     free(copy);
 }

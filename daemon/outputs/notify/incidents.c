@@ -69,6 +69,11 @@ static bool has(const json_t *event, const char *key)
     return json_text(event, key)[0] != '\0';
 }
 
+static bool is_alarm(const json_t *event)
+{
+    return strcmp(json_text(event, "kind"), "alarm") == 0;
+}
+
 static bool agree(const json_t *a, const json_t *b, const char *key)
 {
     const json_t *first = json_object_get(a, key), *second = json_object_get(b, key);
@@ -242,8 +247,7 @@ bool incidents_take(struct incidents *incidents, const char *battery, const json
     if (severity_of(event) < incidents->settings.severity || has(event, "acknowledged"))
         return false;
     if (has(event, "end"))
-        return strcmp(json_text(event, "kind"), "alarm") != 0 &&
-               take_notice(incidents, battery, event, now);
+        return !is_alarm(event) && take_notice(incidents, battery, event, now);
 
     incident = open_incident(incidents, battery, false);
     add_member(incident, event, now);
@@ -408,7 +412,7 @@ static int64_t review_reminder(const struct review *review, struct incident *inc
         struct member *member = &incident->members[i];
 
         member->chosen = member->severity == SEVERITY_CRITICAL && member->ended == NEVER &&
-                         !member->acknowledged;
+                         !member->acknowledged && is_alarm(member->event);
         any |= member->chosen;
     }
     if (!any || repeat == 0)
@@ -505,16 +509,9 @@ void incidents_restore(struct incidents *incidents, const json_t *saved, int64_t
     }
 }
 
-static bool is_among(const json_t *event, const json_t *events)
-{
-    for (size_t i = 0; i < json_array_size(events); i++)
-        if (same_alarm(event, json_array_get(events, i)))
-            return true;
-    return false;
-}
-
-void incidents_end_others(struct incidents *incidents, const json_t *open, int64_t now,
-                          int64_t wall_ms)
+void incidents_end_unless(struct incidents *incidents,
+                          bool (*is_open)(void *context, const json_t *event), void *context,
+                          int64_t now, int64_t wall_ms)
 {
     const struct incident *incident;
 
@@ -522,7 +519,7 @@ void incidents_end_others(struct incidents *incidents, const json_t *open, int64
         for (size_t i = 0; i < incident->count; i++) {
             struct member *member = &incident->members[i];
 
-            if (member->ended != NEVER || is_among(member->event, open))
+            if (member->ended != NEVER || is_open(context, member->event))
                 continue;
             member->ended = now;
             json_object_set_new(member->event, "end", json_time(wall_ms));

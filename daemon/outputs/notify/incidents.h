@@ -63,9 +63,10 @@ json_t *incidents_save(const struct incidents *incidents, int64_t now, int64_t w
 void incidents_restore(struct incidents *incidents, const json_t *saved, int64_t now,
                        int64_t wall_ms);
 
-/* After a restore: ends the alarms that are not among `open`, since their ends were not seen. */
-void incidents_end_others(struct incidents *incidents, const json_t *open, int64_t now,
-                          int64_t wall_ms);
+/* After a restore: ends the alarms whose ends were not seen. */
+void incidents_end_unless(struct incidents *incidents,
+                          bool (*is_open)(void *context, const json_t *event), void *context,
+                          int64_t now, int64_t wall_ms);
 
 /* The `severity` of an event or a message. */
 enum severity severity_of(const json_t *json);

@@ -10,6 +10,7 @@
 #include "daemon/outputs/notify/trouble.h"
 #include "formats/text/json.h"
 #include "runtime/alarm_watch.h"
+#include "store/write/recorder.h"
 
 enum {
     TITLE_MAX = 200,
@@ -51,6 +52,8 @@ static const char *advice_of(const json_t *event)
 {
     const char *name = json_text(event, "name");
 
+    if (strcmp(name, STORE_FAULT_EVENT) == 0)
+        return "Free some space on the disk, or replace it if it is failing. Alarms still work.";
     if (strcmp(json_text(event, "kind"), "alarm") != 0)
         return json_text(json_object_get(event, "details"), "advice");
 

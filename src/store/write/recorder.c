@@ -272,7 +272,7 @@ static void announce_fault(struct recorder *recorder, const struct recorder_heal
     struct event *event = &recorder->fault;
 
     if (health->failing) {
-        *event = event_make("", EVENT_SYSTEM, SEVERITY_CRITICAL, "store_fault", wall_ms());
+        *event = event_make("", EVENT_SYSTEM, SEVERITY_CRITICAL, STORE_FAULT_EVENT, wall_ms());
         event->end_ms = NOT_YET;
         event_describe(event, "Samples cannot be stored: %s", health->fault.message);
     } else {

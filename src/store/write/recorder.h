@@ -8,6 +8,9 @@
 #include "store/store.h"
 #include "store/write/recorder_settings.h"
 
+/* It lasts for as long as nothing can be stored. */
+#define STORE_FAULT_EVENT "store_fault"
+
 /* What may wait in memory while the disk fails. Past these, the newest is dropped and counted. */
 enum {
     RECORDER_BACKLOG_BYTES = 16 << 20, /* about two days of a 16-cell pack at 1 Hz */
