@@ -15,6 +15,7 @@ commands += \
 	cli/commands/resend.c \
 	cli/commands/verify.c \
 	cli/commands/repair.c \
+	cli/commands/energy.c \
 	cli/commands/report.c \
 	cli/commands/health.c \
 	cli/commands/notify.c \

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/history/energy_day.h"
 #include "config.h"
 #include "core/memory.h"
 #include "daemon/demo.h"
@@ -64,7 +65,9 @@ static bool recall(struct daemon *daemon, struct error *error)
 
 static void open_daily_worker(struct daemon *daemon)
 {
+    static struct daily_client energy = {&energy_kind};
     struct daily_client *const clients[] = {
+        &energy,
         &daemon->health.client,
         NULL,
     };

@@ -3,6 +3,7 @@ routes += \
 	daemon/http/routes/about.c \
 	daemon/http/routes/analysis.c \
 	daemon/http/routes/devices.c \
+	daemon/http/routes/energy.c \
 	daemon/http/routes/events.c \
 	daemon/http/routes/health.c \
 	daemon/http/routes/history.c \

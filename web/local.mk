@@ -2,6 +2,7 @@
 web_files += \
 	web/css/controls.css \
 	web/css/health.css \
+	web/css/energy.css \
 	web/css/live.css \
 	web/css/shell.css \
 	web/css/theme.css \
@@ -27,6 +28,8 @@ web_files += \
 	web/parts/chart.js \
 	web/parts/dialog.js \
 	web/parts/estimates.js \
+	web/parts/energy-bars.js \
+	web/parts/energy.js \
 	web/parts/event-table.js \
 	web/parts/findings.js \
 	web/parts/health-trends.js \
@@ -51,6 +54,7 @@ web_files += \
 	web/views/analysis.js \
 	web/views/device.js \
 	web/views/diagnostics.js \
+	web/views/energy.js \
 	web/views/events.js \
 	web/views/history.js \
 	web/views/live.js \

@@ -64,12 +64,7 @@ static bool report_archive(struct archive *archive, struct error *error)
     int format;
 
     archive_range(archive, &query);
-    for (size_t i = 0; i < COUNT(keys); i++) {
-        const char *value = options_text(&archive->call->flags, keys[i].name, NULL);
-
-        if (value)
-            options_add(&query, keys[i].name, value, NULL);
-    }
+    archive_pass_flags(archive, keys, COUNT(keys), &query);
 
     bool ok = read_format(archive->call, &format, error) &&
               print(fetch(archive, &query, error), format, false);
@@ -84,7 +79,8 @@ static bool has_current(const struct sample *sample)
 
 static bool cut(void *cutter, const struct sample *sample)
 {
-    return run_cutter_add(cutter, sample);
+    run_cutter_add(cutter, sample);
+    return true;
 }
 
 static bool report_file(const struct invocation *call, struct error *error)
@@ -98,10 +94,10 @@ static bool report_file(const struct invocation *call, struct error *error)
         return false;
     log.context = run_cutter_create(&settings);
 
-    bool read = log_file_read(&log, call, error);
-    bool ok =
-        run_cutter_finish(log.context, &report, error) && read &&
-        print(report_json(log.device, log.first_ms, log.last_ms, &report), format, log.elapsed);
+    bool ok = log_file_read(&log, call, error);
+    run_cutter_finish(log.context, &report);
+    ok = ok &&
+         print(report_json(log.device, log.first_ms, log.last_ms, &report), format, log.elapsed);
     run_report_free(&report);
     return ok;
 }

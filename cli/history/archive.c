@@ -78,3 +78,14 @@ void archive_range(const struct archive *archive, struct options *query)
         options_add(query, "channels", channels.data, NULL);
     buffer_free(&channels);
 }
+
+void archive_pass_flags(const struct archive *archive, const struct option_spec *keys, size_t count,
+                        struct options *query)
+{
+    for (size_t i = 0; i < count; i++) {
+        const char *value = options_text(&archive->call->flags, keys[i].name, NULL);
+
+        if (value)
+            options_add(query, keys[i].name, value, NULL);
+    }
+}

@@ -40,3 +40,7 @@ const char *archive_known_device(struct archive *archive, struct error *error);
 
 /* Adds the flags of FLAGS_RANGE, with their defaults, as the API takes them. */
 void archive_range(const struct archive *archive, struct options *query);
+
+/* Adds those of some flags that were given, under the same names. */
+void archive_pass_flags(const struct archive *archive, const struct option_spec *keys, size_t count,
+                        struct options *query);

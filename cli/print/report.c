@@ -152,14 +152,25 @@ static void print_capacity(const json_t *report, bool elapsed)
     }
 }
 
+static void print_left_out(const json_t *report, bool elapsed)
+{
+    const json_t *parts = json_object_get(report, "left_out"), *part;
+    size_t i;
+
+    json_array_foreach (parts, i, part)
+        printf("\nFrom %s to %s:\n%s\n", time_text(report, time_of(part, "start"), elapsed).text,
+               time_text(report, time_of(part, "end"), elapsed).text, json_text(part, "message"));
+}
+
 void report_print_table(const json_t *report, bool elapsed)
 {
     if (json_array_size(json_object_get(report, "runs")) == 0) {
         puts("There are no runs: the range has fewer than two samples with a current.");
-        return;
+    } else {
+        print_runs(report, elapsed);
+        putchar('\n');
+        print_totals(report);
+        print_capacity(report, elapsed);
     }
-    print_runs(report, elapsed);
-    putchar('\n');
-    print_totals(report);
-    print_capacity(report, elapsed);
+    print_left_out(report, elapsed);
 }

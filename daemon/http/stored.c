@@ -58,3 +58,19 @@ void stored_update_daily(struct request *request)
 {
     daily_worker_wake(request->api->daily, stored_device(request));
 }
+
+bool stored_wants_csv(const struct request *request, bool *csv, struct error *error)
+{
+    static const char *const formats[] = {"json", "csv", NULL};
+    int format = 0;
+    bool ok = options_choice(&request->query, "format", formats, &format, error);
+
+    *csv = format > 0;
+    return ok;
+}
+
+void stored_name_csv(struct request *request, const char *content)
+{
+    request->type = "text/csv; charset=utf-8";
+    request->filename = xasprintf("%s-%s.csv", stored_device(request), content);
+}

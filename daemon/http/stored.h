@@ -20,3 +20,9 @@ struct store *stored_open(struct request *request, enum stored_reading reading,
 
 /* For `after_work`: the device's daily results are brought up to date soon. */
 void stored_update_daily(struct request *request);
+
+/* Reads the query's `format`, which is json by default. */
+bool stored_wants_csv(const struct request *request, bool *csv, struct error *error);
+
+/* Makes the answer the file DEVICE-CONTENT.csv. */
+void stored_name_csv(struct request *request, const char *content);

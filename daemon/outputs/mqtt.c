@@ -1,4 +1,4 @@
-/* [mqtt]: publishes the devices and the events. It subscribes to nothing. */
+/* [mqtt]: publishes the devices and the events. It reads back only its own energy totals. */
 #include <search.h>
 #include <stdlib.h>
 #include <string.h>
@@ -248,8 +248,9 @@ static void *mqtt_create(const struct options *options, struct error *error)
         return NULL;
     }
     mqtt->broker_name = xstrdup(remote.name);
-    mqtt->host.client = mqtt_client_open(&remote, topic_of(&mqtt->host.topics, NULL, "status").text,
-                                         OFFLINE, MIN(mqtt->interval, SECOND));
+    mqtt->host.client = mqtt_client_open(
+        &remote, topic_of(&mqtt->host.topics, NULL, "status").text, OFFLINE,
+        topic_of(&mqtt->host.topics, "+", KEPT_ENERGY).text, MIN(mqtt->interval, SECOND));
     return mqtt;
 }
 

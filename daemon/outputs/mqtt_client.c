@@ -1,6 +1,7 @@
 #include "daemon/outputs/mqtt_client.h"
 
 #include <errno.h>
+#include <jansson.h>
 #include <mosquitto.h>
 #include <poll.h>
 #include <pthread.h>
@@ -22,6 +23,8 @@ enum {
     LOGIN_TIMEOUT = 15 * SECOND,
     PAUSE_MAX = 30 * SECOND,
     IN_FLIGHT_MAX = 20,
+    RECALLED_MAX = 10000,
+    RECALLED_BYTES_MAX = 256,
     READY_BYTES = 64 << 10, /* little, so that what is sent is never long out of date */
 };
 
@@ -38,6 +41,7 @@ STAILQ_HEAD(messages, message);
 struct mqtt_client {
     struct remote remote;
     char *will_topic, *will;
+    char *recall_filter;
     int64_t first_pause;
     bool started;
     pthread_t thread;
@@ -55,6 +59,7 @@ struct mqtt_client {
     struct message *unsent;
     size_t queued_bytes;
     struct mqtt_client_status status;
+    json_t *recalled; /* payloads by topic */
 };
 
 static void drop_first(struct mqtt_client *client)
@@ -77,6 +82,8 @@ static void destroy(struct mqtt_client *client)
     remote_free(&client->remote);
     free(client->will_topic);
     free(client->will);
+    free(client->recall_filter);
+    json_decref(client->recalled);
     free(client);
 }
 
@@ -100,14 +107,45 @@ static void on_log(struct mosquitto *mosq UNUSED, void *client, int level, const
         blame(client, line);
 }
 
-static void on_connect(struct mosquitto *mosq UNUSED, void *context, int refusal)
+/*
+ * A session begins by reading what is retained under the filter. MQTT does not mark the end of
+ * that, but a broker sends it before it answers a later request.
+ */
+static void on_connect(struct mosquitto *mosq, void *context, int refusal)
 {
     struct mqtt_client *client = context;
 
-    if (refusal) {
+    if (refusal)
         blame(client, mosquitto_connack_string(refusal));
-        return;
-    }
+    else
+        succeeded(client, mosquitto_subscribe(mosq, NULL, client->recall_filter, 0));
+}
+
+static void on_subscribed(struct mosquitto *mosq, void *context, int id UNUSED, int count UNUSED,
+                          const int *granted UNUSED)
+{
+    struct mqtt_client *client = context;
+
+    succeeded(client, mosquitto_unsubscribe(mosq, NULL, client->recall_filter));
+}
+
+static void on_message(struct mosquitto *mosq UNUSED, void *context,
+                       const struct mosquitto_message *message)
+{
+    struct mqtt_client *client = context;
+
+    pthread_mutex_lock(&client->mutex);
+    if (message->retain && message->payloadlen <= RECALLED_BYTES_MAX &&
+        json_object_size(client->recalled) < RECALLED_MAX)
+        json_object_set_new(client->recalled, message->topic,
+                            json_stringn(message->payload, (size_t)message->payloadlen));
+    pthread_mutex_unlock(&client->mutex);
+}
+
+static void on_unsubscribed(struct mosquitto *mosq UNUSED, void *context, int id UNUSED)
+{
+    struct mqtt_client *client = context;
+
     pthread_mutex_lock(&client->mutex);
     client->status.session++;
     client->status.health.up = true;
@@ -136,6 +174,9 @@ static bool configure(struct mqtt_client *client, struct mosquitto *mosq)
 
     mosquitto_log_callback_set(mosq, on_log);
     mosquitto_connect_callback_set(mosq, on_connect);
+    mosquitto_subscribe_callback_set(mosq, on_subscribed);
+    mosquitto_message_callback_set(mosq, on_message);
+    mosquitto_unsubscribe_callback_set(mosq, on_unsubscribed);
     mosquitto_publish_callback_set(mosq, on_acknowledged);
     mosquitto_int_option(mosq, MOSQ_OPT_TCP_NODELAY, 1);
     if (remote->ca_file)
@@ -302,13 +343,19 @@ static void start_library(void)
 }
 
 struct mqtt_client *mqtt_client_open(struct remote *remote, const char *will_topic,
-                                     const char *will, int64_t first_pause)
+                                     const char *will, const char *recall_filter,
+                                     int64_t first_pause)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     struct mqtt_client *client = xcalloc(1, sizeof *client);
 
     pthread_once(&once, start_library);
-    *client = (struct mqtt_client){*remote, xstrdup(will_topic), xstrdup(will), first_pause,
+    *client = (struct mqtt_client){*remote,
+                                   xstrdup(will_topic),
+                                   xstrdup(will),
+                                   xstrdup(recall_filter),
+                                   first_pause,
+                                   .recalled = json_object(),
                                    .mutex = PTHREAD_MUTEX_INITIALIZER};
     *remote = (struct remote){0};
     STAILQ_INIT(&client->queue);
@@ -373,6 +420,16 @@ void mqtt_client_publish(struct mqtt_client *client, const char *topic, const ch
         }
     }
     pthread_mutex_unlock(&client->mutex);
+}
+
+char *mqtt_client_recall(struct mqtt_client *client, const char *topic)
+{
+    pthread_mutex_lock(&client->mutex);
+
+    const char *payload = json_string_value(json_object_get(client->recalled, topic));
+    char *copy = payload ? xstrdup(payload) : NULL;
+    pthread_mutex_unlock(&client->mutex);
+    return copy;
 }
 
 bool mqtt_client_is_ready(struct mqtt_client *client)

@@ -26,10 +26,12 @@ struct mqtt_client_status {
 
 /*
  * Takes over `remote`. However a connection ends, the broker publishes `will` to `will_topic`.
+ * Each connection first reads the retained messages that match `recall_filter`.
  * Attempts are `first_pause` apart, and then ever further. Messages wait until it is started.
  */
 struct mqtt_client *mqtt_client_open(struct remote *remote, const char *will_topic,
-                                     const char *will, int64_t first_pause);
+                                     const char *will, const char *recall_filter,
+                                     int64_t first_pause);
 bool mqtt_client_start(struct mqtt_client *client, struct error *error);
 
 /* This one waits for the thread, if that was started. */
@@ -38,6 +40,9 @@ void mqtt_client_close(struct mqtt_client *client);
 /* It is dropped, and counted, if the queue is full. */
 void mqtt_client_publish(struct mqtt_client *client, const char *topic, const char *payload,
                          enum delivery delivery);
+
+/* What was retained under a topic when a connection began, to be freed; or NULL. */
+char *mqtt_client_recall(struct mqtt_client *client, const char *topic);
 
 /* Whether it is connected and keeping up. What can wait, or be made again, should wait for this. */
 bool mqtt_client_is_ready(struct mqtt_client *client);

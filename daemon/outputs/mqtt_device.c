@@ -49,14 +49,25 @@ void mqtt_device_destroy(struct mqtt_device *entry)
     free(entry);
 }
 
+static struct topic own_topic(const struct mqtt_device *entry, const char *leaf)
+{
+    return topic_of(&entry->host->topics, entry->name, leaf);
+}
+
 void mqtt_device_start_session(struct mqtt_device *entry)
 {
+    char *published = mqtt_client_recall(entry->host->client, own_topic(entry, KEPT_ENERGY).text);
+
+    if (published)
+        energy_totals_raise(&entry->totals, published);
+    free(published);
     json_decref(entry->about);
     json_decref(entry->alarms);
     json_decref(entry->status);
     json_decref(entry->health);
     entry->about = entry->alarms = entry->status = entry->health = NULL;
     entry->availability = NULL;
+    entry->kept = (struct energy_mwh){-1, -1};
     entry->changed = true;
     entry->withdrawn = false;
 }
@@ -88,11 +99,6 @@ static void retain(void *context, const char *topic, const char *payload)
     }
     free(line);
     mqtt_client_publish(entry->host->client, topic, payload, DELIVER_RETAINED);
-}
-
-static struct topic own_topic(const struct mqtt_device *entry, const char *leaf)
-{
-    return topic_of(&entry->host->topics, entry->name, leaf);
 }
 
 /* Takes `latest` in place of *known, and says whether they differ. */
@@ -128,6 +134,8 @@ static void publish_state(struct mqtt_device *entry)
     if (entry->entities.readings[READING_POWER_W]) {
         buffer_clear(&payload);
         energy_totals_write(&entry->totals, &payload);
+        if (energy_totals_have_moved(&entry->totals, &entry->kept))
+            retain(entry, own_topic(entry, KEPT_ENERGY).text, payload.data);
         mqtt_client_publish(client, own_topic(entry, "energy").text, payload.data, DELIVER_LIVE);
     }
     buffer_free(&payload);

@@ -10,6 +10,9 @@
 #include "daemon/outputs/energy_totals.h"
 #include "daemon/outputs/mqtt_client.h"
 
+/* The retained copy of a device's energy totals, which is read back at each connection. */
+#define KEPT_ENERGY "energy_kept"
+
 /* What the devices share. */
 struct mqtt_context {
     const struct services *services;
@@ -27,6 +30,7 @@ struct mqtt_device {
     struct entity_set entities;
     json_t *about, *alarms, *status, *health; /* as published in this session, or NULL */
     const char *availability;
+    struct energy_mwh kept; /* negative until it is published */
     struct buffer retained; /* every topic that may be retained for it, each between newlines */
     bool retained_grew;
 

@@ -83,6 +83,9 @@ With *--db* _FILE_, all but *events* and *ack* need no daemon.
 *resend*
 	Send a range of samples to the server of the push section again.
 
+*energy* [*--by* _day_|_month_|_year_] [*--tz* _ZONE_]
+	Show the kWh and Ah in and out by local day, month or year, and how much of each had data.
+
 *report* [_FILE_]
 	Runs of charge and discharge, with their Ah, Wh and efficiency.
 

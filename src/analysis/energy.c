@@ -1,30 +1,96 @@
 #include "analysis/energy.h"
 
 #include <math.h>
+#include <stdlib.h>
 
-#define WATT_MS_PER_MWH 3600.0
+#include "core/macros.h"
 
-/* The mean of the part above zero, of a straight line from one value to another. */
-static double mean_above_zero(double from, double to)
+/*
+ * Between these lengths, a silence is a gap only if it stands out from the intervals on both sides.
+ * Testers change their pace from step to step, and that is no loss of data. A longer one has to be
+ * the very pace of the log.
+ */
+#define NEVER_A_GAP (30 * SECOND)
+#define USUALLY_A_GAP (20 * MINUTE)
+#define GAP_STANDS_OUT 5
+#define PACE_TOLERANCE MINUTE
+
+static double reading_of(const struct sample *sample, enum reading reading)
 {
-    double high = fmax(from, to), low = fmin(from, to);
-
-    if (high <= 0)
-        return 0;
-    return low >= 0 ? (high + low) / 2 : high * high / (high - low) / 2;
+    return value_to_double(sample->readings[reading], reading_info[reading].decimals);
 }
 
-void energy_take(struct energy *energy, double power_w, int64_t now, int64_t gap)
+/* An imported sample may have its cells, but not their sum. */
+static double pack_v_of(const struct sample *sample)
 {
-    int64_t elapsed = now - energy->last_at;
+    struct sample derived;
 
-    if (energy->running && !isnan(power_w) && elapsed <= gap) {
-        double scale = (double)elapsed / WATT_MS_PER_MWH;
+    if (sample->readings[READING_PACK_V] != VALUE_ABSENT)
+        return reading_of(sample, READING_PACK_V);
+    sample_copy(&derived, sample);
+    sample_derive_absent(&derived);
+    return reading_of(&derived, READING_PACK_V);
+}
 
-        energy->charged_mwh += mean_above_zero(energy->last_w, power_w) * scale;
-        energy->discharged_mwh += mean_above_zero(-energy->last_w, -power_w) * scale;
-    }
-    energy->running = !isnan(power_w);
-    energy->last_w = power_w;
-    energy->last_at = now;
+struct flow flow_of(const struct sample *sample)
+{
+    double current_a = reading_of(sample, READING_CURRENT_A);
+    double power_w = current_a * pack_v_of(sample);
+
+    return (struct flow){current_a, isnan(power_w) ? reading_of(sample, READING_POWER_W) : power_w};
+}
+
+bool flow_is_known(struct flow flow)
+{
+    return !isnan(flow.current_a) || !isnan(flow.power_w);
+}
+
+static void integrate(struct throughput *sum, double rate, int64_t length)
+{
+    if (isnan(rate))
+        return;
+    *(rate > 0 ? &sum->charged : &sum->discharged) += fabs(rate) * (double)length / HOUR;
+    sum->covered += length;
+}
+
+void energy_add_flow(struct energy *energy, struct flow flow, int64_t length)
+{
+    integrate(&energy->ah, flow.current_a, length);
+    integrate(&energy->wh, flow.power_w, length);
+}
+
+static void add_throughput(struct throughput *sum, const struct throughput *more)
+{
+    sum->charged += more->charged;
+    sum->discharged += more->discharged;
+    sum->covered += more->covered;
+}
+
+void energy_add(struct energy *energy, const struct energy *more)
+{
+    add_throughput(&energy->ah, &more->ah);
+    add_throughput(&energy->wh, &more->wh);
+}
+
+int64_t energy_covered(const struct energy *energy)
+{
+    int64_t ah = energy->ah.covered, wh = energy->wh.covered;
+
+    return ah > 0 && wh > 0 ? MIN(ah, wh) : MAX(ah, wh);
+}
+
+/* A neighbour that is certainly a gap says nothing of the pace of the log. */
+static int64_t pace_of(int64_t neighbour)
+{
+    return neighbour > ENERGY_INTERVAL_MAX ? 0 : neighbour;
+}
+
+bool interval_is_gap(int64_t length, int64_t earlier, int64_t later)
+{
+    earlier = pace_of(earlier);
+    later = pace_of(later);
+    if (length <= USUALLY_A_GAP)
+        return length > MAX(NEVER_A_GAP, GAP_STANDS_OUT * MAX(earlier, later));
+    return length > ENERGY_INTERVAL_MAX ||
+           MIN(llabs(length - earlier), llabs(length - later)) > PACE_TOLERANCE;
 }

@@ -51,5 +51,7 @@ library_sources += \
 	src/analysis/least_squares.c \
 	src/analysis/numbers.c \
 	src/analysis/runs/cycles.c \
+	src/analysis/runs/joiner.c \
 	src/analysis/runs/run_report.c \
-	src/analysis/runs/runs.c
+	src/analysis/runs/runs.c \
+	src/analysis/runs/stretch.c

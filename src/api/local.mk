@@ -2,11 +2,15 @@ library_sources += \
 	src/api/analysis_json.c \
 	src/api/bank_health.c \
 	src/api/device_json.c \
+	src/api/energy_csv.c \
 	src/api/event_text.c \
 	src/api/exposition.c \
 	src/api/health_json.c \
 	src/api/history/buckets.c \
 	src/api/history/columns.c \
+	src/api/history/energy.c \
+	src/api/history/energy_day.c \
+	src/api/history/energy_periods.c \
 	src/api/history/export.c \
 	src/api/history/health.c \
 	src/api/history/import.c \

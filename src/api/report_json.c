@@ -2,7 +2,10 @@
 
 #include <math.h>
 #include <stddef.h>
+#include <stdio.h>
+#include <string.h>
 
+#include "core/duration.h"
 #include "formats/text/csv.h"
 
 /* Tables of these end with {0}. */
@@ -54,7 +57,7 @@ static const struct figure total_figures[] = {
     {0},
 };
 
-static const char *const run_texts[] = {"kind", "start", "end"};
+static const char *const cause_names[] = {"no_history", "retention", "gap", "unlisted"};
 
 json_t *json_figure(double number, int decimals)
 {
@@ -81,6 +84,32 @@ static json_t *capacity_point(const json_t *run, bool by_soc)
                      "end_v", json_object_get(run, "end_v"));
 }
 
+json_t *left_out_json(enum left_out_cause cause, int64_t from_ms, int64_t to_ms,
+                      const char *message)
+{
+    return json_pack("{s:s, s:o, s:o, s:o, s:s}", "cause", cause_names[cause], "start",
+                     json_time(from_ms), "end", json_time(to_ms), "duration_s",
+                     json_seconds(to_ms - from_ms), "message", message);
+}
+
+static json_t *unlisted_json(const struct run_report *report)
+{
+    char message[128];
+
+    if (report->unlisted == 0)
+        return json_array();
+    snprintf(message, sizeof message,
+             "The %zu runs of this time are in the totals, but only the latest %d are listed.",
+             report->unlisted, RUNS_MAX);
+    return json_pack("[o]", left_out_json(LEFT_OUT_UNLISTED, report->start_ms,
+                                          report->runs[0].start_ms, message));
+}
+
+static json_t *coverage_json(const struct run_totals *totals, int64_t length)
+{
+    return json_figure(100 * run_totals_covered_s(totals) * SECOND / (double)MAX(length, 1), 2);
+}
+
 json_t *report_json(const char *device, int64_t from_ms, int64_t to_ms,
                     const struct run_report *report)
 {
@@ -95,38 +124,63 @@ json_t *report_json(const char *device, int64_t from_ms, int64_t to_ms,
         if (!isnan(run->capacity_ah))
             json_array_append_new(capacity, capacity_point(entry, run->capacity_by_soc));
     }
-    return json_pack("{s:o, s:o, s:o, s:o, s:o, s:o}", "device", json_text_or_null(device), "from",
-                     json_time(from_ms), "to", json_time(to_ms), "runs", runs, "totals",
+    return json_pack("{s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "device",
+                     json_text_or_null(device), "from", json_time(from_ms), "to", json_time(to_ms),
+                     "runs", runs, "totals",
                      with_figures(json_object(), total_figures, &report->totals), "capacity",
-                     capacity);
+                     capacity, "coverage_pct", coverage_json(&report->totals, to_ms - from_ms),
+                     "left_out", unlisted_json(report));
 }
 
-static void put_run(struct buffer *out, const json_t *run)
+void put_csv_figure(struct buffer *out, double value, int decimals)
 {
-    for (size_t i = 0; i < COUNT(run_texts); i++) {
-        buffer_puts(out, i > 0 ? "," : "");
-        csv_put_text(out, json_text(run, run_texts[i]));
-    }
-    for (const struct figure *figure = run_figures; figure->name; figure++) {
-        double value = json_double(run, figure->name);
+    buffer_putc(out, ',');
+    if (!isnan(value))
+        buffer_put_decimal(out, llround(value * pow(10, decimals)), decimals);
+}
 
-        buffer_putc(out, ',');
-        if (!isnan(value))
-            buffer_put_decimal(out, llround(value * pow(10, figure->decimals)), figure->decimals);
-    }
+static void put_row(struct buffer *out, const char *kind, const json_t *row, const char *note)
+{
+    csv_put_text(out, kind);
+    buffer_putc(out, ',');
+    csv_put_text(out, json_text(row, "start"));
+    buffer_putc(out, ',');
+    csv_put_text(out, json_text(row, "end"));
+    for (const struct figure *figure = run_figures; figure->name; figure++)
+        put_csv_figure(out, json_double(row, figure->name), figure->decimals);
+    buffer_putc(out, ',');
+    csv_put_text(out, note);
     buffer_putc(out, '\n');
+}
+
+/* Time outside of the device's history lacks nothing, and gets no row. */
+static void put_left_out(struct buffer *out, const json_t *part)
+{
+    const char *cause = json_text(part, "cause");
+
+    if (strcmp(cause, cause_names[LEFT_OUT_UNLISTED]) == 0)
+        put_row(out, cause, part, json_text(part, "message"));
+    else if (strcmp(cause, cause_names[LEFT_OUT_NO_HISTORY]) != 0)
+        put_row(out, run_kind_names[RUN_GAP], part, json_text(part, "message"));
 }
 
 void report_write_csv(struct buffer *out, const json_t *report)
 {
     const json_t *runs = json_object_get(report, "runs"), *run;
-    size_t i;
+    const json_t *left_out = json_object_get(report, "left_out");
+    const char *first = json_text(json_array_get(runs, 0), "start");
+    size_t i, part = 0;
 
-    for (i = 0; i < COUNT(run_texts); i++)
-        buffer_printf(out, "%s%s", i > 0 ? "," : "", run_texts[i]);
+    buffer_puts(out, "kind,start,end");
     for (const struct figure *figure = run_figures; figure->name; figure++)
         buffer_printf(out, ",%s", figure->name);
-    buffer_putc(out, '\n');
+    buffer_puts(out, ",note\n");
+    for (; part < json_array_size(left_out) &&
+           strcmp(json_text(json_array_get(left_out, part), "start"), first) < 0;
+         part++)
+        put_left_out(out, json_array_get(left_out, part));
     json_array_foreach (runs, i, run)
-        put_run(out, run);
+        put_row(out, json_text(run, "kind"), run, "");
+    for (; part < json_array_size(left_out); part++)
+        put_left_out(out, json_array_get(left_out, part));
 }

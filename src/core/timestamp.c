@@ -7,10 +7,6 @@
 #include "core/duration.h"
 #include "core/units.h"
 
-struct date {
-    int year, month, day;
-};
-
 static bool is_leap(int year)
 {
     return year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
@@ -29,9 +25,9 @@ static int days_before_month(int year, int month)
     return days[month - 1] + (month > 2 && is_leap(year));
 }
 
-static struct date date_of_day(int days)
+static struct calendar_date date_of_day(int days)
 {
-    struct date date = {.year = days * 400 / days_before_year(400) + 1, .month = 12};
+    struct calendar_date date = {.year = days * 400 / days_before_year(400) + 1, .month = 12};
 
     while (days_before_year(date.year) > days)
         date.year--;
@@ -42,14 +38,27 @@ static struct date date_of_day(int days)
     return date;
 }
 
+struct calendar_date timestamp_date(int64_t time_ms)
+{
+    int64_t ms = MIN(MAX(time_ms, TIMESTAMP_MIN), TIMESTAMP_MAX) - TIMESTAMP_MIN;
+
+    return date_of_day((int)(ms / DAY));
+}
+
+int64_t timestamp_of_month(int year, int month)
+{
+    year += (month - 1) / 12;
+    month = (month - 1) % 12 + 1;
+    return TIMESTAMP_MIN + (days_before_year(year) + days_before_month(year, month)) * DAY;
+}
+
 bool timestamp_of_date(int year, int month, int day, int64_t *time_ms)
 {
     if (year < 0 || year > 9999 || month < 1 || month > 12 || day < 1 ||
         day > days_before_month(year, month + 1) - days_before_month(year, month))
         return false;
 
-    int days = days_before_year(year) + days_before_month(year, month) + day - 1;
-    *time_ms = TIMESTAMP_MIN + days * DAY;
+    *time_ms = timestamp_of_month(year, month) + (day - 1) * DAY;
     return true;
 }
 
@@ -64,7 +73,7 @@ static char *put_field(char *out, int64_t value, int width, char separator)
 struct timestamp_text timestamp_text(int64_t time_ms)
 {
     int64_t ms = MIN(MAX(time_ms, TIMESTAMP_MIN), TIMESTAMP_MAX) - TIMESTAMP_MIN;
-    struct date date = date_of_day((int)(ms / DAY));
+    struct calendar_date date = date_of_day((int)(ms / DAY));
     struct timestamp_text result;
     char *out = result.text;
 
@@ -139,7 +148,7 @@ static bool remove_zone(const char **text, int64_t *time_ms)
 
 bool timestamp_parse(const char *text, int64_t *time_ms)
 {
-    struct date date;
+    struct calendar_date date;
 
     if (!take_field(&text, 4, &date.year) || !take(&text, '-') ||
         !take_field(&text, 2, &date.month) || !take(&text, '-') ||
@@ -150,6 +159,13 @@ bool timestamp_parse(const char *text, int64_t *time_ms)
         if (!add_time_of_day(&text, time_ms) || !remove_zone(&text, time_ms))
             return false;
     return *text == '\0' && *time_ms >= TIMESTAMP_MIN && *time_ms <= TIMESTAMP_MAX;
+}
+
+bool timestamp_parse_zoneless(const char *text, int64_t *time_ms)
+{
+    const char *clock = text + strnlen(text, strlen("2026-01-01T"));
+
+    return clock[strspn(clock, "0123456789:.,")] == '\0' && timestamp_parse(text, time_ms);
 }
 
 /* In a URL's query, the + of an offset arrives as a space unless it was escaped. */

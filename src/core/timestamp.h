@@ -19,6 +19,16 @@ struct timestamp_text {
 
 struct timestamp_text timestamp_text(int64_t time_ms);
 
+struct calendar_date {
+    int year, month, day;
+};
+
+/* In UTC. */
+struct calendar_date timestamp_date(int64_t time_ms);
+
+/* Midnight UTC at the start of a month. The months past 12 are those of the following years. */
+int64_t timestamp_of_month(int year, int month);
+
 /* Midnight UTC of a date; false if the calendar has no such day. */
 bool timestamp_of_date(int year, int month, int day, int64_t *time_ms);
 
@@ -28,6 +38,9 @@ bool timestamp_of_date(int year, int month, int day, int64_t *time_ms);
  */
 bool timestamp_parse(const char *text, int64_t *time_ms);
 
-/* The same, or "now", or a time before `present_ms` such as "-2h". */
+/* The same, but false if the text has a zone. */
+bool timestamp_parse_zoneless(const char *text, int64_t *time_ms);
+
+/* What timestamp_parse() reads, or "now", or a time before `present_ms` such as "-2h". */
 bool timestamp_parse_bound(const char *text, int64_t present_ms, int64_t *time_ms,
                            struct error *error);

@@ -6,4 +6,6 @@ library_sources += \
 	src/os/mailbox.c \
 	src/os/paths.c \
 	src/os/pool.c \
-	src/os/timer.c
+	src/os/time_zone.c \
+	src/os/timer.c \
+	src/os/zone_rule.c

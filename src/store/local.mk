@@ -26,6 +26,7 @@ library_sources += \
 	src/store/open.c \
 	src/store/query/feed.c \
 	src/store/query/history.c \
+	src/store/query/pruned.c \
 	src/store/rescue/btree.c \
 	src/store/rescue/pages.c \
 	src/store/rescue/repair.c \

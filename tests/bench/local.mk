@@ -12,6 +12,8 @@ tests_bench_assess_lives_LDADD = $(library)
 CLEANFILES += tests/bench/assess_lives
 bench-health: tests/bench/assess_lives
 
+benchmarks += bench-energy
+
 bench-%: all
 	cd $(srcdir) && scripts/install-packages bench
 	BMSD_BUILD=$(abs_builddir) /usr/bin/python3 $(srcdir)/tests/bench/$*.py $(BENCH_FLAGS)

@@ -152,6 +152,28 @@ def test_energy_never_falls_across_kills_and_reloads(bench, broker, sim):
         assert totals == sorted(totals) and 0 < totals[-1] < 0.05
 
 
+def test_energy_goes_on_after_a_backup_is_restored(bench, broker, sim, tmp_path):
+    lines = broker.subscribe("bmsd/barn/pack/energy")
+    sim.control("set current_a -2")
+    daemon = start(bench, {"pack": sim.device()}, broker.url)
+
+    def rise_past(kwh):
+        return payload(lines, "bmsd/barn/pack/energy",
+                       lambda totals: totals["discharged_kwh"] > kwh)["discharged_kwh"]
+
+    rise_past(0)
+    daemon.ctl("backup", tmp_path / "backup.db")
+    shown = rise_past(rise_past(0) + 0.00005)
+    daemon.stop()
+    (tmp_path / "backup.db").replace(daemon.db)
+    daemon.start()
+    rise_past(shown + 0.00005)
+
+    totals = [json.loads(line.split()[1])["discharged_kwh"] for line in lines.seen if "kwh" in line]
+    assert totals == sorted(totals)
+    assert max(after - before for before, after in zip(totals, totals[1:])) < shown
+
+
 def test_all_comes_back_with_the_broker_and_removed_devices_go(bench, broker, sim):
     devices = {"one": sim.device(), "two": bench.sim("autobms", "--interval", "20ms").device()}
     daemon = start(bench, devices, broker.url)

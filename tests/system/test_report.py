@@ -7,6 +7,7 @@ import statistics
 import pytest
 
 from harness import bmsctl, shared
+from histories import steady_log
 
 
 def report(*arguments):
@@ -83,6 +84,38 @@ def test_file_database_and_daemon_agree(bench, cycle, tmp_path):
     assert daemon.ctl_json("report")["totals"]["equivalent_cycles"] == 0.5
     assert daemon.request("GET", "/devices/other/report").status == 404
     assert "bleed_a" in daemon.request("GET", "/devices/pack/report?bleed_a=-1").error["message"]
+
+
+def test_half_a_year_of_floating_is_a_few_runs_a_day(tmp_path):
+    def current_a(at):
+        hour = at % 86400 / 3600
+        return -4 if hour < 10 else 10 if hour < 14 else 0.5 if at % 600 else -0.5
+
+    log = steady_log(tmp_path, 0, 180 * 86400, 300, current_a)
+    joined, apart = report(log), report(log, "--min-run", "60s")
+    rows = bmsctl("report", log, "--min-run", "60s", "--format", "csv").stdout.splitlines()
+
+    assert kinds(joined)[:-1] == ["discharge", "charge", "rest"] * 180
+    assert joined["left_out"] == [] and joined["coverage_pct"] == 100
+    for answer in (joined, apart):
+        assert answer["totals"]["discharged_ah"] == pytest.approx(180 * 42.5)
+    assert [part["cause"] for part in apart["left_out"]] == ["unlisted"]
+    assert len(apart["runs"]) == 20000 and rows[1].startswith("unlisted,1970-01-01T00:00:00")
+
+
+def test_a_range_that_reaches_into_a_gap_says_so(cycle, tmp_path):
+    bmsctl("import", "--db", tmp_path / "lab.db", "-d", "pack", cycle)
+
+    def ask(start, end, *flags):
+        return bmsctl("report", "--db", tmp_path / "lab.db", "--from", f"2026-01-01T{start}Z",
+                      "--to", f"2026-01-01T{end}Z", *flags).stdout
+
+    answer = json.loads(ask("01:30", "05:30", "--json"))
+    assert answer["coverage_pct"] == 25
+    assert [(part["cause"], round(part["duration_s"])) for part in answer["left_out"]] == [
+        ("gap", 1800), ("no_history", 9000)]
+    assert [row["kind"] for row in csv.DictReader(io.StringIO(
+        ask("00:10:30", "01:30", "--format", "csv")))] == ["charge", "gap"]
 
 
 @pytest.mark.parametrize("text, cause", [

@@ -49,6 +49,7 @@ check_PROGRAMS += \
 	tests/unit/test_writes \
 	tests/unit/test_svg_plot \
 	tests/unit/test_text_driver \
+	tests/unit/test_time_zone \
 	tests/unit/test_transaction
 
 test_support += \

@@ -60,10 +60,9 @@ static void flow(double current_a, double pack_v, int64_t length)
 static const char *finish(void)
 {
     static char kinds[64];
-    struct error error;
     size_t i = 0;
 
-    assert_ok(run_cutter_finish(history.cutter, &history.report, &error), error);
+    run_cutter_finish(history.cutter, &history.report);
     for (; i < MIN(history.report.count, sizeof kinds - 1); i++)
         kinds[i] = run_kind_names[history.report.runs[i].kind][0];
     kinds[i] = '\0';
@@ -205,7 +204,7 @@ static void runs_tile_the_history_and_lose_no_charge(UNUSED void **state)
         struct random random = {seed};
         double net_ah = 0;
 
-        begin("");
+        begin(seed % 2 ? "" : "min_run=60s");
         for (int i = 0; i < 100; i++) {
             double current_a = (double)random_between(&random, -2, 2);
             int64_t seconds = random_between(&random, 1, 100);
@@ -220,7 +219,7 @@ static void runs_tile_the_history_and_lose_no_charge(UNUSED void **state)
             const struct run *run = &history.report.runs[i];
 
             assert_int_equal(run->start_ms, end_ms);
-            assert_true(run->ah >= 0);
+            assert_true(run->ah >= 0 || run->kind == RUN_REST);
             end_ms = run->end_ms;
             net_ah -= run->kind == RUN_DISCHARGE ? -run->ah : run->ah;
         }
@@ -229,16 +228,90 @@ static void runs_tile_the_history_and_lose_no_charge(UNUSED void **state)
     }
 }
 
-static void too_many_runs_are_refused(UNUSED void **state)
+static void float_for(int64_t length)
 {
-    struct error error;
+    struct random random = {1};
+
+    for (int64_t end = history.sample.time_ms + length; history.sample.time_ms < end;) {
+        flow(0.8, 54.1, random_between(&random, 60, 200) * SECOND);
+        flow(0, 54, random_between(&random, 0, 100) * SECOND);
+        flow(-0.7, 53.9, random_between(&random, 60, 200) * SECOND);
+    }
+}
+
+static void a_floating_pack_rests(UNUSED void **state)
+{
+    static const char *const settings[] = {"", "capacity_ah=100"};
+
+    for (size_t i = 0; i < COUNT(settings); i++) {
+        begin(settings[i]);
+        flow(20, 54, 3 * HOUR);
+        float_for(9 * HOUR);
+        flow(-10, 52, 6 * HOUR);
+        assert_string_equal(finish(), "crd");
+        assert_true(history.report.runs[1].duration_s > 8.9 * 3600);
+        assert_true(history.report.totals.charged_ah > 62); /* the float's own is still counted */
+    }
+    begin("min_run=60s");
+    float_for(9 * HOUR);
+    finish();
+    assert_true(history.report.count > 100);
+}
+
+static void a_fridge_that_starts_and_stops_is_one_discharge(UNUSED void **state)
+{
+    begin("capacity_ah=100");
+    float_for(6 * HOUR);
+    for (int i = 0; i < 24; i++) {
+        flow(-4, 52, 10 * MINUTE);
+        flow(0, 52, 20 * MINUTE);
+    }
+    flow(20, 54, HOUR);
+    assert_string_equal(finish(), "rdc");
+    assert_true(fabs(history.report.runs[1].ah - 16) < 1);
+}
+
+static void a_blip_does_not_end_a_rest(UNUSED void **state)
+{
+    begin("capacity_ah=100");
+    for (int i = 0; i < 5; i++) {
+        flow(0, 52, HOUR);
+        flow(0.5, 52, 5 * SECOND);
+    }
+    assert_string_equal(finish(), "r");
+}
+
+static void the_steps_of_a_laboratory_test_stay_apart(UNUSED void **state)
+{
+    static const char *const settings[] = {"", "capacity_ah=3"};
+
+    for (size_t i = 0; i < COUNT(settings); i++) {
+        begin(settings[i]);
+        for (int pulse = 0; pulse < 3; pulse++) {
+            flow(0, 3.7, 10 * MINUTE);
+            flow(-3, 3.55, 10 * SECOND);
+            flow(0, 3.7, 10 * MINUTE);
+            flow(3, 3.85, 10 * SECOND);
+        }
+        assert_string_equal(finish(), "rdrcrdrcrdrc");
+    }
+}
+
+static void totals_come_however_many_runs_there_are(UNUSED void **state)
+{
+    enum {
+        RUNS = 5 * RUNS_MAX + 6
+    };
 
     begin("min_run=0");
-    for (int i = 0; i < RUNS_MAX + 5; i++)
+    for (int i = 0; i < RUNS; i++)
         flow(i % 2, 12, SECOND);
-    assert_false(run_cutter_add(history.cutter, &history.sample));
-    assert_false(run_cutter_finish(history.cutter, &history.report, &error));
-    assert_int_equal(error.kind, ERROR_LIMIT);
+    finish();
+    assert_near(history.report.totals.charged_ah, RUNS / 2.0 / 3600);
+    assert_int_equal(history.report.count, RUNS_MAX);
+    assert_int_equal(history.report.unlisted, RUNS - RUNS_MAX);
+    assert_int_equal(history.report.start_ms, 0);
+    assert_int_equal(history.report.runs[0].start_ms, (RUNS - RUNS_MAX) * SECOND);
 }
 
 int main(void)
@@ -253,7 +326,11 @@ int main(void)
         cmocka_unit_test(only_deep_discharges_tell_capacity),
         cmocka_unit_test(an_open_cycle_has_no_efficiency),
         cmocka_unit_test(runs_tile_the_history_and_lose_no_charge),
-        cmocka_unit_test(too_many_runs_are_refused),
+        cmocka_unit_test(a_floating_pack_rests),
+        cmocka_unit_test(a_fridge_that_starts_and_stops_is_one_discharge),
+        cmocka_unit_test(a_blip_does_not_end_a_rest),
+        cmocka_unit_test(the_steps_of_a_laboratory_test_stay_apart),
+        cmocka_unit_test(totals_come_however_many_runs_there_are),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -275,11 +275,28 @@ interface Run {
     [figure: string]: any;
 }
 
+interface EnergyPeriod {
+    start: string;
+    charged_kwh: Value;
+    discharged_kwh: Value;
+    charged_ah: Value;
+    discharged_ah: Value;
+    coverage_pct: number;
+    estimated_pct: number;
+}
+
 interface RunReport {
     from: string;
     to: string;
     runs: Run[];
     totals: Record<string, Value>;
+    coverage_pct: number;
+    left_out: {
+        cause: 'no_history' | 'retention' | 'gap' | 'unlisted',
+        start: string,
+        end: string,
+        message: string,
+    }[];
     capacity: {
         time: string,
         capacity_ah: number,

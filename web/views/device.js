@@ -7,6 +7,7 @@ import {navLink} from '../parts/shell.js';
 import {stateBadge, stateBanner, statusBadges} from '../parts/status.js';
 import {analysisView} from './analysis.js';
 import {diagnosticsView} from './diagnostics.js';
+import {energyView} from './energy.js';
 import {eventsView} from './events.js';
 import {historyView} from './history.js';
 import {liveView} from './live.js';
@@ -19,6 +20,7 @@ import {runsView} from './runs.js';
 const TABS = [
     {path: 'live', title: 'Live', view: liveView},
     {path: 'history', title: 'History', view: historyView},
+    {path: 'energy', title: 'Energy', view: energyView},
     {path: 'analysis', title: 'Health', view: analysisView},
     {path: 'runs', title: 'Runs', view: runsView},
     {path: 'params', title: 'Parameters', view: paramsView, fits: device => device.has_params},

@@ -7,6 +7,7 @@ import {watchQuery} from '../lib/route.js';
 import {boardCard} from '../parts/board.js';
 import {cellsCard} from '../parts/cells.js';
 import {chargeGauge, flow} from '../parts/charge.js';
+import {followToday} from '../parts/energy.js';
 import {packsCard} from '../parts/packs.js';
 import {problemCallouts} from '../parts/problems.js';
 import {hasFewProbes, temperaturesCard} from '../parts/temperatures.js';
@@ -101,6 +102,7 @@ export function liveView(name, signal) {
     const values = h('div', 'stack');
     const view = h('div', 'stack', problems, values);
     const trend = followTrends(name, TILES.map(({reading}) => reading), signal);
+    const today = followToday(name, signal);
     let drawn = '';
     const board = boardCard(() => {
         drawn = '';
@@ -137,7 +139,7 @@ export function liveView(name, signal) {
         patch(values,
             !isLive(device) && h('p', 'old-note',
                 `Not live. These are the last values, from ${shortTime(sample.time)}.`),
-            h('div', 'summary', chargeCard(device, sample), tiles),
+            h('div', 'summary', chargeCard(device, sample), tiles, today()),
             packsCard(device),
             cellsCard(device, sample, cardWidth(view)),
             !hasFewProbes(sample) && temperatures,

@@ -11,7 +11,7 @@ import {Chart} from '../parts/chart.js';
 import {reported} from '../parts/dialog.js';
 import {plainLine} from '../parts/plot.js';
 import {rangePicker, rangeQuery} from '../parts/range.js';
-import {button, card, empty, failure, field, form, table, textInput, tile}
+import {button, callout, card, empty, failure, field, form, table, textInput, tile}
     from '../parts/widgets.js';
 
 const STANDARD_RANGE = '-7d';
@@ -26,7 +26,7 @@ const KINDS = /** @type {const} */ ({
 
 /** The report's options that people have to supply: a key, a label and an example. */
 const OPTIONS = [
-    ['min_run', 'Shortest run', '60s'],
+    ['min_run', 'Shortest run', 'automatic'],
     ['bleed_a', 'Bleed current, A', 'unknown'],
     ['capacity_ah', 'Rated capacity, Ah', 'automatic'],
 ];
@@ -69,6 +69,23 @@ const summary = totals => h('div', 'tiles',
     tile('Bled by balancing', figure(totals.bled_wh, 2), 'Wh',
          totals.bled_ah == null ? 'needs the bleed current' : quantity(totals.bled_ah, 'Ah', 3)));
 
+/**
+ * What the totals lack, and why.
+ * @type {(report: RunReport) => Child}
+ */
+function omissions({runs, left_out: parts, coverage_pct: coverage, totals}) {
+    const isLoss = (/** @type {string} */ cause) => cause === 'retention' || cause === 'gap';
+    const reasons = parts.map(({start, end, message}) =>
+        h('span', 'reason', `${dateTime(start)} to ${dateTime(end)}: ${message}`));
+
+    if (totals.gap_s)
+        reasons.push(h('span', 'reason', `Gaps between the runs last ${duration(totals.gap_s)}.`));
+    if (reasons.length === 0 || (runs.length === 0 && !parts.some(({cause}) => isLoss(cause))))
+        return null;
+    return callout(parts.some(({cause}) => isLoss(cause)) ? 'warning' : 'info',
+                   `The totals cover ${Math.floor(coverage)}\u00a0% of this range`, reasons);
+}
+
 /** @type {(run: Run) => HTMLElement} */
 function kindLabel({kind}) {
     const {text, symbol, tone} = KINDS[kind];
@@ -86,7 +103,7 @@ function runsCard(name, runs) {
             cell: (/** @type {Run} */ run) => run.kind !== 'gap' && figure(run[key], decimals)}));
 
     return card('Runs', runs.length > listed.length &&
-                h('p', 'note', `The latest ${listed.length} of ${runs.length}. The CSV has all.`),
+                h('p', 'note', `The latest ${listed.length} of ${runs.length}. The CSV has more.`),
         table([
             {title: 'Start', look: 'whole', cell: start},
             {title: 'Kind', look: 'whole', cell: kindLabel},
@@ -125,7 +142,7 @@ function optionsForm(signal) {
 /** @type {DeviceView} */
 export function runsView(name, signal) {
     const chart = new Chart({title: 'Capacity over time', unit: 'Ah', decimals: 2}, signal);
-    const [above, below] = [h('div'), h('div')];
+    const [above, below] = [h('div', 'stack'), h('div')];
     const results = h('div', 'stack', above, chart.element, below);
     const nextRequest = latestOnly(signal);
 
@@ -135,10 +152,12 @@ export function runsView(name, signal) {
         results.ariaBusy = 'true';
         try {
             /** @type {RunReport} */
-            const {runs, totals, capacity} =
+            const report =
                 await request(devicePath(name, 'report'), {query: reportQuery(), signal: mine});
-            patch(above, runs.length > 0 ? summary(totals) : empty('No runs in this range',
-                  'A report needs stored samples with a current.'));
+            const {runs, totals, capacity} = report;
+
+            patch(above, omissions(report), runs.length > 0 ? summary(totals)
+                : empty('No runs in this range', 'A report needs stored samples with a current.'));
             chart.show(capacityPlot(capacity));
             patch(below, runs.length > 0 && runsCard(name, runs));
         } catch (error) {

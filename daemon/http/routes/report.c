@@ -2,29 +2,20 @@
 #include "api/history/report.h"
 #include "api/report_json.h"
 #include "core/decimal.h"
-#include "core/memory.h"
 #include "daemon/http/stored.h"
-
-enum format {
-    FORMAT_JSON,
-    FORMAT_CSV,
-};
 
 static bool write_report(struct request *request, struct error *error)
 {
-    static const char *const formats[] = {"json", "csv", NULL};
     struct store *store = stored_open(request, STORED_SAMPLES, error);
-    const char *device = stored_device(request);
-    int format = FORMAT_JSON;
+    bool as_csv;
 
-    if (!store || !options_choice(&request->query, "format", formats, &format, error))
+    if (!store || !stored_wants_csv(request, &as_csv, error))
         return false;
 
-    json_t *report = history_report(store, device, &request->query, error);
-    if (!report || format == FORMAT_JSON)
+    json_t *report = history_report(store, stored_device(request), &request->query, error);
+    if (!report || !as_csv)
         return report && reply_json(request, report);
-    request->type = "text/csv; charset=utf-8";
-    request->filename = xasprintf("%s-runs.csv", device);
+    stored_name_csv(request, "runs");
     report_write_csv(&request->body, report);
     json_decref(report);
     return true;

@@ -5,6 +5,10 @@
 #include <stddef.h>
 #include <stdint.h>
 
+enum {
+    RUNS_MAX = 20000 /* in a report's list */
+};
+
 enum run_kind {
     RUN_REST,
     RUN_CHARGE,
@@ -39,10 +43,21 @@ struct run_totals {
     double equivalent_cycles, rated_ah;
 };
 
+/* The time that is not in a gap. */
+double run_totals_covered_s(const struct run_totals *totals);
+
 struct run_report {
     struct run *runs; /* oldest first */
     size_t count;
     struct run_totals totals;
+    size_t unlisted;  /* the oldest runs, which are in the totals alone */
+    int64_t start_ms; /* of the first run, listed or not */
 };
+
+/* The list may grow past RUNS_MAX, though not without bound. */
+void run_report_add(struct run_report *report, const struct run *run);
+
+/* Leaves the latest RUNS_MAX runs in the list. */
+void run_report_trim(struct run_report *report);
 
 void run_report_free(struct run_report *report);

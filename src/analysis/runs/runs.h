@@ -5,16 +5,13 @@
 #include "core/options.h"
 #include "core/sample.h"
 
-enum {
-    RUNS_MAX = 20000
-};
-
 struct run_settings {
     double rest_a;      /* up to this current the battery rests; if NaN, it follows from its size */
     double capacity_ah; /* rated; if NaN, what the board says, or else the most that was measured */
     double bleed_a;     /* through one balancing resistor */
     int64_t min_run;    /* a shorter pause or reversal does not end a run */
     int64_t gap;        /* a longer silence is a gap; if 0, it is judged by the samples around it */
+    bool join_small;    /* see joiner.h; a min_run that was asked for is the whole rule */
 };
 
 /* For a table of flags, with "-" to `join` words, or of a query's keys, with "_". */
@@ -35,11 +32,11 @@ struct run_cutter;
 
 struct run_cutter *run_cutter_create(const struct run_settings *settings);
 
-/* Samples come oldest first. False once there are too many runs to go on. */
-bool run_cutter_add(struct run_cutter *cutter, const struct sample *sample);
+/* Samples come oldest first. */
+void run_cutter_add(struct run_cutter *cutter, const struct sample *sample);
 
-/* Frees the cutter. The report is to be freed even on failure. */
-bool run_cutter_finish(struct run_cutter *cutter, struct run_report *report, struct error *error);
+/* Frees the cutter. The report is to be freed. */
+void run_cutter_finish(struct run_cutter *cutter, struct run_report *report);
 
 /* The cells' sample standard deviation; NaN unless at least two are known. */
 double cells_sigma_mv(const struct value_list *cells);

@@ -348,6 +348,22 @@ const struct tally *history_buckets(const struct history *history, struct channe
     return history->buckets[field_of_channel(channel)];
 }
 
+bool store_read_waiting(struct store *store, const char *device,
+                        void (*visit)(void *context, const struct sample *sample), void *context,
+                        struct error *error)
+{
+    struct block waiting = {0};
+    struct sample sample;
+
+    begin_reading(store, device, &waiting);
+    for (size_t row = 0; row < waiting.rows; row++) {
+        block_get_sample(&waiting, row, &sample);
+        visit(context, &sample);
+    }
+    block_free(&waiting);
+    return db_end(store, error);
+}
+
 bool store_read_extent(struct store *store, const char *device, int64_t *from_ms, int64_t *to_ms,
                        struct error *error)
 {

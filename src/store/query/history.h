@@ -35,6 +35,11 @@ struct history *store_read_history(struct store *store, const struct history_req
                                    struct error *error);
 void history_free(struct history *history);
 
+/* The samples that are not yet on disk, oldest first; none unless the recorder shares them. */
+bool store_read_waiting(struct store *store, const char *device,
+                        void (*visit)(void *context, const struct sample *sample), void *context,
+                        struct error *error);
+
 /* Sets the error for an answer that would be past HISTORY_VALUES_MAX. Always false. */
 bool history_refuse_size(struct error *error);
 
