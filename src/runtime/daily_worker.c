@@ -165,6 +165,8 @@ static void end_round(void *context)
         recorder_note_error(worker->services->recorder, &round->error);
         worker->logged = round->error;
     }
+    if (worker->keep_for > 0)
+        recorder_prune_soon(worker->services->recorder);
     schedule(worker);
 }
 

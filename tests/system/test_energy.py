@@ -120,10 +120,8 @@ def test_a_week_that_retention_has_cut_keeps_its_energy_and_the_report_says_so(b
     bmsctl("import", "--db", db, "-d", "pack",
            steady_log(tmp_path, now - 8 * DAY, now, 60, lambda at: 1 if at % DAY < HOUR else -1))
     whole = energy("--db", db, "--to", "-1d")
-    daemon = bench.daemon({"pack": {"driver": "autobms", "link": tmp_path / "unplugged"}}, db=db)
-    wait_for(lambda: daemon.sql("SELECT count(*) FROM days WHERE kind = 'energy'")[0][0] >= 8)
-    daemon.keys["keep_for"] = "2d"
-    daemon.reload()
+    daemon = bench.daemon({"pack": {"driver": "autobms", "link": tmp_path / "unplugged"}}, db=db,
+                          keep_for="2d")
     daemon.wait_event(lambda event: event["name"] == "retention")
 
     assert daemon.ctl_json("energy", "--to", "-1d") == whole

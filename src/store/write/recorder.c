@@ -166,6 +166,14 @@ void recorder_configure(struct recorder *recorder, const struct recorder_setting
     pthread_mutex_unlock(&recorder->mutex);
 }
 
+void recorder_prune_soon(struct recorder *recorder)
+{
+    pthread_mutex_lock(&recorder->mutex);
+    recorder->prune_due = 0;
+    pthread_cond_signal(&recorder->work);
+    pthread_mutex_unlock(&recorder->mutex);
+}
+
 void recorder_health(struct recorder *recorder, struct recorder_health *health)
 {
     pthread_mutex_lock(&recorder->mutex);

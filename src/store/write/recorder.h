@@ -45,6 +45,9 @@ bool recorder_close(struct recorder *recorder, struct error *error);
 
 void recorder_configure(struct recorder *recorder, const struct recorder_settings *settings);
 
+/* Retention looks again, since the daily results may have taken in what it had to leave. */
+void recorder_prune_soon(struct recorder *recorder);
+
 /* Times may repeat or go backwards, as clocks do; every sample is kept all the same. */
 void recorder_add_sample(struct recorder *recorder, const char *device,
                          const struct sample *sample);
