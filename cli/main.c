@@ -67,13 +67,12 @@ static enum exit_status report(const struct error *error)
     }
 }
 
-/* The words are searched, since parsing stops at a wrong one, and a plug-in's 2 means "critical".
- */
-static bool is_check(const struct command *command, char **argv)
+/* Parsing stops at a wrong word, so the rest are searched: a plug-in's 2 would mean "critical". */
+static bool is_check(const struct command *command, const struct invocation *call, char **argv)
 {
     while (*argv && strcmp(*argv, "--check") != 0)
         argv++;
-    return *argv && command && command->check;
+    return (!command || command->check) && (*argv || flag_given(call, "check"));
 }
 
 static bool run(const struct command *command, const struct invocation *call,
@@ -113,9 +112,10 @@ int main(int argc, char **argv)
 
     bool ok =
         arguments_parse(argc, argv, &command, &call, &error) && run(command, &call, &state, &error);
+    int status = ok                               ? (int)state
+                 : is_check(command, &call, argv) ? (int)plugin_print_failure(&error)
+                                                  : (int)report(&error);
 
     invocation_free(&call);
-    if (is_check(command, argv))
-        return (int)(ok ? state : plugin_print_failure(&error));
-    return ok ? EXIT_DONE : (int)report(&error);
+    return status;
 }

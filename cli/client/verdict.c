@@ -129,7 +129,7 @@ void remarks_add_daemon(struct remarks *remarks, const json_t *status)
             json_text(store, "set_aside"));
     json_array_foreach (json_object_get(status, "notify"), i, channel)
         if (is_failing(channel))
-            add(remarks, SEVERITY_WARNING, "Notifications to %s are failing, with %.0f waiting: %s",
+            add(remarks, SEVERITY_WARNING, "Notifications to %s are failing (%.0f waiting): %s",
                 json_text(channel, "name"), json_double(channel, "waiting"),
                 json_text(channel, "fault"));
     if (is_failing(heartbeat))

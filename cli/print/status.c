@@ -177,7 +177,7 @@ static void tell_of_device(const json_t *device, bool alone)
     if (json_is_object(last) && !json_is_object(json_object_get(device, "sample")))
         tell_last_values(name, last);
     else if (alone && !isnan(json_double(last, "lowest_cell_v")))
-        say("%s: cells from %s to %s V", name, cell_text(last, "lowest_cell_v").text,
+        say("%s: lowest cell %s, highest %s", name, cell_text(last, "lowest_cell_v").text,
             cell_text(last, "highest_cell_v").text);
     tell_rejects(name, json_object_get(device, "counters"));
 }

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from harness import BMSCTL, PATIENCE, bmsctl, run
-from test_status_command import LIMITS, small_pack
+from test_status_command import LIMITS, small_pack, with_failing_channels
 
 COLOUR = re.compile(r"\x1b\[(?:[\d;]*;)?3[1-6][;m]")
 VOLTS = re.compile(r"\d\.\d{3}")
@@ -80,6 +80,10 @@ def test_a_bank_shows_its_packs_and_warnings_are_not_alarms(bench):
     pane.wait("[1 house~]", "latched: right: Over, and waiting to be acknowledged")
     pane.press("2")
     pane.wait("2: 4.150~")
+
+
+def test_a_failing_channel_shows(bench):
+    Pane(bench, with_failing_channels(bench)).wait("warning: Notifications to phone are failing")
 
 
 def test_a_racing_pack_fits_and_the_screen_follows_its_size(bench):
@@ -158,6 +162,12 @@ def test_a_wrong_name_or_socket_is_told_at_once(bench, daemon):
     assert "unknown device" in daemon.ctl("monitor", "-d", "c", status=1).stderr
     assert "no daemon" in bmsctl("monitor", "--socket", daemon.folder / "none", status=4).stderr
     Pane(bench, daemon, "-d", "c").wait("unknown device", "exit 1")
+
+
+def test_a_pipe_is_told_what_is_not_watched(bench):
+    daemon = bench.daemon({"car": bench.sim("fsull", modules=1).device()})
+    monitor = bench.process(BMSCTL, "--socket", daemon.socket, "monitor")
+    monitor.log.wait("car: Not fully watched. No limit is set on the cell voltages")
 
 
 def test_a_pipe_is_told_of_silence_and_ends_with_the_daemon(bench):

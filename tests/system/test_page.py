@@ -174,20 +174,29 @@ def test_an_alarm_is_explained_logged_and_acknowledged(page, rig):
     assert [row["name"] for row in rows] == ["charge_too_cold"]
 
 
-def test_a_command_is_sent_only_once_confirmed_and_then_verified(page, rig):
-    page.open(rig, "/device/pack/live")
-    page.sign_in(rig.admin)
+def test_a_command_is_sent_only_once_confirmed_and_then_verified(page, bench):
+    board = bench.sim("autobms", "--interval", "200ms")
+    daemon = bench.daemon({"pack": board.device(stale_after="10m")})
+    page.open(daemon)
+    page.sign_in(daemon.token("operator"))
     page.click("Start")
     page.click("Cancel")
     page.click("Start")
-    assert rig.boards["pack"].writes() == []
+    assert board.writes() == []
 
-    rig.boards["pack"].process.send_signal(signal.SIGSTOP)
     page.click("Send")
-    page.see(".command", "Pending")
-    rig.boards["pack"].process.send_signal(signal.SIGCONT)
     page.see(".command", "Verified")
-    assert len(rig.boards["pack"].writes()) == 1
+    assert len(board.writes()) == 1
+
+    page.script("""window.shown = [];
+        const command = document.querySelector('.command');
+        new MutationObserver(() => shown.push(command.textContent))
+            .observe(command, {childList: true, characterData: true, subtree: true});""")
+    board.control("fault silence on")
+    page.click("Start")
+    page.click("Send")
+    page.see(".command", "Not verified")
+    assert "Pending" in page.script("return shown[0]")
 
 
 def test_history_warns_of_damage(page, lone):

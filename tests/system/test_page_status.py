@@ -2,7 +2,7 @@
 import re
 
 from harness import free_port
-from test_status_command import LIMITS, small_pack
+from test_status_command import LIMITS, small_pack, with_failing_channels
 
 pytest_plugins = ["browser"]
 
@@ -55,6 +55,12 @@ def test_a_bank_through_a_warning_an_alarm_and_its_acknowledgement(page, bench):
     page.click("Acknowledge", within=".callout.info")
     page.answer_sign_in(daemon.token("operator"))
     page.miss(".callout.info")
+
+
+def test_failing_channels_show(page, bench):
+    page.open(with_failing_channels(bench))
+    page.see(".daemon-banner", "Notifications to phone are failing")
+    page.see(".daemon-banner", "The heartbeat is failing")
 
 
 def test_the_overview_a_notice_and_a_restart_without_the_board(page, bench):

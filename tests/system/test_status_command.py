@@ -1,9 +1,10 @@
 """bmsctl status, for people and as a monitoring plug-in."""
 import re
+import resource
 
 import pytest
 
-from harness import bmsctl
+from harness import bmsctl, free_port, wait_for
 
 OK, WARNING, CRITICAL, UNKNOWN = range(4)
 
@@ -17,6 +18,17 @@ LIMITS = {"alarm_preset": "nmc", "alarm_delay": "0s", "alarm_cell_max_v": 4.17,
 
 def small_pack(bench):
     return bench.sim("autobms", "--interval", "50ms", cells=4, noise=0, speed=0, spread=0)
+
+
+def with_failing_channels(bench):
+    """A daemon whose battery is well, and whose notifications and heartbeat find no server."""
+    url = f"http://127.0.0.1:{free_port()}/"
+    daemon = bench.daemon({"pack": small_pack(bench).device()}, sections={
+        "notify phone": {"kind": "webhook", "url": url}, "heartbeat": {"url": url}})
+    daemon.ctl("notify", "test", status=None)
+    wait_for(lambda: [(status := daemon.get("/status"))["notify"][0]["ok"],
+                      status["heartbeat"]["ok"]] == [False, False], "both to fail")
+    return daemon
 
 
 def wait_level(daemon, name, level):
@@ -141,6 +153,22 @@ def test_a_database_that_was_set_aside_counts(bench):
     assert "bmsd.db.damaged" in check(daemon, CRITICAL)[0]
 
 
+def test_a_failing_channel_counts(bench):
+    daemon = with_failing_channels(bench)
+    wait_level(daemon, "pack", "ok")
+    for text in check(daemon, WARNING)[0], daemon.ctl("status").stdout:
+        assert "Notifications to phone are failing" in text and "The heartbeat is failing" in text
+
+
+def test_a_failing_store_counts(bench):
+    daemon = bench.daemon({"pack": small_pack(bench).device()}, commit_interval="100ms")
+    wait_level(daemon, "pack", "ok")
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (0, resource.RLIM_INFINITY))
+    wait_for(lambda: not daemon.get("/status")["store"]["ok"], "the store to fail")
+    assert "Samples are not being stored" in check(daemon, CRITICAL)[0]
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+
+
 @pytest.fixture(scope="module")
 def idle(module_bench):
     return module_bench.daemon()
@@ -155,6 +183,7 @@ def test_a_check_that_cannot_be_made_is_unknown(idle, flags, cause):
 
 def test_a_wrong_flag_or_a_missing_daemon_is_never_critical(idle):
     assert "UNKNOWN" in idle.ctl("status", "--nonsense", "--check", status=UNKNOWN).stdout
+    assert "UNKNOWN" in bmsctl("--nonsense", "status", "--check", status=UNKNOWN).stdout
     away = ["--socket", idle.folder / "none", "status"]
     assert "no daemon" in bmsctl(*away, "--check", status=UNKNOWN).stdout
     bmsctl(*away, status=4)

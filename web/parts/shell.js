@@ -69,7 +69,7 @@ const storeBanners = ({ok, fault, set_aside: setAside}) => [
 ];
 
 /** @type {(status: Status) => Child} */
-const notifyBanners = ({notify = [], heartbeat}) => [
+const notifyBanners = ({notify, heartbeat}) => [
     notify.filter(({ok}) => ok === false).map(({name, fault, waiting}) =>
         banner('warning', 'bell', `Notifications to ${name} are failing`,
                [fault, waiting > 0 && ` (${counted(waiting, 'message')} waiting)`])),

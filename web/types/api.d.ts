@@ -17,8 +17,8 @@ interface Status {
     demo: boolean;
     time: string;
     store: {ok: boolean, fault: string | null, set_aside: string | null};
-    notify?: {name: string, ok: boolean | null, fault: string | null, waiting: number}[];
-    heartbeat?: {ok: boolean | null, fault: string | null} | null;
+    notify: {name: string, ok: boolean | null, fault: string | null, waiting: number}[];
+    heartbeat: {ok: boolean | null, fault: string | null} | null;
 }
 
 interface Term {
