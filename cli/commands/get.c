@@ -235,7 +235,7 @@ static json_t *fetch_params(const struct remote_device *remote, struct error *er
         return table;
     if (names_a_param(remote, json_object_get(table, "params"))) {
         json_decref(table);
-        return read_params(remote, "fresh", error);
+        return remote_device_call(remote, (struct client_request){.path = "/params"}, error);
     }
 
     double age_s = json_double(table, "age_s");

@@ -218,9 +218,10 @@ def test_a_jbd_with_a_password_is_refused_for_that_one_reason(bench):
     sim = bench.sim("jbd", password="yes")
     daemon = bench.daemon({"pack": sim.device()})
     daemon.wait_state("pack")
-    for arguments in ["set", "cell_max_v=3.6"], ["get", "--params"]:
-        [line] = daemon.ctl(*arguments, status=1).stderr.splitlines()
+    for arguments, status in (["set", "cell_max_v=3.6"], 1), (["get", "--params"], 4):
+        [line] = daemon.ctl(*arguments, status=status).stderr.splitlines()
         assert "password" in line
+    assert daemon.ctl("get", "cell_max_v").stdout == "unknown\n"
     assert "password" in daemon.get("/devices/pack/params?passive=1")["reason"]
 
 

@@ -115,6 +115,8 @@ static void answer_fresh_table(const struct lookup *lookup)
         answer_table(lookup);
         return;
     }
+    if (error.kind != ERROR_BUSY)
+        error.kind = ERROR_UNREACHABLE; /* whatever the cause, scripts know this as status 4 */
     error_prefix(&error, "the parameters of %s cannot be read", lookup->device->name);
     reply_error(lookup->request, &error, NULL);
 }
