@@ -67,8 +67,8 @@ static void open_daily_worker(struct daemon *daemon)
 {
     static struct daily_client energy = {&energy_kind};
     struct daily_client *const clients[] = {
+        &daemon->health.client, /* first, since a finding may be urgent */
         &energy,
-        &daemon->health.client,
         NULL,
     };
 

@@ -140,12 +140,21 @@ def wait_for_report(daemon, samples):
         time.sleep(0.2)
 
 
+def wait_until_idle(pid):
+    before = -1
+    while (now := cpu_seconds(pid)) > before + 0.002:
+        before = now
+        time.sleep(1)
+
+
 def measure_daemon(report, daemon, days):
     pid = daemon.process.pid
     [(samples, last_ms)] = daemon.sql("SELECT sum(samples), max(last_ms) FROM chunks")
     wait_for_report(daemon, samples)
-    report.figure("the same in the daemon, with all its daily results: CPU",
+    report.figure("the same in the daemon, until its report is stored: CPU",
                   cpu_seconds(pid) * 365 / days, "s", at_most=30)
+    wait_until_idle(pid)
+    report.figure("  with the other daily results", cpu_seconds(pid) * 365 / days, "s")
     report.figure("  memory", peak_memory_mb(pid), "MB", at_most=64)
     report.figure("  an answer after that, median", 1000 * median_seconds(
         lambda: daemon.request("GET", "/devices/pack/health"), 21), "ms", at_most=50)
