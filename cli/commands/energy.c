@@ -4,11 +4,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "api/energy_csv.h"
 #include "api/history/energy_periods.h"
 #include "cli/history/archive.h"
 #include "cli/print/table.h"
 #include "core/names.h"
+#include "formats/text/json.h"
 #include "os/clock.h"
 
 enum format {
@@ -89,52 +89,47 @@ static const char *zone_of_environment(void)
     return zone && *zone && *zone != '/' ? zone : NULL;
 }
 
-static json_t *fetch(struct archive *archive, struct error *error)
+static bool fetch(struct archive *archive, bool as_csv, struct buffer *text, struct error *error)
 {
     static const struct option_spec keys[] = {ENERGY_OPTIONS};
-    const char *device = archive_known_device(archive, error);
     struct options query = {0};
 
-    if (!device)
-        return NULL;
-    if (archive->store)
-        return history_energy(archive->store, device, &archive->call->flags, wall_ms(), error);
+    if (archive->store) {
+        const char *device = archive_known_device(archive, error);
+
+        return device && history_write_energy(text, archive->store, device, &archive->call->flags,
+                                              as_csv, wall_ms(), error);
+    }
 
     archive_pass_flags(archive, keys, COUNT(keys), &query);
+    options_add(&query, "format", as_csv ? "csv" : "json", NULL);
     if (!options_text(&query, "tz", NULL) && zone_of_environment())
         options_add(&query, "tz", zone_of_environment(), NULL);
 
-    struct client_request request = {.path = client_device_path(archive->client, "/energy", error),
-                                     .query = &query,
-                                     .wait = ARCHIVE_WAIT};
-    json_t *periods = client_call(archive->client, &request, error);
+    bool ok = archive_download(archive, "/energy", &query, text, error);
     options_free(&query);
-    return periods;
+    return ok;
 }
 
 static bool show(struct archive *archive, struct error *error)
 {
     const struct options *flags = &archive->call->flags;
     int format = archive->call->json ? FORMAT_JSON : FORMAT_TABLE;
-    struct buffer csv = {0};
+    struct buffer text = {0};
+    bool ok = options_choice(flags, "format", format_names, &format, error) &&
+              fetch(archive, format == FORMAT_CSV, &text, error);
 
-    if (!options_choice(flags, "format", format_names, &format, error))
-        return false;
+    if (ok && format == FORMAT_TABLE) {
+        json_t *periods = json_parse(buffer_text(&text), text.length, error);
 
-    json_t *periods = fetch(archive, error);
-    if (!periods)
-        return false;
-    if (format == FORMAT_TABLE) {
-        print_table(periods, options_text(flags, "by", "day"));
-    } else if (format == FORMAT_CSV) {
-        energy_write_csv(&csv, periods);
-        fputs(csv.data, stdout);
-    } else {
-        json_print(periods);
+        if ((ok = periods != NULL))
+            print_table(periods, options_text(flags, "by", "day"));
+        json_decref(periods);
+    } else if (ok) {
+        fputs(buffer_text(&text), stdout);
     }
-    buffer_free(&csv);
-    json_decref(periods);
-    return true;
+    buffer_free(&text);
+    return ok;
 }
 
 static bool run(const struct invocation *call, struct error *error)

@@ -168,12 +168,6 @@ static void print_answer(const json_t *answer, enum format format, bool overview
     free(view.columns);
 }
 
-static bool gather(void *context, const char *bytes, size_t size)
-{
-    buffer_append(context, bytes, size);
-    return true;
-}
-
 static bool fetch(struct archive *archive, const struct options *query, struct buffer *text,
                   struct error *error)
 {
@@ -182,11 +176,7 @@ static bool fetch(struct archive *archive, const struct options *query, struct b
 
         return device && history_write_json(text, archive->store, device, query, error);
     }
-
-    struct client_request request = {.path = client_device_path(archive->client, "/history", error),
-                                     .query = query,
-                                     .wait = ARCHIVE_WAIT};
-    return request.path && client_download(archive->client, &request, gather, text, error);
+    return archive_download(archive, "/history", query, text, error);
 }
 
 static bool show(struct archive *archive, struct error *error)

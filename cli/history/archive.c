@@ -89,3 +89,19 @@ void archive_pass_flags(const struct archive *archive, const struct option_spec 
             options_add(query, keys[i].name, value, NULL);
     }
 }
+
+static bool gather(void *text, const char *bytes, size_t size)
+{
+    buffer_append(text, bytes, size);
+    return true;
+}
+
+bool archive_download(struct archive *archive, const char *rest, const struct options *query,
+                      struct buffer *text, struct error *error)
+{
+    struct client_request request = {.path = client_device_path(archive->client, rest, error),
+                                     .query = query,
+                                     .wait = ARCHIVE_WAIT};
+
+    return request.path && client_download(archive->client, &request, gather, text, error);
+}

@@ -44,3 +44,7 @@ void archive_range(const struct archive *archive, struct options *query);
 /* Adds those of some flags that were given, under the same names. */
 void archive_pass_flags(const struct archive *archive, const struct option_spec *keys, size_t count,
                         struct options *query);
+
+/* Appends the daemon's answer to a GET of the device's path and then `rest`. */
+bool archive_download(struct archive *archive, const char *rest, const struct options *query,
+                      struct buffer *text, struct error *error);

@@ -49,7 +49,10 @@ static void integrate(struct throughput *sum, double rate, int64_t length)
 {
     if (isnan(rate))
         return;
-    *(rate > 0 ? &sum->charged : &sum->discharged) += fabs(rate) * (double)length / HOUR;
+    if (rate > 0)
+        sum->charged += rate * (double)length / HOUR;
+    else
+        sum->discharged -= rate * (double)length / HOUR;
     sum->covered += length;
 }
 

@@ -2,7 +2,6 @@ library_sources += \
 	src/api/analysis_json.c \
 	src/api/bank_health.c \
 	src/api/device_json.c \
-	src/api/energy_csv.c \
 	src/api/event_text.c \
 	src/api/exposition.c \
 	src/api/health_json.c \

@@ -132,7 +132,7 @@ json_t *report_json(const char *device, int64_t from_ms, int64_t to_ms,
                      "left_out", unlisted_json(report));
 }
 
-void put_csv_figure(struct buffer *out, double value, int decimals)
+static void put_figure(struct buffer *out, double value, int decimals)
 {
     buffer_putc(out, ',');
     if (!isnan(value))
@@ -147,7 +147,7 @@ static void put_row(struct buffer *out, const char *kind, const json_t *row, con
     buffer_putc(out, ',');
     csv_put_text(out, json_text(row, "end"));
     for (const struct figure *figure = run_figures; figure->name; figure++)
-        put_csv_figure(out, json_double(row, figure->name), figure->decimals);
+        put_figure(out, json_double(row, figure->name), figure->decimals);
     buffer_putc(out, ',');
     csv_put_text(out, note);
     buffer_putc(out, '\n');

@@ -25,6 +25,3 @@ void report_write_csv(struct buffer *out, const json_t *report);
 
 /* Rounded for people: to `decimals`, or null for NaN. */
 json_t *json_figure(double number, int decimals);
-
-/* The same as a further field of CSV, which is empty for NaN. */
-void put_csv_figure(struct buffer *out, double value, int decimals);

@@ -204,7 +204,10 @@ int64_t time_zone_offset(const struct time_zone *zone, int64_t time_ms)
     while (high - low > 1) {
         size_t middle = (low + high) / 2;
 
-        *(zone->transitions[middle].time_ms <= time_ms ? &low : &high) = middle;
+        if (zone->transitions[middle].time_ms <= time_ms)
+            low = middle;
+        else
+            high = middle;
     }
     return zone->transitions[low].offset;
 }
@@ -216,14 +219,17 @@ int64_t time_zone_to_utc(const struct time_zone *zone, int64_t local_ms)
     int64_t after = time_zone_offset(zone, local_ms + DAY);
     int64_t low = local_ms - after, high = local_ms - before;
 
-    if (time_zone_offset(zone, high) == before)
+    if (before == after || time_zone_offset(zone, high) == before)
         return high;
     if (time_zone_offset(zone, low) == after)
         return low;
     while (high - low > 1) { /* the clocks skip it, somewhere between these two */
         int64_t middle = low + (high - low) / 2;
 
-        *(time_zone_offset(zone, middle) == before ? &low : &high) = middle;
+        if (time_zone_offset(zone, middle) == before)
+            low = middle;
+        else
+            high = middle;
     }
     return high;
 }

@@ -86,13 +86,18 @@ static double figure(struct store *store, const char *pairs, int64_t present, si
 {
     struct options options = options_of(pairs);
     struct error error;
-    json_t *periods = history_energy(store, "pack", &options, START_MS + present, &error);
+    struct buffer text = {0};
 
-    assert_ok(periods, error);
+    assert_ok(
+        history_write_energy(&text, store, "pack", &options, false, START_MS + present, &error),
+        error);
+
+    json_t *periods = json_parse(text.data, text.length, &error);
     assert_true(index < json_array_size(periods));
 
     double value = json_double(json_array_get(periods, index), name);
     json_decref(periods);
+    buffer_free(&text);
     options_free(&options);
     return value;
 }
@@ -172,8 +177,8 @@ static void a_day_made_in_pieces_equals_one_made_at_once(void **state UNUSED)
 
         assert_true(a.wh.covered > 12 * HOUR);
         assert_int_equal(a.wh.covered, b.wh.covered);
-        assert_near(a.wh.charged, b.wh.charged);
-        assert_near(a.ah.discharged, b.ah.discharged);
+        assert_true(fabs(a.wh.charged / b.wh.charged - 1) < 1e-4); /* each piece is rounded */
+        assert_true(fabs(a.ah.discharged / b.ah.discharged - 1) < 1e-4);
     }
     store_close(pieces);
     store_close(whole);

@@ -3,7 +3,7 @@
 import {classes, h} from '../lib/dom.js';
 import {DIRECTIONS, amountOf, isWhole} from './energy.js';
 
-const MOST_LABELS = 6;
+const MOST_LABELS = 5;
 
 /**
  * The least of 1, 2, 5, 10 and so on that reaches a number.

@@ -62,9 +62,8 @@ function describe(period, unit) {
           (isWhole(period) ? '' : `; data for ${coverageNote(period)}`);
 }
 
-/** @type {(periods: EnergyPeriod[], unit: EnergyUnit) => HTMLElement} */
+/** @type {(periods: EnergyPeriod[], unit: EnergyUnit) => Child} */
 function totals(periods, unit) {
-    const by = chosenLength();
     const incomplete = periods.filter(period => !isWhole(period)).length;
     /** @type {(direction: import('../parts/energy.js').Direction, each: EnergyUnit) => string} */
     const sum = (direction, each) => {
@@ -72,11 +71,13 @@ function totals(periods, unit) {
         return amountText(known.length ? known.reduce((a, b) => a + b) : null);
     };
 
-    return h('div', 'tiles',
-        DIRECTIONS.map(([direction, title]) => tile(title, sum(direction, unit), unit.name,
-            unit !== AMPERE_HOURS && `${sum(direction, AMPERE_HOURS)} Ah`)),
-        tile('Complete', String(periods.length - incomplete), `of ${counted(periods.length, by)}`,
-             incomplete > 0 && 'time without data is not counted'));
+    return [
+        h('div', 'tiles', DIRECTIONS.map(([direction, title]) =>
+            tile(title, sum(direction, unit), unit.name,
+                 unit !== AMPERE_HOURS && `${sum(direction, AMPERE_HOURS)} Ah`))),
+        incomplete > 0 && h('p', 'note', 'Time without data is not counted. The data is ',
+            `incomplete for ${incomplete} of ${counted(periods.length, chosenLength())}.`),
+    ];
 }
 
 /** @type {(periods: EnergyPeriod[], unit: EnergyUnit) => HTMLElement} */

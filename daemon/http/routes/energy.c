@@ -1,5 +1,4 @@
 /* A device's energy by day, month or year. */
-#include "api/energy_csv.h"
 #include "api/history/energy_periods.h"
 #include "daemon/http/stored.h"
 #include "os/clock.h"
@@ -9,16 +8,12 @@ static bool write_energy(struct request *request, struct error *error)
     struct store *store = stored_open(request, STORED_HISTORY, error);
     bool as_csv;
 
-    if (!store || !stored_wants_csv(request, &as_csv, error))
+    if (!store || !stored_wants_csv(request, &as_csv, error) ||
+        !history_write_energy(&request->body, store, stored_device(request), &request->query,
+                              as_csv, wall_ms(), error))
         return false;
-
-    json_t *periods =
-        history_energy(store, stored_device(request), &request->query, wall_ms(), error);
-    if (!periods || !as_csv)
-        return periods && reply_json(request, periods);
-    stored_name_csv(request, "energy");
-    energy_write_csv(&request->body, periods);
-    json_decref(periods);
+    if (as_csv)
+        stored_name_csv(request, "energy");
     return true;
 }
 

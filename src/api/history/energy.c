@@ -75,7 +75,8 @@ static void visit_day(struct energy_reader *reader, struct energy_day *day)
 
         if (energy->ah.covered == 0 && energy->wh.covered == 0)
             continue;
-        note_uncounted(reader, start_ms);
+        if (start_ms > reader->counted_ms)
+            note_uncounted(reader, start_ms);
         reader->counted_ms = start_ms + QUARTER_HOUR;
         offer(reader, (struct energy_quarter){start_ms, energy});
     }

@@ -2,17 +2,40 @@
 #include "api/history/energy_day.h"
 
 #include <math.h>
+#include <stddef.h>
 #include <stdlib.h>
 
+#include "core/decimal.h"
 #include "core/memory.h"
 #include "store/codec/bytes.h"
 
-#define AMOUNT_UNIT 1e-4 /* of an Ah or a Wh */
-#define RATE_UNIT 1e-6   /* of an A or a W */
+#define MILLIONTH 1e-6 /* the unit of a rate, and the least unit of an amount */
 
 enum {
-    VERSION = 1
+    VERSION = 1,
+    UNITS_MAX = UINT16_MAX - 1, /* rounding may add one */
+    UNIT_DIGITS_MAX = 18,
 };
+
+/* Where each of a quarter hour's sums is, in the order of the format. */
+static const size_t coverage_offsets[] = {offsetof(struct energy, ah.covered),
+                                          offsetof(struct energy, wh.covered)};
+static const size_t amount_offsets[] = {
+    offsetof(struct energy, ah.charged),
+    offsetof(struct energy, ah.discharged),
+    offsetof(struct energy, wh.charged),
+    offsetof(struct energy, wh.discharged),
+};
+
+static int64_t *coverage_at(struct energy_day *day, size_t quarter, size_t offset)
+{
+    return (void *)((char *)&day->quarters[quarter] + offset);
+}
+
+static double *amount_at(struct energy_day *day, size_t quarter, size_t offset)
+{
+    return (void *)((char *)&day->quarters[quarter] + offset);
+}
 
 static void count_interval(struct energy_day *day, int64_t later_length)
 {
@@ -52,75 +75,111 @@ static void put_rate(struct buffer *out, double rate)
 {
     put_varint(out, !isnan(rate));
     if (!isnan(rate))
-        put_signed(out, llround(rate / RATE_UNIT));
+        put_signed(out, llround(rate / MILLIONTH));
 }
 
 static double take_rate(struct bytes *in)
 {
-    return take_varint(in) ? (double)take_signed(in) * RATE_UNIT : NAN;
+    return take_varint(in) ? (double)take_signed(in) * MILLIONTH : NAN;
 }
 
-/* What rounding leaves over is carried into the next quarter, so that a trickle adds up. */
-static void put_amount(struct buffer *out, double amount, double *carried)
+/* Most days are covered from end to end, so equal quarters in a row are written once. */
+static void put_coverage(struct buffer *out, struct energy_day *day, size_t offset)
 {
-    double units = amount / AMOUNT_UNIT + *carried;
-    int64_t whole = MAX(llround(units), 0);
+    for (size_t first = 0, end = 0; first < DAY_QUARTERS; first = end) {
+        int64_t covered = *coverage_at(day, first, offset);
 
-    put_varint(out, (uint64_t)whole);
-    *carried = units - (double)whole;
-}
-
-static void put_throughput(struct buffer *out, const struct throughput *sum,
-                           struct throughput *carried)
-{
-    put_varint(out, sum->covered == QUARTER_HOUR ? 0 : (uint64_t)sum->covered + 1);
-    if (sum->covered > 0) {
-        put_amount(out, sum->charged, &carried->charged);
-        put_amount(out, sum->discharged, &carried->discharged);
+        while (end < DAY_QUARTERS && *coverage_at(day, end, offset) == covered)
+            end++;
+        put_varint(out, end - first);
+        put_varint(out, (uint64_t)covered);
     }
 }
 
-static void take_throughput(struct bytes *in, struct throughput *sum)
+static void take_coverage(struct bytes *in, struct energy_day *day, size_t offset)
+{
+    for (size_t i = 0; i < DAY_QUARTERS && !in->bad;) {
+        uint64_t count = take_varint(in), covered = take_varint(in);
+
+        in->bad |= covered > QUARTER_HOUR;
+        for (; count > 0 && i < DAY_QUARTERS; count--)
+            *coverage_at(day, i++, offset) = (int64_t)covered;
+    }
+}
+
+static double unit_of(int digits)
+{
+    return MILLIONTH * (double)power_of_ten(digits);
+}
+
+/*
+ * Two bytes each, in the finest decimal unit that the largest allows, are quick to read ten years
+ * of. What rounding leaves over is carried into the next amount, so that it does not add up.
+ */
+static void put_amounts(struct buffer *out, struct energy_day *day, size_t offset)
+{
+    double largest = 0, carried = 0;
+    int digits = 0;
+
+    for (size_t i = 0; i < DAY_QUARTERS; i++)
+        largest = fmax(largest, *amount_at(day, i, offset));
+    while (digits < UNIT_DIGITS_MAX && largest > UNITS_MAX * unit_of(digits))
+        digits++;
+    put_varint(out, largest > 0 ? (uint64_t)digits + 1 : 0);
+
+    for (size_t i = 0; largest > 0 && i < DAY_QUARTERS; i++) {
+        double units = *amount_at(day, i, offset) / unit_of(digits);
+        long whole = units > 0 ? MAX(lround(units + carried), 0) : 0;
+
+        buffer_append(out, (uint8_t[]){(uint8_t)whole, (uint8_t)(whole >> 8)}, sizeof(uint16_t));
+        carried += units - (double)whole;
+    }
+}
+
+static void take_amounts(struct bytes *in, struct energy_day *day, size_t offset)
 {
     uint64_t code = take_varint(in);
 
-    *sum = (struct throughput){.covered = code > 0 ? (int64_t)(code - 1) : QUARTER_HOUR};
-    if (sum->covered > 0) {
-        sum->charged = (double)take_varint(in) * AMOUNT_UNIT;
-        sum->discharged = (double)take_varint(in) * AMOUNT_UNIT;
-    }
+    if (code == 0)
+        return;
+
+    struct bytes pairs = take_bytes(in, DAY_QUARTERS * sizeof(uint16_t));
+    in->bad |= code - 1 > UNIT_DIGITS_MAX;
+    if (in->bad)
+        return;
+
+    double unit = unit_of((int)code - 1);
+    for (size_t i = 0; i < DAY_QUARTERS; i++, pairs.at += sizeof(uint16_t))
+        *amount_at(day, i, offset) = unit * (pairs.at[0] | pairs.at[1] << 8);
 }
 
-static void encode(const struct energy_day *day, struct buffer *out)
+static void encode(struct energy_day *day, struct buffer *out)
 {
-    struct energy carried = {0};
-
     put_signed(out, day->latest_ms - day->day_ms);
     put_varint(out, (uint64_t)day->length);
     put_varint(out, (uint64_t)day->earlier_length);
     put_rate(out, day->flow.current_a);
     put_rate(out, day->flow.power_w);
-    for (size_t i = 0; i < DAY_QUARTERS; i++) {
-        put_throughput(out, &day->quarters[i].ah, &carried.ah);
-        put_throughput(out, &day->quarters[i].wh, &carried.wh);
-    }
+    for (size_t i = 0; i < COUNT(coverage_offsets); i++)
+        put_coverage(out, day, coverage_offsets[i]);
+    for (size_t i = 0; i < COUNT(amount_offsets); i++)
+        put_amounts(out, day, amount_offsets[i]);
 }
 
 bool energy_day_decode(struct energy_day *day, const struct daily_result *result)
 {
     struct bytes in = {result->bytes, (const uint8_t *)result->bytes + result->size};
 
-    day->day_ms = result->day_ms;
-    day->started = true;
+    *day = (struct energy_day){result->day_ms, .started = true};
     day->latest_ms = day->day_ms + take_signed(&in) % (2 * DAY);
     day->length = (int64_t)(take_varint(&in) % (2 * DAY));
     day->earlier_length = (int64_t)(take_varint(&in) % (2 * DAY));
     day->flow.current_a = take_rate(&in);
     day->flow.power_w = take_rate(&in);
-    for (size_t i = 0; i < DAY_QUARTERS; i++) {
-        take_throughput(&in, &day->quarters[i].ah);
-        take_throughput(&in, &day->quarters[i].wh);
-    }
+    for (size_t i = 0; i < COUNT(coverage_offsets); i++)
+        take_coverage(&in, day, coverage_offsets[i]);
+    for (size_t i = 0; i < COUNT(amount_offsets); i++)
+        take_amounts(&in, day, amount_offsets[i]);
     return result->version == VERSION && !in.bad;
 }
 

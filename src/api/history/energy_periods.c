@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "api/history/energy.h"
-#include "api/report_json.h"
+#include "core/decimal.h"
 #include "core/memory.h"
 #include "core/names.h"
 #include "core/timestamp.h"
@@ -19,6 +19,24 @@ enum period_kind {
 };
 
 static const char *const period_names[] = {"day", "month", "year", NULL};
+
+enum figure {
+    CHARGED_KWH,
+    DISCHARGED_KWH,
+    CHARGED_AH,
+    DISCHARGED_AH,
+    COVERAGE_PCT,
+    ESTIMATED_PCT,
+    FIGURE_COUNT
+};
+
+static const struct {
+    const char *name;
+    int decimals;
+} figures[FIGURE_COUNT] = {
+    {"charged_kwh", 6},   {"discharged_kwh", 6}, {"charged_ah", 4},
+    {"discharged_ah", 4}, {"coverage_pct", 2},   {"estimated_pct", 2},
+};
 
 struct period_total {
     struct energy energy;
@@ -151,60 +169,89 @@ static bool read_totals(struct calendar *calendar, struct store *store, const ch
                 ENERGY_PERIODS_MAX, period_names[calendar->by]);
 }
 
-static json_t *amount_json(const struct throughput *sum, double amount, int decimals)
-{
-    return json_figure(sum->covered > 0 ? amount : NAN, decimals);
-}
-
 /* It is 0 only for nothing at all. */
-static json_t *share_json(int64_t part, int64_t whole)
+static double percent_of(int64_t part, int64_t whole)
 {
-    double percent = part > 0 ? fmax(100 * (double)part / (double)MAX(whole, part), 0.01) : 0;
-
-    return json_figure(percent, 2);
+    return part > 0 ? fmax(100 * (double)part / (double)MAX(whole, part), 0.01) : 0;
 }
 
 /* The period that is under way is judged by the time that has passed. */
-static json_t *period_json(const struct calendar *calendar, const struct period_total *total,
-                           int64_t start_ms, int64_t end_ms, int64_t present_ms)
+static void work_out(const struct period_total *total, int64_t start_ms, int64_t end_ms,
+                     int64_t present_ms, double values[FIGURE_COUNT])
 {
     const struct throughput *ah = &total->energy.ah, *wh = &total->energy.wh;
     int64_t covered = energy_covered(&total->energy);
     bool is_under_way =
         present_ms >= start_ms && present_ms < end_ms && covered <= present_ms - start_ms + MINUTE;
     int64_t length = (is_under_way ? present_ms : end_ms) - start_ms;
-    const struct {
-        const char *name;
-        json_t *value;
-    } members[] = {
-        {"start", json_string(time_zone_text(calendar->zone, start_ms).text)},
-        {"charged_kwh", amount_json(wh, wh->charged / 1000, 6)},
-        {"discharged_kwh", amount_json(wh, wh->discharged / 1000, 6)},
-        {"charged_ah", amount_json(ah, ah->charged, 4)},
-        {"discharged_ah", amount_json(ah, ah->discharged, 4)},
-        {"coverage_pct", share_json(covered, length)},
-        {"estimated_pct", share_json(total->estimated, length)},
-    };
-    json_t *period = json_object();
 
-    for (size_t i = 0; i < COUNT(members); i++)
-        json_object_set_new_nocheck(period, members[i].name, members[i].value);
-    return period;
+    values[CHARGED_KWH] = wh->covered > 0 ? wh->charged / 1000 : NAN;
+    values[DISCHARGED_KWH] = wh->covered > 0 ? wh->discharged / 1000 : NAN;
+    values[CHARGED_AH] = ah->covered > 0 ? ah->charged : NAN;
+    values[DISCHARGED_AH] = ah->covered > 0 ? ah->discharged : NAN;
+    values[COVERAGE_PCT] = percent_of(covered, length);
+    values[ESTIMATED_PCT] = percent_of(total->estimated, length);
 }
 
-static json_t *periods_json(const struct calendar *calendar, int64_t present_ms)
+static void put_value(struct buffer *out, double value, int decimals, const char *unknown)
 {
-    json_t *periods = json_array();
+    if (isnan(value))
+        buffer_puts(out, unknown);
+    else
+        buffer_put_decimal(out, llround(value * (double)power_of_ten(decimals)), decimals);
+}
 
-    for (size_t i = 0; i < calendar->count; i++) {
-        int64_t start_ms = period_start(calendar, calendar->first + (int64_t)i);
-        int64_t end_ms = period_start(calendar, calendar->first + (int64_t)i + 1);
+static void put_csv_header(struct buffer *out)
+{
+    buffer_puts(out, "start");
+    for (size_t i = 0; i < FIGURE_COUNT; i++)
+        buffer_printf(out, ",%s", figures[i].name);
+}
 
-        if (start_ms < end_ms) /* a zone that moves across the date line may skip a day */
-            json_array_append_new(
-                periods, period_json(calendar, &calendar->totals[i], start_ms, end_ms, present_ms));
+static void put_csv_row(struct buffer *out, const char *start, const double *values)
+{
+    buffer_puts(out, start);
+    for (size_t i = 0; i < FIGURE_COUNT; i++) {
+        buffer_putc(out, ',');
+        put_value(out, values[i], figures[i].decimals, "");
     }
-    return periods;
+}
+
+/* It is written as text, since jansson would take longer than all the rest. */
+static void put_json_row(struct buffer *out, const char *start, const double *values)
+{
+    buffer_printf(out, "{\"start\":\"%s\"", start);
+    for (size_t i = 0; i < FIGURE_COUNT; i++) {
+        buffer_puts(out, ",\"");
+        buffer_puts(out, figures[i].name);
+        buffer_puts(out, "\":");
+        put_value(out, values[i], figures[i].decimals, "null");
+    }
+    buffer_putc(out, '}');
+}
+
+static void put_periods(struct buffer *out, const struct calendar *calendar, bool as_csv,
+                        int64_t present_ms)
+{
+    int64_t end_ms = period_start(calendar, calendar->first);
+    double values[FIGURE_COUNT];
+
+    if (as_csv)
+        put_csv_header(out);
+    else
+        buffer_putc(out, '[');
+    for (size_t i = 0; i < calendar->count; i++) {
+        int64_t start_ms = end_ms;
+
+        end_ms = period_start(calendar, calendar->first + (int64_t)i + 1);
+        if (start_ms == end_ms) /* a zone that moves across the date line may skip a day */
+            continue;
+        work_out(&calendar->totals[i], start_ms, end_ms, present_ms, values);
+        buffer_puts(out, as_csv || i == 0 ? "\n" : ",\n");
+        (as_csv ? put_csv_row : put_json_row)(out, time_zone_text(calendar->zone, start_ms).text,
+                                              values);
+    }
+    buffer_puts(out, as_csv ? "\n" : "\n]\n");
 }
 
 /* In a URL's query, the + of Etc/GMT+5 arrives as a space unless it was escaped. */
@@ -221,16 +268,17 @@ static struct time_zone *open_zone(const char *name, struct error *error)
     return zone;
 }
 
-json_t *history_energy(struct store *store, const char *device, const struct options *options,
-                       int64_t present_ms, struct error *error)
+bool history_write_energy(struct buffer *out, struct store *store, const char *device,
+                          const struct options *options, bool as_csv, int64_t present_ms,
+                          struct error *error)
 {
     struct calendar calendar = {open_zone(options_text(options, "tz", NULL), error), BY_DAY};
-    json_t *periods = NULL;
+    bool ok = calendar.zone && options_choice(options, "by", period_names, &calendar.by, error) &&
+              read_totals(&calendar, store, device, options, present_ms, error);
 
-    if (calendar.zone && options_choice(options, "by", period_names, &calendar.by, error) &&
-        read_totals(&calendar, store, device, options, present_ms, error))
-        periods = periods_json(&calendar, present_ms);
+    if (ok)
+        put_periods(out, &calendar, as_csv, present_ms);
     time_zone_close(calendar.zone);
     free(calendar.totals);
-    return periods;
+    return ok;
 }

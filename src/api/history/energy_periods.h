@@ -1,8 +1,7 @@
 /* A device's energy by local day, month or year: the answer of GET /devices/NAME/energy. */
 #pragma once
 
-#include <jansson.h>
-
+#include "core/buffer.h"
 #include "core/options.h"
 #include "store/store.h"
 
@@ -19,6 +18,7 @@ enum {
     {"to", "TIME", "the end, which is left out; by default after the last data"}
 /* clang-format on */
 
-/* A list of the periods that the range reaches into, oldest first. docs/energy.md has more. */
-json_t *history_energy(struct store *store, const char *device, const struct options *options,
-                       int64_t present_ms, struct error *error);
+/* The periods that the range reaches into, oldest first, as JSON or CSV. See docs/energy.md. */
+bool history_write_energy(struct buffer *out, struct store *store, const char *device,
+                          const struct options *options, bool as_csv, int64_t present_ms,
+                          struct error *error);
