@@ -41,6 +41,7 @@ daemon_sources += \
 	daemon/outputs/health_metrics.c \
 	daemon/outputs/influx_writer.c \
 	daemon/outputs/notify/channel.c \
+	daemon/outputs/notify/digest.c \
 	daemon/outputs/notify/incidents.c \
 	daemon/outputs/notify/mail.c \
 	daemon/outputs/notify/message.c \

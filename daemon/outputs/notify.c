@@ -9,6 +9,7 @@
 
 #include "api/event_text.h"
 #include "core/memory.h"
+#include "daemon/outputs/notify/digest.h"
 #include "daemon/outputs/notify/message.h"
 #include "daemon/outputs/notify/outbox_file.h"
 #include "formats/text/json.h"
@@ -30,6 +31,8 @@ struct notifier {
     char *page_url; /* or NULL */
 
     struct incidents incidents;
+    struct digest digest;
+    int64_t digest_due; /* when to look whether one is */
     struct sender sender;
     struct timer timer;
     json_t *early; /* the events that come before the file has been read; NULL afterwards */
@@ -51,7 +54,7 @@ struct notifier {
 extern const struct output notify_output;
 
 static const struct option_spec notify_keys[] = {
-    {"severity"}, {"gather"}, {"settle"}, {"repeat"}, {"page_url"}, {0},
+    {"severity"}, {"gather"}, {"settle"}, {"repeat"}, {"page_url"}, {"digest"}, {0},
 };
 
 static int64_t now_of(const struct notifier *notifier)
@@ -171,6 +174,29 @@ static void end_task(struct notifier *notifier)
     notifier->context->task_done(notifier->context->owner);
 }
 
+static void on_digest(void *context, const char *days, const char *text)
+{
+    struct notifier *notifier = context;
+    const struct letterhead letterhead = letterhead_of(notifier);
+    char *title = xasprintf("The week at %s, %s", letterhead.site, days);
+
+    outbox_add(&notifier->sender.outbox, message_of_text(&letterhead, "digest", title, text));
+    free(title);
+    notifier->save_due = 0;
+    end_task(notifier);
+}
+
+static int64_t review_digest(struct notifier *notifier, int64_t now)
+{
+    int64_t latest_ms = notifier->digest.latest_ms;
+
+    if (now >= notifier->digest_due)
+        notifier->digest_due = now + digest_advance(&notifier->digest, wall_of(notifier));
+    if (notifier->digest.latest_ms != latest_ms)
+        notifier->save_due = now;
+    return notifier->digest_due;
+}
+
 static void on_disk(struct notifier *notifier, void (*work)(void *), void (*done)(void *))
 {
     notifier->on_disk = true;
@@ -209,6 +235,8 @@ static void save(struct notifier *notifier, int64_t now)
                               incidents_save(&notifier->incidents, now, wall_of(notifier)),
                               "outbox", notifier->sender.outbox.messages);
 
+    if (notifier->digest.zone)
+        json_object_set_new(saved, "digest_ms", json_integer(notifier->digest.latest_ms));
     if (!notifier->unwanted)
         json_write(&notifier->saving, saved);
     json_decref(saved);
@@ -226,8 +254,9 @@ static void advance(void *context, int64_t now)
     if (!notifier->detached) {
         int64_t news = incidents_review(&notifier->incidents, now, on_news, notifier);
         int64_t attempt = sender_advance(&notifier->sender, now);
+        int64_t digest = review_digest(notifier, now);
 
-        deadline = MIN(news, attempt);
+        deadline = MIN(MIN(news, attempt), digest);
     }
     if (notifier->incidents.unsaved || (notifier->detached && notifier->save_due != NEVER))
         notifier->save_due = now;
@@ -300,7 +329,11 @@ static void on_read(void *context)
                       now_of(notifier), wall_of(notifier));
     json_array_foreach (json_object_get(notifier->loaded, "outbox"), i, message)
         outbox_add(&notifier->sender.outbox, json_incref(message));
+    notifier->digest.latest_ms = json_integer_value(json_object_get(notifier->loaded, "digest_ms"));
     json_decref(notifier->loaded);
+
+    /* One that was missed waits until the boards have answered and their health has been read. */
+    notifier->digest_due = now_of(notifier) + MIN(notifier->incidents.settings.settle, MINUTE);
 
     notifier->early = NULL;
     catch_up(notifier, early);
@@ -351,6 +384,7 @@ static void notify_destroy(void *state)
 
     sender_close(&notifier->sender);
     incidents_free(&notifier->incidents);
+    digest_free(&notifier->digest);
     channel_free(&notifier->channel);
     json_decref(notifier->early);
     free(notifier->page_url);
@@ -364,7 +398,7 @@ static void *notify_create(const struct options *options, struct error *error)
 
     if (channel_read(&notifier->channel, options, notify_keys, error) &&
         read_incident_settings(&notifier->incidents.settings, options, error) &&
-        read_page_url(notifier, options, error))
+        read_page_url(notifier, options, error) && digest_read(&notifier->digest, options, error))
         return notifier;
     notify_destroy(notifier);
     return NULL;
@@ -380,6 +414,9 @@ static void notify_attach(void *state, const struct output_context *context)
     notifier->early = json_array();
     notifier->save_due = NEVER;
     notifier->sender = (struct sender){context, &notifier->channel, on_attempt_ended, notifier};
+    notifier->digest.context = context;
+    notifier->digest.done = on_digest;
+    notifier->digest.owner = notifier;
     outbox_open(&notifier->sender.outbox, (uint64_t)wall_of(notifier));
     clock->open_timer(clock, &notifier->timer, advance, notifier);
     notifier->observer = (struct observer){.event = on_event, .alarm = on_alarm};
@@ -426,7 +463,7 @@ static bool notify_is_busy(const void *state)
 {
     const struct notifier *notifier = state;
 
-    return notifier->on_disk || notifier->sender.sending;
+    return notifier->on_disk || notifier->sender.sending || notifier->digest.busy;
 }
 
 const struct output notify_output = {"notify",       notify_create, notify_attach,  notify_start,

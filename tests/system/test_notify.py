@@ -1,6 +1,8 @@
 """Notifications, from a reading to each kind of server. tests/unit/test_notify.c has the timing."""
 import contextlib
 import ctypes
+import datetime
+import glob
 import json
 import os
 import resource
@@ -9,6 +11,7 @@ import socket
 import pytest
 
 from harness import wait_for
+from histories import steady_log
 from notify_servers import Ntfy, Smtp, Telegram, Webhook
 from servers import certificate, metrics, refusal
 
@@ -319,6 +322,43 @@ def test_email_goes_without_tls_only_where_that_is_meant(bench, tmp_path):
     assert mail.get_content().startswith("Notifications to local work.")
 
 
+@pytest.mark.no_tsan("libfaketime hides pthread_cond_timedwait from it")
+def test_the_digest_comes_once_for_the_owners_week(bench, sim, hook, tmp_path):
+    def start_at(local_time):
+        daemon.stop()
+        daemon.env = {"LD_PRELOAD": glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")[0],
+                      "FAKETIME": f"@{local_time}", "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+                      "TZ": "Europe/Madrid", "ASAN_OPTIONS": "verify_asan_link_order=0"}
+        daemon.start()
+        daemon.ctl("notify", "test")
+
+    def digests():
+        return [message for message in hook.messages() if message["state"] == "digest"]
+
+    daemon = watching(bench, sim, webhook(hook, severity="critical"))
+    daemon.devices["idle"] = {"driver": "autobms", "link": tmp_path / "unplugged"}
+    start = int(datetime.datetime.fromisoformat("2024-03-20T00:00Z").timestamp())
+    daemon.ctl("import", "-d", "pack", steady_log(tmp_path, start, start + 15 * 86400, 900,
+                                                  lambda _: -2))
+    daemon.sections["notify phone"]["digest"] = "Monday 7:30"
+    start_at("2024-03-27 12:00:00")
+    start_at("2024-04-01 07:00:00")
+    assert digests() == []
+
+    # The clocks went forward on its Sunday, so 100 W ran for 167 hours.
+    start_at("2024-04-02 09:00:00")
+    digest, = wait_for(digests)
+    assert digest["title"] == "The week at cabin, 2024-03-25 to 2024-03-31"
+    assert "pack\nEnergy: 0.00 kWh in, 16.70 kWh out\nHealth" in digest["message"]
+    assert "idle\nEnergy: no data\nHealth: not judged\nNow: " in digest["message"]
+    wait_for(lambda: not channel(daemon)["waiting"])
+
+    start_at("2024-04-03 09:00:00")
+    start_at("2024-04-08 07:29:59")
+    later = wait_for(lambda: digests()[1:])[0]
+    assert "7.40 kWh out, with data for 44 % of the week" in later["message"]
+
+
 def test_a_test_needs_a_section(bench, hook):
     daemon = bench.daemon()
     assert "no [notify NAME] section" in daemon.ctl("notify", "test", status=1).stderr
@@ -377,6 +417,7 @@ def test_a_stuck_loop_sends_no_heartbeat(bench, hook):
     ("[notify a]\nkind = webhook\nurl = http://localhost\nurl_file = x", "not both"),
     ("[notify a]\nkind = webhook\nurl = http://localhost\ntoken_file = odd", "control character"),
     ("[notify a]\nkind = webhook\nurl = http://localhost\npage_url = pi", "page's address"),
+    ("[notify a]\nkind = webhook\nurl = http://localhost\ndigest = monday 25:00", "sunday 18:00"),
     ("[notify a]\nkind = telegram\nurl = http://localhost\nchat_id = 1", "the bot's token"),
     ("[notify a]\nkind = telegram\nurl = http://localhost\ntoken = 1:a", "chat_id"),
     ("[notify a]\nkind = email\nurl = smtp://localhost\nto = Me <me@example.org>", "addresses"),
