@@ -134,7 +134,7 @@ def test_a_notification_leaves_the_sandbox(system, autobms):
                "chmod 600 /root/token && echo 127.0.0.1 phone.test >>/etc/hosts && "
                "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes "
                "-subj /CN=phone.test -addext subjectAltName=DNS:phone.test -out crt -keyout key && "
-               "cat crt >>/etc/ssl/certs/ca-certificates.crt; cd /")
+               "cat crt >>/etc/ssl/certs/ca-certificates.crt")
     write_lines(system, PHONE, ">/run/phone/serve")
     system.run("systemd-run --unit phone sh /run/phone/serve")
     system.run("mkdir -p /etc/systemd/system/bmsd.service.d && cp /etc/bmsd/bmsd.conf /run/phone")
