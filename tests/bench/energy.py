@@ -25,9 +25,8 @@ def main():
         daemon = harness.Daemon(folder, {"idle": {"driver": "autobms", "link": folder / "none"}})
         try:
             kept = "SELECT count(*), sum(length(data)) FROM days WHERE kind = 'energy'"
-            harness.wait_for(lambda: daemon.sql("SELECT 1 FROM day_reports"), "the daily results")
+            harness.wait_for(lambda: daemon.sql(kept)[0][0] > DAYS, "the daily results")
             days, size = daemon.sql(kept)[0]
-            assert days >= DAYS
             report.figure("daily results for a year", size / days * 365 / 1e6, "MB")
             for by, count in (("day", DAYS + 1), ("month", 121), ("year", 11)):
                 path = f"/devices/house/energy?by={by}&tz=Australia/Adelaide"

@@ -196,6 +196,19 @@ static void totals_outlive_retention(void **state UNUSED)
     store_close(store);
 }
 
+static void a_gap_that_was_seen_gets_no_estimate(void **state UNUSED)
+{
+    struct store *store = new_store("seen.db");
+
+    import(store, 0, 12 * HOUR, MINUTE, 1, 1); /* the last is alone in its quarter hour */
+    import(store, 3 * DAY + 5 * HOUR, 3 * DAY + 5 * HOUR, MINUTE, 1, 1);
+    import(store, 6 * DAY, 7 * DAY, MINUTE, 1, 1);
+    update(store);
+    prune_all(store);
+    assert_near(total(store, 0, 9 * DAY).ah.charged, 36);
+    store_close(store);
+}
+
 static void what_was_deleted_before_it_was_counted_is_an_estimate(void **state UNUSED)
 {
     struct store *store = new_store("estimate.db");
@@ -245,6 +258,7 @@ int main(void)
         cmocka_unit_test(a_trickle_is_not_rounded_away),
         cmocka_unit_test(a_day_made_in_pieces_equals_one_made_at_once),
         cmocka_unit_test(totals_outlive_retention),
+        cmocka_unit_test(a_gap_that_was_seen_gets_no_estimate),
         cmocka_unit_test(what_was_deleted_before_it_was_counted_is_an_estimate),
         cmocka_unit_test(today_includes_the_samples_that_wait_for_their_commit),
     };

@@ -35,7 +35,7 @@ struct energy_reader {
     size_t waiting_count;
     int64_t next_day_ms; /* the days before it have been visited */
 
-    int64_t counted_ms;     /* the end of the latest quarter hour that has data */
+    int64_t counted_ms;     /* the end of the time that the results so far account for */
     struct span *uncounted; /* each lasts for a day or more */
     size_t uncounted_count;
 
@@ -61,6 +61,18 @@ static void note_uncounted(struct energy_reader *reader, int64_t until_ms)
     reader->uncounted[reader->uncounted_count++] = span;
 }
 
+/* Between a day's first sample and its last, time without data is a gap, and needs no estimate. */
+static void note_counted(struct energy_reader *reader, const struct energy_day *day)
+{
+    int64_t from_ms = MAX(period_floor(day->first_ms, QUARTER_HOUR), day->day_ms);
+    int64_t to_ms = MIN(period_ceiling(day->latest_ms + 1, QUARTER_HOUR), day->day_ms + DAY);
+
+    if (day->started && from_ms < to_ms) {
+        note_uncounted(reader, from_ms);
+        reader->counted_ms = to_ms;
+    }
+}
+
 static void visit_day(struct energy_reader *reader, struct energy_day *day)
 {
     int64_t reach_ms = day->day_ms + DAY + energy_kind.margin;
@@ -68,17 +80,14 @@ static void visit_day(struct energy_reader *reader, struct energy_day *day)
     for (size_t i = 0; i < reader->waiting_count && reader->waiting[i].time_ms < reach_ms; i++)
         energy_day_add(day, reader->waiting[i].time_ms, reader->waiting[i].flow);
     energy_day_end(day);
+    note_counted(reader, day);
 
     for (int64_t i = 0; i < DAY_QUARTERS; i++) {
         const struct energy *energy = &day->quarters[i];
         int64_t start_ms = day->day_ms + i * QUARTER_HOUR;
 
-        if (energy->ah.covered == 0 && energy->wh.covered == 0)
-            continue;
-        if (start_ms > reader->counted_ms)
-            note_uncounted(reader, start_ms);
-        reader->counted_ms = start_ms + QUARTER_HOUR;
-        offer(reader, (struct energy_quarter){start_ms, energy});
+        if (energy->ah.covered > 0 || energy->wh.covered > 0)
+            offer(reader, (struct energy_quarter){start_ms, energy});
     }
     reader->next_day_ms = day->day_ms + DAY;
 }

@@ -57,7 +57,10 @@ void energy_day_add(struct energy_day *day, int64_t time_ms, struct flow flow)
     if (!flow_is_known(flow) || (day->started && time_ms <= day->latest_ms))
         return;
 
-    int64_t length = day->started ? time_ms - day->latest_ms : 0;
+    if (!day->started)
+        day->first_ms = day->latest_ms = time_ms;
+
+    int64_t length = time_ms - day->latest_ms;
     count_interval(day, length);
     day->earlier_length = day->length;
     day->length = length;
@@ -155,6 +158,7 @@ static void take_amounts(struct bytes *in, struct energy_day *day, size_t offset
 
 static void encode(struct energy_day *day, struct buffer *out)
 {
+    put_signed(out, day->first_ms - day->day_ms);
     put_signed(out, day->latest_ms - day->day_ms);
     put_varint(out, (uint64_t)day->length);
     put_varint(out, (uint64_t)day->earlier_length);
@@ -171,6 +175,7 @@ bool energy_day_decode(struct energy_day *day, const struct daily_result *result
     struct bytes in = {result->bytes, (const uint8_t *)result->bytes + result->size};
 
     *day = (struct energy_day){result->day_ms, .started = true};
+    day->first_ms = day->day_ms + take_signed(&in) % (2 * DAY);
     day->latest_ms = day->day_ms + take_signed(&in) % (2 * DAY);
     day->length = (int64_t)(take_varint(&in) % (2 * DAY));
     day->earlier_length = (int64_t)(take_varint(&in) % (2 * DAY));

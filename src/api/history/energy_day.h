@@ -18,9 +18,10 @@ extern const struct daily_kind energy_kind;
 /* Start from {day_ms}. */
 struct energy_day {
     int64_t day_ms;
+    bool started;
+    int64_t first_ms; /* of the samples that it was given */
 
     /* Only the next sample can show whether the latest interval is a gap, so that one waits. */
-    bool started;
     int64_t latest_ms, length, earlier_length;
     struct flow flow;
 
