@@ -73,7 +73,8 @@ static void on_alarm(struct observer *observer, const struct event *event)
     const char *own = device ? device->config->alarms.program : NULL;
     const char *path = own ? own : programs->settings->path;
 
-    if (!path)
+    /* A program may switch something off, which a limit that is only near does not call for. */
+    if (!path || (alarm_is_warning_level(event->name) && !programs->settings->warning_levels))
         return;
 
     struct run *run = xcalloc(1, sizeof *run);

@@ -13,6 +13,7 @@ enum {
 struct alarm_program_settings {
     char *path; /* for devices that have none of their own; or NULL */
     int64_t timeout;
+    bool warning_levels; /* it is run for those too */
 };
 
 /* It must not move while it is open. */

@@ -42,6 +42,7 @@ static const struct option_spec daemon_keys[] = {
     {"tls_key"},
     {"alarm_program"},
     {"alarm_program_timeout"},
+    {"alarm_program_warnings"},
     {0},
 };
 
@@ -196,6 +197,8 @@ static bool read_daemon(struct config *config, const struct ini_file *file,
            options_duration(keys, "keep_for", 0, 36500 * DAY, &recorder->keep_for, error) &&
            options_size(keys, "max_size", &recorder->max_size, error) &&
            options_program(keys, "alarm_program", &config->alarm_program.path, error) &&
+           options_switch(keys, "alarm_program_warnings", &config->alarm_program.warning_levels,
+                          error) &&
            options_duration(keys, "alarm_program_timeout", 10, HOUR, &config->alarm_program.timeout,
                             error);
 }
@@ -210,7 +213,7 @@ bool config_load(struct config *config, const struct config_source *source, stru
               device_flags_add(&file, flags, error);
     if (ok && source->demo)
         demo_add_devices(source->demo, &file);
-    ok = ok && output_list_read(&config->outputs, &file, error) &&
+    ok = ok && output_list_read(&config->outputs, &file, source->unchecked, error) &&
          device_list_read(&config->devices, &file, config->read_only, error);
     ini_file_free(&file);
     return ok;

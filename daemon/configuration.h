@@ -32,7 +32,8 @@ struct config {
 /* What a configuration is made from. It does not change while the daemon runs. */
 struct config_source {
     const struct options *flags;
-    const struct demo *demo; /* or NULL */
+    const struct demo *demo;  /* or NULL */
+    struct buffer *unchecked; /* as output_list_read() takes it */
 };
 
 extern const struct option_spec daemon_flags[];

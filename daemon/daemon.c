@@ -18,7 +18,8 @@
 bool daemon_check(const struct options *flags, struct error *error)
 {
     struct config config;
-    bool ok = config_load(&config, &(struct config_source){flags}, error);
+    struct buffer unchecked = {0};
+    bool ok = config_load(&config, &(struct config_source){flags, .unchecked = &unchecked}, error);
     size_t count = config.devices.count;
 
     if (ok && !config.path && count == 0)
@@ -26,6 +27,9 @@ bool daemon_check(const struct options *flags, struct error *error)
     else if (ok)
         printf("%s is good: %zu device%s\n", config.path ? config.path : "The command line", count,
                count == 1 ? "" : "s");
+    if (ok)
+        fputs(buffer_text(&unchecked), stdout);
+    buffer_free(&unchecked);
     config_free(&config);
     return ok;
 }

@@ -150,6 +150,9 @@ static void add_name(void *context, const struct event *alarm)
 {
     struct alarm_names *open = context;
 
+    /* Automations act on this topic. A limit that is only near is for the status topic. */
+    if (alarm_is_warning_level(alarm->name))
+        return;
     json_array_append_new(open->names, json_string(alarm->name));
     open->worst = MAX(open->worst, alarm->severity);
 }

@@ -76,13 +76,17 @@ static bool add(struct output_list *list, const struct output *kind,
            (kind->named_max > 0 && fail_in(error, "[%s %s]", kind->section, output->name));
 }
 
-bool output_list_read(struct output_list *list, const struct ini_file *file, struct error *error)
+bool output_list_read(struct output_list *list, const struct ini_file *file,
+                      struct buffer *unchecked, struct error *error)
 {
     for (size_t i = 0; i < file->count; i++) {
         const struct output *kind = output_find(file->sections[i].kind);
 
-        if (kind && !add(list, kind, &file->sections[i], error))
+        if (!kind || add(list, kind, &file->sections[i], error))
+            continue;
+        if (!unchecked || error->kind != ERROR_FORBIDDEN)
             return false;
+        buffer_printf(unchecked, "Not checked: %s\n", error->message);
     }
     return true;
 }

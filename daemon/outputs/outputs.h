@@ -1,12 +1,18 @@
 /* The outputs that are running, and the change from one configuration's to the next's. */
 #pragma once
 
+#include "core/buffer.h"
 #include "daemon/outputs/output.h"
 
 SLIST_HEAD(output_list, output_instance);
 
-/* Creates an output for each of the file's sections. The list is to be freed even on failure. */
-bool output_list_read(struct output_list *list, const struct ini_file *file, struct error *error);
+/*
+ * Creates an output for each of the file's sections. The list is to be freed even on failure.
+ * `unchecked` is NULL unless the file is only being checked. It then gets a line for each section
+ * whose secret none but the running service can read, which is no failure.
+ */
+bool output_list_read(struct output_list *list, const struct ini_file *file,
+                      struct buffer *unchecked, struct error *error);
 void output_list_free(struct output_list *list);
 
 struct outputs *outputs_open(const struct output_context *context, struct mailbox *mailbox);

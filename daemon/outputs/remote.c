@@ -176,9 +176,20 @@ static bool read_secret(const struct options *options, const char *name, char **
     }
 
     const char *folder = getenv("CREDENTIALS_DIRECTORY");
-    char *path = source == SOURCE_FILE
-                     ? options_path(options, key.name)
-                     : xasprintf("%s/%s", folder ? folder : SERVICE_CREDENTIALS, value);
+    if (!folder)
+        folder = SERVICE_CREDENTIALS;
+
+    /* systemd hides the folder even from the service's own reload command. */
+    if (source == SOURCE_CREDENTIAL && access(folder, X_OK) != 0) {
+        error_set(error, ERROR_FORBIDDEN,
+                  "only a service that was started with LoadCredential= can read it");
+        options_blame(options, key.name, error);
+        error->kind = ERROR_FORBIDDEN;
+        return false;
+    }
+
+    char *path =
+        source == SOURCE_FILE ? options_path(options, key.name) : xasprintf("%s/%s", folder, value);
     bool ok = read_first_line(path, secret, error);
     free(path);
     if (!ok && source == SOURCE_CREDENTIAL)

@@ -107,6 +107,19 @@ def test_the_program_gets_the_details_in_its_environment(bench, sim, tmp_path):
     daemon.out.wait("0 end pack cell_low 2")
 
 
+@pytest.mark.parametrize("asked, first", [("no", "cell_low"), ("yes", "cell_low_warning")])
+def test_a_warning_level_runs_the_program_only_on_request(bench, sim, tmp_path, asked, first):
+    program = script(tmp_path / "on alarm", 'echo "ran $BMSD_ALARM"\n')
+    keys = {"alarm_delay": 0, "alarm_cell_min_v": 3.3, "warn_cell_min_v": 3.4}
+    daemon = bench.daemon({"pack": sim.device(**keys)}, alarm_program=program,
+                          alarm_program_warnings=asked)
+    sim.control("set cell2_v 3.35")
+    daemon.wait_event(lambda event: event["name"] == "cell_low_warning")
+    if asked == "no":
+        sim.control("set cell2_v 3.2")
+    assert daemon.out.wait("ran ") == f"ran {first}"
+
+
 def test_the_program_gets_no_descriptor_of_the_daemons(bench, sim, tmp_path):
     program = script(tmp_path / "list", 'echo "open: $(ls -l /proc/$$/fd | grep -c leaked)"\n')
     with open(tmp_path / "leaked", "w") as leaked:

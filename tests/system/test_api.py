@@ -6,6 +6,7 @@ import jsonschema
 import pytest
 
 from harness import wait_for
+from notify_servers import Webhook
 from servers import Receiver
 
 
@@ -15,7 +16,8 @@ def daemon(module_bench):
     daemon = module_bench.daemon({
         "pack": sim.device(poll_interval="50ms", alarm_cell_min_v=4.1, alarm_delay=0, model="nca"),
         "lost": {"driver": "jbd", "link": "/none"}, "all": {"driver": "bank", "packs": "pack"}},
-        sections={"push": {"url": Receiver(module_bench).url}})
+        sections={"push": {"url": Receiver(module_bench).url},
+                  "notify pack": {"kind": "webhook", "url": Webhook(module_bench).url}})
     daemon.wait_device("pack", lambda device: device["alarms"])
     return daemon
 

@@ -10,7 +10,7 @@ import socket
 
 import pytest
 
-from harness import wait_for
+from harness import BMSD, run, wait_for
 from histories import steady_log
 from notify_servers import Ntfy, Smtp, Telegram, Webhook
 from servers import certificate, metrics, refusal
@@ -413,7 +413,6 @@ def test_a_stuck_loop_sends_no_heartbeat(bench, hook):
     ("[notify a]\nkind = ntfy\nurl = http://localhost", "must end in the topic"),
     ("[notify a]\nkind = ntfy\nurl = http://localhost/t\nchat_id = 1", "chat_id"),
     ("[notify a]\nkind = webhook\nurl = file:///tmp/x", "expected http://"),
-    ("[notify a]\nkind = webhook\nurl_credential = no-such", "LoadCredential="),
     ("[notify a]\nkind = webhook\nurl = http://localhost\nurl_file = x", "not both"),
     ("[notify a]\nkind = webhook\nurl = http://localhost\ntoken_file = odd", "control character"),
     ("[notify a]\nkind = webhook\nurl = http://localhost\npage_url = pi", "page's address"),
@@ -427,3 +426,15 @@ def test_a_stuck_loop_sends_no_heartbeat(bench, hook):
 def test_a_wrong_section_is_refused(tmp_path, section, complaint):
     (tmp_path / "odd").write_text("to\x1bken\n")
     assert complaint in refusal(tmp_path, section)
+
+
+def test_a_check_says_which_credentials_it_cannot_read(tmp_path):
+    config = tmp_path / "bmsd.conf"
+    config.write_text("[notify a]\nkind = webhook\nurl_credential = hook\n")
+
+    def check(folder, status):
+        return run(BMSD, "--check-config", "--config", config, status=status,
+                   env={"CREDENTIALS_DIRECTORY": str(folder), "HOME": str(tmp_path)})
+
+    assert "Not checked: [notify a]" in check(tmp_path / "hidden", 0).stdout
+    assert "LoadCredential=" in check(tmp_path, 1).stderr

@@ -147,6 +147,14 @@ const struct alarm_rule alarm_rules[ALARM_COUNT] = {
                               .context = " from the other packs'"},
 };
 
+bool alarm_is_warning_level(const char *name)
+{
+    for (const struct alarm_rule *rule = alarm_rules; rule < alarm_rules + ALARM_COUNT; rule++)
+        if (rule->warning.name && strcmp(name, rule->warning.name) == 0)
+            return true;
+    return false;
+}
+
 const struct flag_info *alarm_find(const char *name)
 {
     for (const struct alarm_rule *rule = alarm_rules; rule < alarm_rules + ALARM_COUNT; rule++) {

@@ -73,6 +73,9 @@ static inline bool alarm_beyond(enum alarm_id id, int64_t value, int64_t limit)
 /* The host's alarm or warning level of that name, `silent` included; or NULL. */
 const struct flag_info *alarm_find(const char *name);
 
+/* Whether an event's name is that of the level before a critical alarm. */
+bool alarm_is_warning_level(const char *name);
+
 enum tense {
     TENSE_PAST, /* for the log, which is read long after and must not pass for live */
     TENSE_PRESENT,
