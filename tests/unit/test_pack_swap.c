@@ -6,11 +6,13 @@
 #include "core/utf8.h"
 #include "runtime/device_config.h"
 #include "runtime/event_log.h"
+#include "runtime/notices.h"
 #include "runtime/pack_swap.h"
 #include "runtime/saved_state.h"
 
 static struct {
     struct swap_watch watch;
+    struct notices notices;
     int64_t now;
     char saved[400];
     struct event event;
@@ -46,8 +48,13 @@ static int64_t simulated_now(const struct clock *clock UNUSED)
     return world.now;
 }
 
+static void ignore_change(void *owner UNUSED)
+{
+}
+
 static int set_up(void **state UNUSED)
 {
+    notices_free(&world.notices);
     memset(&world, 0, sizeof world);
     return 0;
 }
@@ -63,7 +70,8 @@ static int hear(struct pack_traits pack, int seconds)
     static struct clock clock = {.now = simulated_now};
     static const struct services services = {.clock = &clock};
     static const struct device_config config = {.policy.capacity = VALUE_ABSENT};
-    static const struct device_context context = {&services, "pack", &config};
+    static const struct device_context context = {&services, "pack", &config, &world.notices,
+                                                  ignore_change};
     static struct sample sample;
     int swaps = 0, events = world.events;
 
