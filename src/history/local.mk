@@ -1,2 +1,0 @@
-library_sources += \
-	
