@@ -125,15 +125,18 @@ static void update_filter(struct bus *bus)
     free(patterns);
 }
 
-static void destroy(struct bus *bus)
+static void free_bus(struct bus *bus)
 {
-    if (bus->link) {
-        bus->buses->links->close(bus->link);
-        LIST_REMOVE(bus, list);
-    }
     free(bus->address);
     free(bus->port);
     free(bus);
+}
+
+static void close_bus(struct bus *bus)
+{
+    bus->buses->links->close(bus->link);
+    LIST_REMOVE(bus, list);
+    free_bus(bus);
 }
 
 /* A port that is held at other settings gets a bus all the same, whose link names the conflict. */
@@ -152,10 +155,10 @@ static struct bus *find_or_open(struct buses *buses, const struct link_settings 
         if (can_share(bus, other) && (!found || other->up))
             found = other;
         else if (TAILQ_EMPTY(&other->members) && strcmp(bus->port, other->port) == 0)
-            destroy(other);
+            close_bus(other);
     }
     if (found) {
-        destroy(bus);
+        free_bus(bus);
         return found;
     }
 
@@ -221,37 +224,33 @@ static void regroup(struct bus *bus)
         char *port = link_port_id(member->address);
 
         next = TAILQ_NEXT(member, on_bus);
-        if (strcmp(port, bus->port) != 0) {
+        struct bus *home =
+            strcmp(port, bus->port) == 0 ? twin : find_or_open(bus->buses, &settings);
+        if (home) {
             detach(member);
-            attach(find_or_open(bus->buses, &settings), member);
-        } else if (twin) {
-            detach(member);
-            attach(twin, member);
+            attach(home, member);
         }
         free(port);
     }
 }
 
-static struct bus *next_in_doubt(const struct buses *buses)
-{
-    struct bus *bus;
-
-    LIST_FOREACH (bus, &buses->list, list)
-        if (bus->in_doubt)
-            break;
-    return bus;
-}
-
+/* Regrouping may close other buses, so the empty ones are closed in a pass of their own. */
 static void review(void *context, int64_t now UNUSED)
 {
-    for (struct bus *bus; (bus = next_in_doubt(context));) {
-        bus->in_doubt = false;
-        if (!bus->up) {
+    struct buses *buses = context;
+    struct bus *bus, *next;
+
+    LIST_FOREACH (bus, &buses->list, list) {
+        if (bus->in_doubt && !bus->up) {
             look_up_port(bus);
             regroup(bus);
         }
+        bus->in_doubt = false;
+    }
+    for (bus = LIST_FIRST(&buses->list); bus; bus = next) {
+        next = LIST_NEXT(bus, list);
         if (TAILQ_EMPTY(&bus->members))
-            destroy(bus);
+            close_bus(bus);
     }
 }
 
@@ -265,7 +264,7 @@ void buses_close(struct buses *buses)
 {
     for (struct bus *next, *bus = LIST_FIRST(&buses->list); bus; bus = next) {
         next = LIST_NEXT(bus, list);
-        destroy(bus);
+        close_bus(bus);
     }
     timer_close(&buses->review);
 }

@@ -55,7 +55,11 @@ void *start_emulator(const char *name, const char *pairs, struct emulator_host *
     void *state;
 
     options_add(&options, "noise", "0", NULL);
-    assert_ok(*emulator = name ? emulator_find(name, &error) : &mute_emulator, error);
+    *emulator = name ? emulator_find(name, &error) : &mute_emulator;
+    if (!*emulator) {
+        fail_msg("%s", error.message);
+        return NULL;
+    }
     host->interval = (*emulator)->interval;
 
     struct pack_spec spec = (*emulator)->pack;
