@@ -117,6 +117,7 @@ def test_nothing_is_written_over(db, tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
+@pytest.mark.no_tsan("it can hold a signal back for as long as the program waits")
 def test_an_interrupted_backup_leaves_no_partial_file(bench, db, tmp_path, number):
     folder = tmp_path / "stick"
     folder.mkdir()
@@ -213,6 +214,7 @@ def test_damaged_tokens_do_not_stop_the_daemon(bench):
     assert daemon.request("GET", "/status", token=token).status == 401
 
 
+@pytest.mark.no_tsan("libfaketime hides pthread_cond_timedwait from it")
 def test_a_clock_that_jumps_ahead_deletes_nothing_at_a_restart(bench):
     [library] = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
     daemon = bench.daemon(keep_for="30d", env={
