@@ -75,7 +75,7 @@ static json_t *notices_json(const struct notices *notices)
 }
 
 /* `levels` has one for each rule. */
-static json_t *limits_json(const struct alarm *levels)
+static json_t *limits_json(const struct alarm_level *levels)
 {
     json_t *limits = json_object();
 
@@ -111,7 +111,7 @@ static void put_sample(struct buffer *out, const char *key, const struct device 
 
 void device_write_json(struct buffer *out, const struct device *device)
 {
-    const struct alarm *levels = alarm_watch_limits(device->alarms)->items;
+    const struct alarm_level *levels = alarm_watch_limits(device->alarms)->levels;
     bool online = device->state == DEVICE_ONLINE;
     int64_t age = device_sample_age(device);
     json_t *json = json_pack("{ss}", "name", device->name);

@@ -1,6 +1,7 @@
 #include "api/status_json.h"
 
 #include "analysis/alarms/coverage.h"
+#include "analysis/alarms/measure.h"
 #include "analysis/alarms/switches.h"
 #include "formats/text/json.h"
 #include "runtime/bank.h"

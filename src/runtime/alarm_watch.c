@@ -96,7 +96,7 @@ static bool is_acknowledged(const struct episode *episode)
 /* A warning level never latches. */
 static bool may_end(const struct alarm_watch *watch, size_t slot)
 {
-    bool latches = watch->alarms.latch && (slot < ALARM_COUNT || slot == SLOT_SILENT);
+    bool latches = watch->alarms.settings.latch && (slot < ALARM_COUNT || slot == SLOT_SILENT);
 
     return watch->open[slot] && (!latches || is_acknowledged(watch->open[slot]));
 }
@@ -104,12 +104,13 @@ static bool may_end(const struct alarm_watch *watch, size_t slot)
 /* One that was taken up after a restart lasts until the device has been heard. */
 static bool silence_is_over(const struct alarm_watch *watch)
 {
-    return !watch->alarms.silent || (watch->heard && watch->silent_since == NEVER);
+    return !watch->alarms.settings.silent || (watch->heard && watch->silent_since == NEVER);
 }
 
 static void review_silence(struct alarm_watch *watch, int64_t now)
 {
-    if (watch->alarms.silent && watch->silent_since != NEVER && !watch->open[SLOT_SILENT]) {
+    if (watch->alarms.settings.silent && watch->silent_since != NEVER &&
+        !watch->open[SLOT_SILENT]) {
         struct event event = alarm_event(watch, &alarm_silent, now - watch->silent_since);
 
         event.limit = (double)watch->context->config->policy.stale_after / SECOND;
@@ -120,9 +121,8 @@ static void review_silence(struct alarm_watch *watch, int64_t now)
     }
 }
 
-static void review_limit(struct alarm_watch *watch, size_t level, int64_t now)
+static void follow_raised(struct alarm_watch *watch, size_t level, struct alarm *alarm, int64_t now)
 {
-    struct alarm *alarm = &watch->alarms.items[level];
     const struct alarm_reading *cause = &alarm->present;
     struct alarm_reading newcomer = alarm->newcomer;
 
@@ -134,24 +134,32 @@ static void review_limit(struct alarm_watch *watch, size_t level, int64_t now)
         alarm->worst = newcomer;
         cause = &newcomer;
     }
-
-    if (alarm->raised && !watch->open[level]) {
-        struct event event = alarm_event(watch, alarm->about, now - alarm->since);
+    if (!watch->open[level]) {
+        struct event event =
+            alarm_event(watch, watch->alarms.settings.levels[level].about, now - alarm->since);
 
         begin(watch, level, &event, cause, alarm->passed_limit);
-    } else if (!alarm->raised && may_end(watch, level)) {
-        end(watch, level);
     }
+    episode_note(watch->open[level], &alarm->worst);
+}
+
+static void review_limit(struct alarm_watch *watch, size_t level, int64_t now)
+{
+    struct alarm *alarm = alarms_raised(&watch->alarms, level);
+
+    if (alarm)
+        follow_raised(watch, level, alarm, now);
+    else if (may_end(watch, level))
+        end(watch, level);
 
     struct episode *episode = watch->open[level];
     if (!episode)
         return;
-    if (alarm->raised)
-        episode_note(episode, &alarm->worst);
-    watch->has_news |= episode_follow(
-        episode, alarm->raised && alarm->confirmed ? &alarm->present : NULL, alarm->passed_limit);
-    watch->has_news |= episode->worsened || episode->over == alarm->raised;
-    episode->over = !alarm->raised;
+    watch->has_news |= alarm && alarm->confirmed
+                           ? episode_follow(episode, &alarm->present, alarm->passed_limit)
+                           : episode_follow(episode, NULL, VALUE_UNKNOWN);
+    watch->has_news |= episode->worsened || episode->over != !alarm;
+    episode->over = !alarm;
 }
 
 static void revise_events(struct alarm_watch *watch)
@@ -167,7 +175,7 @@ static void review(void *context, int64_t now)
 
     review_silence(watch, now);
     for (size_t level = 0; level < ALARM_LEVELS; level++)
-        if (watch->alarms.items[level].raised || watch->open[level])
+        if (watch->alarms.passed[level] || watch->open[level])
             review_limit(watch, level, now);
 
     if (watch->has_news && now >= watch->news_due) {
@@ -220,14 +228,14 @@ static void review_flags(struct alarm_watch *watch, const struct observation *se
 void alarm_watch_take_sample(struct alarm_watch *watch, const struct sample *sample,
                              const struct bank_pack *packs, size_t pack_count, int64_t now)
 {
-    const struct alarm *items = watch->alarms.items;
+    const struct alarm_level *levels = watch->alarms.settings.levels;
     struct observation seen = {sample, watch->context->config->policy.capacity, packs, pack_count,
                                no_reading};
 
     watch->heard = true;
     watch->silent_since = NEVER;
-    if (value_known(items[ALARM_TEMP_RISE_HIGH].limit) ||
-        value_known(items[ALARM_WARNING(ALARM_TEMP_RISE_HIGH)].limit))
+    if (value_known(levels[ALARM_TEMP_RISE_HIGH].limit) ||
+        value_known(levels[ALARM_WARNING(ALARM_TEMP_RISE_HIGH)].limit))
         seen.rise = temp_rise_take(&watch->rise, &seen, now);
     alarms_take_sample(&watch->alarms, &seen, now);
     review(watch, now);
@@ -244,13 +252,13 @@ void alarm_watch_take_silence(struct alarm_watch *watch, int64_t since, const st
 void alarm_watch_take_params(struct alarm_watch *watch, const struct param_table *table,
                              const struct param_set *set)
 {
-    alarms_take_params(&watch->alarms, table, set);
+    alarm_settings_take_params(&watch->alarms.settings, table, set);
     announce(watch);
 }
 
 void alarm_watch_update(struct alarm_watch *watch)
 {
-    alarms_take_settings(&watch->alarms, &watch->context->config->alarms.settings);
+    watch->alarms.settings = watch->context->config->alarms.settings;
     timer_set(&watch->timer, 0);
 }
 
@@ -263,7 +271,7 @@ static size_t slot_of(const struct alarm_watch *watch, const struct event *event
     if (strcmp(event->source, "board") == 0)
         return flag_find(event->name, &flag) ? SLOT_FLAGS + flag : SLOT_COUNT;
     for (size_t level = 0; level < ALARM_LEVELS; level++)
-        if (watch->alarms.items[level].about == about)
+        if (watch->alarms.settings.levels[level].about == about)
             return level;
     return about == &alarm_silent ? SLOT_SILENT : SLOT_COUNT;
 }
@@ -281,10 +289,9 @@ static void take_up(struct alarm_watch *watch, struct active_event *active, int6
     if (slot >= SLOT_FLAGS) {
         set_put(&watch->flags, slot - SLOT_FLAGS, true);
     } else if (slot < ALARM_LEVELS) {
-        struct alarm *alarm = &watch->alarms.items[slot];
+        int32_t limit = value_from_double(event->limit, alarm_rules[slot % ALARM_COUNT].decimals);
 
-        alarm_resume(alarm, event->cell,
-                     value_from_double(event->limit, alarm_rules[alarm->id].decimals), now);
+        alarms_resume(&watch->alarms, slot, event->cell, limit, now);
     }
 }
 
@@ -295,7 +302,7 @@ struct alarm_watch *alarm_watch_open(const struct device_context *context)
 
     watch->context = context;
     watch->log = context->services->events;
-    watch->alarms = context->config->alarms.settings;
+    watch->alarms.settings = context->config->alarms.settings;
     watch->silent_since = NEVER;
     for (struct active_event *next, *active = TAILQ_FIRST(&watch->log->active); active;
          active = next) {
@@ -313,6 +320,8 @@ void alarm_watch_close(struct alarm_watch *watch)
     revise_events(watch);
     for (size_t slot = 0; slot < SLOT_COUNT; slot++)
         free(watch->open[slot]);
+    alarms_free(&watch->alarms);
+    temp_rise_free(&watch->rise);
     timer_close(&watch->timer);
     free(watch);
 }
@@ -350,7 +359,7 @@ const struct event *alarm_watch_next(const struct alarm_watch *watch, size_t *cu
 static bool is_over(const struct alarm_watch *watch, size_t slot, bool online)
 {
     return slot == SLOT_SILENT ? online || silence_is_over(watch)
-                               : slot < ALARM_LEVELS && !watch->alarms.items[slot].raised;
+                               : slot < ALARM_LEVELS && !alarms_raised(&watch->alarms, slot);
 }
 
 void alarm_watch_list(const struct alarm_watch *watch, const char *absence,
@@ -360,7 +369,7 @@ void alarm_watch_list(const struct alarm_watch *watch, const char *absence,
         const struct episode *episode = watch->open[slot];
         bool is_warning_level = slot >= ALARM_COUNT && slot < ALARM_LEVELS;
 
-        if (!episode || (is_warning_level && watch->alarms.items[slot - ALARM_COUNT].raised))
+        if (!episode || (is_warning_level && alarms_raised(&watch->alarms, slot - ALARM_COUNT)))
             continue;
 
         const struct event *event = &episode->active->event;
@@ -381,9 +390,14 @@ void alarm_watch_list(const struct alarm_watch *watch, const char *absence,
     }
 }
 
-const struct alarms *alarm_watch_limits(const struct alarm_watch *watch)
+const struct alarm_settings *alarm_watch_limits(const struct alarm_watch *watch)
 {
-    return &watch->alarms;
+    return &watch->alarms.settings;
+}
+
+bool alarm_watch_is_undecided(const struct alarm_watch *watch)
+{
+    return !watch->heard || alarms_are_pending(&watch->alarms);
 }
 
 const char *alarm_advice(const struct event *event)

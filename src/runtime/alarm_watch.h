@@ -41,7 +41,10 @@ void alarm_watch_list(const struct alarm_watch *watch, const char *absence,
                       struct problems *problems);
 
 /* The limits in force. */
-const struct alarms *alarm_watch_limits(const struct alarm_watch *watch);
+const struct alarm_settings *alarm_watch_limits(const struct alarm_watch *watch);
+
+/* Whether the next samples may raise an alarm that the last ones have shown, or there were none. */
+bool alarm_watch_is_undecided(const struct alarm_watch *watch);
 
 /* What to do about an alarm's event; "" if that is not known. */
 const char *alarm_advice(const struct event *event);

@@ -146,9 +146,14 @@ static void show_unsaved(const struct change_journal *journal)
 static void drop_lost_values(struct change_journal *journal, const struct param_set *held)
 {
     struct param_set none;
-    param_mask lost = param_set_known(&journal->unsaved) & param_set_known(held) &
-                      param_set_difference(&journal->unsaved, held);
+    param_mask lost = 0;
 
+    for (size_t i = 0, count = table_of(journal)->count; i < count; i++) {
+        int64_t unsaved = journal->unsaved.values[i];
+
+        if (unsaved != PARAM_NONE && held->values[i] != PARAM_NONE && held->values[i] != unsaved)
+            lost |= PARAM_BIT(i);
+    }
     if (!lost)
         return;
     warn(journal, lost_notice, "The board no longer holds these unsaved values: ", lost);

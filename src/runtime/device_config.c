@@ -230,7 +230,7 @@ static bool read_parts(struct device_config *config, struct error *error)
            read_policy(config, error) &&
            (config->board.driver ? read_link(config, error) && open_driver(config, error)
                                  : read_packs(config, error)) &&
-           alarms_configure(&config->alarms.settings, options, !config->board.driver, error) &&
+           alarm_settings_read(&config->alarms.settings, options, !config->board.driver, error) &&
            options_program(options, "alarm_program", &config->alarms.program, error) &&
            read_estimator(&config->estimator, options, error);
 }
@@ -352,7 +352,7 @@ unsigned device_config_compare(const struct device_config *a, const struct devic
         parts |= PART_POLICY;
     if (!same_packs(&a->packs, &b->packs))
         parts |= PART_PACKS;
-    if (!alarms_same_settings(&a->alarms.settings, &b->alarms.settings) ||
+    if (!alarm_settings_equal(&a->alarms.settings, &b->alarms.settings) ||
         !same_text(a->alarms.program, b->alarms.program))
         parts |= PART_ALARMS;
     if (!same_estimator(a, b))

@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "analysis/alarms/alarm.h"
+#include "analysis/alarms/alarm_settings.h"
 #include "analysis/estimate/estimator.h"
 #include "core/names.h"
 #include "formats/text/ini_file.h"
@@ -59,7 +59,7 @@ struct device_config {
     } packs;
 
     struct alarm_config {
-        struct alarms settings;
+        struct alarm_settings settings;
         char *program; /* or NULL for the daemon's */
     } alarms;
 

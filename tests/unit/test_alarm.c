@@ -14,11 +14,11 @@ static struct temp_rise rise;
 static bool configure(const char *keys, struct error *error)
 {
     struct options options = options_of(keys);
-    bool ok = alarms_configure(&alarms, &options, false, error);
+    bool ok = alarm_settings_read(&alarms.settings, &options, false, error);
 
     options_free(&options);
-    rise.count = 0;
-    rise.period = 0;
+    alarms_free(&alarms);
+    temp_rise_free(&rise);
     sample_clear(&sample);
     for (size_t i = 0; i < 4; i++)
         list_put(&sample.lists[LIST_CELLS_V], i, 37000);
@@ -38,7 +38,7 @@ static bool raised_at(enum alarm_id id, int64_t now)
 
     seen.rise = temp_rise_take(&rise, &seen, now);
     alarms_take_sample(&alarms, &seen, now);
-    return alarms.items[id].raised;
+    return alarms_raised(&alarms, id);
 }
 
 static bool cell_high_at(int32_t volts, int64_t now)
@@ -59,10 +59,10 @@ static void test_delay_and_hysteresis(void **state UNUSED)
     assert_false(cell_high_at(43100, 1999));
     assert_true(cell_high_at(43100, 2000));
 
-    alarm_describe(ALARM_CELL_HIGH, &alarms.items[ALARM_CELL_HIGH].present, 42000, TENSE_PAST,
+    alarm_describe(ALARM_CELL_HIGH, &alarms.passed[ALARM_CELL_HIGH]->present, 42000, TENSE_PAST,
                    message, sizeof message);
     assert_string_equal(message, "Cell 3 rose to 4.31 V, above 4.2 V");
-    assert_int_equal(alarms.items[ALARM_CELL_HIGH].worst.value, 44000);
+    assert_int_equal(alarms.passed[ALARM_CELL_HIGH]->worst.value, 44000);
     assert_true(cell_high_at(41501, 3000));
     assert_false(cell_high_at(41500, 4000));
 }
@@ -71,7 +71,7 @@ static void test_unknown_neither_raises_nor_clears(void **state UNUSED)
 {
     set_up("alarm_cell_max_v=4.2;alarm_cell_min_v=3;alarm_delay=0");
     assert_false(cell_high_at(VALUE_UNKNOWN, 0));
-    assert_false(alarms.items[ALARM_CELL_LOW].raised);
+    assert_false(alarms_raised(&alarms, ALARM_CELL_LOW));
     assert_true(cell_high_at(43000, 1));
     assert_true(cell_high_at(VALUE_UNKNOWN, 2));
     assert_false(cell_high_at(37000, 3));
@@ -79,10 +79,10 @@ static void test_unknown_neither_raises_nor_clears(void **state UNUSED)
 
 static void test_a_silent_culprit_hides_no_other(void **state UNUSED)
 {
-    const struct alarm *alarm = &alarms.items[ALARM_CELL_HIGH];
-
     set_up("alarm_cell_max_v=4.2;alarm_delay=0");
     assert_true(cell_high_at(43000, 0));
+
+    const struct alarm *alarm = alarms.passed[ALARM_CELL_HIGH];
     assert_false(value_known(alarm->newcomer.value));
     sample.lists[LIST_CELLS_V].values[0] = 45000;
     assert_true(cell_high_at(VALUE_UNKNOWN, 1));
@@ -119,7 +119,7 @@ static void test_zero_degrees_count(void **state UNUSED)
     assert_false(raised_at(ALARM_TEMP_LOW, 0));
     sample.lists[LIST_TEMPS_C].values[0] = 0;
     assert_true(raised_at(ALARM_TEMP_LOW, 1));
-    assert_int_equal(alarms.items[ALARM_TEMP_LOW].present.cell, 1);
+    assert_int_equal(alarms.passed[ALARM_TEMP_LOW]->present.cell, 1);
 }
 
 static void test_where_limits_come_from(void **state UNUSED)
@@ -132,15 +132,15 @@ static void test_where_limits_come_from(void **state UNUSED)
     struct param_set unread;
 
     set_up("alarm_preset=LFP;alarm_temp_max_c=50;alarm_temp_min_c=off");
-    alarms_take_params(&alarms, &table, &set);
+    alarm_settings_take_params(&alarms.settings, &table, &set);
     param_set_clear(&unread);
-    alarms_take_params(&alarms, &table, &unread);
-    assert_int_equal(alarms.items[ALARM_CELL_HIGH].limit, 36000);
-    assert_int_equal(alarms.items[ALARM_CELL_LOW].limit, 25000);
-    assert_int_equal(alarms.items[ALARM_TEMP_HIGH].limit, 50000);
-    assert_false(value_known(alarms.items[ALARM_TEMP_LOW].limit));
-    assert_false(value_known(alarms.items[ALARM_CHARGE_CURRENT_HIGH].limit));
-    assert_int_equal(alarms.items[ALARM_DISCHARGE_CURRENT_HIGH].limit, 100000);
+    alarm_settings_take_params(&alarms.settings, &table, &unread);
+    assert_int_equal(alarms.settings.levels[ALARM_CELL_HIGH].limit, 36000);
+    assert_int_equal(alarms.settings.levels[ALARM_CELL_LOW].limit, 25000);
+    assert_int_equal(alarms.settings.levels[ALARM_TEMP_HIGH].limit, 50000);
+    assert_false(value_known(alarms.settings.levels[ALARM_TEMP_LOW].limit));
+    assert_false(value_known(alarms.settings.levels[ALARM_CHARGE_CURRENT_HIGH].limit));
+    assert_int_equal(alarms.settings.levels[ALARM_DISCHARGE_CURRENT_HIGH].limit, 100000);
 }
 
 static void test_each_direction_of_current(void **state UNUSED)
@@ -159,14 +159,14 @@ static void test_each_direction_of_current(void **state UNUSED)
 static void test_formula_student(void **state UNUSED)
 {
     set_up("alarm_preset=formula-student;alarm_cell_max_v=4.1");
-    assert_true(alarms.latch);
+    assert_true(alarms.settings.latch);
     list_put(&sample.lists[LIST_TEMPS_C], 0, 60001);
     assert_false(cell_high_at(41500, 0));
     assert_true(cell_high_at(41500, 500));
     assert_false(raised_at(ALARM_TEMP_HIGH, 999));
     assert_true(raised_at(ALARM_TEMP_HIGH, 1000));
 
-    assert_true(alarms.items[ALARM_TEMP_COVERAGE_LOW].raised);
+    assert_true(alarms_raised(&alarms, ALARM_TEMP_COVERAGE_LOW));
     list_put(&sample.lists[LIST_TEMPS_C], 3, 25000);
     assert_false(raised_at(ALARM_TEMP_COVERAGE_LOW, 1100));
 }
@@ -177,11 +177,11 @@ static void test_resumed_alarm_keeps_its_limit_until_the_board_gives_one(void **
     const struct param_set unread = {{PARAM_NONE}};
 
     set_up("");
-    alarm_resume(&alarms.items[ALARM_CELL_HIGH], 3, 42000, 0);
+    alarms_resume(&alarms, ALARM_CELL_HIGH, 3, 42000, 0);
     assert_false(cell_high_at(42500, 1));
 
-    alarms_take_params(&alarms, &(struct param_table){params, 1}, &unread);
-    alarm_resume(&alarms.items[ALARM_CELL_HIGH], 3, 42000, 0);
+    alarm_settings_take_params(&alarms.settings, &(struct param_table){params, 1}, &unread);
+    alarms_resume(&alarms, ALARM_CELL_HIGH, 3, 42000, 0);
     assert_true(cell_high_at(42500, 1));
     assert_false(cell_high_at(40000, 2));
     assert_false(cell_high_at(45000, 10000));
@@ -203,7 +203,7 @@ static void test_blips_on_different_cells_do_not_add_up(void **state UNUSED)
 
 static int32_t warning_level(enum alarm_id id)
 {
-    return alarms.items[ALARM_WARNING(id)].limit;
+    return alarms.settings.levels[ALARM_WARNING(id)].limit;
 }
 
 static void test_each_critical_limit_has_a_warning_before_it(void **state UNUSED)
@@ -216,7 +216,7 @@ static void test_each_critical_limit_has_a_warning_before_it(void **state UNUSED
         assert_int_equal(value_known(warning_level(id)),
                          alarm_rules[id].about.severity == SEVERITY_CRITICAL);
         assert_true(!value_known(warning_level(id)) ||
-                    alarm_beyond(id, alarms.items[id].limit, warning_level(id)));
+                    alarm_beyond(id, alarms.settings.levels[id].limit, warning_level(id)));
     }
 
     set_up("alarm_preset=lfp;warn_cell_min_v=2.9;warn_temp_max_c=off");
@@ -233,12 +233,12 @@ static void test_power(void **state UNUSED)
     set_up("alarm_discharge_power_max_w=80kW;alarm_charge_power_max_w=30000;alarm_delay=0");
     sample.readings[READING_POWER_W] = -79000 * 100;
     assert_false(raised_at(ALARM_DISCHARGE_POWER_HIGH, 0));
-    assert_false(alarms.items[ALARM_CHARGE_POWER_HIGH].raised);
+    assert_false(alarms_raised(&alarms, ALARM_CHARGE_POWER_HIGH));
     sample.readings[READING_POWER_W] = -81000 * 100;
     assert_true(raised_at(ALARM_DISCHARGE_POWER_HIGH, 1));
     sample.readings[READING_POWER_W] = 31000 * 100;
     assert_true(raised_at(ALARM_CHARGE_POWER_HIGH, 2));
-    assert_false(alarms.items[ALARM_DISCHARGE_POWER_HIGH].raised);
+    assert_false(alarms_raised(&alarms, ALARM_DISCHARGE_POWER_HIGH));
 }
 
 static bool cold_charge_at(const char *preset, int32_t current)
@@ -277,7 +277,7 @@ static enum severity rise_with(int32_t per_minute, int dip_s, int32_t dip)
         list_put(&sample.lists[LIST_TEMPS_C], 1, 20 * DEGREE + per_minute * s / 60 - dips * dip);
         if (raised_at(ALARM_TEMP_RISE_HIGH, s * SECOND))
             worst = SEVERITY_CRITICAL;
-        else if (alarms.items[ALARM_WARNING(ALARM_TEMP_RISE_HIGH)].raised)
+        else if (alarms_raised(&alarms, ALARM_WARNING(ALARM_TEMP_RISE_HIGH)))
             worst = MAX(worst, SEVERITY_WARNING);
     }
     return worst;
@@ -290,7 +290,7 @@ static void test_a_fast_rise_but_not_a_probe_that_recovers(void **state UNUSED)
     assert_int_equal(rise_with(0, 8, 8 * DEGREE), SEVERITY_INFO);
     assert_int_equal(rise_with(4 * DEGREE, 0, 0), SEVERITY_WARNING);
     assert_int_equal(rise_with(8 * DEGREE, 0, 0), SEVERITY_CRITICAL);
-    assert_int_equal(alarms.items[ALARM_TEMP_RISE_HIGH].present.cell, 2);
+    assert_int_equal(alarms.passed[ALARM_TEMP_RISE_HIGH]->present.cell, 2);
 }
 
 /* Of two 100 Ah packs, the second of which is half full. */

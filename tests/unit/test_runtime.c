@@ -21,7 +21,7 @@ static enum device_state state_of(const struct runtime_bench *bench, const char 
 
 static int32_t limit_of(const struct runtime_bench *bench, const char *name, enum alarm_id id)
 {
-    return alarm_watch_limits(runtime_device(bench, name)->alarms)->items[id].limit;
+    return alarm_watch_limits(runtime_device(bench, name)->alarms)->levels[id].limit;
 }
 
 static size_t limit_count(const struct runtime_bench *bench, const char *name)

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "analysis/alarms/alarm.h"
+#include "analysis/alarms/alarm_settings.h"
 #include "core/decimal.h"
 #include "core/duration.h"
 #include "core/names.h"
@@ -104,19 +104,20 @@ static const struct preset {
 static const struct preset_limit bank_limits[ALARM_COUNT] = {LIMIT(PACK_IDLE, 5),
                                                              LIMIT(PACK_SOC_APART, 20)};
 
-static bool is_warning(const struct alarm *alarm)
+static bool is_warning(const struct alarm_level *alarm)
 {
     return alarm->about == &alarm_rules[alarm->id].warning;
 }
 
-static const char *limit_key(const struct alarm *alarm, char key[static KEY_MAX])
+static const char *limit_key(const struct alarm_level *alarm, char key[static KEY_MAX])
 {
     snprintf(key, KEY_MAX, "%s_%s", is_warning(alarm) ? "warn" : "alarm",
              alarm_rules[alarm->id].limit_name);
     return key;
 }
 
-static bool read_limit(struct alarm *alarm, const struct options *options, struct error *error)
+static bool read_limit(struct alarm_level *alarm, const struct options *options,
+                       struct error *error)
 {
     const struct alarm_rule *rule = &alarm_rules[alarm->id];
     bool is_temp =
@@ -136,11 +137,13 @@ static bool read_limit(struct alarm *alarm, const struct options *options, struc
     return true;
 }
 
-static bool read_rule(struct alarms *alarms, enum alarm_id id, const struct preset_limit *preset,
-                      int64_t delay, const struct options *options, struct error *error)
+static bool read_rule(struct alarm_settings *settings, enum alarm_id id,
+                      const struct preset_limit *preset, int64_t delay,
+                      const struct options *options, struct error *error)
 {
     const struct alarm_rule *rule = &alarm_rules[id];
-    struct alarm *alarm = &alarms->items[id], *warning = &alarms->items[ALARM_WARNING(id)];
+    struct alarm_level *alarm = &settings->levels[id],
+                       *warning = &settings->levels[ALARM_WARNING(id)];
     double hysteresis = rule->hysteresis;
 
     if (!options_duration(options, delay_keys[DELAY_GENERAL], 0, DAY, &delay, error) ||
@@ -149,13 +152,12 @@ static bool read_rule(struct alarms *alarms, enum alarm_id id, const struct pres
          !options_number(options, rule->hysteresis_key, 0, 10000, &hysteresis, error)))
         return false;
 
-    *alarm = *warning = (struct alarm){id,
-                                       &rule->warning,
-                                       .since = NEVER,
-                                       .newcomer = {VALUE_UNKNOWN},
-                                       .preset = VALUE_ABSENT,
-                                       .hysteresis = value_from_double(hysteresis, rule->decimals),
-                                       .delay = delay};
+    *alarm = *warning =
+        (struct alarm_level){.about = &rule->warning,
+                             .id = id,
+                             .preset = VALUE_ABSENT,
+                             .hysteresis = value_from_double(hysteresis, rule->decimals),
+                             .delay = delay};
     alarm->about = &rule->about;
     if (preset->is_set)
         alarm->preset = value_from_double(preset->value, rule->decimals);
@@ -163,11 +165,11 @@ static bool read_rule(struct alarms *alarms, enum alarm_id id, const struct pres
 }
 
 /* A warning level that no key sets follows its limit. */
-static void derive_warning(struct alarms *alarms, enum alarm_id id)
+static void derive_warning(struct alarm_settings *settings, enum alarm_id id)
 {
     const struct alarm_rule *rule = &alarm_rules[id];
-    const struct alarm *alarm = &alarms->items[id];
-    struct alarm *warning = &alarms->items[ALARM_WARNING(id)];
+    const struct alarm_level *alarm = &settings->levels[id];
+    struct alarm_level *warning = &settings->levels[ALARM_WARNING(id)];
 
     if (warning->configured || !rule->warning.name)
         return;
@@ -180,8 +182,8 @@ static void derive_warning(struct alarms *alarms, enum alarm_id id)
                                 : VALUE_ABSENT;
 }
 
-static bool check_order(const struct alarm *lower, const struct alarm *upper,
-                        const struct alarm *blamed, const struct options *options,
+static bool check_order(const struct alarm_level *lower, const struct alarm_level *upper,
+                        const struct alarm_level *blamed, const struct options *options,
                         struct error *error)
 {
     char key[KEY_MAX], other[KEY_MAX];
@@ -193,10 +195,11 @@ static bool check_order(const struct alarm *lower, const struct alarm *upper,
     return options_blame(options, limit_key(blamed, key), error);
 }
 
-static bool check_rule(const struct alarms *alarms, enum alarm_id id, const struct options *options,
-                       struct error *error)
+static bool check_rule(const struct alarm_settings *settings, enum alarm_id id,
+                       const struct options *options, struct error *error)
 {
-    const struct alarm *alarm = &alarms->items[id], *warning = &alarms->items[ALARM_WARNING(id)];
+    const struct alarm_level *alarm = &settings->levels[id],
+                             *warning = &settings->levels[ALARM_WARNING(id)];
     bool upper = alarm_rules[id].upper;
 
     /* Each of these follows its upper limit. */
@@ -206,8 +209,8 @@ static bool check_rule(const struct alarms *alarms, enum alarm_id id, const stru
     return check_order(upper ? warning : alarm, upper ? alarm : warning, warning, options, error);
 }
 
-bool alarms_configure(struct alarms *alarms, const struct options *options, bool bank,
-                      struct error *error)
+bool alarm_settings_read(struct alarm_settings *settings, const struct options *options, bool bank,
+                         struct error *error)
 {
     int choice = 0;
     bool warnings = true;
@@ -217,22 +220,22 @@ bool alarms_configure(struct alarms *alarms, const struct options *options, bool
         return false;
 
     const struct preset *preset = &presets[choice];
-    alarms->has_preset = choice > 0;
-    alarms->latch = preset->latch;
-    alarms->silent = true;
+    settings->has_preset = choice > 0;
+    settings->latch = preset->latch;
+    settings->silent = true;
     for (enum alarm_id id = 0; id < ALARM_COUNT; id++) {
         const struct preset_limit *limits =
             bank && bank_limits[id].is_set ? bank_limits : preset->limits;
 
-        if (!read_rule(alarms, id, &limits[id], preset->delays[alarm_rules[id].delay], options,
+        if (!read_rule(settings, id, &limits[id], preset->delays[alarm_rules[id].delay], options,
                        error) ||
-            !check_rule(alarms, id, options, error))
+            !check_rule(settings, id, options, error))
             return false;
-        alarms->items[ALARM_WARNING(id)].configured |= !warnings;
-        derive_warning(alarms, id);
+        settings->levels[ALARM_WARNING(id)].configured |= !warnings;
+        derive_warning(settings, id);
     }
-    return options_switch(options, "alarm_latch", &alarms->latch, error) &&
-           options_switch(options, "alarm_silent", &alarms->silent, error);
+    return options_switch(options, "alarm_latch", &settings->latch, error) &&
+           options_switch(options, "alarm_silent", &settings->silent, error);
 }
 
 static bool is_current(enum alarm_id id)
@@ -259,11 +262,11 @@ static int32_t board_limit(enum alarm_id id, const struct param_table *table,
     return value_of(is_current(id) ? llabs(limit) : limit);
 }
 
-void alarms_take_params(struct alarms *alarms, const struct param_table *table,
-                        const struct param_set *set)
+void alarm_settings_take_params(struct alarm_settings *settings, const struct param_table *table,
+                                const struct param_set *set)
 {
     for (enum alarm_id id = 0; id < ALARM_COUNT; id++) {
-        struct alarm *alarm = &alarms->items[id];
+        struct alarm_level *alarm = &settings->levels[id];
         int32_t limit = board_limit(id, table, set);
         bool lax = value_known(alarm->preset) && alarm_beyond(id, limit, alarm->preset);
 
@@ -271,32 +274,14 @@ void alarms_take_params(struct alarms *alarms, const struct param_table *table,
         alarm->awaits_board = !alarm->configured && limit == VALUE_UNKNOWN;
         if (!alarm->configured && limit != VALUE_UNKNOWN)
             alarm->limit = lax || limit == VALUE_ABSENT ? alarm->preset : limit;
-        derive_warning(alarms, id);
+        derive_warning(settings, id);
     }
 }
 
-void alarms_take_settings(struct alarms *alarms, const struct alarms *configured)
-{
-    alarms->has_preset = configured->has_preset;
-    alarms->latch = configured->latch;
-    alarms->silent = configured->silent;
-    for (size_t level = 0; level < ALARM_LEVELS; level++) {
-        struct alarm *alarm = &alarms->items[level];
-        const struct alarm *from = &configured->items[level];
-
-        alarm->limit = from->limit;
-        alarm->configured = from->configured;
-        alarm->awaits_board = false;
-        alarm->preset = from->preset;
-        alarm->hysteresis = from->hysteresis;
-        alarm->delay = from->delay;
-    }
-}
-
-bool alarms_same_settings(const struct alarms *a, const struct alarms *b)
+bool alarm_settings_equal(const struct alarm_settings *a, const struct alarm_settings *b)
 {
     for (size_t level = 0; level < ALARM_LEVELS; level++) {
-        const struct alarm *x = &a->items[level], *y = &b->items[level];
+        const struct alarm_level *x = &a->levels[level], *y = &b->levels[level];
 
         /* A delay for comparing packs means nothing to a device that has none. */
         if (alarm_rules[x->id].delay == DELAY_BANK && !value_known(x->limit) &&

@@ -35,21 +35,21 @@ unsigned quantities_known(const struct sample *sample)
     return quantities_from(sample, VALUE_UNKNOWN + 1);
 }
 
-static bool has(const struct alarms *alarms, enum alarm_id id)
+static bool has(const struct alarm_settings *settings, enum alarm_id id)
 {
-    return value_known(alarms->items[id].limit);
+    return value_known(settings->levels[id].limit);
 }
 
-unsigned quantities_covered(const struct alarms *alarms)
+unsigned quantities_covered(const struct alarm_settings *settings)
 {
-    bool cells = has(alarms, ALARM_CELL_HIGH) && has(alarms, ALARM_CELL_LOW);
-    bool pack = has(alarms, ALARM_PACK_HIGH) && has(alarms, ALARM_PACK_LOW);
+    bool cells = has(settings, ALARM_CELL_HIGH) && has(settings, ALARM_CELL_LOW);
+    bool pack = has(settings, ALARM_PACK_HIGH) && has(settings, ALARM_PACK_LOW);
     bool current =
-        (has(alarms, ALARM_CHARGE_CURRENT_HIGH) || has(alarms, ALARM_CHARGE_POWER_HIGH)) &&
-        (has(alarms, ALARM_DISCHARGE_CURRENT_HIGH) || has(alarms, ALARM_DISCHARGE_POWER_HIGH));
+        (has(settings, ALARM_CHARGE_CURRENT_HIGH) || has(settings, ALARM_CHARGE_POWER_HIGH)) &&
+        (has(settings, ALARM_DISCHARGE_CURRENT_HIGH) || has(settings, ALARM_DISCHARGE_POWER_HIGH));
 
     return (unsigned)cells << QUANTITY_CELLS |
-           (unsigned)has(alarms, ALARM_TEMP_HIGH) << QUANTITY_TEMPS |
+           (unsigned)has(settings, ALARM_TEMP_HIGH) << QUANTITY_TEMPS |
            (unsigned)pack << QUANTITY_PACK_V | (unsigned)current << QUANTITY_CURRENT;
 }
 

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "core/duration.h"
+#include "core/memory.h"
 #include "core/utf8.h"
 
 enum {
@@ -17,12 +18,20 @@ static void forget(struct probe_history *probe)
         probe->highest[i] = VALUE_UNKNOWN;
 }
 
+void temp_rise_free(struct temp_rise *rise)
+{
+    free(rise->probes);
+    *rise = (struct temp_rise){0};
+}
+
 static void advance(struct temp_rise *rise, size_t count, int64_t now)
 {
     int64_t period = now / PERIOD;
 
-    for (; rise->count < count; rise->count++)
+    for (; rise->count < count; rise->count++) {
+        rise->probes = grow_array(rise->probes, rise->count, sizeof *rise->probes);
         forget(&rise->probes[rise->count]);
+    }
     for (int64_t next = MAX(rise->period, period - RISE_PERIODS) + 1; next <= period; next++)
         for (size_t i = 0; i < rise->count; i++)
             rise->probes[i].highest[next % RISE_PERIODS] = VALUE_UNKNOWN;

@@ -7,15 +7,17 @@ enum {
     RISE_PERIODS = 7 /* of 10 s: the present one, and a minute before it */
 };
 
-/* Start from {0}. It is large, and only the part for the probes that there are is touched. */
+/* Start from {0}. */
 struct temp_rise {
     int64_t period;
     size_t count;
     struct probe_history {
         int32_t latest;
         int32_t highest[RISE_PERIODS]; /* of each period, so that a brief dip is no rise after it */
-    } probes[LIST_MAX];
+    } * probes;
 };
+
+void temp_rise_free(struct temp_rise *rise);
 
 /*
  * The largest rise, which is unknown for the first seconds. A bank's probes are its packs. A step
