@@ -13,6 +13,7 @@
 #include "daemon/outputs/notify/message.h"
 #include "daemon/outputs/notify/outbox_file.h"
 #include "formats/text/json.h"
+#include "runtime/alarm_watch.h"
 #include "runtime/bank.h"
 #include "runtime/event_log.h"
 #include "runtime/status.h"
@@ -37,6 +38,7 @@ struct notifier {
     struct timer timer;
     json_t *early; /* the events that come before the file has been read; NULL afterwards */
     bool detached, unwanted;
+    bool awaits_device; /* to learn whether an alarm from before the start is over */
 
     int64_t save_due;
     bool save_failing;
@@ -166,6 +168,46 @@ static void on_news(void *context, const struct news *news)
     device_status_free(&status);
 }
 
+/* The alarms are in the event log, and the recorder alone knows whether its fault goes on. */
+static bool is_open(void *context, const json_t *event)
+{
+    struct notifier *notifier = context;
+    const struct services *services = notifier->context->services;
+    const struct active_event *active;
+    struct recorder_health health;
+
+    if (strcmp(json_text(event, "name"), STORE_FAULT_EVENT) == 0) {
+        recorder_health(services->recorder, &health);
+        return health.failing;
+    }
+    TAILQ_FOREACH (active, &services->events->active, list)
+        if ((double)active->event.id == json_double(event, "id"))
+            return true;
+
+    /* A kill may have kept the alarm from the database, so only its device can call it over. */
+    const struct device *device =
+        registry_find(notifier->context->registry, json_text(event, "device"));
+    bool unsettled = device && alarm_watch_is_undecided(device->alarms);
+    notifier->awaits_device |= unsettled;
+    return unsettled;
+}
+
+static void end_what_is_over(struct notifier *notifier)
+{
+    notifier->awaits_device = false;
+    incidents_end_unless(&notifier->incidents, is_open, notifier, now_of(notifier),
+                         wall_of(notifier));
+}
+
+/* The timer fires once the device's alarms have taken the sample too. */
+static void on_sample(struct observer *observer, const struct device *device UNUSED)
+{
+    struct notifier *notifier = (struct notifier *)observer;
+
+    if (notifier->awaits_device)
+        timer_set(&notifier->timer, 0);
+}
+
 static void advance(void *context, int64_t now);
 
 static void end_task(struct notifier *notifier)
@@ -251,6 +293,8 @@ static void advance(void *context, int64_t now)
 
     if (notifier->early)
         return;
+    if (notifier->awaits_device && !notifier->detached)
+        end_what_is_over(notifier);
     if (!notifier->detached) {
         int64_t news = incidents_review(&notifier->incidents, now, on_news, notifier);
         int64_t attempt = sender_advance(&notifier->sender, now);
@@ -284,23 +328,6 @@ static void read_file(void *context)
     notifier->disk_ok = outbox_file_read(notifier->path, &notifier->loaded, &notifier->disk_error);
 }
 
-/* The alarms are in the event log, and the recorder alone knows whether its fault goes on. */
-static bool is_open(void *context, const json_t *event)
-{
-    const struct services *services = ((struct notifier *)context)->context->services;
-    const struct active_event *active;
-    struct recorder_health health;
-
-    if (strcmp(json_text(event, "name"), STORE_FAULT_EVENT) == 0) {
-        recorder_health(services->recorder, &health);
-        return health.failing;
-    }
-    TAILQ_FOREACH (active, &services->events->active, list)
-        if ((double)active->event.id == json_double(event, "id"))
-            return true;
-    return false;
-}
-
 /* Alarms may have come or gone while no channel of this name was running. */
 static void catch_up(struct notifier *notifier, const json_t *early)
 {
@@ -310,8 +337,7 @@ static void catch_up(struct notifier *notifier, const json_t *early)
         take(notifier, json_array_get(early, i));
     TAILQ_FOREACH (active, &notifier->context->services->events->active, list)
         observe(notifier, &active->event);
-    incidents_end_unless(&notifier->incidents, is_open, notifier, now_of(notifier),
-                         wall_of(notifier));
+    end_what_is_over(notifier);
 }
 
 static void on_read(void *context)
@@ -419,7 +445,8 @@ static void notify_attach(void *state, const struct output_context *context)
     notifier->digest.owner = notifier;
     outbox_open(&notifier->sender.outbox, (uint64_t)wall_of(notifier));
     clock->open_timer(clock, &notifier->timer, advance, notifier);
-    notifier->observer = (struct observer){.event = on_event, .alarm = on_alarm};
+    notifier->observer =
+        (struct observer){.sample = on_sample, .event = on_event, .alarm = on_alarm};
     observers_add(context->services->observers, &notifier->observer);
 }
 

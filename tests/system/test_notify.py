@@ -137,6 +137,20 @@ def test_messages_outlast_an_outage_and_a_kill(bench, sim, hook):
     assert len(hook.messages()) == 3
 
 
+def test_an_alarm_that_the_database_lost_is_not_called_over_unseen(bench, sim, hook):
+    daemon = watching(bench, sim, webhook(hook, severity="critical"))
+    heat(daemon, sim)
+    wait_for(lambda: channel(daemon)["sent"] == 1)
+    daemon.stop()
+    daemon.db.unlink()
+    sim.control("fault silence on")
+    sim.control("unset temp1_c")
+    daemon.start()
+    daemon.ctl("notify", "test")
+    sim.control("fault silence off")
+    assert [message["state"] for message in hook.wait(3)] == ["start", "test", "end"]
+
+
 def test_an_alarm_just_before_a_kill_is_told_once_and_so_is_its_end(bench, sim, hook):
     daemon = watching(bench, sim, webhook(hook, gather="1m", severity="critical"))
     heat(daemon, sim)
