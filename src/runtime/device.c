@@ -15,6 +15,8 @@
 enum {
     IDENTITY_KEYS_MAX = 32,
     IDENTITY_TEXT_MAX = 128,
+    SWAP_CHECK_EVERY =
+        SECOND / 5, /* a swap has to last for seconds, and some boards send at 100 Hz */
 };
 
 const char *const device_state_names[] = {
@@ -150,10 +152,12 @@ static void check_age(void *owner, int64_t now)
 }
 
 /* A bank's totals change whenever one of its packs comes or goes, so only boards are watched. */
-static void watch_for_swap(struct device *device, const struct sample *sample)
+static void watch_for_swap(struct device *device, const struct sample *sample, int64_t now)
 {
-    if (!device->config->board.driver ||
-        !swap_watch_take_sample(&device->swap_watch, &device->context, sample,
+    if (!device->config->board.driver || now < device->swap_check_due)
+        return;
+    device->swap_check_due = now + SWAP_CHECK_EVERY;
+    if (!swap_watch_take_sample(&device->swap_watch, &device->context, sample,
                                 json_text(device->identity, "serial"),
                                 device->state != DEVICE_ONLINE))
         return;
@@ -194,7 +198,7 @@ static void take_sample(void *owner, struct sample *sample)
     int64_t now = clock_now(services->clock);
 
     sample->time_ms = event_log_time(services->events);
-    watch_for_swap(device, sample);
+    watch_for_swap(device, sample, now);
     if (device->estimation)
         estimation_take_sample(device->estimation, sample, now,
                                now - device->heard > policy->stale_after);

@@ -45,6 +45,7 @@ struct device {
     struct notices notices;
     struct current_sign current_sign;
     struct swap_watch swap_watch;
+    int64_t swap_check_due;
     struct timer timer;
     struct sample sample; /* the latest, which is live only while the device is online */
 };

@@ -28,8 +28,9 @@ struct swap_watch {
 };
 
 /*
- * Takes every sample of a board, and its serial number or "". `resumed` says that the device was
- * not online before it. True once for each swap, after the event has been recorded.
+ * Takes a board's samples, some each second if there are many, and its serial number or "".
+ * `resumed` says that the device was not online before it. True once for each swap, after the event
+ * has been recorded.
  */
 bool swap_watch_take_sample(struct swap_watch *watch, const struct device_context *context,
                             const struct sample *sample, const char *serial, bool resumed);

@@ -147,14 +147,17 @@ bool autobms_layout_read(struct autobms_layout *layout, const struct options *op
 static size_t split(char *text, const char *elements[AUTOBMS_ELEMENTS_MAX])
 {
     size_t count = 0;
+    bool spaced = strpbrk(text, " \t\r\f\v"); /* which is rare, and trimming each is slow */
 
     text = text_trim(text);
     text += *text == ',';
-    while (text && *text) {
-        const char *element = text_trim(strsep(&text, ","));
-
+    for (char *end; *text; text = end) {
+        for (end = text; *end && *end != ','; end++)
+            continue;
+        if (*end)
+            *end++ = '\0';
         if (count < AUTOBMS_ELEMENTS_MAX)
-            elements[count] = element;
+            elements[count] = spaced ? text_trim(text) : text;
         count++;
     }
     return count;

@@ -59,13 +59,25 @@ bool batch_is_empty(const struct batch *batch)
 
 static struct buffer *queue_of(struct batch *batch, const char *device)
 {
-    for (size_t i = 0; i < batch->queue_count; i++)
-        if (strcmp(batch->queues[i].device, device) == 0)
-            return &batch->queues[i].packed;
+    size_t low = 0, high = batch->queue_count;
 
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        int order = strcmp(device, batch->queues[middle].device);
+
+        if (order == 0)
+            return &batch->queues[middle].packed;
+        if (order < 0)
+            high = middle;
+        else
+            low = middle + 1;
+    }
     batch->queues = grow_array(batch->queues, batch->queue_count, sizeof *batch->queues);
-    batch->queues[batch->queue_count] = (struct sample_queue){xstrdup(device)};
-    return &batch->queues[batch->queue_count++].packed;
+
+    struct sample_queue *queue = &batch->queues[low];
+    memmove(queue + 1, queue, (batch->queue_count++ - low) * sizeof *queue);
+    *queue = (struct sample_queue){xstrdup(device)};
+    return &queue->packed;
 }
 
 void batch_add_sample(struct batch *batch, const char *device, const struct sample *sample)

@@ -4,7 +4,7 @@
 #include "store/db.h"
 
 struct batch {
-    struct sample_queue *queues; /* one for each device */
+    struct sample_queue *queues; /* one for each device, sorted by name */
     size_t queue_count;
     size_t samples, sample_bytes;
 
