@@ -30,3 +30,13 @@ int32_t plausible_value(struct channel channel, int32_t value);
 
 /* plausible_value() for every channel of a sample. */
 void sample_drop_implausible(struct sample *sample);
+
+/* How much of a sample was the zeros that a board sends in place of what it has not measured. */
+enum placeholder {
+    PLACEHOLDER_NONE,
+    PLACEHOLDER_PART,  /* all of the cells, or the pack's totals; they are now unknown */
+    PLACEHOLDER_WHOLE, /* it is no sample */
+};
+
+/* For a sample without derived values. One zero is a reading: it takes several that agree. */
+enum placeholder sample_drop_placeholders(struct sample *sample);

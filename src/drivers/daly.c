@@ -166,7 +166,7 @@ static bool may_be_left_over(const int32_t *cells, size_t index)
                                         cells[index] == cells[index - CELLS_PER_FRAME]);
 }
 
-/* Where the board has not said how many there are, they end with the last that is no padding. */
+/* Up to the last that cannot be padding. */
 static size_t count_certain_cells(const struct value_list *cells)
 {
     size_t count = cells->count;
@@ -179,6 +179,47 @@ static size_t count_certain_cells(const struct value_list *cells)
            (!is_voltage(cells->values[count - 1]) || may_be_left_over(cells->values, count - 1)))
         count--;
     return count;
+}
+
+/* Of the first `count`; 0 if none is a voltage. */
+static int32_t mean_voltage(const int32_t *cells, size_t count)
+{
+    int64_t sum = 0, voltages = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        sum += is_voltage(cells[i]) ? cells[i] : 0;
+        voltages += is_voltage(cells[i]);
+    }
+    return voltages > 0 ? (int32_t)(sum / voltages) : 0;
+}
+
+/* Where the board has not said how many there are, they are as many as add up to the pack. */
+static void cut_by_pack_voltage(struct value_list *cells, int32_t pack)
+{
+    size_t certain = count_certain_cells(cells), count = 0;
+    int32_t mean = mean_voltage(cells->values, cells->count);
+
+    for (int64_t rest = pack; count < certain || (mean > 0 && count < CELL_MAX); count++) {
+        int32_t *cell = &cells->values[count];
+
+        if (count >= certain && rest < mean / 2)
+            break;
+        if (count >= certain && *cell == 0)
+            *cell = VALUE_UNKNOWN;
+        rest -= value_known(*cell) ? *cell : mean;
+    }
+    cells->count = count;
+}
+
+/* Without that either, the rest of the frame may be cells or padding, and so is unknown. */
+static void cut_by_padding(struct value_list *cells)
+{
+    size_t count = count_certain_cells(cells);
+    size_t frame_end = MIN((count / CELLS_PER_FRAME + 1) * CELLS_PER_FRAME, cells->count);
+
+    while (count < frame_end && is_voltage(cells->values[count]))
+        cells->values[count++] = VALUE_UNKNOWN;
+    cells->count = count;
 }
 
 static void read_run(struct multipart *run, size_t per_frame, const struct coding *coding,
@@ -196,7 +237,12 @@ static void read_runs(struct daly *daly, struct sample *sample)
 
     read_run(&daly->cells, CELLS_PER_FRAME, &(struct coding)CELL_MILLIVOLTS(U16_BE), cells);
     read_run(&daly->probes, PROBES_PER_FRAME, &(struct coding)TEMPERATURE, temps);
-    cells->count = counts_known(daly) ? daly->cells.count : count_certain_cells(cells);
+    if (counts_known(daly))
+        cells->count = daly->cells.count;
+    else if (is_voltage(sample->readings[READING_PACK_V]))
+        cut_by_pack_voltage(cells, sample->readings[READING_PACK_V]);
+    else
+        cut_by_padding(cells);
     /* None before the count has come: their padding is bytes of cells, which pass for degrees. */
     temps->count = daly->probes.count;
 }
@@ -257,6 +303,8 @@ static bool is_plausible(int command, struct span data)
         return span_number(data, 4, U16_BE) != 0 && span_number(data, 0, U16_BE) != UINT16_MAX;
     case CELL_EXTREMES:
         return span_number(data, 0, U16_BE) != 0;
+    case SWITCHES:
+        return span_sum(data) != 0; /* even an empty pack has a counter running in it */
     case COUNTS:
         return data.data[0] >= 1 && data.data[0] <= CELL_MAX && data.data[1] <= PROBE_MAX;
     default:

@@ -1,6 +1,7 @@
 #include "protocol/instance.h"
 
 #include "core/can_id.h"
+#include "core/plausible.h"
 
 /* clang-format off */
 #define HOST struct driver_host *host UNUSED
@@ -24,7 +25,12 @@ static void no_release(HOST) {}
 static void complete_sample(struct driver_host *host, struct sample *sample)
 {
     const struct driver_instance *instance = (struct driver_instance *)host;
+    enum placeholder placeholder = sample_drop_placeholders(sample);
 
+    if (placeholder != PLACEHOLDER_NONE)
+        host->reject(host, REJECT_IMPLAUSIBLE);
+    if (placeholder == PLACEHOLDER_WHOLE)
+        return;
     if (instance->invert_current)
         sample_invert_current(sample);
     sample_derive(sample);

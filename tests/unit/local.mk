@@ -69,6 +69,7 @@ tests_unit_test_notify_SOURCES = tests/unit/test_notify.c daemon/outputs/notify/
 tests_unit_test_writes_SOURCES = tests/unit/test_writes.c tests/unit/faulty_disk.c
 tests_unit_test_store_faults_SOURCES = tests/unit/test_store_faults.c tests/unit/faulty_disk.c
 EXTRA_DIST += $(call in_tree,tests/data/*.db tests/data/*.gz tests/data/releases/*.txt tests/drivers/*.ini)
+EXTRA_DIST += $(call in_tree,tests/data/faults/*)
 
 # The guide's example is built as the guide says, with a list of its own, so that it cannot drift.
 nodist_tests_unit_test_guide_SOURCES = generated/acme.c generated/guide_drivers.c

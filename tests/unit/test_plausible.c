@@ -91,6 +91,88 @@ static void every_driver_with_a_probe_gives_the_hottest(void **state UNUSED)
     assert_true(check_drivers(LIST_TEMPS_C, "85", shows_hot_probe) >= 8);
 }
 
+static void hold_at_zero(struct pair *pair)
+{
+    static const char *const totals[] = {"pack_v", "current_a", "soc_pct", "remaining_ah"};
+    size_t cells = pack_measure(pair->host.pack, pair->bench->now)->lists[LIST_CELLS_V].count;
+
+    for (size_t i = 0; i < COUNT(totals); i++)
+        pair_hold(pair, totals[i], "0");
+    for (size_t i = 1; i <= cells; i++)
+        pair_hold(pair, channel_name((struct channel){LIST_CELLS_V, i}).text, "0");
+}
+
+/* False for a board that cannot send zeros, or sends too little to tell them from a reading. */
+static bool refuses_zeros(const struct setup *setup)
+{
+    struct pair *pair =
+        pair_open(setup->driver->name, setup->device, setup->emulator, setup->board);
+    const struct bench *bench = pair->bench;
+
+    hold_at_zero(pair);
+    pair_wait(pair, 10 * SECOND);
+    if (bench->sample_count > 0 &&
+        (bench->sample.readings[READING_PACK_V] == 0 ||
+         bench->sample.readings[READING_HIGHEST_CELL_V] == 0) &&
+        bench->sample.lists[LIST_CELLS_V].count != 1)
+        fail_msg("%s shows a pack at 0 V", setup->driver->name);
+
+    bool counted = bench->rejects[REJECT_IMPLAUSIBLE] > 0;
+    pair_close(pair);
+    return counted;
+}
+
+static void no_driver_shows_a_reply_of_zeros(void **state UNUSED)
+{
+    size_t counted = 0;
+
+    for (const struct driver *const *driver = all_drivers; *driver; driver++) {
+        struct setup *setup = setups_read(*driver, "plausible");
+
+        counted += setup->emulator && refuses_zeros(setup);
+        setups_free(setup);
+    }
+    assert_true(counted >= 10);
+}
+
+static void it_takes_several_zeros_to_make_a_placeholder(void **state UNUSED)
+{
+    enum {
+        NO = VALUE_ABSENT,
+        CELL = 33 * VOLT / 10,
+    };
+    static const struct {
+        int32_t cells[2], pack, soc, current;
+        bool alarm;
+        enum placeholder expected;
+    } cases[] = {
+        {{0, 0}, 0, 0, 0, false, PLACEHOLDER_WHOLE},
+        {{0, 0}, NO, NO, NO, false, PLACEHOLDER_WHOLE},
+        {{NO, NO}, 0, 0, -3000 * AMPERE, false, PLACEHOLDER_WHOLE},
+        {{0, NO}, NO, NO, 0, false, PLACEHOLDER_WHOLE},
+        {{0, 0}, 0, 0, 0, true, PLACEHOLDER_PART},
+        {{0, 0}, 2 * CELL, 50 * PERCENT, 0, false, PLACEHOLDER_PART},
+        {{CELL, CELL}, 0, 0, 0, false, PLACEHOLDER_PART},
+        {{0, CELL}, CELL, 0, 0, false, PLACEHOLDER_NONE},        /* a dead cell */
+        {{NO, NO}, 0, 50 * PERCENT, 0, false, PLACEHOLDER_NONE}, /* behind an open contactor */
+        {{0, NO}, NO, NO, -AMPERE, false, PLACEHOLDER_NONE},     /* a shorted cell */
+        {{NO, NO}, 2 * CELL, 0, 0, false, PLACEHOLDER_NONE},     /* an empty pack */
+    };
+    static struct sample sample;
+
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        sample_clear(&sample);
+        for (size_t cell = 0; cell < 2 && cases[i].cells[cell] != NO; cell++)
+            list_put(&sample.lists[LIST_CELLS_V], cell, cases[i].cells[cell]);
+        sample.readings[READING_PACK_V] = cases[i].pack;
+        sample.readings[READING_SOC_PCT] = cases[i].soc;
+        sample.readings[READING_CURRENT_A] = cases[i].current;
+        set_put(&sample.flags, FLAG_OPEN_WIRE, cases[i].alarm);
+        if (sample_drop_placeholders(&sample) != cases[i].expected)
+            fail_msg("case %zu", i);
+    }
+}
+
 static void only_what_no_battery_reads_is_dropped(void **state UNUSED)
 {
     static struct sample sample;
@@ -118,6 +200,8 @@ int main(void)
         cmocka_unit_test(no_driver_hides_an_overcharged_cell),
         cmocka_unit_test(no_driver_shows_a_cell_that_cannot_be),
         cmocka_unit_test(every_driver_with_a_probe_gives_the_hottest),
+        cmocka_unit_test(no_driver_shows_a_reply_of_zeros),
+        cmocka_unit_test(it_takes_several_zeros_to_make_a_placeholder),
         cmocka_unit_test(only_what_no_battery_reads_is_dropped),
     };
 
