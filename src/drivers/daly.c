@@ -378,6 +378,7 @@ const struct driver daly_driver = {
     .checked_against = "frames recorded by owners, and Daly's protocol documents",
     .medium = MEDIUM_BYTES,
     .rates = {9600},
+    .probe = {.usual_address = 1, .first_address = 1, .last_address = ADDRESS_MAX},
     .poll_interval = SECOND,
     .options =
         (const struct option_spec[]){

@@ -108,6 +108,7 @@ const struct driver pace_driver = {
         "cells, temperatures, current, charge, cycles, FETs, balancing, warnings, protections",
     .checked_against = "frames recorded by owners; alarm bits only against PACE's documents",
     .rates = {9600},
+    .probe = {{"address=0", "address=2"}, .usual_address = 1, .last_address = 15},
     .create = create,
     RACK_DRIVER,
 };

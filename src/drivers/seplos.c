@@ -115,6 +115,7 @@ const struct driver seplos_driver = {
         "cells, temperatures, current, charge, health, FETs, balancing, warnings, protections",
     .checked_against = "frames recorded by owners; alarm bits only against Seplos's document",
     .rates = {9600, 19200},
+    .probe = {{"address=1"}, .last_address = 15},
     .create = create,
     RACK_DRIVER,
 };

@@ -109,6 +109,14 @@ struct module_layout {
     int cells, temps;
 };
 
+/* Where a probe looks for boards, besides where the driver's defaults put them. */
+struct probe_hints {
+    const char *other_keys[3]; /* each is another try: "address=0", "dialect=old" */
+    /* The default of the key `address`, and its values on a line with several packs; or all 0. */
+    int usual_address, first_address, last_address;
+    int forms; /* of its first request, if it sends several in turn until one is answered */
+};
+
 enum {
     DRIVER_PATTERN_MAX = 16
 };
@@ -124,6 +132,7 @@ struct driver {
     int64_t poll_interval; /* the default; for a board that talks unasked, its period */
     const struct option_spec *options;
     const struct driver_command *commands;
+    struct probe_hints probe;
     bool carries_secrets; /* such as a password: only what redacted() gives is shown or recorded */
 
     /* `options` may hold the host's keys too. It does not outlive the call; `host` does. */
@@ -146,6 +155,9 @@ struct driver {
 
     /* The frames that it wants; without this, or if it returns 0, it gets them all. */
     size_t (*patterns)(const void *state, struct can_pattern patterns[DRIVER_PATTERN_MAX]);
+
+    /* Whether it has heard another master's requests, so that a probe waits for a whole round. */
+    bool (*hears_master)(const void *state);
 
     /* For a pack that is built of modules. */
     struct module_layout (*layout)(const void *state);
