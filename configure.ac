@@ -18,7 +18,7 @@ AC_PREPROC_IFELSE([AC_LANG_SOURCE([[#include <features.h>
 PKG_CHECK_MODULES([COMMON],
                   [libserialport >= 0.1.1 sqlite3 >= 3.34 libsystemd >= 247 jansson >= 2.13 inih zlib])
 PKG_CHECK_MODULES([DAEMON], [libmicrohttpd >= 0.9.71 libsodium >= 1.0.18 libcurl >= 7.74])
-PKG_CHECK_MODULES([CLI], [libcurl >= 7.74 ncursesw])
+PKG_CHECK_MODULES([CLI], [libcurl >= 7.74 libqrencode >= 4.0 ncursesw])
 AC_CHECK_LIB([inih], [ini_max_line], [:],
              [AC_MSG_ERROR([this inih cannot read long lines: use one that has ini_max_line])],
              [$COMMON_LIBS])

@@ -19,6 +19,7 @@ commands += \
 	cli/commands/report.c \
 	cli/commands/health.c \
 	cli/commands/notify.c \
+	cli/commands/discover.c \
 	cli/commands/ports.c \
 	cli/commands/probe.c \
 	cli/commands/drivers.c \
@@ -62,9 +63,11 @@ cli_sources += \
 	cli/monitor/view.c \
 	cli/param_file.c \
 	cli/print/analysis.c \
+	cli/print/discovery.c \
 	cli/print/health.c \
 	cli/print/plugin.c \
 	cli/print/report.c \
+	cli/print/sign_in.c \
 	cli/print/status.c \
 	cli/print/table.c \
 	cli/print/violations.c \

@@ -11,6 +11,7 @@
 #include "daemon/demo.h"
 #include "daemon/device_flag.h"
 #include "daemon/http/listener.h"
+#include "links/ports.h"
 #include "os/paths.h"
 
 #define DEFAULT_LISTEN "127.0.0.1:8418"
@@ -38,6 +39,7 @@ static const struct option_spec daemon_keys[] = {
     {"read_only"},
     {"public_read"},
     {"hosts"},
+    {"ports"},
     {"tls_cert"},
     {"tls_key"},
     {"alarm_program"},
@@ -176,6 +178,18 @@ static bool read_tls(struct config *config, const struct options *keys, struct e
     return true;
 }
 
+static bool read_ports(struct config *config, const struct options *keys, struct error *error)
+{
+    const char *rest = config->ports = xstrdup(options_text(keys, "ports", ""));
+
+    while (*(rest += strspn(rest, PORT_PATTERN_SEPARATORS)) == '/')
+        rest += strcspn(rest, PORT_PATTERN_SEPARATORS);
+    if (*rest == '\0')
+        return true;
+    error_set(error, ERROR_USAGE, "takes whole paths or patterns, such as /dev/bms-*");
+    return options_blame(keys, "ports", error);
+}
+
 static bool read_daemon(struct config *config, const struct ini_file *file,
                         const struct options *flags, struct error *error)
 {
@@ -191,6 +205,7 @@ static bool read_daemon(struct config *config, const struct ini_file *file,
 
     return options_check(keys, (const struct option_spec *[]){daemon_keys, NULL}, error) &&
            read_places(config, flags, keys, error) && read_tls(config, keys, error) &&
+           read_ports(config, keys, error) &&
            options_switch(keys, "read_only", &config->read_only, error) &&
            options_switch(keys, "public_read", &config->public_read, error) &&
            options_duration(keys, "commit_interval", 10, HOUR, &recorder->commit_interval, error) &&
@@ -226,6 +241,7 @@ void config_free(struct config *config)
 
     for (size_t i = 0; i < COUNT(texts); i++)
         free(texts[i]);
+    free(config->ports);
     device_list_free(&config->devices);
     output_list_free(&config->outputs);
     *config = (struct config){0};

@@ -3,10 +3,9 @@
 
 #include "daemon/alarm_program.h"
 #include "daemon/outputs/outputs.h"
+#include "os/paths.h"
 #include "runtime/device_list.h"
 #include "store/write/recorder.h"
-
-#define CONFIG_DEFAULT_FILE SYSCONFDIR "/bmsd/bmsd.conf"
 
 enum {
     DEVICES_MAX = 4096
@@ -19,6 +18,7 @@ struct config {
     char *listen; /* NULL for no TCP port */
     char *tls_cert, *tls_key;
     char *hosts; /* further names by which this machine is reached, with commas between */
+    char *ports; /* further serial ports to list, as ports_find() takes them */
     bool public_read;
     bool read_only;
     struct recorder_settings recorder;

@@ -7,6 +7,7 @@
 #include "config.h"
 #include "core/memory.h"
 #include "daemon/demo.h"
+#include "daemon/discovery/survey.h"
 #include "daemon/http/routes.h"
 #include "daemon/http/server.h"
 #include "os/log.h"
@@ -104,6 +105,8 @@ static bool open_server(struct daemon *daemon, struct error *error)
         .config = &daemon->config,
         .registry = &daemon->registry,
         .tokens = &daemon->tokens,
+        .codes = &daemon->codes,
+        .survey = survey_open(&daemon->registry, &daemon->config, daemon->mailbox),
         .daily = daemon->daily,
         .storage = {daemon->db_path, services->recorder, services->events},
         .started = clock_now(services->clock),
@@ -210,6 +213,7 @@ bool daemon_stop(struct daemon *daemon, struct error *error)
         event_log_system(&daemon->events, SEVERITY_INFO, "stop", "bmsd stopped");
         server_close(daemon->server);
     }
+    survey_close(daemon->api.survey);
     daily_worker_close(daemon->daily);
     registry_close(&daemon->registry);
     buses_close(&daemon->buses);

@@ -5,6 +5,7 @@
 #include "daemon/health_watch.h"
 #include "daemon/http/api.h"
 #include "daemon/reload.h"
+#include "daemon/sign_in_codes.h"
 #include "runtime/bus.h"
 
 /* It must not move while it runs. */
@@ -26,6 +27,7 @@ struct daemon {
     struct daily_worker *daily;
     struct outputs *outputs;
     struct tokens tokens;
+    struct sign_in_codes codes;
     struct api api;
     struct server *server;
     struct reload reload;

@@ -3,6 +3,7 @@ routes += \
 	daemon/http/routes/about.c \
 	daemon/http/routes/analysis.c \
 	daemon/http/routes/devices.c \
+	daemon/http/routes/discovery.c \
 	daemon/http/routes/energy.c \
 	daemon/http/routes/events.c \
 	daemon/http/routes/health.c \
@@ -22,12 +23,17 @@ daemon_sources += \
 	daemon/daemon.c \
 	daemon/demo.c \
 	daemon/device_flag.c \
+	daemon/discovery/port_users.c \
+	daemon/discovery/port_watch.c \
+	daemon/discovery/probes.c \
+	daemon/discovery/survey.c \
 	daemon/health_watch.c \
 	daemon/http/access.c \
 	daemon/http/exchange.c \
 	daemon/http/job_reply.c \
 	daemon/http/listener.c \
 	daemon/http/page.c \
+	daemon/http/page_urls.c \
 	daemon/http/request.c \
 	daemon/http/router.c \
 	daemon/http/server.c \
@@ -53,6 +59,7 @@ daemon_sources += \
 	daemon/outputs/remote.c \
 	daemon/outputs/remote_client.c \
 	daemon/reload.c \
+	daemon/sign_in_codes.c \
 	daemon/tokens.c
 
 web_files += daemon/http/schemas.json

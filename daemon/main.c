@@ -71,7 +71,7 @@ static bool announce(struct daemon *daemon, struct error *error)
     const char *url = server_url(daemon->server);
     struct token_secret secret;
 
-    if (url)
+    if (url[0] != '\0')
         printf("Page:   %s\n", url);
     printf("Socket: %s\n", daemon->config.socket);
     if (daemon->demo) {

@@ -111,7 +111,7 @@ void tokens_close(struct tokens *tokens)
     *tokens = (struct tokens){0};
 }
 
-static struct token *find_name(const struct tokens *tokens, const char *name)
+struct token *tokens_named(const struct tokens *tokens, const char *name)
 {
     for (size_t i = 0; i < tokens->count; i++)
         if (name_equals(tokens->items[i].name, name))
@@ -128,7 +128,7 @@ bool tokens_create(struct tokens *tokens, const char *name, enum role role, bool
         return fail(error, ERROR_USAGE,
                     "a token's name is up to %d of A-Z, a-z, 0-9, '_', '-' and '.'",
                     DEVICE_NAME_MAX - 1);
-    if (find_name(tokens, name))
+    if (tokens_named(tokens, name))
         return fail(error, ERROR_USAGE, "there is a token named %s already", name);
     if (tokens->count >= TOKENS_MAX)
         return fail(error, ERROR_LIMIT, "there can be at most %d tokens", TOKENS_MAX);
@@ -149,7 +149,7 @@ bool tokens_create(struct tokens *tokens, const char *name, enum role role, bool
 
 bool tokens_revoke(struct tokens *tokens, const char *name, struct error *error)
 {
-    struct token *token = find_name(tokens, name);
+    struct token *token = tokens_named(tokens, name);
 
     if (!token)
         return fail(error, ERROR_NOT_FOUND, "there is no token of that name");

@@ -48,7 +48,8 @@ bool tokens_create(struct tokens *tokens, const char *name, enum role role, bool
                    struct token_secret *secret, struct error *error);
 bool tokens_revoke(struct tokens *tokens, const char *name, struct error *error);
 
-/* The token that has a secret, or NULL. */
+/* The token that has a name, or a secret; or NULL. */
+struct token *tokens_named(const struct tokens *tokens, const char *name);
 const struct token *tokens_find(const struct tokens *tokens, const char *secret);
 
 /* Without its hash. */

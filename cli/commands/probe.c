@@ -1,131 +1,83 @@
 /* bmsctl probe: which driver fits the board on a link, as configuration to paste. */
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
 
+#include "api/discovery_json.h"
 #include "cli/driver_flag.h"
-#include "core/memory.h"
-#include "formats/logs/sample_json.h"
+#include "cli/print/discovery.h"
+#include "core/names.h"
+#include "formats/text/ini_file.h"
 #include "formats/text/json.h"
-#include "links/link.h"
-#include "links/ports.h"
 #include "os/clock.h"
-#include "protocol/instance.h"
-#include "runtime/probe/probe.h"
+#include "os/paths.h"
 
 struct report {
     char *link;
-    json_t *boards; /* with --json */
-    size_t count;
-    bool shows_progress;
+    bool prints;
+    struct ini_file configured; /* whose names are taken */
+    json_t *boards;
     bool ended;
     struct error *error; /* why nothing was found */
 };
 
-/* Each replaces the one before, and "" wipes the last. */
-static void print_progress(void *context, const char *what)
+static void on_progress(void *context UNUSED, const char *what)
+{
+    print_progress(what);
+}
+
+static void print_members(json_t *object, const char *lead, const char *between)
+{
+    const char *key;
+    const json_t *value;
+
+    json_object_foreach (object, key, value)
+        printf("%s%s%s%s\n", lead, key, between, json_string_value(value));
+}
+
+static void print_section(const json_t *board)
+{
+    const json_t *sample = json_object_get(board, "sample");
+    size_t cells = json_array_size(json_object_get(sample, "cells_v"));
+
+    printf("# %s\n", json_text(board, "summary"));
+    print_members(json_object_get(board, "identity"), "# ", ": ");
+    if (cells > 0)
+        printf("# cells: %zu\n", cells);
+    if (!isnan(json_double(sample, "pack_v")))
+        printf("# pack: %g V\n", json_double(sample, "pack_v"));
+    printf("[device %s]\n", json_text(board, "name"));
+    print_members(json_object_get(board, "config"), "", " = ");
+    if (json_text(board, "lacks")[0] != '\0')
+        printf("# Still to be written: %s\n", json_text(board, "lacks"));
+}
+
+static bool name_is_taken(const void *context, const char *name)
 {
     const struct report *report = context;
 
-    if (report->shows_progress)
-        fprintf(stderr, "\r%-60s\r", what);
+    for (size_t i = 0; i < json_array_size(report->boards); i++)
+        if (name_equals(json_text(json_array_get(report->boards, i), "name"), name))
+            return true;
+    for (size_t i = 0; i < report->configured.count; i++)
+        if (name_equals(report->configured.sections[i].name, name))
+            return true;
+    return false;
 }
 
-static void print_sample_summary(const struct sample *sample)
-{
-    size_t cells = sample->lists[LIST_CELLS_V].count;
-    int32_t volts = sample->readings[READING_PACK_V];
-
-    if (cells > 0)
-        printf("# cells: %zu\n", cells);
-    if (value_known(volts))
-        printf("# pack: %g V\n", (double)volts / VOLT);
-}
-
-static void print_options(const struct options *options, const char *lead, const char *between)
-{
-    for (size_t i = 0; i < options->count; i++)
-        printf("%s%s%s%s\n", lead, options->entries[i].name, between, options->entries[i].value);
-}
-
-static json_t *options_json(const struct options *options)
-{
-    json_t *json = json_object();
-
-    for (size_t i = 0; i < options->count; i++)
-        json_object_set_new(json, options->entries[i].name, json_string(options->entries[i].value));
-    return json;
-}
-
-static json_t *sample_json(const char *name, const struct sample *sample)
-{
-    struct sample stamped;
-    struct buffer text = {0};
-    struct error error;
-
-    sample_copy(&stamped, sample);
-    stamped.time_ms = wall_ms();
-    sample_write_json(&text, name, &stamped);
-
-    json_t *json = json_parse(text.data, text.length, &error);
-    buffer_free(&text);
-    return json;
-}
-
-static struct options configuration_of(const struct report *report,
-                                       const struct probe_finding *finding)
-{
-    const struct driver *driver = finding->driver;
-    struct options keys = {0};
-
-    options_add(&keys, "driver", driver->name, NULL);
-    options_add(&keys, "link", report->link, NULL);
-    if (finding->rate != 0 && finding->rate != driver->rates[0]) {
-        char *rate = xasprintf("%d", finding->rate);
-
-        options_add(&keys, driver->medium == MEDIUM_CAN ? "bitrate" : "baud", rate, NULL);
-        free(rate);
-    }
-    options_add_all(&keys, finding->options);
-    return keys;
-}
-
-/* A driver may know its board and still need to be told about it, as `text` needs its columns. */
-static bool is_complete(const struct probe_finding *finding, struct error *lack)
-{
-    struct driver_instance instance = driver_instance(finding->driver, DRIVER_OFFLINE);
-    bool complete = driver_open(&instance, finding->options, NULL, lack);
-
-    driver_close(&instance);
-    return complete;
-}
-
-static void print_finding(void *context, const struct probe_finding *finding)
+static void on_found(void *context, const struct probe_finding *finding)
 {
     struct report *report = context;
-    struct options keys = configuration_of(report, finding);
-    char *name = ++report->count == 1 ? xstrdup("pack") : xasprintf("pack%zu", report->count);
-    struct error lack;
-    bool complete = is_complete(finding, &lack);
+    char *name = suggest_device_name(name_is_taken, report);
+    json_t *board = finding_json(finding, name, report->link, wall_ms());
 
-    print_progress(report, "");
-    if (report->boards) {
-        json_array_append_new(report->boards,
-                              json_pack("{ss so ss? so so}", "driver", finding->driver->name,
-                                        "config", options_json(&keys), "lacks",
-                                        complete ? NULL : lack.message, "identity",
-                                        options_json(finding->identity), "sample",
-                                        sample_json(name, finding->sample)));
-    } else {
-        printf("%s# %s\n", report->count > 1 ? "\n" : "", finding->driver->summary);
-        print_options(finding->identity, "# ", ": ");
-        print_sample_summary(finding->sample);
-        printf("[device %s]\n", name);
-        print_options(&keys, "", " = ");
-        if (!complete)
-            printf("# Still to be written: %s\n", lack.message);
+    print_progress("");
+    if (report->prints) {
+        if (json_array_size(report->boards) > 0)
+            putchar('\n');
+        print_section(board);
     }
-    options_free(&keys);
+    json_array_append_new(report->boards, board);
     free(name);
 }
 
@@ -175,30 +127,46 @@ static bool read_request(const struct invocation *call, struct probe_request *re
     return request->driver || !flag_given(call, "driver");
 }
 
+/* So that the output can be added to the file. The usual one need not be there, or be readable. */
+static bool read_configured(const struct invocation *call, struct ini_file *file,
+                            struct error *error)
+{
+    const char *path = options_text(&call->flags, "config", CONFIG_DEFAULT_FILE);
+
+    return ini_file_load(file, path, error) || !flag_given(call, "config");
+}
+
+static char *lasting_address(const char *address)
+{
+    struct port_list ports = ports_find("");
+    char *lasting = ports_lasting_address(&ports, address);
+
+    ports_free(&ports);
+    return lasting;
+}
+
 static bool run(const struct invocation *call, struct error *error)
 {
-    struct report report = {.shows_progress = isatty(STDERR_FILENO), .error = error};
+    struct report report = {lasting_address(call->args[0]), !call->json, .boards = json_array(),
+                            .error = error};
     struct probe_request request = {
         .address = call->args[0],
         .options = &call->pairs,
         .context = &report,
-        .progress = print_progress,
-        .found = print_finding,
+        .progress = on_progress,
+        .found = on_found,
         .ended = note_end,
     };
 
-    if (!read_request(call, &request, error))
-        return false;
-    report.link = ports_lasting_address(request.address);
-    report.boards = call->json ? json_array() : NULL;
+    if (read_request(call, &request, error) && read_configured(call, &report.configured, error))
+        run_probe(&request, &report);
 
-    run_probe(&request, &report);
-
-    bool found = report.count > 0;
-    print_progress(&report, "");
-    if (found && report.boards)
+    bool found = json_array_size(report.boards) > 0;
+    print_progress("");
+    if (found && call->json)
         json_print(report.boards);
     json_decref(report.boards);
+    ini_file_free(&report.configured);
     free(report.link);
     return found;
 }
@@ -207,6 +175,7 @@ static const struct option_spec flags[] = {
     {"driver", "DRIVER", "try only this one, patiently, and even on a line that is not quiet"},
     {"baud", "N", "try only this rate of a serial port"},
     {"bitrate", "N", "try only this rate of the bus behind an SLCAN adapter"},
+    {"config", "FILE", "use no name that this file has; " CONFIG_DEFAULT_FILE " by default"},
     FLAG_PAIRS("such as address or node; only drivers that have the key are tried"),
     {0},
 };
@@ -222,7 +191,8 @@ const struct command probe_command = {
     .help =
         "Listens first, and then sends each driver's read requests at its usual rates and\n"
         "address. Nothing that changes a board is sent, and no other link is touched. A serial\n"
-        "port has to be free, so stop a daemon that uses it.\n"
+        "port has to be free, so stop a daemon that uses it. Each pack of a bus gets a section.\n"
+        "`bmsctl setup` does the same through the daemon, and adds what it finds.\n"
         "\n"
         "  bmsctl probe /dev/ttyUSB0\n"
         "  bmsctl probe tcp://192.168.1.7:8899 -o address=3\n"

@@ -3,12 +3,14 @@
 #include <stdlib.h>
 
 #include "cli/client/client.h"
+#include "cli/print/sign_in.h"
 #include "cli/print/table.h"
 #include "core/memory.h"
 #include "core/names.h"
 #include "formats/text/json.h"
 
-static const char synopsis[] = "create NAME [--role ROLE] | list | revoke NAME";
+static const char synopsis[] =
+    "create NAME [--role ROLE] | code [--role ROLE] | list | revoke NAME";
 
 static json_t *create_token(struct client *client, const struct invocation *call,
                             struct error *error)
@@ -24,6 +26,20 @@ static json_t *create_token(struct client *client, const struct invocation *call
     }
     json_decref(body);
     return token;
+}
+
+static json_t *create_code(struct client *client, const struct invocation *call,
+                           struct error *error)
+{
+    json_t *body =
+        json_pack("{so}", "role", json_text_or_null(options_text(&call->flags, "role", "admin")));
+    json_t *code = client_call(
+        client, &(struct client_request){"POST", "/sign-in-codes", .json = body}, error);
+
+    if (code && !call->json)
+        print_sign_in(code);
+    json_decref(body);
+    return code;
 }
 
 static json_t *list_tokens(struct client *client, const struct invocation *call,
@@ -66,7 +82,10 @@ static const struct action {
     const char *name;
     int arg_count;
     json_t *(*run)(struct client *client, const struct invocation *call, struct error *error);
-} actions[] = {{"create", 2, create_token}, {"list", 1, list_tokens}, {"revoke", 2, revoke_token}};
+} actions[] = {{"create", 2, create_token},
+               {"code", 1, create_code},
+               {"list", 1, list_tokens},
+               {"revoke", 2, revoke_token}};
 
 static bool run(const struct invocation *call, struct error *error)
 {
@@ -89,7 +108,8 @@ static bool run(const struct invocation *call, struct error *error)
 }
 
 static const struct option_spec flags[] = {
-    {"role", "ROLE", "viewer (the default), operator or admin"},
+    {"role", "ROLE",
+     "viewer, operator or admin; by default a token is a viewer's, a code an admin's"},
     {0},
 };
 
@@ -102,8 +122,12 @@ const struct command token_command = {
     .max_args = 2,
     .flags = flags,
     .help = "A viewer reads. An operator also changes parameters, runs commands and acknowledges\n"
-            "events. An admin also has raw access, imports, backups and tokens.\n"
+            "events. An admin also has raw access, imports, backups, settings and tokens.\n"
             "\n"
+            "A code is short enough to type, and comes as a QR code too. It gets one browser a\n"
+            "token of its own, within 10 minutes.\n"
+            "\n"
+            "  bmsctl token code --role viewer\n"
             "  bmsctl token create laptop --role operator > laptop.token\n"
             "  bmsctl --url http://pi.local:8418 --token-file laptop.token status\n"
             "  bmsctl token revoke laptop\n",

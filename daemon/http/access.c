@@ -6,6 +6,7 @@
 #include <strings.h>
 #include <unistd.h>
 
+#include "core/utf8.h"
 #include "os/clock.h"
 
 static bool is_local(const struct exchange *exchange)
@@ -116,39 +117,53 @@ static const char *secret_of(const struct exchange *exchange)
     return header + strspn(header, " ");
 }
 
-static void note_failure(struct exchange *exchange, struct throttle *throttle,
-                         const struct in6_addr *peer, int64_t now)
+bool request_may_sign_in(struct request *request)
 {
-    bool four = IN6_IS_ADDR_V4MAPPED(peer);
-    char text[INET6_ADDRSTRLEN];
+    struct exchange *exchange = exchange_of(request);
 
-    if (throttle_fail(throttle, peer, now) != THROTTLE_FREE_FAILURES)
-        return;
-    inet_ntop(four ? AF_INET : AF_INET6, four ? (const void *)&peer->s6_addr32[3] : peer, text,
-              sizeof text);
-    event_log_system(exchange->all->api->services->events, SEVERITY_WARNING, "sign_in_failures",
-                     "%d bad tokens from %s, whose sign-ins are now slowed", THROTTLE_FREE_FAILURES,
-                     text);
+    if (is_local(exchange))
+        return true;
+
+    struct in6_addr peer = peer_of(exchange);
+    int64_t wait = throttle_wait(&exchange->all->throttle, &peer, monotonic_ms());
+    if (wait == 0)
+        return true;
+    exchange->retry_after = (wait + SECOND - 1) / SECOND;
+    return reply_refusal(request, MHD_HTTP_TOO_MANY_REQUESTS, "too_many_requests",
+                         "too many bad tokens or codes from this address; wait, and try again");
 }
 
-static bool sign_in(struct exchange *exchange, struct throttle *throttle, const char *secret)
+static void note_failure(struct exchange *exchange)
 {
     struct in6_addr peer = peer_of(exchange);
-    int64_t now = monotonic_ms();
-    int64_t wait = throttle_wait(throttle, &peer, now);
+    bool four = IN6_IS_ADDR_V4MAPPED(&peer);
+    char text[INET6_ADDRSTRLEN];
 
-    if (wait > 0) {
-        exchange->retry_after = (wait + SECOND - 1) / SECOND;
-        return reply_refusal(&exchange->request, MHD_HTTP_TOO_MANY_REQUESTS, "too_many_requests",
-                             "too many bad tokens from this address; wait, and try again");
-    }
+    if (throttle_fail(&exchange->all->throttle, &peer, monotonic_ms()) != THROTTLE_FREE_FAILURES)
+        return;
+    inet_ntop(four ? AF_INET : AF_INET6, four ? (const void *)&peer.s6_addr32[3] : &peer, text,
+              sizeof text);
+    event_log_system(exchange->all->api->services->events, SEVERITY_WARNING, "sign_in_failures",
+                     "%d bad tokens or codes from %s, whose sign-ins are now slowed",
+                     THROTTLE_FREE_FAILURES, text);
+}
+
+bool reply_bad_sign_in(struct request *request, const char *message)
+{
+    if (!is_local(exchange_of(request)))
+        note_failure(exchange_of(request));
+    return reply_refusal(request, MHD_HTTP_UNAUTHORIZED, "unauthorized", message);
+}
+
+static bool sign_in(struct exchange *exchange, const char *secret)
+{
+    if (!request_may_sign_in(&exchange->request))
+        return false;
 
     const struct token *token = tokens_find(exchange->all->api->tokens, secret);
-    if (!token) {
-        note_failure(exchange, throttle, &peer, now);
-        return reply_refusal(&exchange->request, MHD_HTTP_UNAUTHORIZED, "unauthorized",
-                             "the token is not valid; it may have been revoked");
-    }
+    if (!token)
+        return reply_bad_sign_in(&exchange->request,
+                                 "the token is not valid; it may have been revoked");
     exchange->request.role = token->role;
     memcpy(exchange->request.token_name, token->name, sizeof token->name);
     return true;
@@ -192,12 +207,12 @@ static bool has_role(struct request *request)
     return forbid(exchange_of(request), message);
 }
 
-bool access_check_role(struct exchange *exchange, struct throttle *throttle)
+bool access_check_role(struct exchange *exchange)
 {
     const char *secret = secret_of(exchange);
 
     exchange->request.role = role_without_token(exchange);
-    return (!secret || is_local(exchange) || sign_in(exchange, throttle, secret)) &&
+    return (!secret || is_local(exchange) || sign_in(exchange, secret)) &&
            has_role(&exchange->request);
 }
 
@@ -227,4 +242,17 @@ const char *request_sender(struct request *request)
     else
         snprintf(exchange->sender, sizeof exchange->sender, "user %u", (unsigned)peer.uid);
     return exchange->sender;
+}
+
+void request_record(struct request *request, const char *name, const char *format, ...)
+{
+    struct event_log *events = request->api->services->events;
+    struct event event = event_make("", EVENT_SYSTEM, SEVERITY_INFO, name, event_log_time(events));
+    va_list args;
+
+    va_start(args, format);
+    utf8_vformat(event.message, sizeof event.message, format, args);
+    va_end(args);
+    utf8_copy(event.source, request_sender(request));
+    event_log_add(events, &event);
 }

@@ -19,6 +19,8 @@ struct api {
     const struct config *config; /* in force; a reload changes it in place */
     struct registry *registry;
     struct tokens *tokens;
+    struct sign_in_codes *codes;
+    struct survey *survey;
     struct daily_worker *daily;
     struct outputs *outputs;
     struct storage storage;

@@ -7,6 +7,7 @@
 
 #include "daemon/http/http.h"
 #include "daemon/http/listener.h"
+#include "daemon/http/throttle.h"
 #include "daemon/http/workers.h"
 
 enum exchange_state {
@@ -21,6 +22,7 @@ enum exchange_state {
 struct exchanges {
     struct api *api;
     struct workers workers;
+    struct throttle throttle;
     LIST_HEAD(, exchange) list;
 };
 

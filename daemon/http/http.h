@@ -67,6 +67,16 @@ bool request_values(const struct request *request, struct options *values, struc
 /* Who asks, for the event log: "token laptop", "user pi". For the loop only. */
 const char *request_sender(struct request *request);
 
+/* Records something that the sender has done to the daemon, as an event. For the loop only. */
+void request_record(struct request *request, const char *name, const char *format, ...)
+    PRINTF(3, 4);
+
+/* Whether the sender's address may try a secret now. On false, the answer says how long to wait. */
+bool request_may_sign_in(struct request *request);
+
+/* Refuses a secret, and counts that against the sender's address. Always false. */
+bool reply_bad_sign_in(struct request *request, const char *message);
+
 /* Appends to the body and releases `json`. Always true. */
 bool reply_json(struct request *request, json_t *json);
 

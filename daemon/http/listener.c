@@ -1,5 +1,6 @@
 #include "daemon/http/listener.h"
 
+#include <arpa/inet.h>
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -38,6 +39,17 @@ bool listen_address_parse(const char *text, struct listen_address *address, stru
     snprintf(address->host, sizeof address->host, "%.*s", (int)host_length, host);
     memcpy(address->port, port, digits + 1);
     return true;
+}
+
+bool listen_address_is_numeric(const char *text)
+{
+    struct listen_address address;
+    struct in6_addr number;
+    struct error error;
+
+    return listen_address_parse(text, &address, &error) &&
+           (inet_pton(AF_INET, address.host, &number) == 1 ||
+            inet_pton(AF_INET6, address.host, &number) == 1);
 }
 
 void listener_run(struct listener *listener)
@@ -144,7 +156,11 @@ static void describe_port(struct listener *listener, int fd, bool secure)
     bool six = bound.any.sa_family == AF_INET6;
     listener->loopback = six ? IN6_IS_ADDR_LOOPBACK(&bound.six.sin6_addr)
                              : ntohl(bound.four.sin_addr.s_addr) >> 24 == LOOPBACK_NET;
-    if (six ? IN6_IS_ADDR_UNSPECIFIED(&bound.six.sin6_addr) : bound.four.sin_addr.s_addr == 0) {
+    listener->everywhere =
+        six ? IN6_IS_ADDR_UNSPECIFIED(&bound.six.sin6_addr) : bound.four.sin_addr.s_addr == 0;
+    listener->secure = secure;
+    listener->bound = text;
+    if (listener->everywhere) {
         gethostname(text.host, sizeof text.host - 1);
         six = false;
     }
@@ -152,7 +168,22 @@ static void describe_port(struct listener *listener, int fd, bool secure)
                               six ? "]" : "", text.port);
 }
 
-static int open_port(const char *text, struct error *error)
+/* 127.0.0.1 and 0.0.0.0 cannot both listen on a port. A socket that is shut down keeps its place.
+ */
+static int listen_in_place_of(const struct listener *old, const struct addrinfo *address)
+{
+    int old_fd = MHD_get_daemon_info(old->http, MHD_DAEMON_INFO_LISTEN_FD)->listen_fd;
+
+    shutdown(old_fd, SHUT_RD);
+
+    int fd = listen_on(address->ai_addr, address->ai_addrlen), cause = errno;
+    if (fd < 0)
+        listen(old_fd, SOMAXCONN);
+    errno = cause;
+    return fd;
+}
+
+static int open_port(const char *text, const struct listener *old, struct error *error)
 {
     struct listen_address address;
     struct addrinfo *found;
@@ -167,10 +198,13 @@ static int open_port(const char *text, struct error *error)
         return -1;
     }
 
-    int fd = listen_on(found->ai_addr, found->ai_addrlen);
+    int fd = old && strcmp(old->bound.port, address.port) == 0
+                 ? listen_in_place_of(old, found)
+                 : listen_on(found->ai_addr, found->ai_addrlen);
     if (fd < 0)
         error_set(error, ERROR_FAILED, "cannot listen on %s: %m%s", text,
-                  errno == EADDRINUSE ? "; is bmsd running already? --listen picks another" : "");
+                  errno == EADDRINUSE && !old ? "; is bmsd running already? --listen picks another"
+                                              : "");
     freeaddrinfo(found);
     return fd;
 }
@@ -187,21 +221,33 @@ static bool read_pem(const char *path, struct buffer *pem, struct error *error)
     return text_close(text, error);
 }
 
-bool listener_open_tcp(struct listener *listener, const char *address, const char *tls_cert,
-                       const char *tls_key, struct error *error)
+bool tls_keys_read(struct tls_keys *keys, const char *cert_path, const char *key_path,
+                   struct error *error)
 {
-    struct buffer cert = {0}, key = {0};
-    int fd = -1;
+    return !cert_path ||
+           (read_pem(cert_path, &keys->cert, error) && read_pem(key_path, &keys->key, error));
+}
 
-    if (!tls_cert || (read_pem(tls_cert, &cert, error) && read_pem(tls_key, &key, error)))
-        fd = open_port(address, error);
-    if (fd >= 0)
-        describe_port(listener, fd, tls_cert);
+void tls_keys_free(struct tls_keys *keys)
+{
+    buffer_free(&keys->cert);
+    buffer_free(&keys->key);
+}
 
-    bool ok = fd >= 0 && start(listener, fd, cert.data, key.data, error);
-    buffer_free(&cert);
-    buffer_free(&key);
-    return ok;
+bool listener_open_tcp(struct listener *listener, const char *address, const struct tls_keys *tls,
+                       const struct listener *old, struct error *error)
+{
+    int fd = open_port(address, old, error);
+
+    if (fd < 0)
+        return false;
+    describe_port(listener, fd, tls->cert.data);
+    return start(listener, fd, tls->cert.data, tls->key.data, error);
+}
+
+void listener_stop_accepting(struct listener *listener)
+{
+    close(MHD_quiesce_daemon(listener->http));
 }
 
 /* A daemon that was killed leaves its socket behind. Anything else there is not ours to remove. */

@@ -7,17 +7,24 @@
 #include "daemon/http/access.h"
 #include "daemon/http/router.h"
 #include "daemon/http/stream.h"
+#include "os/clock.h"
 
 enum {
     DISCARD_MAX = 16 << 20, /* of a refused body, before the connection is simply closed */
     CLOSING_TURNS = 3,      /* to resume a connection, queue its answer, and send that */
+    RETIRE_AFTER = SECOND,  /* time for an old port to answer the request that moved it */
 };
 
 struct server {
     const struct route *const *routes;
-    struct listener local, tcp;
+    struct listener local;
+    struct listener *tcp; /* or NULL */
+    struct tls_keys tls;
+    char url[NI_MAXHOST + 32];
     struct exchanges exchanges;
-    struct throttle throttle;
+
+    LIST_HEAD(, listener) retired; /* TCP ports that still have connections */
+    struct timer retirement;
 };
 
 static bool refuse(struct exchange *exchange, const struct error *error)
@@ -77,8 +84,7 @@ static bool admit(struct exchange *exchange, const char *method, const char *pat
         return false;
     MHD_get_connection_values(exchange->connection, MHD_GET_ARGUMENT_KIND, add_query,
                               &exchange->request);
-    return access_check_role(exchange, &server->throttle) && check_query(exchange) &&
-           body_fits(exchange, body_size);
+    return access_check_role(exchange) && check_query(exchange) && body_fits(exchange, body_size);
 }
 
 /*
@@ -140,6 +146,64 @@ static void on_completed(void *listener UNUSED, struct MHD_Connection *connectio
     *context = NULL;
 }
 
+static void destroy_listener(struct listener *listener)
+{
+    listener_close(listener);
+    free(listener);
+}
+
+/* Returns whether it has any. A worker keeps its exchange for a while after the cut. */
+static bool cut_exchanges_of(struct server *server, const struct listener *listener)
+{
+    struct exchange *exchange;
+    bool any = false;
+
+    LIST_FOREACH (exchange, &server->exchanges.list, list) {
+        if (exchange->listener == listener) {
+            exchange_cut(exchange);
+            any = true;
+        }
+    }
+    return any;
+}
+
+static void close_retired(void *context, int64_t now)
+{
+    struct server *server = context;
+
+    for (struct listener *next, *old = LIST_FIRST(&server->retired); old; old = next) {
+        next = LIST_NEXT(old, retired);
+        if (cut_exchanges_of(server, old)) {
+            timer_set(&server->retirement, now + RETIRE_AFTER);
+        } else {
+            LIST_REMOVE(old, retired);
+            destroy_listener(old);
+        }
+    }
+}
+
+bool server_listen(struct server *server, const char *listen, struct error *error)
+{
+    struct listener *old = server->tcp, *new = NULL;
+
+    if (listen) {
+        new = xcalloc(1, sizeof *new);
+        *new = (struct listener){server->local.loop, on_request, on_completed, server};
+        if (!listener_open_tcp(new, listen, &server->tls, old, error)) {
+            destroy_listener(new);
+            return false;
+        }
+    }
+    server->tcp = new;
+    snprintf(server->url, sizeof server->url, "%s", new ? new->url : "");
+    if (old) {
+        listener_stop_accepting(old);
+        LIST_INSERT_HEAD(&server->retired, old, retired);
+        timer_set(&server->retirement, monotonic_ms() + RETIRE_AFTER);
+    }
+    return true;
+}
+
 struct server *server_open(struct api *api, const struct route *const *routes,
                            struct mailbox *mailbox, struct error *error)
 {
@@ -148,14 +212,15 @@ struct server *server_open(struct api *api, const struct route *const *routes,
     sd_event *loop = api->services->clock->loop;
 
     server->routes = routes;
-    server->local = server->tcp = (struct listener){loop, on_request, on_completed, server};
+    server->local = (struct listener){loop, on_request, on_completed, server};
     server->exchanges.api = api;
     workers_open(&server->exchanges.workers, loop, mailbox);
+    timer_open(&server->retirement, loop, close_retired, server);
     api->server = server;
     api->stream = stream_open(api);
     if (listener_open_unix(&server->local, config->socket, error) &&
-        (!config->listen ||
-         listener_open_tcp(&server->tcp, config->listen, config->tls_cert, config->tls_key, error)))
+        tls_keys_read(&server->tls, config->tls_cert, config->tls_key, error) &&
+        server_listen(server, config->listen, error))
         return server;
     server_close(server);
     return NULL;
@@ -164,24 +229,38 @@ struct server *server_open(struct api *api, const struct route *const *routes,
 void server_close(struct server *server)
 {
     struct exchange *exchange;
+    struct listener *port;
 
+    if (server->tcp)
+        LIST_INSERT_HEAD(&server->retired, server->tcp, retired);
     pool_drain(&server->exchanges.workers.writes);
     for (int turn = 0; turn < CLOSING_TURNS; turn++) {
         listener_run(&server->local);
-        listener_run(&server->tcp);
+        LIST_FOREACH (port, &server->retired, retired)
+            listener_run(port);
     }
     LIST_FOREACH (exchange, &server->exchanges.list, list)
         exchange_cut(exchange);
     workers_close(&server->exchanges.workers);
     listener_close(&server->local);
-    listener_close(&server->tcp);
+    for (struct listener *next, *old = LIST_FIRST(&server->retired); old; old = next) {
+        next = LIST_NEXT(old, retired);
+        destroy_listener(old);
+    }
+    timer_close(&server->retirement);
+    tls_keys_free(&server->tls);
     stream_close(server->exchanges.api->stream);
     free(server);
 }
 
 const char *server_url(const struct server *server)
 {
-    return server->tcp.url;
+    return server->url;
+}
+
+const struct listener *server_port(const struct server *server)
+{
+    return server->tcp;
 }
 
 void server_review_access(struct server *server)

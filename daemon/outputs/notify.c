@@ -73,9 +73,10 @@ static int64_t wall_of(const struct notifier *notifier)
 
 static struct letterhead letterhead_of(const struct notifier *notifier)
 {
-    return (struct letterhead){
-        notifier->channel.remote.site,
-        notifier->page_url ? notifier->page_url : notifier->context->page_url, wall_of(notifier)};
+    const char *url = notifier->page_url ? notifier->page_url : notifier->context->page_url;
+
+    return (struct letterhead){notifier->channel.remote.site, url[0] ? url : NULL,
+                               wall_of(notifier)};
 }
 
 /* The bank that a device is a pack of, or else the device. */

@@ -12,7 +12,7 @@ struct output_context {
     const struct services *services;
     const struct registry *registry;
     const char *db_path;
-    const char *page_url; /* or NULL */
+    const char *page_url; /* or ""; it changes in place */
 
     /* The list of outputs sets these. */
     const char *name;               /* of its section, or "" */

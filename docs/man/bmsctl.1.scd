@@ -96,6 +96,9 @@ With *--db* _FILE_, all but *events* and *ack* need no daemon.
 
 Only *record* needs the daemon.
 
+*discover*
+	The ports that the daemon sees, and the devices on each.
+
 *ports*, *probe* _LINK_, *drivers* [_DRIVER_]
 	What is plugged in, which driver fits it, and what each driver supports.
 
@@ -124,7 +127,7 @@ Only *record* needs the daemon.
 *notify* *test* [_NAME_]
 	Send a test through one *[notify]* section or all, and print what the server answered.
 
-*token* *create* _NAME_ [*--role* _ROLE_] | *list* | *revoke* _NAME_
+*token* *create* _NAME_ [*--role* _ROLE_] | *code* [*--role* _ROLE_] | *list* | *revoke* _NAME_
 	Tokens for the page and the API.
 
 *sdo* *read* _OBJECT_ | *write* _OBJECT_ _VALUE_, *can* *send* _ID_#_DATA_ | *dump*

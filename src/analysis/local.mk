@@ -1,6 +1,7 @@
 library_sources += \
 	src/analysis/alarms/alarm.c \
 	src/analysis/alarms/alarm_settings.c \
+	src/analysis/alarms/chemistry_guess.c \
 	src/analysis/alarms/coverage.c \
 	src/analysis/alarms/current_sign.c \
 	src/analysis/alarms/measure.c \

@@ -2,6 +2,7 @@ library_sources += \
 	src/api/analysis_json.c \
 	src/api/bank_health.c \
 	src/api/device_json.c \
+	src/api/discovery_json.c \
 	src/api/event_text.c \
 	src/api/exposition.c \
 	src/api/health_json.c \

@@ -78,6 +78,23 @@ def terminal_symlink(terminal):
     return symlink
 
 
+class PortFolder:
+    """Where emulated ports are plugged in, for a daemon that has `ports=folder.pattern`."""
+
+    def __enter__(self):
+        self.temporary = tempfile.TemporaryDirectory(prefix="ports-")
+        self.folder = pathlib.Path(self.temporary.name)
+        self.pattern = self.folder / "*"
+        return self
+
+    def __exit__(self, *exception):
+        self.temporary.cleanup()
+
+    def plug(self, name, terminal):
+        (self.folder / name).symlink_to(terminal)
+        return str(self.folder / name)
+
+
 class Lines:
     """The lines of a pipe, read as they come. `seen` holds all so far."""
 

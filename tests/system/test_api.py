@@ -26,6 +26,8 @@ def test_answers_keep_to_their_schemas(daemon):
     document = daemon.get("/openapi.json")
     bodies = {"params": {"cell_max_v": "4100 mV"}, "sdo": {"index": 0x1000},
               "can": {"id": 0x123, "data": "00"}, "tokens": {"name": "pack"},
+              "probes": {"link": "/dev/ttyNone"},
+              "session": {"code": daemon.request("POST", "/sign-in-codes").json["code"]},
               "samples": '{"time": "2026-01-01T00:00:00Z", "pack_v": 50}'}
     checked = 0
     for path, operations in document["paths"].items():

@@ -29,6 +29,7 @@ check_PROGRAMS += \
 	tests/unit/test_pack_swap \
 	tests/unit/test_params \
 	tests/unit/test_playback \
+	tests/unit/test_first_run \
 	tests/unit/test_plausible \
 	tests/unit/test_probe \
 	tests/unit/test_profile \
@@ -63,6 +64,8 @@ test_support += \
 	tests/unit/store_support.c \
 	tests/unit/support.c
 
+tests_unit_test_first_run_SOURCES = tests/unit/test_first_run.c daemon/sign_in_codes.c
+tests_unit_test_first_run_LDADD = $(LDADD) $(DAEMON_LIBS)
 tests_unit_test_migration_SOURCES = tests/unit/test_migration.c tests/unit/faulty_disk.c
 tests_unit_test_notify_SOURCES = tests/unit/test_notify.c daemon/outputs/notify/incidents.c \
 	daemon/outputs/notify/message.c daemon/outputs/notify/outbox.c daemon/outputs/notify/trouble.c

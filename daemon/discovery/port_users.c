@@ -1,0 +1,58 @@
+#include "daemon/discovery/port_users.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "formats/text/json.h"
+
+/* The port that its configuration remembers is out of date if the adapter has come since. */
+static bool is_on(const struct device *device, const char *port)
+{
+    if (!device->config->link)
+        return false;
+
+    char *own = link_port_id(device->config->link);
+    bool same = strcmp(own, port) == 0;
+    free(own);
+    return same;
+}
+
+json_t *port_users_json(const struct registry *registry, const char *port)
+{
+    json_t *names = json_array();
+
+    for (size_t i = 0; i < registry->count; i++)
+        if (is_on(registry->devices[i], port))
+            json_array_append_new(names, json_string(registry->devices[i]->name));
+    return names;
+}
+
+/* A key that is left out stands for the first place on the bus. */
+static long place_of(const char *text)
+{
+    return text[0] ? strtol(text, NULL, strchr(text, 'x') ? 16 : 10) : 1;
+}
+
+static bool reads(const struct board_config *board, const json_t *keys)
+{
+    static const char *const place_keys[] = {"address", "node"};
+
+    if (!board->driver || strcmp(board->driver->name, json_text(keys, "driver")) != 0)
+        return false;
+    for (size_t i = 0; i < COUNT(place_keys); i++)
+        if (place_of(options_text(&board->keys, place_keys[i], "")) !=
+            place_of(json_text(keys, place_keys[i])))
+            return false;
+    return true;
+}
+
+const char *port_user_with(const struct registry *registry, const char *port, const json_t *keys)
+{
+    for (size_t i = 0; i < registry->count; i++) {
+        const struct device *device = registry->devices[i];
+
+        if ((!keys || reads(&device->config->board, keys)) && is_on(device, port))
+            return device->name;
+    }
+    return NULL;
+}
