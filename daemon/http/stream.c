@@ -131,6 +131,17 @@ static void on_removed(struct observer *observer, const struct device *device, b
     }
 }
 
+static void on_renaming(struct observer *observer, const struct device *device, const char *to)
+{
+    struct client *client;
+
+    send_json(stream_of(observer), "removed", device->name,
+              json_pack("{ss ss}", "name", device->name, "renamed_to", to));
+    LIST_FOREACH (client, &stream_of(observer)->clients, list)
+        if (strcmp(client->device, device->name) == 0)
+            utf8_copy(client->device, to);
+}
+
 static void on_event(struct observer *observer, const struct event *event)
 {
     send_json(stream_of(observer), "event", event->device, event_json(event));
@@ -181,8 +192,13 @@ struct stream *stream_open(const struct api *api)
 {
     struct stream *stream = xcalloc(1, sizeof *stream);
 
-    stream->observer = (struct observer){on_sample, on_changed,        on_removed,
-                                         on_event,  .write = on_write, .traffic = on_traffic};
+    stream->observer = (struct observer){on_sample,
+                                         on_changed,
+                                         on_removed,
+                                         on_event,
+                                         .write = on_write,
+                                         .traffic = on_traffic,
+                                         .renaming = on_renaming};
     stream->api = api;
     observers_add(api->services->observers, &stream->observer);
     timer_open(&stream->timer, api->services->clock->loop, send_status, stream);

@@ -14,7 +14,7 @@
 
 struct announcer {
     const struct topics *topics;
-    const char *device;
+    const char *device, *id;
     json_t *about;
     void (*visit)(void *context, const char *topic, const char *payload);
     void *context;
@@ -79,16 +79,15 @@ static const char *identity(const struct device *device, const char *key, const 
     return text[0] ? text : fallback;
 }
 
-json_t *discovery_device(const struct topics *topics, const struct device *device)
+json_t *discovery_device(const struct topics *topics, const struct device *device, const char *id)
 {
     const char *driver = device_config_driver(device->config);
 
-    return json_pack("{s[o] ss ss ss* ss* ss*}", "identifiers",
-                     json_sprintf("bmsd:%s:%s", topics->site, device->name), "name", device->name,
-                     "model", identity(device, "model", driver), "manufacturer",
-                     identity(device, "manufacturer", NULL), "sw_version",
-                     identity(device, "firmware", NULL), "serial_number",
-                     identity(device, "serial", NULL));
+    return json_pack(
+        "{s[o] ss ss ss* ss* ss*}", "identifiers", json_sprintf("bmsd:%s:%s", topics->site, id),
+        "name", device->name, "model", identity(device, "model", driver), "manufacturer",
+        identity(device, "manufacturer", NULL), "sw_version", identity(device, "firmware", NULL),
+        "serial_number", identity(device, "serial", NULL));
 }
 
 /* Adds what all entities have to `config`, and releases it. */
@@ -105,12 +104,12 @@ static void announce(const struct announcer *to, const char *component, const ch
             json_pack("{ss}", "topic", topic_of(topics, to->device, "availability").text));
     json_object_update_new(
         config, json_pack("{so ss so ss sO s{ss ss}}", "unique_id",
-                          json_sprintf("bmsd:%s:%s:%s", topics->site, to->device, key),
-                          "state_topic", topic_of(topics, to->device, leaf).text, "availability",
-                          availability, "availability_mode", "all", "device", to->about, "origin",
-                          "name", "bmsd", "sw_version", PACKAGE_VERSION));
+                          json_sprintf("bmsd:%s:%s:%s", topics->site, to->id, key), "state_topic",
+                          topic_of(topics, to->device, leaf).text, "availability", availability,
+                          "availability_mode", "all", "device", to->about, "origin", "name", "bmsd",
+                          "sw_version", PACKAGE_VERSION));
     json_write(&payload, config);
-    to->visit(to->context, discovery_topic(topics, component, to->device, key).text, payload.data);
+    to->visit(to->context, discovery_topic(topics, component, to->id, key).text, payload.data);
     buffer_free(&payload);
     json_decref(config);
 }
@@ -214,12 +213,12 @@ static void announce_health(const struct announcer *to)
         sensor("Measured capacity", member_template("capacity_ah"), kind_of_name("capacity_ah")));
 }
 
-void discovery_visit(const struct topics *topics, const char *device, json_t *about,
+void discovery_visit(const struct topics *topics, const char *device, const char *id, json_t *about,
                      const struct entity_set *entities,
                      void (*visit)(void *context, const char *topic, const char *payload),
                      void *context)
 {
-    struct announcer to = {topics, device, about, visit, context};
+    struct announcer to = {topics, device, id, about, visit, context};
 
     for (enum reading reading = 0; reading < READING_COUNT; reading++)
         if (entities->readings[reading])

@@ -224,6 +224,13 @@ static void on_removed(struct observer *observer, const struct device *device, b
     timer_set(&mqtt->timer, 0);
 }
 
+/* The old name's topics are withdrawn like those of a device that has gone. */
+static void on_renaming(struct observer *observer, const struct device *device,
+                        const char *to UNUSED)
+{
+    on_removed(observer, device, false);
+}
+
 static void on_event(struct observer *observer, const struct event *event)
 {
     const struct mqtt_context *host = &((struct mqtt *)observer)->host;
@@ -259,7 +266,8 @@ static void mqtt_attach(void *state, const struct output_context *context)
     struct mqtt *mqtt = state;
     const struct services *services = context->services;
 
-    mqtt->observer = (struct observer){on_sample, on_changed, on_removed, on_event};
+    mqtt->observer =
+        (struct observer){on_sample, on_changed, on_removed, on_event, .renaming = on_renaming};
     mqtt->host.services = services;
     TAILQ_INIT(&mqtt->entries);
     services->clock->open_timer(services->clock, &mqtt->timer, tick, mqtt);

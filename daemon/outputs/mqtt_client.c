@@ -428,6 +428,7 @@ char *mqtt_client_recall(struct mqtt_client *client, const char *topic)
 
     const char *payload = json_string_value(json_object_get(client->recalled, topic));
     char *copy = payload ? xstrdup(payload) : NULL;
+    json_object_del(client->recalled, topic); /* or it would go to the next device of that name */
     pthread_mutex_unlock(&client->mutex);
     return copy;
 }

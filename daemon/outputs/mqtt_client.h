@@ -41,7 +41,7 @@ void mqtt_client_close(struct mqtt_client *client);
 void mqtt_client_publish(struct mqtt_client *client, const char *topic, const char *payload,
                          enum delivery delivery);
 
-/* What was retained under a topic when a connection began, to be freed; or NULL. */
+/* What was retained under a topic when a connection began, to be freed; NULL if none or taken. */
 char *mqtt_client_recall(struct mqtt_client *client, const char *topic);
 
 /* Whether it is connected and keeping up. What can wait, or be made again, should wait for this. */

@@ -9,25 +9,30 @@
 #include "formats/logs/sample_json.h"
 #include "formats/text/json.h"
 #include "runtime/health_cache.h"
-#include "runtime/saved_state.h"
-
-/* Kept in the database, for a device may be taken out while the daemon or the broker is down. */
-#define RETAINED_KEY "mqtt_retained"
 
 struct mqtt_device *mqtt_device_create(const struct mqtt_context *host, const char *name)
 {
     struct mqtt_device *entry = xcalloc(1, sizeof *entry);
-    const char *retained = saved_state_get(host->services->state, name, RETAINED_KEY);
 
     utf8_copy(entry->name, name);
     entry->host = host;
-    buffer_puts(&entry->retained, retained ? retained : "\n");
     return entry;
+}
+
+/* A rename moves topics from one name's list to another's. */
+static void recall_retained(struct mqtt_device *entry)
+{
+    const char *retained = saved_state_get(entry->host->services->state, entry->name, RETAINED_KEY);
+
+    buffer_clear(&entry->retained);
+    buffer_puts(&entry->retained, retained ? retained : "\n");
 }
 
 void mqtt_device_attach(struct mqtt_device *entry, const struct device *device)
 {
     entry->device = device;
+    entry->id = published_id(entry->host->services->state, entry->name);
+    recall_retained(entry);
     energy_totals_recall(&entry->totals, device);
     mqtt_device_start_session(entry);
 }
@@ -119,9 +124,10 @@ static void publish_discovery(struct mqtt_device *entry)
     if (!entry->entities.health && device_health(entry->device))
         differs = entry->entities.health = true;
     if (entry->changed || !entry->about)
-        differs |= update(&entry->about, discovery_device(topics, entry->device));
+        differs |= update(&entry->about, discovery_device(topics, entry->device, entry->id.text));
     if (differs && topics->discovery_prefix[0] != '\0')
-        discovery_visit(topics, entry->name, entry->about, &entry->entities, retain, entry);
+        discovery_visit(topics, entry->name, entry->id.text, entry->about, &entry->entities, retain,
+                        entry);
 }
 
 static void publish_state(struct mqtt_device *entry)
@@ -196,8 +202,9 @@ static void publish_change(struct mqtt_device *entry, const char *leaf, json_t *
 /* An empty retained message clears a topic, and makes Home Assistant remove its entity. */
 static void withdraw(struct mqtt_device *entry)
 {
-    char *topics = xstrdup(entry->retained.data), *rest;
+    recall_retained(entry);
 
+    char *topics = xstrdup(entry->retained.data), *rest;
     for (char *topic = strtok_r(topics, "\n", &rest); topic; topic = strtok_r(NULL, "\n", &rest))
         mqtt_client_publish(entry->host->client, topic, "", DELIVER_RETAINED);
     free(topics);

@@ -9,6 +9,7 @@
 #include "daemon/outputs/discovery.h"
 #include "daemon/outputs/energy_totals.h"
 #include "daemon/outputs/mqtt_client.h"
+#include "runtime/published.h"
 
 /* The retained copy of a device's energy totals, which is read back at each connection. */
 #define KEPT_ENERGY "energy_kept"
@@ -26,6 +27,7 @@ struct mqtt_device {
     const struct device *device; /* NULL once it has been removed */
     TAILQ_ENTRY(mqtt_device) list;
 
+    struct published_id id;
     struct energy_totals totals;
     struct entity_set entities;
     json_t *about, *alarms, *status, *health; /* as published in this session, or NULL */

@@ -152,6 +152,15 @@ static void on_alarm(struct observer *observer, const struct event *event)
         observe((struct notifier *)observer, event);
 }
 
+static void on_renaming(struct observer *observer, const struct device *device, const char *to)
+{
+    struct notifier *notifier = (struct notifier *)observer;
+
+    incidents_rename(&notifier->incidents, device->name, to);
+    if (!notifier->early)
+        timer_set(&notifier->timer, 0);
+}
+
 static void on_news(void *context, const struct news *news)
 {
     struct notifier *notifier = context;
@@ -446,8 +455,8 @@ static void notify_attach(void *state, const struct output_context *context)
     notifier->digest.owner = notifier;
     outbox_open(&notifier->sender.outbox, (uint64_t)wall_of(notifier));
     clock->open_timer(clock, &notifier->timer, advance, notifier);
-    notifier->observer =
-        (struct observer){.sample = on_sample, .event = on_event, .alarm = on_alarm};
+    notifier->observer = (struct observer){
+        .sample = on_sample, .event = on_event, .alarm = on_alarm, .renaming = on_renaming};
     observers_add(context->services->observers, &notifier->observer);
 }
 

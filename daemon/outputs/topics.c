@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/utf8.h"
+#include "runtime/published.h"
 
 #define NAME_CHARACTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-."
 
@@ -48,15 +49,15 @@ struct topic topic_of(const struct topics *topics, const char *device, const cha
     return topic;
 }
 
-/* Home Assistant takes no '.' here. It becomes "-_", and '-' doubles, so no two names meet. */
+/* Home Assistant takes no '.' or '~'. They become "-_" and "-0", and '-' doubles, so none meet. */
 static struct id id_of(const char *name)
 {
     struct id id = {""};
 
     for (char *out = id.text; *name && out + 2 < id.text + sizeof id.text; name++) {
-        if (*name == '.' || *name == '-')
+        if (*name == '.' || *name == '-' || *name == ID_SUFFIX_MARK)
             *out++ = '-';
-        *out++ = *name == '.' ? '_' : *name;
+        *out++ = *name == '.' ? '_' : *name == ID_SUFFIX_MARK ? '0' : *name;
     }
     return id;
 }

@@ -25,6 +25,6 @@ bool topics_read(struct topics *topics, const struct options *options, const cha
 /* `device` is NULL for one of the daemon's own. */
 struct topic topic_of(const struct topics *topics, const char *device, const char *leaf);
 
-/* Where Home Assistant looks for one entity. `key` has no '-'. */
+/* Where Home Assistant looks for one entity. `device` is its id, and `key` has no '-'. */
 struct topic discovery_topic(const struct topics *topics, const char *component, const char *device,
                              const char *key);

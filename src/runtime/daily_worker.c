@@ -66,7 +66,8 @@ static bool is_stopping(void *context)
 static bool update_device(struct daily_worker *worker, struct store *store, const char *device,
                           int64_t skip_ms, struct error *error)
 {
-    bool is_settled = json_object_del(worker->round.settled, device) == 0;
+    bool is_settled = json_object_del(worker->round.settled, device) == 0 &&
+                      !json_object_get(worker->round.woken, device);
 
     for (size_t i = 0; i < worker->client_count; i++) {
         struct daily_client *client = worker->clients[i];

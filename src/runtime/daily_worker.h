@@ -32,5 +32,5 @@ void daily_worker_close(struct daily_worker *worker);
 /* The age at which retention deletes samples, or 0. It waits for the rounds, so they keep pace. */
 void daily_worker_set_retention(struct daily_worker *worker, int64_t keep_for);
 
-/* A device has gained history, as by an import, so a round follows soon. */
+/* A device has gained or lost history, as by an import, so a round follows soon. */
 void daily_worker_wake(struct daily_worker *worker, const char *device);

@@ -238,6 +238,17 @@ void event_log_end_orphan(struct event_log *log, struct active_event *active)
     event_log_end(log, active, "{\"device_removed\":true}");
 }
 
+void event_log_rename(struct event_log *log, const char *from, const char *to)
+{
+    struct active_event *active;
+
+    TAILQ_FOREACH (active, &log->active, list)
+        if (to && strcmp(active->event.device, from) == 0)
+            utf8_copy(active->event.device, to);
+    flaps_rename(&log->flaps, from, to ? to : "");
+    recorder_rename(log->recorder, from, to);
+}
+
 void event_log_acknowledge(struct event_log *log, struct active_event *active, const char *by)
 {
     active->event.acknowledged_ms = event_log_time(log);

@@ -58,4 +58,7 @@ void event_log_revise(struct event_log *log, struct active_event *active, const 
 /* The same for an alarm whose device is no longer configured. */
 void event_log_end_orphan(struct event_log *log, struct active_event *active);
 
+/* All of a device's events, open or stored, and its samples with them; NULL deletes them. */
+void event_log_rename(struct event_log *log, const char *from, const char *to);
+
 void event_log_acknowledge(struct event_log *log, struct active_event *active, const char *by);

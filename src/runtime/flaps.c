@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "core/memory.h"
+#include "core/utf8.h"
 #include "formats/text/json.h"
 
 enum {
@@ -52,6 +53,15 @@ static struct flap *find(struct flaps *flaps, const struct event *event, int64_t
     *flap = (struct flap){.began = now, .details = json_object()};
     LIST_INSERT_HEAD(flaps, flap, list);
     return flap;
+}
+
+void flaps_rename(struct flaps *flaps, const char *from, const char *to)
+{
+    struct flap *flap;
+
+    LIST_FOREACH (flap, flaps, list)
+        if (strcmp(flap->first.device, from) == 0)
+            utf8_copy(flap->first.device, to);
 }
 
 bool flap_is_folded(const struct flap *flap)

@@ -42,5 +42,7 @@ void flap_revise(struct flap *flap, struct event *event);
 /* If the event is folded, its details get the count, and keep the worst value of all its times. */
 void flap_end(struct flap *flap, struct event *event, int64_t now);
 
+void flaps_rename(struct flaps *flaps, const char *from, const char *to);
+
 /* Whether its event stands for more than one time. */
 bool flap_is_folded(const struct flap *flap);

@@ -176,15 +176,33 @@ void health_cache_update(const struct registry *registry, const json_t *report)
     const char *name = json_text(report, "device");
     const struct device *device = registry_find(registry, name);
 
-    if (json_array_size(json_object_get(report, "cells")) == 0)
-        return;
+    if (json_array_size(json_object_get(report, "cells")) > 0) {
+        json_t *gist = gist_of(report);
 
-    json_t *gist = gist_of(report);
-    json_object_set_new(cache->gists, name, gist);
-    json_object_set_new(cache->cells, name, cell_figures_of(report));
-    announce_findings(registry->services, name, gist);
+        json_object_set_new(cache->gists, name, gist);
+        json_object_set_new(cache->cells, name, cell_figures_of(report));
+        if (device)
+            announce_findings(registry->services, name, gist);
+    } else if (json_object_get(cache->gists, name)) {
+        health_cache_rename(cache, name, NULL); /* its history has been deleted */
+    } else {
+        return;
+    }
     if (device)
         device->context.changed(device->context.owner);
+}
+
+static void rename_member(json_t *object, const char *from, const char *to)
+{
+    if (to && json_object_get(object, from))
+        json_object_set(object, to, json_object_get(object, from));
+    json_object_del(object, from);
+}
+
+void health_cache_rename(struct health_cache *cache, const char *from, const char *to)
+{
+    rename_member(cache->gists, from, to);
+    rename_member(cache->cells, from, to);
 }
 
 const json_t *device_health(const struct device *device)

@@ -10,8 +10,11 @@
 struct health_cache *health_cache_create(void);
 void health_cache_destroy(struct health_cache *cache);
 
-/* Takes in a report as the API gives it. Its device need not be in the registry. */
+/* Takes in a report as the API gives it. Only a device in the registry gets events. */
 void health_cache_update(const struct registry *registry, const json_t *report);
+
+/* A NULL `to` forgets the device. */
+void health_cache_rename(struct health_cache *cache, const char *from, const char *to);
 
 /*
  * The report's verdict, to, capacity_ah, capacity_sigma_ah, and findings without their evidence.

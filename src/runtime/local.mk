@@ -26,7 +26,9 @@ library_sources += \
 	src/runtime/probe/probe.c \
 	src/runtime/probe/trial.c \
 	src/runtime/problem.c \
+	src/runtime/published.c \
 	src/runtime/registry.c \
+	src/runtime/rename.c \
 	src/runtime/saved_state.c \
 	src/runtime/status.c \
 	src/runtime/write_event.c

@@ -40,6 +40,8 @@ struct observer {
                   const struct write_progress *progress);
     /* Only while board_tap() is on. */
     void (*traffic)(struct observer *observer, const char *device, const struct traffic *traffic);
+    /* It is about to get another name, under which `changed` follows. Its alarms stay open. */
+    void (*renaming)(struct observer *observer, const struct device *device, const char *to);
 
     LIST_ENTRY(observer) list;
 };

@@ -82,6 +82,20 @@ void saved_state_put_json(struct saved_state *state, const char *device, const c
     json_decref(json);
 }
 
+void saved_state_move(struct saved_state *state, const char *from, const char *to, const char *kept)
+{
+    json_t *values = json_copy(json_object_get(state->devices, from)), *value;
+    const char *key;
+
+    json_object_del(values, kept);
+    json_object_foreach (values, key, value) {
+        if (to)
+            saved_state_put(state, to, key, json_string_value(value));
+        saved_state_put(state, from, key, NULL);
+    }
+    json_decref(values);
+}
+
 void saved_state_put_again(struct saved_state *state)
 {
     const char *device, *key;

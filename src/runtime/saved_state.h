@@ -27,5 +27,9 @@ json_t *saved_state_get_json(const struct saved_state *state, const char *device
 void saved_state_put_json(struct saved_state *state, const char *device, const char *key,
                           json_t *json);
 
+/* Moves a device's keys, but for `kept`, to another name; a NULL `to` removes them. */
+void saved_state_move(struct saved_state *state, const char *from, const char *to,
+                      const char *kept);
+
 /* Writes all of it again, for a new database that may not have got everything from the old. */
 void saved_state_put_again(struct saved_state *state);

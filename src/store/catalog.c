@@ -32,8 +32,28 @@ int64_t catalog_device(struct store *store, const char *name)
 
     if (id != 0)
         return id;
-    db_run(store, "INSERT INTO devices (name) VALUES (?)", DB_TEXT(name));
+    db_run(store,
+           "INSERT INTO devices (id, name) SELECT 1 + max(ifnull(max(id), 0),"
+           " ifnull((SELECT seq FROM sqlite_sequence WHERE name = 'devices'), 0)), ? FROM devices",
+           DB_TEXT(name));
     return catalog_find_device(store, name);
+}
+
+/* The table was released without AUTOINCREMENT, so its highest id is noted here. */
+void catalog_remove_device(struct store *store, int64_t device)
+{
+    int64_t highest =
+        db_integer(store, device, "SELECT max(seq, ?) FROM sqlite_sequence WHERE name = 'devices'",
+                   DB_INT(device));
+
+    db_run(store, "DELETE FROM sqlite_sequence WHERE name = 'devices'");
+    db_run(store, "INSERT INTO sqlite_sequence VALUES ('devices', ?)", DB_INT(highest));
+    db_run(store, "DELETE FROM devices WHERE id = ?", DB_INT(device));
+}
+
+int64_t catalog_erasures(struct store *store, int64_t device)
+{
+    return db_integer(store, 0, "SELECT erasures FROM devices WHERE id = ?", DB_INT(device));
 }
 
 /* The chunks count too, or a damaged `next_number` would give out numbers that are taken. */

@@ -12,6 +12,12 @@ int64_t catalog_find_device(struct store *store, const char *name);
 /* The same, adding the device if need be. */
 int64_t catalog_device(struct store *store, const char *name);
 
+/* Its id is never given out again, since other connections may still go by it. */
+void catalog_remove_device(struct store *store, int64_t device);
+
+/* It changes when a person deletes samples. What was made from them before must not be stored. */
+int64_t catalog_erasures(struct store *store, int64_t device);
+
 /* The number that a device's next sample will get. */
 int64_t catalog_next_number(struct store *store, int64_t device);
 

@@ -57,6 +57,12 @@ bool db_end(struct store *store, struct error *error);
 void db_check(struct store *store, int code);
 void db_fail(struct store *store, int code, const char *format, ...) PRINTF(3, 4);
 
+/* The same for a request that cannot be met, through no fault of the file. */
+#define db_refuse(store, kind, ...)                                                                \
+    ((store)->failed ? (void)0                                                                     \
+                     : ((store)->failed = true, (store)->code = SQLITE_ERROR,                      \
+                        error_set(&(store)->error, kind, __VA_ARGS__)))
+
 /* Whether the latest failure lay with the disk, so that a later try may succeed. */
 bool db_disk_failed(const struct store *store);
 

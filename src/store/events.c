@@ -32,6 +32,18 @@ void events_add_checksums(struct store *store, int64_t first_id, int64_t last_id
            DB_INT(first_id), DB_INT(last_id));
 }
 
+/* A damaged event is left as it is, or it would get a good checksum. */
+void events_rename_device(struct store *store, const char *from, const char *to)
+{
+    db_run(store,
+           "UPDATE events SET device = ?2, checksum = NULL"
+           " WHERE device = ?1 AND NOT ifnull(" EVENT_IS_DAMAGED ", 0)",
+           DB_TEXT(from), DB_TEXT(to));
+    db_run(store,
+           "UPDATE events SET checksum = " EVENT_CHECKSUM " WHERE device = ? AND checksum IS NULL",
+           DB_TEXT(to));
+}
+
 bool events_remove_damaged(struct store *store)
 {
     db_run(store, "DELETE FROM events WHERE " EVENT_IS_DAMAGED);

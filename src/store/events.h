@@ -21,6 +21,8 @@ void events_put(struct store *store, const struct event *event);
 /* An event has none if it is from format 1, or if anything but events_put() has changed it. */
 void events_add_checksums(struct store *store, int64_t first_id, int64_t last_id);
 
+void events_rename_device(struct store *store, const char *from, const char *to);
+
 /* False if there was none. */
 bool events_remove_damaged(struct store *store);
 

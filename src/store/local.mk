@@ -22,7 +22,9 @@ library_sources += \
 	src/store/daily/daily.c \
 	src/store/daily/report.c \
 	src/store/daily/tables.c \
+	src/store/devices.c \
 	src/store/events.c \
+	src/store/imports.c \
 	src/store/open.c \
 	src/store/query/feed.c \
 	src/store/query/history.c \

@@ -147,22 +147,31 @@ static void add_chunks(struct store *store, int64_t device, int64_t from_ms, int
         add_rows(store, summary, &block, block_seek(&block, from_ms), block_seek(&block, to_ms));
     }
     scan_check_sealed(store, device, from_ms, to_ms);
-    summary->incomplete = damage.count > 0 || from_ms <= catalog_pruned_ms(store, device);
+    summary->incomplete = damage.count > 0;
     store_note_damage_in(store, callers);
     damage_list_free(&damage);
     block_free(&block);
 }
 
+static void add_shorter(struct store *store, int64_t device, size_t level, int64_t start_ms,
+                        struct summary *summary)
+{
+    for (int64_t at_ms = start_ms; at_ms < start_ms + tally_periods[level];
+         at_ms += tally_periods[level - 1])
+        summary->incomplete |= !add_stored(store, device, level - 1, at_ms, summary);
+}
+
 void tallies_rebuild(struct store *store, int64_t device, size_t level, int64_t start_ms)
 {
-    int64_t end_ms = start_ms + tally_periods[level];
     struct summary summary = {0};
 
     catalog_load_channels(store);
-    if (level == 0)
-        add_chunks(store, device, start_ms, end_ms, &summary);
-    for (int64_t at_ms = start_ms; level > 0 && at_ms < end_ms; at_ms += tally_periods[level - 1])
-        summary.incomplete |= !add_stored(store, device, level - 1, at_ms, &summary);
+    if (level == 0) {
+        add_chunks(store, device, start_ms, start_ms + tally_periods[0], &summary);
+        summary.incomplete |= start_ms <= catalog_pruned_ms(store, device);
+    } else {
+        add_shorter(store, device, level, start_ms, &summary);
+    }
     tallies_put(store, key_of(device, level, start_ms), &summary);
     summary_free(&summary);
 }
@@ -197,5 +206,106 @@ void tallies_mend(struct store *store, int64_t device, int64_t first_ms, int64_t
         for (; find_damaged(store, device, tally_periods[level], &at_ms, to_ms);
              at_ms += tally_periods[level])
             tallies_rebuild(store, device, level, at_ms);
+    }
+}
+
+static void delete_stored(struct store *store, int64_t device, size_t level, int64_t from_ms,
+                          int64_t to_ms)
+{
+    db_run(store,
+           "DELETE FROM tallies WHERE device = ? AND period_s = ? AND start_s >= ? AND start_s < ?",
+           DB_INT(device), DB_INT(tally_periods[level] / SECOND), DB_INT(from_ms / SECOND),
+           DB_INT(to_ms / SECOND));
+}
+
+static void put_unless_empty(struct store *store, int64_t device, size_t level, int64_t start_ms,
+                             const struct summary *summary)
+{
+    bool is_empty = !summary->incomplete;
+
+    for (size_t id = 0; id < summary->count; id++)
+        is_empty &= summary->tallies[id].count == 0;
+    if (is_empty)
+        delete_stored(store, device, level, start_ms, start_ms + tally_periods[level]);
+    else
+        tallies_put(store, key_of(device, level, start_ms), summary);
+}
+
+static void renew_longer(struct store *store, int64_t device, int64_t first_ms, int64_t last_ms)
+{
+    for (size_t level = 1; level < PERIOD_COUNT; level++) {
+        for (int64_t start_ms = period_floor(first_ms, tally_periods[level]); start_ms <= last_ms;
+             start_ms += tally_periods[level]) {
+            struct summary summary = {0};
+
+            add_shorter(store, device, level, start_ms, &summary);
+            put_unless_empty(store, device, level, start_ms, &summary);
+            summary_free(&summary);
+        }
+    }
+}
+
+/*
+ * `left` is of the samples that remain in `chunks`. If the stored summary also counts some that
+ * retention has deleted, they stay in it, and so do its extremes: nothing tells whose they were.
+ */
+static void keep_pruned(struct summary *left, const struct summary *stored, struct summary *gone)
+{
+    for (size_t id = 0; id < stored->count; id++) {
+        struct tally rest = stored->tallies[id];
+        const struct tally *less = summary_tally(gone, id);
+
+        rest.count -= less->count;
+        rest.sum -= less->sum;
+        if (rest.count > summary_tally(left, id)->count)
+            left->tallies[id] = rest;
+    }
+}
+
+void tallies_remove_block(struct store *store, int64_t device, const struct block *block)
+{
+    int64_t period = tally_periods[0], pruned_ms = catalog_pruned_ms(store, device);
+
+    for (size_t row = 0, end; row < block->rows; row = end) {
+        int64_t start_ms = period_floor(block->times[row], period);
+        struct summary left = {0}, stored = {0}, gone = {0};
+
+        end = block_seek(block, start_ms + period);
+        add_chunks(store, device, start_ms, start_ms + period, &left);
+        if (start_ms <= pruned_ms) {
+            left.incomplete |= !add_stored(store, device, 0, start_ms, &stored);
+            add_rows(store, &gone, block, row, end);
+            keep_pruned(&left, &stored, &gone);
+        }
+        put_unless_empty(store, device, 0, start_ms, &left);
+        summary_free(&left);
+        summary_free(&stored);
+        summary_free(&gone);
+    }
+    renew_longer(store, device, block->times[0], block->times[block->rows - 1]);
+}
+
+void tallies_remove_range(struct store *store, int64_t device, int64_t from_ms, int64_t to_ms)
+{
+    catalog_load_channels(store);
+    delete_stored(store, device, 0, from_ms, to_ms);
+    renew_longer(store, device, from_ms, to_ms - 1);
+}
+
+void tallies_copy(struct store *store, int64_t from, int64_t to)
+{
+    catalog_load_channels(store);
+    for (size_t level = 0; level < PERIOD_COUNT; level++) {
+        for (int64_t start_s = TIMESTAMP_MIN / SECOND - 1;
+             (start_s = db_integer(store, NEVER,
+                                   "SELECT min(start_s) FROM tallies"
+                                   " WHERE device = ? AND period_s = ? AND start_s > ?",
+                                   DB_INT(from), DB_INT(tally_periods[level] / SECOND),
+                                   DB_INT(start_s))) <= TIMESTAMP_MAX / SECOND;) {
+            struct summary summary = {0};
+
+            summary.incomplete |= !add_stored(store, from, level, start_s * SECOND, &summary);
+            add_to_stored(store, to, level, start_s * SECOND, &summary);
+        }
     }
 }

@@ -43,6 +43,15 @@ void tallies_put(struct store *store, struct summary_key key, const struct summa
 /* Adds a block that is in `chunks` already. Its times are in order, and its fields have ids. */
 void tallies_add_block(struct store *store, int64_t device, const struct block *block);
 
+/* Takes out a block that has left `chunks`. Its times are in order, and its fields have ids. */
+void tallies_remove_block(struct store *store, int64_t device, const struct block *block);
+
+/* Deletes the shortest summaries of a range of whole periods, and mends the longer ones. */
+void tallies_remove_range(struct store *store, int64_t device, int64_t from_ms, int64_t to_ms);
+
+/* Adds all summaries of one device to those of another. */
+void tallies_copy(struct store *store, int64_t from, int64_t to);
+
 /* Marks the summaries of some times, both included, as lacking samples that cannot be read. */
 void tallies_note_loss(struct store *store, int64_t device, int64_t first_ms, int64_t last_ms);
 

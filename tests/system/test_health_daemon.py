@@ -69,10 +69,9 @@ def test_older_history_imported_later_counts_and_needs_no_configured_device(benc
     for part in (rows[len(rows) // 3:], rows[:len(rows) // 3]):
         (tmp_path / "part.csv").write_text(header + "".join(part))
         daemon.ctl("import", tmp_path / "part.csv", "-d", "sold")
-        daemon.wait_event(lambda event: event["name"] == "health_finding")
     wait_for(lambda: daemon.sql("SELECT number FROM day_reports") == [(len(rows),)], "the report")
     assert daemon.ctl_json("health", "-d", "sold") == from_file(faded, "sold")
-    assert len(finding_events(daemon)) == 1
+    assert finding_events(daemon) == []  # an archived battery troubles nobody
 
     (tmp_path / "part.csv").write_text(header + "".join(
         row for row in rows if "2026-01-03T12" <= row < "2026-01-20T06"))

@@ -106,7 +106,7 @@ static void a_finding_is_news_when_it_is_new_worse_or_long_gone(void **state)
     struct runtime_bench *bench = *state;
 
     for (size_t i = 0; i < COUNT(steps); i++) {
-        runtime_start(bench, "");
+        runtime_start(bench, "[device pack]\ndriver = autobms\nlink = /dev/ttyUSB0\n");
         report(bench, steps[i].day, steps[i].severity);
         runtime_stop(bench);
         assert_int_equal(runtime_count(bench, "pack " HEALTH_FINDING_EVENT), steps[i].events);

@@ -83,7 +83,10 @@ static bool agree(const json_t *a, const json_t *b, const char *key)
 
 static bool same_alarm(const json_t *a, const json_t *b)
 {
-    return agree(a, b, "name") && agree(a, b, "device") && agree(a, b, "source");
+    /* After a kill, the saved incident may have a name that its device has since given up. */
+    bool same_device = agree(a, b, "device") || (agree(a, b, "id") && agree(a, b, "start"));
+
+    return agree(a, b, "name") && same_device && agree(a, b, "source");
 }
 
 static struct incident *find_incident(const struct incidents *incidents, const char *battery,
@@ -253,6 +256,25 @@ bool incidents_take(struct incidents *incidents, const char *battery, const json
     add_member(incident, event, now);
     gather(incidents, incident, now);
     return true;
+}
+
+void incidents_rename(struct incidents *incidents, const char *from, const char *to)
+{
+    struct incident *incident;
+
+    LIST_FOREACH (incident, &incidents->list, list) {
+        if (strcmp(incident->battery, from) == 0)
+            utf8_copy(incident->battery, to);
+        for (size_t i = 0; i < incident->count; i++) {
+            struct member *member = &incident->members[i];
+
+            if (strcmp(member->pack, from) == 0)
+                utf8_copy(member->pack, to);
+            if (strcmp(json_text(member->event, "device"), from) == 0)
+                json_object_set_new(member->event, "device", json_string(to));
+        }
+        incidents->unsaved = true;
+    }
 }
 
 /* Whether somebody who knows of one alarm need not hear of the other. */

@@ -54,6 +54,9 @@ void incidents_free(struct incidents *incidents);
 bool incidents_take(struct incidents *incidents, const char *battery, const json_t *event,
                     int64_t now);
 
+/* A device has another name, and its alarms are no news for that. */
+void incidents_rename(struct incidents *incidents, const char *from, const char *to);
+
 /* Tells what is due, and returns the next deadline. */
 int64_t incidents_review(struct incidents *incidents, int64_t now,
                          void (*tell)(void *context, const struct news *news), void *context);

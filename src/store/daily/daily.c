@@ -113,6 +113,7 @@ static bool find_backlog(struct daily_series *series, struct backlog *backlog, s
 {
     db_begin(series->store, DB_READ);
     series->device = catalog_find_device(series->store, series->name);
+    series->erasures = catalog_erasures(series->store, series->device);
     backlog_find(series, backlog);
     return db_end(series->store, error);
 }
@@ -174,7 +175,8 @@ static bool save_batch(const struct daily_series *series, struct day_batch *batc
         return true;
 
     schema_begin_write(series->store);
-    if (catalog_find_device(series->store, series->name) == series->device) {
+    if (catalog_find_device(series->store, series->name) == series->device &&
+        catalog_erasures(series->store, series->device) == series->erasures) {
         for (size_t i = 0; i < batch->count; i++)
             day_row_save(series, &batch->rows[i]);
         day_cursor_save(series, cursor);

@@ -11,7 +11,9 @@ bool daily_report_load(struct store *store, const struct daily_kind *kind, const
     db_begin(store, DB_READ);
 
     int64_t id = catalog_find_device(store, device);
-    *report = (struct daily_report){.next_number = catalog_next_number(store, id)};
+    *report = (struct daily_report){.device = id,
+                                    .next_number = catalog_next_number(store, id),
+                                    .erasures = catalog_erasures(store, id)};
 
     sqlite3_stmt *query = db_query(
         store,
@@ -35,8 +37,9 @@ bool daily_report_save(struct store *store, const struct daily_kind *kind, const
     db_run(store,
            "INSERT OR REPLACE INTO day_reports"
            " SELECT ?1, id, ?3, ?4, ?5, ?6, checksum(?1, id, ?3, ?4, ?5, ?6)"
-           " FROM devices WHERE name = ?2",
+           " FROM devices WHERE name = ?2 AND id = ?7 AND erasures = ?8",
            DB_TEXT(kind->name), DB_TEXT(device), DB_INT(kind->version), DB_TEXT(PACKAGE_VERSION),
-           DB_INT(report->next_number), DB_BLOB(report->data.data, report->data.length));
+           DB_INT(report->next_number), DB_BLOB(report->data.data, report->data.length),
+           DB_INT(report->device), DB_INT(report->erasures));
     return db_end(store, error);
 }

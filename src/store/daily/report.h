@@ -10,7 +10,7 @@ struct daily_report {
     /* The times of the samples that have come since it was made; both NEVER if none has. */
     int64_t new_first_ms, new_last_ms;
 
-    int64_t next_number; /* the device's, for daily_report_save() */
+    int64_t device, next_number, erasures; /* for daily_report_save() */
 };
 
 /* The data is to be freed, even on failure. */

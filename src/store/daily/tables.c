@@ -122,6 +122,36 @@ void day_cursor_save(const struct daily_series *series, int64_t number)
            DB_INT(number));
 }
 
+static void start_again(struct store *store, int64_t device)
+{
+    db_run(store, "DELETE FROM day_cursors WHERE device = ?", DB_INT(device));
+    db_run(store, "DELETE FROM day_reports WHERE device = ?", DB_INT(device));
+}
+
+/* A day that has the times only in its margin keeps its result if it cannot be made again. */
+void day_rows_forget(struct store *store, int64_t device, int64_t first_ms, int64_t last_ms)
+{
+    db_run(store,
+           "DELETE FROM days WHERE rowid IN (SELECT rowid FROM days WHERE device = ?1"
+           " AND day_ms BETWEEN ?2 - 2 * ?4 AND ?3 + ?4) AND last_ms >= ?2 AND first_ms <= ?3"
+           " AND (day_ms > ?5 OR (day_ms + ?4 > ?2 AND day_ms <= ?3))",
+           DB_INT(device), DB_INT(first_ms), DB_INT(last_ms), DB_INT(DAY),
+           DB_INT(catalog_pruned_ms(store, device)));
+    db_run(store, "UPDATE devices SET erasures = erasures + 1 WHERE id = ?", DB_INT(device));
+    start_again(store, device);
+}
+
+void day_rows_copy(struct store *store, int64_t from, int64_t to)
+{
+    db_run(store,
+           "INSERT OR IGNORE INTO days (kind, device, " DAY_COLUMNS ", checksum)"
+           " SELECT *, " DAY_CHECKSUM " FROM (SELECT kind, ?2 AS device, day_ms, version,"
+           "  0 AS number, samples, first_ms, last_ms, data FROM days"
+           "  WHERE days.device = ?1 AND checksum = " DAY_CHECKSUM ")",
+           DB_INT(from), DB_INT(to));
+    start_again(store, to);
+}
+
 void day_rows_verify(struct store *store)
 {
     if (db_integer(store, 0, "SELECT 1 FROM days WHERE checksum IS NOT " DAY_CHECKSUM))

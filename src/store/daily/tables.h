@@ -9,7 +9,8 @@ struct daily_series {
     struct store *store;
     const struct daily_kind *kind;
     const char *name;
-    int64_t device; /* its id, or 0 if it has no samples */
+    int64_t device;   /* its id, or 0 if it has no samples */
+    int64_t erasures; /* as catalog_erasures() gave it before any sample was read */
 };
 
 /* A row of `days`. Start from {day_ms}. */
@@ -35,6 +36,12 @@ int64_t day_rows_visit(const struct daily_series *series, int64_t from_ms, int64
 /* Every sample below this number is in a result of the kind's present version. */
 int64_t day_cursor_load(const struct daily_series *series);
 void day_cursor_save(const struct daily_series *series, int64_t number);
+
+/* Has the results of every kind made again that took in some times, both included. */
+void day_rows_forget(struct store *store, int64_t device, int64_t first_ms, int64_t last_ms);
+
+/* Gives a device another's results for the days that it lacks. They may outlive their samples. */
+void day_rows_copy(struct store *store, int64_t from, int64_t to);
 
 /* Fails the transaction if a result is damaged. */
 void day_rows_verify(struct store *store);

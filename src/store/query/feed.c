@@ -1,6 +1,7 @@
 #include "store/query/feed.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "core/memory.h"
 #include "core/utf8.h"
@@ -11,7 +12,6 @@
 /* Each is the number of the first sample that has not been read, sent, marked or saved. */
 struct place {
     int64_t device;
-    char name[DEVICE_NAME_MAX];
     int64_t read, sent, marked, saved;
     int64_t resend_end, resend_from_ms, resend_to_ms; /* as in the table `resends` */
 };
@@ -29,20 +29,19 @@ static void add_new_devices(struct feed *feed)
 {
     sqlite3_stmt *query = db_query(
         feed->store,
-        "SELECT id, devices.name, number, end_number, from_ms, to_ms FROM devices"
+        "SELECT id, number, end_number, from_ms, to_ms FROM devices"
         " LEFT JOIN feeds ON feeds.name = ?1 AND feeds.device = id"
         " LEFT JOIN resends ON feed = ?1 AND resends.device = id WHERE id > ?2 ORDER BY id",
         DB_TEXT(feed->name),
         DB_INT(feed->place_count ? feed->places[feed->place_count - 1].device : 0));
 
     while (db_row(feed->store, query)) {
-        int64_t number = db_integer_or(query, 2, 0);
-        struct place place = {sqlite3_column_int64(query, 0), "", number, number, number, number};
+        int64_t number = db_integer_or(query, 1, 0);
+        struct place place = {sqlite3_column_int64(query, 0), number, number, number, number};
 
-        place.resend_end = sqlite3_column_int64(query, 3);
-        place.resend_from_ms = sqlite3_column_int64(query, 4);
-        place.resend_to_ms = sqlite3_column_int64(query, 5);
-        utf8_copy(place.name, db_text(query, 1));
+        place.resend_end = sqlite3_column_int64(query, 2);
+        place.resend_from_ms = sqlite3_column_int64(query, 3);
+        place.resend_to_ms = sqlite3_column_int64(query, 4);
         feed->places = grow_array(feed->places, feed->place_count, sizeof *feed->places);
         feed->places[feed->place_count++] = place;
     }
@@ -50,8 +49,9 @@ static void add_new_devices(struct feed *feed)
 
 static void save(struct feed *feed, int64_t device, int64_t number)
 {
-    db_run(feed->store, "REPLACE INTO feeds VALUES (?, ?, ?)", DB_TEXT(feed->name), DB_INT(device),
-           DB_INT(number));
+    db_run(feed->store,
+           "REPLACE INTO feeds SELECT ?1, ?2, ?3 WHERE ?2 = 0 OR ?2 IN (SELECT id FROM devices)",
+           DB_TEXT(feed->name), DB_INT(device), DB_INT(number));
 }
 
 struct feed *feed_open(struct store *store, const char *name, enum feed_start start,
@@ -110,6 +110,15 @@ static bool is_wanted(const struct place *place, int64_t end, int64_t first_ms, 
            (first_ms < place->resend_to_ms && last_ms >= place->resend_from_ms);
 }
 
+/* It is asked each time, since a device may be renamed. */
+static void read_name(struct store *store, int64_t device, char name[DEVICE_NAME_MAX])
+{
+    sqlite3_stmt *query = db_query(store, "SELECT name FROM devices WHERE id = ?", DB_INT(device));
+    const char *text = db_row(store, query) ? db_text(query, 0) : "";
+
+    utf8_clean(name, DEVICE_NAME_MAX, text, strlen(text));
+}
+
 /* False once the visitor has had enough. */
 static bool read_device(struct store *store, struct place *place,
                         bool (*visit)(void *, const char *, const struct sample *), void *context)
@@ -117,8 +126,10 @@ static bool read_device(struct store *store, struct place *place,
     sqlite3_stmt *query = query_from(store, place->device, place->read);
     struct block block = {0};
     struct sample sample;
+    char name[DEVICE_NAME_MAX];
     bool more = true;
 
+    read_name(store, place->device, name);
     while (more && db_row(store, query)) {
         int64_t number = sqlite3_column_int64(query, CHUNK_NUMBER);
         int64_t end = number + sqlite3_column_int(query, CHUNK_SAMPLES);
@@ -133,7 +144,7 @@ static bool read_device(struct store *store, struct place *place,
         for (; more && place->read - number < (int64_t)block.rows; place->read++) {
             block_get_sample(&block, (size_t)(place->read - number), &sample);
             if (is_wanted(place, place->read + 1, sample.time_ms, sample.time_ms))
-                more = visit(context, place->name, &sample);
+                more = visit(context, name, &sample);
         }
     }
     block_free(&block);

@@ -12,6 +12,7 @@
 #include "store/checks.h"
 #include "store/daily/tables.h"
 #include "store/events.h"
+#include "store/imports.h"
 #include "store/open.h"
 #include "store/query/scan.h"
 #include "store/rescue/salvage.h"
@@ -22,7 +23,7 @@
 /* The tables that hold samples and summaries, or that mean nothing without them. */
 #define HISTORY_TABLES                                                                             \
     "'devices', 'channels', 'chunks', 'recent', 'tallies', 'resends', 'days', 'day_cursors', "     \
-    "'day_reports'"
+    "'day_reports', 'imports', 'import_spans'"
 
 static void save_notes(struct store *store, struct salvage *salvage)
 {
@@ -304,6 +305,9 @@ static void save_history(struct store *store, struct salvage *salvage)
     save_samples(store, salvage);
     save_summaries(store, salvage);
     save_daily_results(store, salvage);
+    salvage_table(salvage, "imports");
+    salvage_table(salvage, "import_spans");
+    imports_repair(store);
 }
 
 /* The row that only says that a feed exists has it send all that the new file will get. */

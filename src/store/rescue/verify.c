@@ -7,6 +7,7 @@
 #include "store/checks.h"
 #include "store/daily/tables.h"
 #include "store/damage.h"
+#include "store/imports.h"
 #include "store/open.h"
 #include "store/query/scan.h"
 #include "store/tally.h"
@@ -63,6 +64,7 @@ bool store_verify(struct store *store, struct store_contents *contents, struct e
         contents->samples += verify_chunks(store, sqlite3_column_int64(devices, 0));
     contents->summaries = verify_summaries(store);
     day_rows_verify(store);
+    imports_verify(store);
     return db_end(store, error) && store_read_events(store, &(struct event_filter){0}, count_event,
                                                      &contents->events, error);
 }

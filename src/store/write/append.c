@@ -24,18 +24,24 @@ static void note_sealed(struct store *store, int64_t device, int64_t next_number
            DB_INT(next_number), DB_INT(device));
 }
 
-static void seal(struct store *store, int64_t device, int64_t number, struct block *block)
+void put_sealed(struct store *store, int64_t device, int64_t number, int64_t dated_ms,
+                const struct block *block)
 {
     struct buffer data = {0};
 
     encode(store, block, &data);
     db_run(store,
            "INSERT INTO chunks (device, " CHUNK_COLUMNS ", dated_ms) "
-           "VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?4)",
+           "VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)",
            DB_INT(device), DB_INT(block->times[0]), DB_INT(number),
            DB_INT(block->times[block->rows - 1]), DB_INT(block->rows),
-           DB_BLOB(data.data, data.length));
+           DB_BLOB(data.data, data.length), DB_INT(dated_ms));
     buffer_free(&data);
+}
+
+static void seal(struct store *store, int64_t device, int64_t number, struct block *block)
+{
+    put_sealed(store, device, number, block->times[block->rows - 1], block);
     note_sealed(store, device, number + (int64_t)block->rows);
 
     block_derive(block);
@@ -184,6 +190,12 @@ void append_recent(struct store *store, int64_t device, const struct block *bloc
         seal_oldest(store, device);
 }
 
+void seal_device(struct store *store, int64_t device)
+{
+    while (seal_oldest(store, device))
+        continue;
+}
+
 void seal_recent(struct store *store, int64_t before_ms)
 {
     int64_t device = 0;
@@ -192,6 +204,5 @@ void seal_recent(struct store *store, int64_t before_ms)
                                 "SELECT device FROM recent WHERE key >= ? AND first_ms < ? "
                                 "ORDER BY key LIMIT 1",
                                 DB_INT(recent_key(device + 1, 0)), DB_INT(before_ms))))
-        while (seal_oldest(store, device))
-            continue;
+        seal_device(store, device);
 }

@@ -13,5 +13,11 @@ void append_recent(struct store *store, int64_t device, const struct block *bloc
 /* Leaves the derived columns in the block. */
 void append_sealed(struct store *store, int64_t device, struct block *block);
 
+/* Stores a chunk and nothing else, as for samples that are in the summaries already. */
+void put_sealed(struct store *store, int64_t device, int64_t number, int64_t dated_ms,
+                const struct block *block);
+
+void seal_device(struct store *store, int64_t device);
+
 /* Seals the recent samples of every device that has some from before a time. */
 void seal_recent(struct store *store, int64_t before_ms);

@@ -5,13 +5,21 @@
 
 #include "core/memory.h"
 #include "core/timestamp.h"
+#include "core/utf8.h"
 #include "store/catalog.h"
+#include "store/devices.h"
 #include "store/events.h"
 #include "store/write/append.h"
 
 struct sample_queue {
     char *device;
     struct buffer packed;
+    size_t samples;
+};
+
+struct renaming {
+    char from[DEVICE_NAME_MAX];
+    char to[DEVICE_NAME_MAX]; /* "" to purge */
 };
 
 struct state_change {
@@ -41,9 +49,11 @@ static void free_notes(struct batch *batch)
     }
     free(batch->events);
     free(batch->states);
+    free(batch->renamings);
     batch->events = NULL;
     batch->states = NULL;
-    batch->event_count = batch->state_count = 0;
+    batch->renamings = NULL;
+    batch->event_count = batch->state_count = batch->renaming_count = 0;
 }
 
 void batch_free(struct batch *batch)
@@ -54,10 +64,11 @@ void batch_free(struct batch *batch)
 
 bool batch_is_empty(const struct batch *batch)
 {
-    return batch->samples == 0 && batch->event_count == 0 && batch->state_count == 0;
+    return batch->samples == 0 && batch->event_count == 0 && batch->state_count == 0 &&
+           batch->renaming_count == 0;
 }
 
-static struct buffer *queue_of(struct batch *batch, const char *device)
+static struct sample_queue *queue_of(struct batch *batch, const char *device)
 {
     size_t low = 0, high = batch->queue_count;
 
@@ -66,7 +77,7 @@ static struct buffer *queue_of(struct batch *batch, const char *device)
         int order = strcmp(device, batch->queues[middle].device);
 
         if (order == 0)
-            return &batch->queues[middle].packed;
+            return &batch->queues[middle];
         if (order < 0)
             high = middle;
         else
@@ -77,16 +88,17 @@ static struct buffer *queue_of(struct batch *batch, const char *device)
     struct sample_queue *queue = &batch->queues[low];
     memmove(queue + 1, queue, (batch->queue_count++ - low) * sizeof *queue);
     *queue = (struct sample_queue){xstrdup(device)};
-    return &queue->packed;
+    return queue;
 }
 
 void batch_add_sample(struct batch *batch, const char *device, const struct sample *sample)
 {
-    struct buffer *packed = queue_of(batch, device);
-    size_t length = packed->length;
+    struct sample_queue *queue = queue_of(batch, device);
+    size_t length = queue->packed.length;
 
-    sample_pack(packed, sample);
-    batch->sample_bytes += packed->length - length;
+    sample_pack(&queue->packed, sample);
+    queue->samples++;
+    batch->sample_bytes += queue->packed.length - length;
     batch->samples++;
 }
 
@@ -139,21 +151,75 @@ void batch_put_state(struct batch *batch, const char *device, const char *key, c
         (struct state_change){xstrdup(device), xstrdup(key), copy_or_null(value)};
 }
 
+static void add_queue(struct batch *batch, const char *device, struct sample_queue *more)
+{
+    struct sample_queue *queue = queue_of(batch, device);
+
+    buffer_append(&queue->packed, more->packed.data, more->packed.length);
+    queue->samples += more->samples;
+    batch->samples += more->samples;
+    batch->sample_bytes += more->packed.length;
+    buffer_free(&more->packed);
+}
+
 void batch_move_samples(struct batch *to, struct batch *from)
 {
-    for (size_t i = 0; i < from->queue_count; i++) {
-        struct buffer *packed = &from->queues[i].packed;
-
-        buffer_append(queue_of(to, from->queues[i].device), packed->data, packed->length);
-        buffer_free(packed);
-    }
-    to->samples += from->samples;
-    to->sample_bytes += from->sample_bytes;
+    for (size_t i = 0; i < from->queue_count; i++)
+        add_queue(to, from->queues[i].device, &from->queues[i]);
     free_samples(from);
+}
+
+static void rename_samples(struct batch *batch, const char *from, const char *to)
+{
+    struct sample_queue *place = queue_of(batch, from), queue = *place;
+
+    memmove(place, place + 1,
+            (size_t)(&batch->queues[--batch->queue_count] - place) * sizeof queue);
+    batch->samples -= queue.samples;
+    batch->sample_bytes -= queue.packed.length;
+    if (to && queue.samples > 0)
+        add_queue(batch, to, &queue);
+    buffer_free(&queue.packed);
+    free(queue.device);
+}
+
+static void rename_events(struct batch *batch, const char *from, const char *to)
+{
+    size_t kept = 0;
+
+    for (size_t i = 0; i < batch->event_count; i++) {
+        struct event *event = &batch->events[i];
+        bool matches = strcmp(event->device, from) == 0;
+
+        if (matches && to)
+            utf8_copy(event->device, to);
+        if (matches && !to)
+            free((char *)event->details);
+        else
+            batch->events[kept++] = *event;
+    }
+    batch->event_count = kept;
+}
+
+void batch_rename(struct batch *batch, const char *from, const char *to)
+{
+    struct renaming renaming;
+
+    utf8_copy(renaming.from, from);
+    utf8_copy(renaming.to, to ? to : "");
+    batch->renamings = grow_array(batch->renamings, batch->renaming_count, sizeof renaming);
+    batch->renamings[batch->renaming_count++] = renaming;
+    rename_samples(batch, from, to);
+    rename_events(batch, from, to);
 }
 
 void batch_move_notes(struct batch *to, struct batch *from)
 {
+    for (size_t i = 0; i < from->renaming_count; i++) {
+        const struct renaming *renaming = &from->renamings[i];
+
+        batch_rename(to, renaming->from, renaming->to[0] ? renaming->to : NULL);
+    }
     for (size_t i = 0; i < from->event_count; i++)
         batch_put_event(to, &from->events[i]);
     for (size_t i = 0; i < from->state_count; i++)
@@ -185,6 +251,14 @@ static void write_queue(const struct sample_queue *queue, struct store *store)
 
 void batch_write(const struct batch *batch, struct store *store)
 {
+    for (size_t i = 0; i < batch->renaming_count; i++) {
+        const struct renaming *renaming = &batch->renamings[i];
+
+        if (renaming->to[0])
+            devices_rename(store, renaming->from, renaming->to);
+        else
+            devices_purge(store, renaming->from);
+    }
     for (size_t i = 0; i < batch->event_count; i++)
         events_put(store, &batch->events[i]);
     for (size_t i = 0; i < batch->state_count; i++)

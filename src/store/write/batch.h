@@ -12,6 +12,9 @@ struct batch {
     size_t event_count;
     struct state_change *states;
     size_t state_count;
+
+    struct renaming *renamings; /* of what is stored; all else in the batch has the new names */
+    size_t renaming_count;
 };
 
 /* Leaves the batch empty and ready for use. */
@@ -28,7 +31,10 @@ void batch_copy_samples(const struct batch *batch, const char *device, struct bu
 void batch_put_event(struct batch *batch, const struct event *event);
 void batch_put_state(struct batch *batch, const char *device, const char *key, const char *value);
 
-/* These move things to the end of another batch: the samples, or all else. */
+/* Renames a device's samples and events, both here and in the file; a NULL `to` deletes them. */
+void batch_rename(struct batch *batch, const char *from, const char *to);
+
+/* These move things to the end of another batch: the samples, or all else, which goes first. */
 void batch_move_samples(struct batch *to, struct batch *from);
 void batch_move_notes(struct batch *to, struct batch *from);
 

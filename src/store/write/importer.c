@@ -16,6 +16,7 @@ struct importer {
     struct store *store;
     struct intake intake;
     struct import_counts counts;
+    struct import_origin origin; /* without a source if the import is not listed */
 };
 
 struct row {
@@ -147,6 +148,7 @@ static bool write_block(void *context, const char *name, struct block *block, st
 
     int64_t device = catalog_device(store, name);
     int64_t pruned_ms = catalog_pruned_ms(store, device);
+    int64_t number = catalog_next_number(store, device);
     for (size_t begin = 0, end; begin < block->rows; begin = end) {
         end = block_seek(block, block->times[begin] + BLOCK_SPAN);
         block_add_rows(&piece, block, begin, end);
@@ -157,9 +159,13 @@ static bool write_block(void *context, const char *name, struct block *block, st
             append_sealed(store, device, &piece);
         block_free(&piece);
     }
+    if (importer->origin.source && counts.added > importer->counts.added)
+        counts.id = imports_note(store, &importer->origin, device, number,
+                                 catalog_next_number(store, device));
     if (!db_end(store, error))
         return false;
     importer->counts = counts;
+    importer->origin.id = counts.id;
     return true;
 }
 
@@ -171,6 +177,12 @@ struct importer *importer_open(struct store *store)
     store_skip_syncs(store);
     *importer = (struct importer){store, {write_block, importer}};
     return importer;
+}
+
+void importer_list_as(struct importer *importer, const struct import_origin *origin)
+{
+    importer->origin = *origin;
+    importer->counts.id = origin->id;
 }
 
 bool importer_add(struct importer *importer, const char *device, const struct sample *sample,

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "store/store.h"
+#include "store/imports.h"
 
 struct block;
 struct importer;
@@ -15,10 +15,15 @@ struct import_counts {
     /* Of those added: */
     uint64_t conflicts;      /* beside a stored sample of their time, from which they differ */
     uint64_t in_pruned_time; /* where retention has left nothing to compare them with */
+
+    int64_t id; /* by which it can be undone; 0 if it has none */
 };
 
 /* The store is the importer's from the first sample on, and is used from another thread. */
 struct importer *importer_open(struct store *store);
+
+/* Before the first sample: has the import listed, so that it can be undone. Nothing is copied. */
+void importer_list_as(struct importer *importer, const struct import_origin *origin);
 
 bool importer_add(struct importer *importer, const char *device, const struct sample *sample,
                   struct error *error);

@@ -40,6 +40,7 @@ struct recorder {
     struct batch deferred; /* events, which join `incoming` at `deferred_due` or before */
     int64_t deferred_due;
     size_t held_bytes, held_events;
+    int groups; /* while one is open, the thread leaves `incoming` alone */
     int64_t commit_due, prune_due;
     uint64_t flushes_asked, flushes_done;
     bool samples_asked;   /* by one of those flushes */
@@ -135,6 +136,35 @@ void recorder_put_state(struct recorder *recorder, const char *device, const cha
     pthread_mutex_lock(&recorder->mutex);
     batch_put_state(&recorder->incoming.batch, device, key, value);
     commit_soon(recorder);
+    pthread_mutex_unlock(&recorder->mutex);
+}
+
+void recorder_rename(struct recorder *recorder, const char *from, const char *to)
+{
+    struct batch *batch = &recorder->incoming.batch;
+
+    pthread_mutex_lock(&recorder->mutex);
+    take_deferred(recorder);
+    recorder->health.samples_waiting -= batch->samples;
+    batch_rename(batch, from, to);
+    recorder->health.samples_waiting += batch->samples;
+    recorder->prune_due = 0; /* for the room that a purge leaves */
+    commit_now(recorder);
+    pthread_mutex_unlock(&recorder->mutex);
+}
+
+void recorder_begin_group(struct recorder *recorder)
+{
+    pthread_mutex_lock(&recorder->mutex);
+    recorder->groups++;
+    pthread_mutex_unlock(&recorder->mutex);
+}
+
+void recorder_end_group(struct recorder *recorder)
+{
+    pthread_mutex_lock(&recorder->mutex);
+    recorder->groups--;
+    pthread_cond_signal(&recorder->work);
     pthread_mutex_unlock(&recorder->mutex);
 }
 
@@ -309,6 +339,9 @@ static struct turn wait_for_turn(struct recorder *recorder)
 
     pthread_mutex_lock(&recorder->mutex);
     for (;;) {
+        while (recorder->groups > 0)
+            pthread_cond_wait(&recorder->work, &recorder->mutex);
+
         bool healthy = !recorder->health.failing;
         int64_t now = monotonic_ms();
         int64_t due = MIN(recorder->commit_due, healthy ? recorder->prune_due : NEVER);
@@ -330,8 +363,11 @@ static struct turn wait_for_turn(struct recorder *recorder)
             pthread_cond_timedwait(&recorder->work, &recorder->mutex, &until);
     }
 
-    if (everything || incoming->batch.event_count > 0)
+    if (everything || incoming->batch.event_count > 0) {
+        recorder->health.samples_waiting -= held->batch.samples; /* a purge may delete some */
         batch_move_notes(&held->batch, &incoming->batch);
+        recorder->health.samples_waiting += held->batch.samples;
+    }
     if (everything) {
         batch_move_samples(&held->batch, &incoming->batch);
         held->stepped |= incoming->stepped;

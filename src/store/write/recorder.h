@@ -72,6 +72,16 @@ void recorder_release_deferred(struct recorder *recorder);
 void recorder_put_state(struct recorder *recorder, const char *device, const char *key,
                         const char *value);
 
+/*
+ * Gives a device's samples and events another name, from the oldest to those that were added just
+ * now; a NULL `to` deletes them. Its state is left as it is. Commits at once.
+ */
+void recorder_rename(struct recorder *recorder, const char *from, const char *to);
+
+/* The renamings, events and state that are put between these two reach the disk together. */
+void recorder_begin_group(struct recorder *recorder);
+void recorder_end_group(struct recorder *recorder);
+
 /* Blocks until all that was added is on disk and can be read; false if the disk is failing. */
 bool recorder_flush(struct recorder *recorder, struct error *error);
 

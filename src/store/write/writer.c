@@ -55,6 +55,7 @@ struct writer {
     struct stat logs[COUNT(log_suffixes)];
     bool displaced; /* the file has left its path, and no new one has been made */
     bool upgraded;
+    bool shrinking; /* a purge may have left free pages */
     int64_t last_event_id;
     struct retention retention;
 
@@ -320,6 +321,7 @@ bool writer_commit(struct writer *writer, const struct commit *commit, struct er
     if (writer->aside_event.name[0] != '\0')
         writer->announce(writer->context, &writer->aside_event);
     writer->aside_event = (struct event){0};
+    writer->shrinking |= commit->batch.renaming_count > 0;
     return true;
 }
 
@@ -423,17 +425,31 @@ static int64_t continue_upgrade(struct writer *writer)
     return monotonic_ms() + (state == UPGRADE_FAILED ? PRUNE_INTERVAL_MAX : UPGRADE_PAUSE);
 }
 
+/* The same for giving free pages back. After a failure they are used for new samples. */
+static int64_t continue_shrinking(struct writer *writer)
+{
+    struct error ignored;
+
+    if (!writer->shrinking || !writer->store)
+        return NEVER;
+    db_script(writer->store, "PRAGMA incremental_vacuum(4000)");
+    writer->shrinking = db_integer(writer->store, 0, "PRAGMA freelist_count") > 0;
+    if (db_end(writer->store, &ignored) && !writer->shrinking)
+        wal_checkpoint(writer->store);
+    return writer->shrinking ? monotonic_ms() + UPGRADE_PAUSE : NEVER;
+}
+
 bool writer_prune(struct writer *writer, const struct recorder_settings *settings, int64_t *due,
                   struct error *error)
 {
     struct retention_limits limits = {settings->keep_for, settings->max_size, CHUNKS_AT_ONCE,
                                       settings->daily_kinds};
-    int64_t upgrade_due = continue_upgrade(writer);
+    int64_t upgrade_due = continue_upgrade(writer), shrink_due = continue_shrinking(writer);
     int64_t now = monotonic_ms(), keep_for = settings->keep_for;
     struct retention_outcome outcome;
 
     *due = keep_for ? now + MIN(MAX(keep_for / 10, PRUNE_INTERVAL_MIN), PRUNE_INTERVAL_MAX) : NEVER;
-    *due = MIN(*due, upgrade_due);
+    *due = MIN(*due, MIN(upgrade_due, shrink_due));
     if (keep_for == 0 && settings->max_size == 0)
         return true;
 
