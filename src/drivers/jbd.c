@@ -18,6 +18,7 @@
 #include "drivers/jbd/fets.h"
 
 enum {
+    CYCLES_AT = 8,
     BALANCING_AT = 12,
     FIRMWARE_AT = 18,
     CELL_COUNT_AT = 21,
@@ -36,6 +37,7 @@ struct jbd {
     struct jbd_fets fets;
     bool fets_asking; /* the priority request under way is theirs */
     bool hide_open_probes;
+    int overheard_request; /* the register of one that is still open, or NO_COMMAND */
 };
 
 static const struct field status_fields[] = {
@@ -43,7 +45,7 @@ static const struct field status_fields[] = {
     {READING_CURRENT_A, 2, {S16_BE, AMPERE / 100}},
     {READING_REMAINING_AH, 4, UNSIGNED_WORD(AMPERE_HOUR / 100)},
     {READING_DESIGN_AH, 6, UNSIGNED_WORD(AMPERE_HOUR / 100)},
-    {READING_CYCLES, 8, UNSIGNED_WORD(1)},
+    {READING_CYCLES, CYCLES_AT, UNSIGNED_WORD(1)},
     {READING_FET_LOCKED, JBD_PROTECTIONS_AT, {U16_BE, .mask = JBD_PROTECTION_FET_LOCKED}},
     {READING_SOC_PCT, 19, {U8, PERCENT, PERCENT_RANGE}},
     {READING_CHARGE_FET, JBD_SWITCHES_AT, SWITCH_BIT(JBD_CHARGE_FET)},
@@ -186,13 +188,20 @@ static void publish(void *state)
     host->sample(host, &sample);
 }
 
+/* Even an empty pack has a capacity. */
+static bool is_placeholder(struct span status)
+{
+    return span_sum(span_part(status, 0, CYCLES_AT)) == 0;
+}
+
 static void take_status(struct jbd *jbd, struct span status)
 {
     int64_t cells = span_number(status, CELL_COUNT_AT, U8);
 
     if (status.size < PROBES_AT)
         poller_reject(&jbd->poller, REJECT_LENGTH);
-    else if (cells == 0 || cells > CELL_MAX || span_number(status, PROBE_COUNT_AT, U8) > PROBE_MAX)
+    else if (cells == 0 || cells > CELL_MAX ||
+             span_number(status, PROBE_COUNT_AT, U8) > PROBE_MAX || is_placeholder(status))
         poller_reject(&jbd->poller, REJECT_IMPLAUSIBLE);
     else if (poller_deliver(&jbd->poller, JBD_STATUS, status))
         jbd->factory.settings.tenfold = is_tenfold(status);
@@ -203,13 +212,43 @@ static bool is_reading(int address)
     return address == JBD_CELLS || address == JBD_NAME || address == JBD_TRIP_COUNTS;
 }
 
+/*
+ * What a reply that names no register answers: the open request, unless it is a late reply to
+ * another. A recording without requests leaves only its shape to go by.
+ */
+static int register_answered(const struct jbd *jbd, const struct jbd_frame *reply)
+{
+    bool offline = jbd->poller.host->mode == DRIVER_OFFLINE;
+    int asked = offline ? jbd->overheard_request : poller_asked(&jbd->poller);
+    size_t cells = span_number(poller_reply(&jbd->poller, JBD_STATUS), CELL_COUNT_AT, U8);
+    size_t status_size = PROBES_AT + 2 * span_number(reply->data, PROBE_COUNT_AT, U8);
+    bool fits_cells = cells > 0 && reply->data.size == 2 * cells;
+
+    if (reply->refused)
+        return asked;
+    if (offline && asked == NO_COMMAND)
+        return fits_cells ? JBD_CELLS : reply->data.size == status_size ? JBD_STATUS : NO_COMMAND;
+    if ((asked == JBD_STATUS && reply->data.size < status_size) ||
+        (asked == JBD_CELLS && cells > 0 && !fits_cells))
+        return NO_COMMAND;
+    return asked;
+}
+
 static void take(void *state, struct span bytes)
 {
     struct jbd *jbd = state;
     struct jbd_frame frame = jbd_unpack(bytes);
 
     if (frame.is_request) {
+        jbd->overheard_request = frame.address;
         poller_echo(&jbd->poller);
+        return;
+    }
+    if (frame.address == NO_COMMAND)
+        frame.address = register_answered(jbd, &frame);
+    jbd->overheard_request = NO_COMMAND;
+    if (frame.address == NO_COMMAND) {
+        poller_reject(&jbd->poller, REJECT_UNEXPECTED);
         return;
     }
     /* This is the answer to a late request to leave, whether it was needed or not. */
@@ -310,6 +349,7 @@ static void restart(void *state, int64_t now)
     poller_restart(state, now);
     jbd_factory_restart(&jbd->factory);
     jbd->fets.phase = FETS_IDLE;
+    jbd->overheard_request = NO_COMMAND;
 }
 
 /* The answer cannot be waited for, but the board is not to stay in factory mode for that. */

@@ -109,6 +109,7 @@ const struct driver pace_driver = {
     .checked_against = "frames recorded by owners; alarm bits only against PACE's documents",
     .rates = {9600},
     .probe = {{"address=0", "address=2"}, .usual_address = 1, .last_address = 15},
+    .options = rack_options,
     .create = create,
     RACK_DRIVER,
 };

@@ -5,12 +5,24 @@
  *   0  current, 0.1 A, positive when charging    6  form: 2 or 4     9  cycles
  *   2  pack, mV                                  7  full, mAh       11  in form 4: remaining and
  *   4  remaining, mAh                                                   full again, in 3 bytes each
+ *
+ * PACE's boards imitate it, but count the capacities of form 2 in 10 mAh, and end their alarms with
+ * ten bytes in an order that is not documented.
  */
+#include <math.h>
+
 #include "drivers/ascii/rack.h"
 
 enum {
     NARROW_FORM = 2,
     WIDE_FORM = 4, /* for packs of more than 65 Ah */
+    ALARMS_SIZE = 8,
+    ALARMS_SIZE_MAX = 9, /* from Pylontech's own packs */
+    SWITCHES_AT = 4,
+    CLONE_SWITCHES_AT = 6,
+    FET_BITS = 0x06,
+    US2000_MIN = 40 * AMPERE_HOUR, /* the one model that is known to use form 2 has 50 Ah */
+    US2000_MAX = 55 * AMPERE_HOUR,
 };
 
 static const struct field value_fields[] = {
@@ -27,8 +39,8 @@ static const struct field wide_fields[] = {
 };
 
 static const struct field alarm_fields[] = {
-    {READING_CHARGE_FET, 4, SWITCH_BIT(0x02)},
-    {READING_DISCHARGE_FET, 4, SWITCH_BIT(0x04)},
+    {READING_CHARGE_FET, SWITCHES_AT, SWITCH_BIT(0x02)},
+    {READING_DISCHARGE_FET, SWITCHES_AT, SWITCH_BIT(0x04)},
     {READING_HEATER_ON, 5, SWITCH_BIT(0x20)},
 };
 
@@ -65,13 +77,90 @@ static void read_tails(const struct rack_replies *replies, struct sample *sample
         FIELDS_READ(replies->values, wide_fields, sample);
     rack_derive_soc(sample);
 
-    FIELDS_READ(replies->alarms, alarm_fields, sample);
-    FLAGS_READ(replies->alarms, alarm_flags, sample);
-    rack_read_three_codes(replies->alarms, sample);
-
     FIELDS_READ(replies->limits, limit_fields, sample);
     if (value_known(*discharge_limit))
         *discharge_limit = abs(*discharge_limit);
+}
+
+static void note_currents(struct rack_clone *clone, const struct sample *sample)
+{
+    static const enum reading currents[] = {READING_CURRENT_A, READING_CHARGE_LIMIT_A,
+                                            READING_DISCHARGE_LIMIT_A};
+
+    for (size_t i = 0; i < COUNT(currents); i++)
+        if (value_known(sample->readings[currents[i]]))
+            clone->largest_current =
+                MAX(clone->largest_current, abs(sample->readings[currents[i]]));
+}
+
+/*
+ * In mAh, or 0 if it is in doubt. `full` is as read in 1 mAh. Rack packs allow 0.5 to 1 C, which
+ * the wrong unit makes 5 to 10 C. A master may give the limits of its whole stack.
+ */
+static int capacity_unit(const struct rack_clone *clone, int32_t full)
+{
+    bool like_us2000 = full >= US2000_MIN && full <= US2000_MAX;
+
+    if (clone->capacity_unit != 0)
+        return clone->capacity_unit;
+    if (clone->maker == MAKER_PACE)
+        return 10;
+    if (clone->largest_current > 2 * full && !(like_us2000 && clone->maker == MAKER_GENUINE))
+        return like_us2000 ? 0 : 10;
+    return clone->maker == MAKER_GENUINE || like_us2000 ? 1 : 0;
+}
+
+static void scale_capacities(const struct rack_clone *clone, struct sample *sample)
+{
+    int32_t *full = &sample->readings[READING_FULL_AH];
+    int32_t *remaining = &sample->readings[READING_REMAINING_AH];
+    int unit = capacity_unit(clone, *full);
+
+    if (unit == 0)
+        driver_notice(clone->host, SEVERITY_WARNING, "capacity_unit",
+                      "Capacities are not shown, because Pylontech's packs count them in 1 mAh and "
+                      "some clones in 10 mAh. Set capacity_unit = 1mAh if this pack has about %.0f "
+                      "Ah, or 10mAh if it has about %.0f Ah.",
+                      round(*full / 5000.0) * 5, round(*full / 5000.0) * 50);
+    else
+        driver_end_notice(clone->host, "capacity_unit");
+    *full = unit ? *full * unit : VALUE_UNKNOWN;
+    *remaining = unit && value_known(*remaining) ? *remaining * unit : VALUE_UNKNOWN;
+}
+
+/* A longer tail is believed only if it has its FETs where Pylontech's has, and not a clone's. */
+static bool is_documented(const struct rack_clone *clone, struct span alarms)
+{
+    if (alarms.size <= ALARMS_SIZE_MAX)
+        return true;
+    return clone->maker != MAKER_PACE && span_number(alarms, SWITCHES_AT, U8) & FET_BITS &&
+           !(span_number(alarms, CLONE_SWITCHES_AT, U8) & FET_BITS);
+}
+
+static void read_alarms(const struct rack_clone *clone, struct span alarms, struct sample *sample)
+{
+    if (!is_documented(clone, alarms)) {
+        driver_notice(clone->host, SEVERITY_WARNING, "other_alarm_layout",
+                      "The pack's protections and FETs are not shown, because its alarm reply is "
+                      "not laid out as Pylontech's. If it has a PACE board, set that to PACE's own "
+                      "protocol and use the driver pace or pace-modbus.");
+        alarms = (struct span){0};
+    } else if (alarms.size > 0) {
+        driver_end_notice(clone->host, "other_alarm_layout");
+    }
+    FIELDS_READ(alarms, alarm_fields, sample);
+    FLAGS_READ(alarms, alarm_flags, sample);
+    rack_read_three_codes(alarms, sample);
+}
+
+static void adapt(struct rack_clone *clone, const struct rack_replies *replies,
+                  struct sample *sample)
+{
+    note_currents(clone, sample);
+    if (span_number(replies->values, RACK_FORM_AT, U8) == NARROW_FORM &&
+        sample->readings[READING_FULL_AH] > 0)
+        scale_capacities(clone, sample);
+    read_alarms(clone, replies->alarms, sample);
 }
 
 static const struct poll_step steps[] = {
@@ -79,6 +168,7 @@ static const struct poll_step steps[] = {
 
 static const struct dialect dialect = {
     .name = "pylontech",
+    .maker = "pylon",
     .version = 0x20,
     .usual_address = 2,
     .address_max = 0xfe,
@@ -86,8 +176,9 @@ static const struct dialect dialect = {
     .steps = steps,
     .step_count = COUNT(steps),
     .values_size = values_size,
-    .alarms_size = 8,
+    .alarms_size = ALARMS_SIZE,
     .read = read_tails,
+    .adapt = adapt,
 };
 
 static void *create(const struct options *options, struct driver_host *host, struct error *error)
@@ -102,6 +193,13 @@ const struct driver pylontech_driver = {
     .checked_against = "frames recorded by owners; alarm bits only against Pylontech's document",
     .rates = {115200, 9600},
     .probe = {{"address=0", "address=1"}, .usual_address = 2, .last_address = 17},
+    .options =
+        (const struct option_spec[]){
+            RACK_OPTIONS,
+            {"capacity_unit", "auto|1mAh|10mAh",
+             "Pylontech's packs count in 1 mAh, and some clones in 10"},
+            {0},
+        },
     .create = create,
     RACK_DRIVER,
 };

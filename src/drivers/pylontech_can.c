@@ -12,7 +12,8 @@
  *   360  FF: charge now                          380  serial number, with 381
  *
  * Current is positive when charging. Many makers call themselves PYLON, so the style is told by
- * which of 359 and 35A comes.
+ * which of 359 and 35A comes. Other protocols and vehicles use these identifiers too, so there is
+ * no sample until several frames agree that they are a battery's.
  */
 #include <stdlib.h>
 #include <string.h>
@@ -47,6 +48,9 @@ enum {
     ALARM_PAIRS_SIZE = 7, /* some batteries leave the last byte off */
     PAIRS = 16,
     PAIR_ACTIVE = 1, /* 0 is unsupported, 2 clear, and 3 has been seen on a healthy pack */
+    FITS_NEEDED = 3, /* which no one frame can give */
+    LONE_BURSTS_MAX = 3,
+    ECHO_TIME = 100, /* ms in which a frame 305 may be our own */
 };
 
 /* The latest frame with one identifier. */
@@ -60,7 +64,9 @@ struct pylontech_can {
     struct driver_host *host;
     bool keeps_alive;
     bool has_measured; /* whether or not that made sense */
-    int64_t next_keep_alive, next_sample;
+    bool recognised, refuted;
+    int lone_bursts; /* in a row, with too little to judge */
+    int64_t next_keep_alive, last_keep_alive, next_sample;
     int64_t last_frame;
     struct held_frame slots[END_ID - FIRST_ID];
 };
@@ -249,6 +255,71 @@ static void publish(const struct pylontech_can *battery)
     battery->host->sample(battery->host, &sample);
 }
 
+/* How many of the latest values are, and are not, what a battery would send. */
+struct evidence {
+    int fits, misfits;
+};
+
+/* Zeros and placeholders say nothing either way. */
+static void weigh(struct evidence *evidence, int32_t value, int32_t min, int32_t max)
+{
+    if (value_known(value) && value != 0)
+        ++*(value >= min && value <= max ? &evidence->fits : &evidence->misfits);
+}
+
+static int32_t word_at(struct span frame, size_t offset, int32_t scale)
+{
+    return span_value(frame, offset, &(struct coding)WORD(scale));
+}
+
+static struct evidence gather_evidence(const struct pylontech_can *battery)
+{
+    struct span limits = latest(battery, LIMITS), charge = latest(battery, CHARGE);
+    struct span measurements = latest(battery, MEASUREMENTS);
+    int32_t limit = word_at(limits, 0, VOLT / 10);
+    int32_t highest = limit > 0 ? limit : 400 * VOLT;
+    struct evidence evidence = {0};
+
+    weigh(&evidence, limit, 5 * VOLT, 1000 * VOLT);
+    weigh(&evidence, word_at(limits, 6, VOLT / 10), 4 * VOLT, highest);
+    weigh(&evidence, word_at(charge, 0, PERCENT), 0, PLAUSIBLE_PERCENT_MAX);
+    weigh(&evidence, word_at(charge, 2, PERCENT), 0, PLAUSIBLE_HEALTH_MAX);
+    weigh(&evidence, word_at(measurements, 0, 10 * MILLIVOLT), MAX(limit / 5, 4 * VOLT),
+          highest / 2 * 3);
+    weigh(&evidence, span_value(measurements, 4, &(struct coding)SIGNED(DEGREE / 10)),
+          PLAUSIBLE_TEMP_MIN, PLAUSIBLE_TEMP_MAX);
+    evidence.fits += span_number(latest(battery, PROTECTIONS), 5, U16_BE) == ('P' << 8 | 'N');
+    return evidence;
+}
+
+static void tell_of_other_protocol(const struct pylontech_can *battery)
+{
+    driver_notice(battery->host, SEVERITY_WARNING, "other_protocol",
+                  "%s, so nothing is shown. Another protocol may use these CAN identifiers: check "
+                  "which one the battery is set to.",
+                  battery->refuted ? "The frames on this bus hold values that no battery has"
+                                   : "Too few of a battery's frames are on this bus");
+}
+
+/* One value may be out of line, since a battery with a broken probe has to be shown. */
+static bool recognise(struct pylontech_can *battery)
+{
+    struct evidence evidence = gather_evidence(battery);
+
+    battery->refuted =
+        evidence.misfits > 1 && !(battery->recognised && evidence.fits > evidence.misfits);
+    battery->recognised = !battery->refuted &&
+                          (battery->recognised || evidence.fits - evidence.misfits >= FITS_NEEDED);
+    battery->lone_bursts = battery->recognised ? 0 : MIN(battery->lone_bursts + 1, LONE_BURSTS_MAX);
+    if (battery->refuted)
+        battery->host->reject(battery->host, REJECT_IMPLAUSIBLE);
+    if (battery->recognised)
+        driver_end_notice(battery->host, "other_protocol");
+    else if (battery->refuted || battery->lone_bursts == LONE_BURSTS_MAX)
+        tell_of_other_protocol(battery);
+    return battery->recognised;
+}
+
 static bool has_news(const struct pylontech_can *battery)
 {
     return battery->slots[MEASUREMENTS - FIRST_ID].in_burst;
@@ -260,7 +331,7 @@ static void end_burst(struct pylontech_can *battery)
     bool certain = battery->host->mode != DRIVER_PROBE ||
                    (is_heard(battery, CHARGE) && is_heard(battery, LIMITS));
 
-    if (has_news(battery) && certain &&
+    if (recognise(battery) && has_news(battery) && certain &&
         broadcast_is_wanted(battery->host, &battery->next_sample, battery->last_frame))
         publish(battery);
     for (size_t i = 0; i < COUNT(battery->slots); i++)
@@ -269,7 +340,8 @@ static void end_burst(struct pylontech_can *battery)
 
 static bool is_acceptable(struct driver_host *host, const struct can_message *frame)
 {
-    int64_t voltage = span_number((struct span){frame->data, frame->length}, 0, S16_LE);
+    struct span data = {frame->data, frame->length};
+    int64_t voltage = span_number(data, 0, S16_LE);
     /* Look-alikes send shorter frames under the last two, with other things in them. */
     size_t shortest = frame->id == MEASUREMENTS                       ? 2
                       : frame->id == MODULES || frame->id == EXTREMES ? CAN_CLASSIC_DATA_MAX
@@ -277,17 +349,30 @@ static bool is_acceptable(struct driver_host *host, const struct can_message *fr
 
     if (frame->length < shortest || frame->length > CAN_CLASSIC_DATA_MAX)
         host->reject(host, REJECT_LENGTH);
-    else if (frame->id == MEASUREMENTS && (voltage == 0 || voltage == -1))
+    else if ((frame->id == MEASUREMENTS && (voltage == 0 || voltage == -1)) ||
+             (frame->id == CHARGE && frame->length >= 4 && span_sum(data) == 0))
         host->reject(host, REJECT_IMPLAUSIBLE);
     else
         return true;
     return false;
 }
 
+/* The bus has an inverter, and two senders of one identifier would garble each other. */
+static void hear_keep_alive(struct pylontech_can *battery, int64_t now)
+{
+    if (now - battery->last_keep_alive <= ECHO_TIME)
+        return;
+    battery->next_keep_alive = now + BROADCAST_KEEP_TIME;
+    driver_notice(battery->host, SEVERITY_INFO, "other_master",
+                  "The keep-alive is not sent while an inverter on this bus sends its own.");
+}
+
 static void receive_frame(void *state, const struct can_message *frame, int64_t now)
 {
     struct pylontech_can *battery = state;
 
+    if (!frame->extended && frame->id == KEEP_ALIVE && battery->keeps_alive)
+        hear_keep_alive(battery, now);
     if (frame->extended || frame->id < FIRST_ID || frame->id >= END_ID)
         return;
 
@@ -308,11 +393,13 @@ static int64_t keep_alive(struct pylontech_can *battery, int64_t now)
 {
     struct driver_host *host = battery->host;
 
-    if (!battery->keeps_alive || host->mode != DRIVER_LIVE || host->read_only)
+    if (!battery->keeps_alive || host->mode != DRIVER_LIVE || host->read_only || battery->refuted)
         return NEVER;
     if (now >= battery->next_keep_alive) {
         host->send_frame(host, &(struct can_message){KEEP_ALIVE, .length = CAN_CLASSIC_DATA_MAX});
+        battery->last_keep_alive = now;
         battery->next_keep_alive = now + BROADCAST_PERIOD;
+        driver_end_notice(host, "other_master");
     }
     return battery->next_keep_alive;
 }
@@ -331,21 +418,28 @@ static int64_t tick(void *state, int64_t now)
 static void finish(void *state)
 {
     struct pylontech_can *battery = state;
+    bool heard = battery->has_measured || is_heard(battery, CHARGE) || is_heard(battery, LIMITS) ||
+                 is_heard(battery, PROTECTIONS) || is_heard(battery, ALARM_PAIRS);
 
-    if (battery->has_measured)
+    if (has_news(battery))
         end_burst(battery);
-    else if (is_heard(battery, CHARGE) || is_heard(battery, LIMITS) ||
-             is_heard(battery, PROTECTIONS) || is_heard(battery, ALARM_PAIRS))
+    else if (heard && !battery->has_measured && recognise(battery))
         publish(battery);
+    if (heard && !battery->recognised)
+        tell_of_other_protocol(battery);
 }
 
-static size_t patterns(const void *state UNUSED, struct can_pattern wanted[DRIVER_PATTERN_MAX])
+static size_t patterns(const void *state, struct can_pattern wanted[DRIVER_PATTERN_MAX])
 {
-    static const struct can_pattern all[] = {
-        {FIRST_ID, 0x7f0}, {CHARGE_NOW, 0x7ff}, {EXTREMES_OR_NAME, 0x7f0}, {SERIAL, 0x7fe}};
+    const struct pylontech_can *battery = state;
+    static const struct can_pattern all[] = {{FIRST_ID, 0x7f0},
+                                             {CHARGE_NOW, 0x7ff},
+                                             {EXTREMES_OR_NAME, 0x7f0},
+                                             {SERIAL, 0x7fe},
+                                             {KEEP_ALIVE, 0x7ff}};
 
     memcpy(wanted, all, sizeof all);
-    return COUNT(all);
+    return COUNT(all) - !battery->keeps_alive;
 }
 
 static void *create(const struct options *options, struct driver_host *host, struct error *error)
@@ -357,11 +451,14 @@ static void *create(const struct options *options, struct driver_host *host, str
     return memcpy(xcalloc(1, sizeof battery), &battery, sizeof battery);
 }
 
-static void restart(void *state, int64_t now UNUSED)
+static void restart(void *state, int64_t now)
 {
     struct pylontech_can *battery = state;
 
     *battery = (struct pylontech_can){battery->host, battery->keeps_alive};
+    /* An inverter is listened for first. */
+    battery->next_keep_alive = now + BROADCAST_PERIOD * 3 / 2;
+    battery->last_keep_alive = now - BROADCAST_PERIOD;
     if (battery->keeps_alive && battery->host->mode == DRIVER_LIVE && battery->host->read_only)
         driver_notice(battery->host, SEVERITY_WARNING, "keep_alive_not_sent",
                       "The keep-alive is not sent, because the device is read-only.");

@@ -116,6 +116,7 @@ const struct driver seplos_driver = {
     .checked_against = "frames recorded by owners; alarm bits only against Seplos's document",
     .rates = {9600, 19200},
     .probe = {{"address=1"}, .last_address = 15},
+    .options = rack_options,
     .create = create,
     RACK_DRIVER,
 };

@@ -1,5 +1,9 @@
 #include "drivers/ascii/rack.h"
 
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
 #include "core/decimal.h"
 #include "core/memory.h"
 
@@ -36,6 +40,7 @@ struct rack {
     int address;
     int pack;          /* which of all packs, from 1; 0 to ask for this one alone */
     int lacks_pack_in; /* the command whose reply last had no such pack, or 0 */
+    struct rack_clone clone;
 };
 
 /* One pack's part of the values or the alarms. */
@@ -98,7 +103,7 @@ static struct span split(const struct dialect *dialect, struct span info, int co
         if (size == 0 || size + extra > rest.size)
             return (struct span){0};
         if (pack == wanted)
-            found = span_part(rest, 0, size);
+            found = span_part(rest, 0, size + extra);
         rest = span_from(rest, size + extra);
     }
     return rest.size == 0 ? found : (struct span){0};
@@ -107,11 +112,11 @@ static struct span split(const struct dialect *dialect, struct span info, int co
 /* Empty if the reply has no such pack, or if its place cannot be told for certain. */
 static struct span find_pack(const struct dialect *dialect, struct span info, int command, int pack)
 {
-    struct span found = pack <= 1 ? span_from(info, FIRST_PACK_AT) : (struct span){0};
+    struct span found = {0};
 
     for (size_t extra = 0; found.size == 0 && extra <= EXTRA_MAX; extra++)
-        found = split(dialect, info, command, pack, extra);
-    return found;
+        found = split(dialect, info, command, MAX(pack, 1), extra);
+    return found.size == 0 && pack <= 1 ? span_from(info, FIRST_PACK_AT) : found;
 }
 
 static bool has_several_packs(const struct dialect *dialect, struct span info, int command)
@@ -243,8 +248,8 @@ static bool encode(void *state, struct poll_request *request)
     uint8_t pack = rack->pack > 0 ? ALL_PACKS : rack->address;
     bool about_pack = is_about_pack(request->command);
 
-    /* The other replies would be about the master. */
-    if (rack->pack > 0 && !about_pack)
+    /* The other replies would be about the master, whose maker at least is that of the rest. */
+    if (rack->pack > 0 && !about_pack && !(request->command == RACK_MAKER && rack->dialect->adapt))
         return false;
     ascii_request(request, rack->dialect->version, rack->address,
                   (struct span){&pack, about_pack || request->command == RACK_LIMITS ? 1 : 0});
@@ -302,10 +307,24 @@ static struct span reply_to(const struct rack *rack, int command)
                                             : (struct span){0};
 }
 
-static void identify(const struct rack *rack)
+static bool mentions(struct span text, const char *word)
+{
+    char copy[MAKER_SIZE + 1];
+
+    snprintf(copy, sizeof copy, "%.*s", (int)text.size, (const char *)text.data);
+    return strcasestr(copy, word) != NULL;
+}
+
+static enum builder maker_of(const struct dialect *dialect, struct span name)
+{
+    if (mentions(name, "pace"))
+        return MAKER_PACE;
+    return dialect->maker && mentions(name, dialect->maker) ? MAKER_GENUINE : MAKER_UNKNOWN;
+}
+
+static void identify(const struct rack *rack, struct span maker)
 {
     struct driver_host *host = rack->poller.host;
-    struct span maker = span_part(reply_to(rack, RACK_MAKER), MAKER_AT, MAKER_SIZE);
 
     while (maker.size > 0 && maker.data[maker.size - 1] == '-')
         maker.size--;
@@ -314,16 +333,44 @@ static void identify(const struct rack *rack)
     fields_identify(host, "firmware", span_part(reply_to(rack, RACK_FIRMWARE), 0, FIRMWARE_SIZE));
 }
 
+/* The cells are in mV with every maker, so they show whether the rest is in this maker's units. */
+static void check_scales(struct driver_host *host, struct sample *sample)
+{
+    static const enum reading scaled[] = {READING_PACK_V,    READING_TERMINAL_V,
+                                          READING_CURRENT_A, READING_REMAINING_AH,
+                                          READING_FULL_AH,   READING_DESIGN_AH};
+    const struct value_list *cells = &sample->lists[LIST_CELLS_V];
+    double pack = value_to_double(sample->readings[READING_PACK_V], 0), sum = 0;
+
+    for (size_t i = 0; i < cells->count; i++)
+        sum += value_to_double(cells->values[i], 0);
+    if (!(pack > 0 && sum > 0))
+        return;
+    if (fabs(fmax(pack / sum, sum / pack) - 10) > 0.5) {
+        driver_end_notice(host, "other_units");
+        return;
+    }
+    for (size_t i = 0; i < COUNT(scaled); i++)
+        sample->readings[scaled[i]] = MIN(sample->readings[scaled[i]], VALUE_UNKNOWN);
+    driver_notice(host, SEVERITY_WARNING, "other_units",
+                  "The pack's voltage differs tenfold from the sum of its cells, so the board "
+                  "counts in other units. Its voltage, current and capacities are not shown.");
+}
+
 static void publish(void *state)
 {
-    const struct rack *rack = state;
+    struct rack *rack = state;
     struct record values = record_at(reply_to(rack, RACK_VALUES), RACK_VALUES);
     struct record alarms = record_at(reply_to(rack, RACK_ALARMS), RACK_ALARMS);
-    struct rack_replies replies = {values.tail, alarms.tail, reply_to(rack, RACK_LIMITS)};
+    struct rack_replies replies = {values.tail, alarms.tail, reply_to(rack, RACK_LIMITS),
+                                   span_part(reply_to(rack, RACK_MAKER), MAKER_AT, MAKER_SIZE)};
     const struct record *counted = values.cell_count > 0 ? &values : &alarms;
     struct sample sample;
 
-    identify(rack);
+    if (rack->pack == 0 || rack->poller.host->mode == DRIVER_OFFLINE)
+        identify(rack, replies.maker);
+    if (replies.maker.size > 0)
+        rack->clone.maker = maker_of(rack->dialect, replies.maker);
     if (counted->cell_count == 0)
         return;
 
@@ -340,23 +387,33 @@ static void publish(void *state)
         rack_read_code(alarms.probes, i, FLAG_UNDER_TEMPERATURE_WARNING,
                        FLAG_OVER_TEMPERATURE_WARNING, FLAG_TEMP_SENSOR_FAULT, &sample);
     rack->dialect->read(&replies, &sample);
+    if (rack->dialect->adapt)
+        rack->dialect->adapt(&rack->clone, &replies, &sample);
+    check_scales(rack->poller.host, &sample);
     rack->poller.host->sample(rack->poller.host, &sample);
 }
 
-const struct option_spec rack_options[] = {
-    {"address", "N", "the pack's address on the line"},
-    {"pack", "N", "ask the pack at `address` for all packs, and show this one, from 1"},
-    {0},
-};
+const struct option_spec rack_options[] = {RACK_OPTIONS, {0}};
+
+void rack_restart(void *state, int64_t now)
+{
+    struct rack *rack = state;
+
+    poller_restart(state, now);
+    rack->clone = (struct rack_clone){rack->clone.host, rack->clone.capacity_unit};
+}
 
 void *rack_create(const struct dialect *dialect, const struct options *options,
                   struct driver_host *host, struct error *error)
 {
     int address = host->mode == DRIVER_OFFLINE ? ANY_ADDRESS : dialect->usual_address;
-    int pack = 0;
+    static const char *const units[] = {"auto", "1mAh", "10mAh", NULL};
+    static const int unit_sizes[] = {0, 1, 10};
+    int pack = 0, unit = 0;
 
     if (!options_integer(options, "address", 0, dialect->address_max, &address, error) ||
-        !options_integer(options, "pack", 1, PACK_MAX, &pack, error))
+        !options_integer(options, "pack", 1, PACK_MAX, &pack, error) ||
+        !options_choice(options, "capacity_unit", units, &unit, error))
         return NULL;
 
     struct rack *rack = xcalloc(1, sizeof *rack);
@@ -364,6 +421,7 @@ void *rack_create(const struct dialect *dialect, const struct options *options,
     rack->dialect = dialect;
     rack->address = address;
     rack->pack = pack;
+    rack->clone = (struct rack_clone){host, unit_sizes[unit]};
     rack->protocol = (struct protocol){
         .steps = dialect->steps,
         .step_count = dialect->step_count,

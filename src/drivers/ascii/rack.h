@@ -30,10 +30,26 @@ enum {
 struct rack_replies {
     struct span values, alarms; /* their tails */
     struct span limits;
+    struct span maker; /* its name, which is seldom asked for */
+};
+
+enum builder {
+    MAKER_UNKNOWN,
+    MAKER_GENUINE,
+    MAKER_PACE, /* whose boards imitate the others */
+};
+
+/* What has been learnt about who really built a pack. */
+struct rack_clone {
+    struct driver_host *host;
+    int capacity_unit; /* in mAh, if the user has given it; otherwise 0 */
+    enum builder maker;
+    int32_t largest_current; /* that it has allowed or carried */
 };
 
 struct dialect {
     const char *name;
+    const char *maker; /* a part of the name that its own packs give, or NULL */
     int version;
     int usual_address, address_max;
     bool master_relays; /* the pack at address 1 may answer for another under its own address */
@@ -47,18 +63,30 @@ struct dialect {
 
     /* Adds the tails to a sample that has the cells, the probes and their alarms. */
     void (*read)(const struct rack_replies *replies, struct sample *sample);
+
+    /* Optional, for a maker whose clones differ. It follows read(), for the parts that they change.
+     */
+    void (*adapt)(struct rack_clone *clone, const struct rack_replies *replies,
+                  struct sample *sample);
 };
+
+/* clang-format off */
+#define RACK_OPTIONS                                                                               \
+    {"address", "N", "the pack's address on the line"},                                            \
+    {"pack", "N", "ask the pack at `address` for all packs, and show this one, from 1"}
+/* clang-format on */
 
 extern const struct option_spec rack_options[];
 
 /* The members that their drivers share. */
 #define RACK_DRIVER                                                                                \
-    .medium = MEDIUM_BYTES, .poll_interval = 2 * SECOND, .options = rack_options, .destroy = free, \
-    .restart = poller_restart, .receive_bytes = poller_receive, .tick = poller_tick,               \
-    .finish = poller_finish
+    .medium = MEDIUM_BYTES, .poll_interval = 2 * SECOND, .destroy = free, .restart = rack_restart, \
+    .receive_bytes = poller_receive, .tick = poller_tick, .finish = poller_finish
 
 void *rack_create(const struct dialect *dialect, const struct options *options,
                   struct driver_host *host, struct error *error);
+
+void rack_restart(void *state, int64_t now);
 
 /* Raises the flag that an alarm code stands for: too low, too high, or some other fault. */
 void rack_read_code(struct span alarms, size_t offset, enum flag low, enum flag high,

@@ -18,9 +18,21 @@ static uint16_t checksum(struct span frame, size_t data_size)
         span_part(frame, SUMMED_FROM, HEADER_SIZE - SUMMED_FROM + data_size));
 }
 
-static bool is_request(struct span frame)
+static bool has_action(struct span frame)
 {
     return frame.data[1] == READ || frame.data[1] == WRITE;
+}
+
+static bool has_status(struct span frame)
+{
+    return frame.data[2] == STATUS_OK || (frame.data[2] & 0xf0) == STATUS_ERROR;
+}
+
+/* The one register that is asked for and looks like a status, 00, is only ever written. */
+static bool is_request(struct span frame)
+{
+    return has_action(frame) &&
+           (!has_status(frame) || (frame.data[1] == WRITE && frame.data[3] > 0));
 }
 
 struct scan jbd_scan(struct span bytes)
@@ -29,7 +41,7 @@ struct scan jbd_scan(struct span bytes)
         return scan_bad(REJECT_NOISE);
     if (bytes.size < HEADER_SIZE)
         return scan_short();
-    if (!is_request(bytes) && bytes.data[2] != STATUS_OK && (bytes.data[2] & 0xf0) != STATUS_ERROR)
+    if (!has_action(bytes) && !has_status(bytes))
         return scan_bad(REJECT_NOISE);
 
     size_t data_size = bytes.data[3];
@@ -49,7 +61,9 @@ struct jbd_frame jbd_unpack(struct span frame)
     return (struct jbd_frame){
         .is_request = is_request(frame),
         .refused = !is_request(frame) && frame.data[2] != STATUS_OK,
-        .address = frame.data[is_request(frame) ? 2 : 1],
+        .address = is_request(frame)   ? frame.data[2]
+                   : has_action(frame) ? NO_COMMAND
+                                       : frame.data[1],
         .data = span_part(frame, HEADER_SIZE, frame.data[3]),
     };
 }

@@ -5,7 +5,8 @@
  *   reply    DD  register                 status    N  N bytes  checksum (2)  77
  *
  * The checksum is minus the sum of the bytes from the third to the last of the data, so it does not
- * cover a reply's register. DD and 77 also occur inside the data.
+ * cover a reply's register. DD and 77 also occur inside the data. Early firmware repeats the A5 or
+ * 5A in place of the register.
  */
 #pragma once
 
@@ -33,7 +34,7 @@ enum {
 struct jbd_frame {
     bool is_request;
     bool refused;
-    int address; /* of the register */
+    int address; /* of the register; NO_COMMAND in a reply that does not name it */
     struct span data;
 };
 

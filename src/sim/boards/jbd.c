@@ -52,7 +52,7 @@ struct board {
     struct emulator_host *host;
     struct protection protection;
     struct inbox inbox;
-    bool long_reply, tenfold, has_password;
+    bool long_reply, tenfold, has_password, early;
     bool asleep, in_factory_mode, ignores_saves;
     uint16_t registers[END_STORED], saved[END_STORED];
     uint64_t counted; /* the protections that were on when the counters last looked */
@@ -292,7 +292,8 @@ static void answer(struct board *board, const uint8_t *request, int64_t now)
     else
         board->host->written(board->host, "a text or a password");
 
-    packet_put_bytes(&reply, (uint8_t[]){0xdd, address, status, data.size}, 4);
+    packet_put_bytes(&reply,
+                     (uint8_t[]){0xdd, board->early ? request[1] : address, status, data.size}, 4);
     packet_put_bytes(&reply, data.bytes, data.size);
     packet_put(&reply, 2, 0x10000 - sum_of_bytes(reply.bytes + 2, reply.size - 2));
     packet_put(&reply, 1, 0x77);
@@ -331,6 +332,7 @@ static void *create(const struct options *options, struct emulator_host *host, s
 
     if (!protection_init(&board.protection, host->pack, 32, 16, options, error) ||
         !options_switch(options, "long_reply", &board.long_reply, error) ||
+        !options_switch(options, "early_firmware", &board.early, error) ||
         !options_switch(options, "tenfold", &board.tenfold, error) ||
         !options_switch(options, "password", &board.has_password, error))
         return NULL;
@@ -362,6 +364,7 @@ const struct emulator jbd_emulator = {
     .options =
         (const struct option_spec[]){
             {"long_reply", "yes|no", "send the nine further bytes of newer firmware"},
+            {"early_firmware", "yes|no", "repeat A5 or 5A where later boards name the register"},
             {"tenfold", "yes|no", "count currents and capacities in 100 mA and 100 mAh"},
             {"password", "yes|no", "refuse to enter factory mode"},
             PROTECTION_OPTION,
