@@ -94,10 +94,9 @@ static void protect(struct board *board)
         list_alarms(&sample->lists[LIST_TEMPS_C], settings[TEMP_MIN] * milli,
                     settings[TEMP_MAX] * milli, ALARM_COLD, ALARM_HOT);
 
-    /* The desktop program's default is 0, which is taken to mean no limit. */
-    if (settings[CHARGE_MAX] > 0 && current > settings[CHARGE_MAX] * milli)
+    if (current > settings[CHARGE_MAX] * milli)
         alarms |= ALARM_CHARGE_CURRENT;
-    if (settings[DISCHARGE_MAX] > 0 && -current > settings[DISCHARGE_MAX] * milli)
+    if (-current > settings[DISCHARGE_MAX] * milli)
         alarms |= ALARM_DISCHARGE_CURRENT;
     pack_set_switches(board->server.host->pack, !(alarms & STOPS_CHARGE),
                       !(alarms & STOPS_DISCHARGE));
