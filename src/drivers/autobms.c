@@ -10,6 +10,7 @@
 #include <string.h>
 
 #include "core/memory.h"
+#include "drivers/autobms/charge.h"
 #include "drivers/autobms/jumps.h"
 
 #define PERIOD SECOND
@@ -34,6 +35,7 @@ struct session {
     size_t length;
     int64_t last_byte;
 
+    struct autobms_charge charge;
     bool has_frames;
     struct autobms_frame latest;   /* to arrive, believed or not */
     struct autobms_frame accepted; /* the latest to be believed */
@@ -166,11 +168,7 @@ static void end_action(struct autobms *board, const struct error *error)
 
 static bool is_cut_off(const struct autobms_frame *frame)
 {
-    if (value_known(frame->output_on))
-        return !frame->output_on;
-    return set_has(&frame->flags, FLAG_OVER_TEMPERATURE) ||
-           set_has(&frame->flags, FLAG_UNDER_TEMPERATURE) ||
-           set_has(&frame->flags, FLAG_OVER_CURRENT);
+    return value_known(frame->output_on) ? !frame->output_on : autobms_frame_has_tripped(frame);
 }
 
 /*
@@ -220,6 +218,7 @@ static void take_frame(struct autobms *board, int64_t now)
         board->host->reject(board->host, reason);
         return;
     }
+    autobms_charge_sort(&session->charge, board->host, &frame);
     take_readings(board, &frame);
     take_params(board, &frame);
     session->configurable_until =
@@ -356,7 +355,9 @@ static void run_command(void *state, size_t index UNUSED, int64_t now)
 }
 
 static const struct option_spec options[] = {
-    {"order", "ORDER", "auto (the default), firmware, gui, or a list of the frame's elements"},
+    {"order", "ORDER",
+     "auto (the default), firmware, gui, counter-soc-soh, soc-soh-counter, soc-soh-output, or a "
+     "list of the frame's elements"},
     {"flag_order", "FLAGS", "the names of the seven protection flags, as the board sends them"},
     {0},
 };

@@ -20,6 +20,7 @@ drivers += \
 library_sources += \
 	src/drivers/ascii/frame.c \
 	src/drivers/ascii/rack.c \
+	src/drivers/autobms/charge.c \
 	src/drivers/autobms/frame.c \
 	src/drivers/autobms/jumps.c \
 	src/drivers/autobms/params.c \

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "core/random.h"
-#include "tests/unit/driver_bench.h"
+#include "tests/unit/board_pair.h"
 
 #define PARAMS "4100,3000,16,1,60000,45000,0,-20000,15000,3000,4200,3400,40,20"
 #define BALANCING "0010000000000001"
@@ -133,15 +133,84 @@ static void names_each_flag(void **state)
     }
 }
 
-static void tells_a_charge_counter_from_the_output_switch(void **state)
+static void send_charge(struct bench *bench, const char *capacity, const char *three)
+{
+    buffer_clear(&bench->json);
+    bench_text(bench, edit(edit(usual, "63500,99200,1", three).text, "3000", capacity).text);
+}
+
+static void tells_where_the_charge_counter_stands_or_says_that_it_cannot(void **state UNUSED)
+{
+    enum {
+        NO = VALUE_ABSENT,
+        DOUBT = VALUE_UNKNOWN,
+    };
+    static const struct {
+        const char *order, *capacity, *three;
+        int32_t soc, soh, counter, on;
+    } cases[] = {
+        {"", "3000", "1200,55000,99200", 55000, 99200, 1200, NO},
+        {"", "3000", "-2900,1000,45000", 1000, 45000, -2900, NO},
+        {"", "3000", "0,100000,100000", 100000, 100000, 0, NO},
+        {"", "3000", "63500,99200,1905", 63500, 99200, 1905, NO},
+        {"", "3000", "1200,99200,-40", 1200, 99200, -40, NO},
+        {"", "3000", "1200,99200,1", 1200, 99200, NO, 1},
+        {"", "280000", "1200,55000,99200", 55000, 99200, 1200, NO},
+        {"", "3000", "63500,99200,0", 63500, 99200, NO, DOUBT},
+        {"", "280000", "63500,99200,98000", DOUBT, DOUBT, NO, NO},
+        {"", "3000", "50000,55000,99200", DOUBT, DOUBT, NO, NO},
+        {"order=firmware", "280000", "63500,99200,98000", DOUBT, DOUBT, NO, NO},
+        {"order=counter-soc-soh", "280000", "63500,99200,98000", 99200, 98000, 63500, NO},
+        {"order=soc-soh-counter", "280000", "63500,99200,98000", 63500, 99200, 98000, NO},
+        {"order=soc-soh-output", "3000", "63500,99200,0", 63500, 99200, NO, 0},
+    };
+
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        struct bench *bench = bench_open("autobms", DRIVER_LIVE, cases[i].order);
+        const int32_t *readings = bench->sample.readings;
+        bool in_doubt = cases[i].soc == DOUBT || cases[i].on == DOUBT;
+
+        send_charge(bench, cases[i].capacity, cases[i].three);
+        if (bench->sample_count != 1 || readings[READING_SOC_PCT] != cases[i].soc ||
+            readings[READING_SOH_PCT] != cases[i].soh ||
+            readings[READING_CHARGE_COUNTER_AH] != cases[i].counter ||
+            readings[READING_OUTPUT_ON] != cases[i].on ||
+            in_doubt != (strstr(buffer_text(&bench->notices), "Set order to") != NULL))
+            fail_msg("%s gives %s", cases[i].three, buffer_text(&bench->json));
+        bench_close(bench);
+    }
+}
+
+static void keeps_to_an_order_once_two_frames_have_shown_it(void **state)
 {
     struct bench *bench = *state;
 
-    bench_text(bench, edit(usual, "99200,1,", "99200,0,").text);
-    assert_int_equal(bench->sample.readings[READING_OUTPUT_ON], 0);
-    bench_text(bench, edit(usual, "99200,1,", "99200,1905,").text);
+    send_charge(bench, "280000", "63500,99200,59000");
+    send_charge(bench, "280000", "63500,99200,59000");
+    send_charge(bench, "280000", "63600,99200,61000");
+    assert_contains(buffer_text(&bench->json), "\"soc_pct\":63.6,\"soh_pct\":99.2,");
+
+    send_charge(bench, "280000", "63600,99200,0");
+    assert_int_equal(bench->sample.readings[READING_CHARGE_COUNTER_AH], 0);
     assert_int_equal(bench->sample.readings[READING_OUTPUT_ON], VALUE_ABSENT);
-    assert_int_equal(bench->sample.readings[READING_CHARGE_COUNTER_AH], 1905);
+    assert_int_equal(bench->notices.length, 0);
+}
+
+static void reads_the_emulator_in_every_order(void **state UNUSED)
+{
+    static const char *const orders[] = {"order=firmware", "order=gui", "order=counter-soc-soh",
+                                         "order=soc-soh-counter"};
+
+    for (size_t i = 0; i < COUNT(orders); i++) {
+        struct pair *pair = pair_open("autobms", "", "autobms", orders[i]);
+
+        pair_hold(pair, "soc_pct", "55");
+        pair_wait(pair, MINUTE);
+        assert_int_equal(pair_sample(pair)->readings[READING_SOC_PCT], 55 * PERCENT);
+        assert_int_equal(value_known(pair->bench->sample.readings[READING_CHARGE_COUNTER_AH]),
+                         i >= 2);
+        pair_close(pair);
+    }
 }
 
 static void keeps_signs_widths_and_zero(void **state)
@@ -451,7 +520,9 @@ int main(void)
         ON_BENCH(reads_both_orders_in_every_spelling),
         ON_BENCH(reads_all_fourteen_parameters),
         ON_BENCH(names_each_flag),
-        ON_BENCH(tells_a_charge_counter_from_the_output_switch),
+        cmocka_unit_test(tells_where_the_charge_counter_stands_or_says_that_it_cannot),
+        ON_BENCH(keeps_to_an_order_once_two_frames_have_shown_it),
+        cmocka_unit_test(reads_the_emulator_in_every_order),
         ON_BENCH(keeps_signs_widths_and_zero),
         ON_BENCH(shows_an_unplugged_probe_or_wire_as_unknown),
         ON_BENCH(loses_only_the_damaged_frame),

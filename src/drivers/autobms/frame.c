@@ -21,6 +21,7 @@ enum frame_field {
     FIELD_OUTPUT,
     FIELD_COUNTER,
     FIELD_OUTPUT_OR_COUNTER,
+    FIELD_CHARGE,
     FIELD_SKIP,
     FIELD_COUNT
 };
@@ -42,17 +43,24 @@ static const struct {
     [FIELD_OUTPUT] = {"output_on", 1},
     [FIELD_COUNTER] = {"charge_counter_ah", 1},
     [FIELD_OUTPUT_OR_COUNTER] = {"output_or_counter", 1},
+    [FIELD_CHARGE] = {"charge_auto", AUTOBMS_CHARGE_ELEMENTS},
     [FIELD_SKIP] = {"skip", 1},
 };
 
+#define FIRMWARE_ORDER(charge)                                                                     \
+    "params balancing cells_v temps_c current_a " charge " flags config_mode"
+
+/* `auto` tries the first two. */
 static const struct {
     const char *name;
     const char *fields;
 } known_orders[] = {
-    {"firmware", "params balancing cells_v temps_c current_a soc_pct soh_pct output_or_counter "
-                 "flags config_mode"},
+    {"firmware", FIRMWARE_ORDER("charge_auto")},
     {"gui", "params current_a temps_c soc_pct soh_pct output_on balancing cells_v flags "
             "config_mode"},
+    {"counter-soc-soh", FIRMWARE_ORDER("charge_counter_ah soc_pct soh_pct")},
+    {"soc-soh-counter", FIRMWARE_ORDER("soc_pct soh_pct charge_counter_ah")},
+    {"soc-soh-output", FIRMWARE_ORDER("soc_pct soh_pct output_on")},
 };
 
 static const char usual_flags[] = "over_temperature under_temperature over_current "
@@ -111,7 +119,8 @@ static bool add_order(struct autobms_layout *layout, const char *list, struct er
 static bool read_orders(struct autobms_layout *layout, const char *choice, struct error *error)
 {
     for (size_t i = 0; i < COUNT(known_orders); i++)
-        if (name_equals(choice, "auto") || name_equals(choice, known_orders[i].name))
+        if ((name_equals(choice, "auto") && i < COUNT(layout->orders)) ||
+            name_equals(choice, known_orders[i].name))
             add_order(layout, known_orders[i].fields, error);
     return layout->order_count > 0 || add_order(layout, choice, error);
 }
@@ -222,6 +231,8 @@ static bool parse_element(const struct autobms_layout *layout, struct autobms_el
         return parse_bit(text, &frame->output_on);
     case FIELD_COUNTER:
         return parse_number(text, &frame->charge_counter);
+    case FIELD_CHARGE:
+        return parse_number(text, &frame->charge[element.index]);
     case FIELD_OUTPUT_OR_COUNTER:
         if (parse_bit(text, &frame->output_on))
             return true;
@@ -242,6 +253,7 @@ static bool parse_in_order(const struct autobms_layout *layout, const struct aut
         .soh = VALUE_ABSENT,
         .output_on = VALUE_ABSENT,
         .charge_counter = VALUE_ABSENT,
+        .charge = {VALUE_ABSENT},
     };
     for (size_t i = 0; i < order->count; i++)
         if (!parse_element(layout, order->elements[i], elements[i], frame))
@@ -271,6 +283,13 @@ size_t autobms_frame_cells(const struct autobms_frame *frame)
     int32_t count = autobms_count(frame->params[AUTOBMS_CELLS_SERIES]);
 
     return count >= 1 && count <= AUTOBMS_CELLS ? (size_t)count : AUTOBMS_CELLS;
+}
+
+bool autobms_frame_has_tripped(const struct autobms_frame *frame)
+{
+    return set_has(&frame->flags, FLAG_OVER_TEMPERATURE) ||
+           set_has(&frame->flags, FLAG_UNDER_TEMPERATURE) ||
+           set_has(&frame->flags, FLAG_OVER_CURRENT);
 }
 
 void autobms_frame_sample(const struct autobms_frame *frame, struct sample *sample)

@@ -2,7 +2,7 @@
  * The AutoBMS status frame: 'X', 45 elements with commas between, 'Z'. There is no checksum.
  *
  *   order     1-14    15-37                                                       38-44  45
- *   firmware  params  balancing, 16 cells, 2 temperatures, current, SOC, SOH, on  flags  mode
+ *   firmware  params  balancing, 16 cells, 2 temperatures, current, see charge.h  flags  mode
  *   gui       params  current, 2 temperatures, SOC, SOH, on, balancing, 16 cells  flags  mode
  *
  * Numbers are integers in mV, mA, m°C, mAh and thousandths of a per cent, and current is taken to
@@ -18,6 +18,7 @@ enum {
     AUTOBMS_CELLS = 16,
     AUTOBMS_TEMPS = 2,
     AUTOBMS_FLAGS = 7,
+    AUTOBMS_CHARGE_ELEMENTS = 3,
     AUTOBMS_ELEMENTS_MAX = 64, /* room for a firmware that sends more than the 45 */
     AUTOBMS_FRAME_MAX = 1024,
 };
@@ -28,6 +29,7 @@ struct autobms_frame {
     int32_t cells[AUTOBMS_CELLS];
     int32_t temps[AUTOBMS_TEMPS];
     int32_t current, soc, soh, output_on, charge_counter, config_mode;
+    int32_t charge[AUTOBMS_CHARGE_ELEMENTS]; /* some of those, in an order yet to be told */
     struct set flags, balancing;
 };
 
@@ -57,5 +59,8 @@ bool autobms_frame_parse(const struct autobms_layout *layout, char *text,
 
 /* The number of cells that the board is set up for; all of them if that makes no sense. */
 size_t autobms_frame_cells(const struct autobms_frame *frame);
+
+/* Whether a flag is up that comes with a general cut-off. */
+bool autobms_frame_has_tripped(const struct autobms_frame *frame);
 
 void autobms_frame_sample(const struct autobms_frame *frame, struct sample *sample);

@@ -1,4 +1,4 @@
-/* An AutoBMS: its frames in either order, its protections, its two buttons and its quirks. */
+/* An AutoBMS: its frames in each order, its protections, its two buttons and its quirks. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -49,6 +49,8 @@ static const enum flag wire_flags[] = {
 enum order {
     ORDER_FIRMWARE,
     ORDER_GUI,
+    ORDER_COUNTER_FIRST,
+    ORDER_COUNTER_LAST,
 };
 
 enum button {
@@ -60,7 +62,7 @@ struct measurement {
     size_t fitted;
     long cells[CELL_INPUTS], temps[PROBES];
     long lowest, highest, coldest, hottest;
-    long current, soc, soh;
+    long current, soc, soh, remaining;
     struct set flags; /* raised by hand */
 };
 
@@ -70,7 +72,8 @@ struct board {
     bool scaled_counts, drops_last, protects;
 
     long settings[SETTING_COUNT];
-    bool set_up; /* for the cells of the pack that it is fitted to */
+    bool set_up;          /* for the cells of the pack that it is fitted to */
+    long first_remaining; /* from which its charge counter counts */
     struct set flags;
     bool bleeding[CELL_INPUTS];
     int64_t charge_retry, configurable_until, awake_until, next_frame;
@@ -81,7 +84,8 @@ struct board {
 
 static void *create(const struct options *options, struct emulator_host *host, struct error *error)
 {
-    static const char *const orders[] = {"firmware", "gui", NULL};
+    static const char *const orders[] = {"firmware", "gui", "counter-soc-soh", "soc-soh-counter",
+                                         NULL};
     /* A recording has already happened, so there is nothing to protect it from. */
     struct board board = {.host = host, .protects = !options_text(options, "replay", NULL)};
 
@@ -105,6 +109,7 @@ static void measure(const struct sample *sample, struct measurement *measured)
         .current = sample->readings[READING_CURRENT_A],
         .soc = sample->readings[READING_SOC_PCT],
         .soh = sample->readings[READING_SOH_PCT],
+        .remaining = sample->readings[READING_REMAINING_AH],
         .flags = sample->flags,
     };
     for (size_t i = 0; i < measured->fitted; i++) {
@@ -188,11 +193,14 @@ static void send_measurement(struct board *board, const struct measurement *meas
 
     buffer_putc(&frame, 'X');
     put_numbers(&frame, board->settings, SETTING_COUNT);
-    if (board->order == ORDER_FIRMWARE) {
-        long rest[] = {temps[0], temps[1], measured->current, measured->soc, measured->soh, on};
+    if (board->order != ORDER_GUI) {
+        long counter = measured->remaining - board->first_remaining;
+        long charge[] = {counter, measured->soc, measured->soh,
+                         board->order == ORDER_FIRMWARE ? on : counter};
 
         put_cells(&frame, board, measured);
-        put_numbers(&frame, rest, COUNT(rest));
+        put_numbers(&frame, (long[]){temps[0], temps[1], measured->current}, 3);
+        put_numbers(&frame, charge + (board->order != ORDER_COUNTER_FIRST), 3);
     } else {
         long rest[] = {measured->current, temps[0], temps[1], measured->soc, measured->soh, on};
 
@@ -219,6 +227,9 @@ static void send_frame(struct board *board, int64_t now)
     if (!board->set_up) {
         board->settings[PARALLEL] = board->scaled_counts ? 1000 : 1;
         board->settings[SERIES] = (long)measured.fitted * board->settings[PARALLEL];
+        board->first_remaining = measured.remaining;
+        if (board->order >= ORDER_COUNTER_FIRST)
+            board->settings[CAPACITY] = sample->readings[READING_DESIGN_AH];
         board->set_up = true;
     }
     if (is_cut_off(board))
@@ -314,7 +325,8 @@ static bool control(void *state, size_t index, const char *argument UNUSED, int6
 }
 
 static const struct option_spec options[] = {
-    {"order", "ORDER", "of the frame's elements: firmware (the default) or gui"},
+    {"order", "ORDER",
+     "of the frame's elements: firmware (the default), gui, counter-soc-soh or soc-soh-counter"},
     {"scaled_counts", "yes|no", "send the numbers of cells as 16000 and 1000"},
     {"drop_last_param", "yes|no", "store only 13 of the 14 parameters, as one firmware does"},
     {"protections", "yes|no", "trip at the limits; the default is yes, but no for a replay"},
