@@ -130,8 +130,9 @@ def test_file_undo_and_defaults(bench, tmp_path):
     daemon.ctl("set", "--file", saved, "temp_max_c=61")
     assert held() == {"temp_max_c": 61}
 
-    daemon.ctl("set", "--defaults", "charge_current_max_a=100")
-    assert held() == {"discharge_current_max_a": 0}
+    daemon.ctl("set", "charge_current_max_a=80", "cell_nominal_v=4", "cell_max_v=4")
+    daemon.ctl("set", "--defaults", "soc_min_pct=25")
+    assert held() == {"charge_current_max_a": 80, "soc_min_pct": 25}
 
     daemon.ctl("set", "--file", "-", input=json.dumps(first))
     assert held() == {}

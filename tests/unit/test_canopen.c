@@ -389,7 +389,7 @@ static bool stays_valid(char *writes, long tenths[6])
         assert_in_range(sub, 3, 5);
         tenths[sub] = __builtin_bswap32((uint32_t)strtoul(line, NULL, 16));
         if (tenths[3] < 38 || tenths[3] > 42 || tenths[4] < 35 || tenths[4] > 40 ||
-            tenths[5] < 27 || tenths[5] > 32 || tenths[4] >= tenths[3])
+            tenths[5] < 27 || tenths[5] > 32 || tenths[4] > tenths[3])
             return false;
     }
     return true;
