@@ -1,4 +1,6 @@
 /* bmsctl sdo: reads or writes one object of a CANopen node, whatever its profile says. */
+#include <errno.h>
+#include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -15,9 +17,14 @@
 
 /* Beside those of enum object_type. */
 enum {
-    TYPE_HEX = -1,
-    TYPE_UNSTATED = -2,
+    TYPE_U64 = TYPE_TEXT + 1,
+    TYPE_I64,
+    TYPE_HEX,
+    TYPE_UNSTATED,
 };
+
+static const char *const type_names[] = {"u8",  "i8",   "u16", "i16", "u32", "i32",
+                                         "f32", "text", "u64", "i64", "hex", NULL};
 
 struct sdo_arguments {
     struct objects object;
@@ -57,17 +64,62 @@ static void take_data(const json_t *answer, struct data *data)
     data->size = hex_take_bytes(&hex, '\0', data->bytes, sizeof data->bytes);
 }
 
-static int guess_type(const struct data *data)
+static bool is_wide(int type)
 {
-    const char *text = (const char *)data->bytes;
-    size_t length = strnlen(text, data->size);
+    return type == TYPE_U64 || type == TYPE_I64;
+}
 
-    if (data->size >= 1 && data->size <= sizeof(uint32_t))
-        return TYPE_U32;
+/* The number of printable characters, if nothing but NULs follows them; otherwise 0. */
+static size_t text_length(const struct data *data)
+{
+    size_t length = strnlen((const char *)data->bytes, data->size);
+
     for (size_t i = 0; i < data->size; i++)
-        if (i < length ? data->bytes[i] < ' ' || data->bytes[i] > '~' : text[i] != '\0')
-            return TYPE_HEX;
-    return length > 0 ? TYPE_TEXT : TYPE_HEX;
+        if (i < length ? data->bytes[i] < ' ' || data->bytes[i] > '~' : data->bytes[i] != '\0')
+            return 0;
+    return length;
+}
+
+/* What the profile or the standard says, if the bytes can be that. */
+static int known_type(const json_t *answer, const struct data *data)
+{
+    for (int type = 0; type <= TYPE_TEXT; type++)
+        if (strcmp(json_text(answer, "type"), type_names[type]) == 0 &&
+            (type == TYPE_TEXT || (data->size >= 1 && data->size <= sizeof(uint32_t))))
+            return type;
+    return TYPE_UNSTATED;
+}
+
+/* Up to eight bytes may be a number or a text. Where both would do, the user hears of the other. */
+static int choose_type(const json_t *answer, const struct data *data)
+{
+    int known = known_type(answer, data);
+    size_t length = text_length(data);
+
+    if (known != TYPE_UNSTATED)
+        return known;
+    if (data->size == 0 || data->size > sizeof(uint64_t))
+        return length > 0 ? TYPE_TEXT : TYPE_HEX;
+    if (length > sizeof(uint32_t)) {
+        if (data->size == sizeof(uint64_t))
+            fputs("Its type is not known. If it is a number, give --type u64.\n", stderr);
+        return TYPE_TEXT;
+    }
+    if (length > sizeof(uint16_t))
+        fprintf(stderr, "Its type is not known. With --type text it reads \"%.*s\".\n", (int)length,
+                data->bytes);
+    return TYPE_U64;
+}
+
+/* JSON's integers end at 63 bits here, so a larger one is a string. */
+static json_t *wide_number(const struct data *data, bool is_signed)
+{
+    uint64_t bits = is_signed && data->bytes[data->size - 1] & 0x80 ? UINT64_MAX : 0;
+
+    for (size_t i = data->size; i-- > 0;)
+        bits = bits << 8 | data->bytes[i];
+    return is_signed || bits <= INT64_MAX ? json_integer((json_int_t)bits)
+                                          : json_sprintf("%" PRIu64, bits);
 }
 
 /* NULL if the bytes are no value of the type. */
@@ -82,8 +134,10 @@ static json_t *value_of_data(const struct data *data, int type, const char *hex)
         utf8_clean(text, sizeof text, characters, strnlen(characters, data->size));
         return json_string(text);
     }
-    if (data->size == 0 || data->size > sizeof(uint32_t))
+    if (data->size == 0 || data->size > (is_wide(type) ? sizeof(uint64_t) : sizeof(uint32_t)))
         return NULL;
+    if (is_wide(type))
+        return wide_number(data, type == TYPE_I64);
 
     /* Seven digits are all that a float has. */
     snprintf(text, sizeof text, type == TYPE_F32 ? "%.7g" : "%.0f",
@@ -98,11 +152,11 @@ static bool print_read(const struct remote_device *remote, const struct sdo_argu
 
     take_data(answer, &data);
 
-    int type = order->type == TYPE_UNSTATED ? guess_type(&data) : order->type;
+    int type = order->type == TYPE_UNSTATED ? choose_type(answer, &data) : order->type;
     const char *hex = json_text(answer, "data");
     if (json_object_set_new(answer, "value", value_of_data(&data, type, hex)) != 0)
         return fail(error, ERROR_FAILED, "the object has %zu bytes, and is no %s", data.size,
-                    object_type_names[type]);
+                    type_names[type]);
 
     const json_t *value = json_object_get(answer, "value");
     if (remote->call->json)
@@ -130,6 +184,22 @@ static bool encode_number(const char *text, enum object_type type, struct data *
     return true;
 }
 
+static bool encode_wide_number(const char *text, int type, struct data *data, struct error *error)
+{
+    int base = strpbrk(text, "xX") ? 16 : 10;
+    char *end;
+
+    errno = 0;
+    uint64_t bits =
+        type == TYPE_I64 ? (uint64_t)strtoll(text, &end, base) : strtoull(text, &end, base);
+    if (end == text || *end != '\0' || errno != 0 || (type == TYPE_U64 && strchr(text, '-')))
+        return fail(error, ERROR_USAGE, "\"%s\" is not a number of the type %s", text,
+                    type_names[type]);
+    for (data->size = 0; data->size < sizeof bits; data->size++)
+        data->bytes[data->size] = (uint8_t)(bits >> 8 * data->size);
+    return true;
+}
+
 static bool encode(const char *text, int type, struct data *data, struct error *error)
 {
     const char *rest = text;
@@ -140,6 +210,8 @@ static bool encode(const char *text, int type, struct data *data, struct error *
         rest += data->size;
     } else if (type == TYPE_HEX) {
         data->size = hex_take_bytes(&rest, ' ', data->bytes, sizeof data->bytes);
+    } else if (is_wide(type)) {
+        return encode_wide_number(text, type, data, error);
     } else {
         return encode_number(text, type, data, error);
     }
@@ -159,15 +231,19 @@ static bool learn_type(const struct remote_device *remote, const struct sdo_argu
     if (!answer)
         return fail_in(error, "without --type, the object is read first");
     take_data(answer, &data);
+
+    int known = known_type(answer, &data);
     json_decref(answer);
-    if (data.size == sizeof(uint8_t))
+    if (known == TYPE_TEXT || known == TYPE_F32)
+        *type = known;
+    else if (data.size == sizeof(uint8_t))
         *type = negative ? TYPE_I8 : TYPE_U8;
     else if (data.size == sizeof(uint16_t))
         *type = negative ? TYPE_I16 : TYPE_U16;
     else if (data.size == sizeof(uint32_t))
         *type = negative ? TYPE_I32 : TYPE_U32;
     else
-        return fail(error, ERROR_USAGE, "the object has %zu bytes: give --type text or --type hex",
+        return fail(error, ERROR_USAGE, "the object has %zu bytes: say with --type what they are",
                     data.size);
     return true;
 }
@@ -237,16 +313,15 @@ static bool run(const struct invocation *call, struct error *error)
 
     if ((!writing && !name_equals(call->args[0], "read")) || words < 1 || words > 2)
         return fail(error, ERROR_USAGE, "usage: bmsctl sdo read OBJECT | write OBJECT VALUE");
-    if (name_equals(options_text(&call->flags, "type", ""), "hex"))
-        order.type = TYPE_HEX;
-    else if (!options_choice(&call->flags, "type", object_type_names, &order.type, error))
+    if (!options_choice(&call->flags, "type", type_names, &order.type, error))
         return false;
     return read_object(call->args + 1, words, &order.object, error) &&
            with_remote_device(call, act, &order, error);
 }
 
 static const struct option_spec flags[] = {
-    {"type", "TYPE", "u8, i8, u16, i16, u32, i32, f32, text, or hex for bytes in wire order"},
+    {"type", "TYPE",
+     "u8, i8, u16, i16, u32, i32, u64, i64, f32, text, or hex for bytes in wire order"},
     FLAG_YES,
     {0},
 };
@@ -259,13 +334,13 @@ const struct command sdo_command = {
     .min_args = 2,
     .max_args = 4,
     .flags = flags,
-    .help =
-        "OBJECT is a hexadecimal index, and after a colon a decimal sub-index. Values are\n"
-        "raw: no scale is applied. Without --type, up to four bytes are a whole number, as\n"
-        "wide as the board gives it. A write bypasses validation, and is recorded as an event.\n"
-        "\n"
-        "  bmsctl sdo read 6060\n"
-        "  bmsctl sdo read 6010 --type i16\n"
-        "  bmsctl sdo write 2006:3 41\n",
+    .help = "OBJECT is a hexadecimal index, and after a colon a decimal sub-index. Values are\n"
+            "raw: no scale is applied. Without --type, an object has the type that the profile\n"
+            "gives it. Any other is an unsigned number, unless it is longer than four bytes and\n"
+            "reads as text. A write bypasses validation, and is recorded as an event.\n"
+            "\n"
+            "  bmsctl sdo read 6060\n"
+            "  bmsctl sdo read 2100:1 --type i16\n"
+            "  bmsctl sdo write 2006:3 41\n",
     .run = run,
 };

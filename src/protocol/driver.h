@@ -39,6 +39,7 @@ struct outcome {
     const struct error *error; /* NULL on success */
     const uint8_t *data;       /* what a raw read fetched */
     size_t size;
+    const char *type; /* of that data, such as "i16", if the driver knows it */
 };
 
 /*
@@ -71,6 +72,9 @@ struct driver_host {
     /* The bytes of one call leave in one write. */
     void (*send_bytes)(struct driver_host *host, const void *bytes, size_t size);
     void (*send_frame)(struct driver_host *host, const struct can_message *frame);
+    /* The frames that the driver wants may no longer be those that its patterns() gave. */
+    void (*set_patterns)(struct driver_host *host, const struct can_pattern *patterns,
+                         size_t count);
 
     /*
      * Devices on one serial line take turns. Claim it before a request, and release it at the reply

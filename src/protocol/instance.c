@@ -38,6 +38,23 @@ static void complete_sample(struct driver_host *host, struct sample *sample)
         instance->take_sample(instance->owner, sample);
 }
 
+static void set_patterns(struct driver_host *host, const struct can_pattern *patterns, size_t count)
+{
+    struct driver_instance *instance = (struct driver_instance *)host;
+    bool changed = count != instance->pattern_count;
+
+    for (size_t i = 0; i < count; i++) {
+        struct can_pattern *old = &instance->patterns[i];
+
+        changed |= old->id != patterns[i].id || old->mask != patterns[i].mask ||
+                   old->extended != patterns[i].extended;
+        *old = patterns[i];
+    }
+    instance->pattern_count = count;
+    if (changed && instance->patterns_changed)
+        instance->patterns_changed(instance->owner);
+}
+
 struct driver_instance driver_instance(const struct driver *driver, enum driver_mode mode)
 {
     const struct driver_host host = {
@@ -54,6 +71,7 @@ struct driver_instance driver_instance(const struct driver *driver, enum driver_
         .redacted = no_bytes,
         .send_bytes = no_bytes,
         .send_frame = no_frame,
+        .set_patterns = set_patterns,
         .claim_line = grant_line,
         .release_line = no_release,
     };

@@ -8,8 +8,9 @@
 
 /* It must not move while it is open. */
 struct driver_instance {
-    struct driver_host host; /* its owner sets any callback but `sample` */
+    struct driver_host host; /* its owner sets any callback but `sample` and `set_patterns` */
     void (*take_sample)(void *owner, struct sample *sample); /* with derived values, but no time */
+    void (*patterns_changed)(void *owner);                   /* optional */
     void *owner;
     bool invert_current;
 

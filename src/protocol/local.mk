@@ -7,6 +7,8 @@ library_sources += \
 	src/protocol/canopen/nmt_emcy.c \
 	src/protocol/canopen/node.c \
 	src/protocol/canopen/object.c \
+	src/protocol/canopen/pdo.c \
+	src/protocol/canopen/pdo_watch.c \
 	src/protocol/canopen/profile.c \
 	src/protocol/canopen/profile_keys.c \
 	src/protocol/canopen/sdo.c \

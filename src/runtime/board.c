@@ -134,6 +134,14 @@ static void release_line(struct driver_host *host)
     bus_release(&((struct board *)driver_owner(host))->member);
 }
 
+static void set_filter(void *owner)
+{
+    struct board *board = owner;
+
+    bus_set_patterns(&board->member, board->instance->patterns,
+                     board->taps > 0 ? 0 : board->instance->pattern_count);
+}
+
 static void host_driver(struct board *board, struct driver_instance *instance)
 {
     struct driver_host *host = &instance->host;
@@ -141,6 +149,7 @@ static void host_driver(struct board *board, struct driver_instance *instance)
     board->instance = board->params.instance = instance;
     instance->owner = board;
     instance->take_sample = on_sample;
+    instance->patterns_changed = set_filter;
     instance->invert_current = board->source.context->config->policy.invert_current;
     host->params = on_params;
     host->identity = on_identity;
@@ -287,12 +296,6 @@ static void on_frame(void *owner, const struct can_message *frame)
     show(board, (struct traffic){.frame = frame});
     if (driver_feed_frame(board->instance, frame, now))
         run(board, now);
-}
-
-static void set_filter(struct board *board)
-{
-    bus_set_patterns(&board->member, board->instance->patterns,
-                     board->taps > 0 ? 0 : board->instance->pattern_count);
 }
 
 void board_tap(struct board *board, bool on)

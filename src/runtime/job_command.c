@@ -132,6 +132,8 @@ static void take_outcome(struct job *job, const struct outcome *outcome)
         call->error = *outcome->error;
     else if (call->fetches)
         put_data(call->answer, outcome->data, outcome->size);
+    if (outcome->type)
+        json_object_set_new(call->answer, "type", json_string(outcome->type));
 }
 
 static void record_intent(struct driver_call *call, const char *name)

@@ -260,6 +260,7 @@ def test_raw_sdo_and_can(bench):
     assert read("0x6020", "4") == "16"
     assert [read("6010", "--type", kind) for kind in ("i16", "hex")] == ["-60", "C4FF"]
     assert read("1008") == "bmsd emulated module"
+    assert [read(name) for name in ("100A", "6030:1", "6010")] == ["1.0", "SIM0", "-60"]
     assert "no such object" in daemon.ctl("sdo", "read", "5555", status=1).stderr
 
     assert "bypasses validation" in daemon.ctl("sdo", "write", "1017", "500").stderr
@@ -276,6 +277,13 @@ def test_raw_sdo_and_can(bench):
     dump = daemon.ctl("can", "dump", "--count", "60").stdout
     assert len(dump.splitlines()) == 60
     assert '"temps_c":[-7.5]' in bmsctl("decode", "--driver", "cia418", "-", input=dump).stdout
+
+    for number in 64, 2 ** 64 - 2, 0x434241:
+        daemon.ctl("sdo", "write", "2000", number, "--type", "u64")
+        assert read("2000") == str(number)
+    assert 'reads "ABC"' in daemon.ctl("sdo", "read", "2000").stderr
+    daemon.ctl("sdo", "write", "2000", "FEFFFFFFFFFFFFFF", "--type", "hex")
+    assert read("2000", "--type", "i64") == "-2"
 
 
 @pytest.mark.parametrize("arguments", [

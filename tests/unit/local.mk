@@ -28,6 +28,7 @@ check_PROGRAMS += \
 	tests/unit/test_notify \
 	tests/unit/test_pack_swap \
 	tests/unit/test_params \
+	tests/unit/test_pdo \
 	tests/unit/test_playback \
 	tests/unit/test_first_run \
 	tests/unit/test_plausible \

@@ -80,7 +80,8 @@ static void reads_a_standard_module_with_its_names(void **state UNUSED)
     assert_contains(json, "\"temps_c\":[-7.125],\"pack_v\":52,\"soc_pct\":63,");
     assert_contains(json, "\"charge_request_a\":50,\"board_state\":127,\"charge_allowed\":true,");
     assert_contains(buffer_text(&pair->bench->identity),
-                    "model=bmsd emulated module\nfirmware=1.0\nserial=SIM0000418\n");
+                    "model=bmsd emulated module\nfirmware=1.0\nserial=SIM0000418\n"
+                    "battery_type=160 (lithium-ion)\ncell_count=16\n");
     assert_null(strstr(buffer_text(&pair->bench->notices), "missing_object"));
     pair_close(pair);
 }
@@ -222,12 +223,43 @@ static void keeps_to_its_own_node(void **state UNUSED)
     bench_frame(bench, &(struct can_message){0x082, .extended = true, .length = 8});
     assert_int_equal(bench->sample_count + bench->notices.length, 0);
     assert_int_equal(bench_reject_total(bench), bench->rejects[REJECT_TIMEOUT]);
-    assert_int_equal(bench->driver->patterns(bench->instance.state, patterns), 4);
+    assert_int_equal(bench->driver->patterns(bench->instance.state, patterns), 8);
     pair_close(pair);
 
     pair = pair_open("cia418", "address=3", "cia418", "node=3");
     assert_contains(next_poll(pair), "pack_v");
     pair_close(pair);
+}
+
+static void shows_as_many_cells_as_an_alhacena_says_it_has(void **state UNUSED)
+{
+    struct pair *pair = open_board("alhacena", "cells=12");
+
+    assert_int_equal(pair_sample(pair)->lists[LIST_CELLS_V].count, 12);
+    assert_contains(buffer_text(&pair->bench->identity), "battery_type=0\ncell_count=12\n");
+    pair_close(pair);
+}
+
+static bool be_an_io_module(struct pair *pair UNUSED, struct can_message *frame)
+{
+    if (names(frame, 0x1000, 0))
+        frame->data[4] = 401 & 0xff;
+    return true;
+}
+
+static void another_kind_of_node_gives_no_sample(void **state UNUSED)
+{
+    static const char *const drivers[] = {"alhacena", "cia418"};
+
+    for (size_t i = 0; i < COUNT(drivers); i++) {
+        struct pair *pair = pair_open(drivers[i], "", "cia418", "");
+
+        pair->tamper = be_an_io_module;
+        pair_wait(pair, 5 * SECOND);
+        assert_int_equal(pair->bench->sample_count, 0);
+        assert_contains(buffer_text(&pair->bench->notices), "wrong_profile");
+        pair_close(pair);
+    }
 }
 
 static void a_probe_only_reads_and_knows_the_two_apart(void **state UNUSED)
@@ -459,6 +491,8 @@ int main(void)
         cmocka_unit_test(a_silent_node_gives_no_samples_and_is_asked_little),
         cmocka_unit_test(follows_the_heartbeat),
         cmocka_unit_test(keeps_to_its_own_node),
+        cmocka_unit_test(shows_as_many_cells_as_an_alhacena_says_it_has),
+        cmocka_unit_test(another_kind_of_node_gives_no_sample),
         cmocka_unit_test(a_probe_only_reads_and_knows_the_two_apart),
         cmocka_unit_test(decodes_a_recording_without_its_requests),
         cmocka_unit_test(writes_only_what_changed_in_the_boards_scales),

@@ -142,6 +142,16 @@ static bool report_scale(const struct object_decoder *decoder, const struct prof
     return true;
 }
 
+/* All of a list, unless the board says that fewer are in use. */
+static size_t count_fitted(const struct object_decoder *decoder, const struct profile_entry *entry)
+{
+    double count = entry->fitted.count > 0
+                       ? number_in(slot_at(decoder, &entry->fitted, 0), TYPE_U16, USE_IDENTITY)
+                       : NAN;
+
+    return count >= 1 ? MIN((size_t)count, entry->source.count) : entry->source.count;
+}
+
 /* True if it looks wrong. Once all its objects read well, it is reported anew the next time. */
 static bool put_reading(const struct object_decoder *decoder, const struct profile_entry *entry,
                         struct sample *sample)
@@ -149,9 +159,10 @@ static bool put_reading(const struct object_decoder *decoder, const struct profi
     struct channel channel = entry->channel;
     bool is_switch = channel.number == 0 && reading_info[channel.id].is_switch;
     double sign = sign_of(decoder, &entry->direction);
+    size_t count = count_fitted(decoder, entry);
     struct scale_check check = {0};
 
-    for (size_t i = 0; i < entry->source.count; i++, channel.number++) {
+    for (size_t i = 0; i < count; i++, channel.number++) {
         const struct slot *slot = slot_at(decoder, &entry->source, i);
 
         if (is_absent(decoder, entry, slot))
@@ -161,7 +172,7 @@ static bool put_reading(const struct object_decoder *decoder, const struct profi
             value_from_double(sign * read_value(entry, slot, &check), channel_decimals(channel));
         channel_put(sample, channel, is_switch && value_known(value) ? value != 0 : value);
     }
-    if (check.plausible == entry->source.count)
+    if (check.plausible == count)
         decoder->noticed[entry - decoder->profile->entries] = false;
     return report_scale(decoder, entry, &check);
 }
@@ -268,6 +279,20 @@ bool decode_params(const struct object_decoder *decoder, struct param_set *set, 
     return in_range;
 }
 
+/* CiA 418's object 6020:1 has the chemistry in its upper four bits. */
+static void name_chemistry(const struct slot *slot, struct buffer *text)
+{
+    static const char *const names[16] = {
+        [1] = "lead-acid", "NiCd", "NiZn",      [5] = "NiFe",
+        "silver oxide",    "NiH2", "NiMH",      "alkaline",
+        "lithium-ion",     "ZnBr", "metal-air", "LiFeS",
+        "sodium beta",
+    };
+
+    if (slot->index == 0x6020 && slot->sub == 1 && names[slot->data[0] >> 4])
+        buffer_printf(text, " (%s)", names[slot->data[0] >> 4]);
+}
+
 /* Texts are joined, since CiA 418 packs four characters into each sub-index. */
 static void report_identity(const struct object_decoder *decoder, const struct profile_entry *entry)
 {
@@ -284,29 +309,37 @@ static void report_identity(const struct object_decoder *decoder, const struct p
         else
             buffer_printf(&text, "%s%.10g", i > 0 ? "." : "",
                           number_in(slot, entry->source.type, USE_IDENTITY));
+        name_chemistry(slot, &text);
     }
     if (text.length > 0)
         decoder->host->identity(decoder->host, entry->name, text.data, text.length);
     buffer_free(&text);
 }
 
-static bool has_signature(const struct object_decoder *decoder, const struct profile_entry *entry)
+/* Of a board's signatures. */
+struct signatures {
+    size_t wrong, missing, unread;
+};
+
+static void check_signature(const struct object_decoder *decoder, const struct profile_entry *entry,
+                            struct signatures *found)
 {
     const struct slot *slot = slot_at(decoder, &entry->source, 0);
     double number = number_in(slot, entry->source.type, USE_IDENTITY);
 
     if (number >= entry->min && number <= entry->max)
-        return true;
+        return;
+    ++*(slot->missing ? &found->missing : isnan(number) ? &found->unread : &found->wrong);
     if ((slot->missing || !isnan(number)) && first_notice(decoder, entry))
         driver_notice(decoder->host, SEVERITY_WARNING, "wrong_profile",
-                      "Object %s is not as the profile expects: this may be another kind of board.",
-                      object_name(slot->index, slot->sub).text);
-    return false;
+                      "Object %s is not as the profile's [signature %s] expects: this may be "
+                      "another kind of board.",
+                      object_name(slot->index, slot->sub).text, entry->name);
 }
 
-bool decode_identity(const struct object_decoder *decoder)
+enum likeness decode_identity(const struct object_decoder *decoder)
 {
-    bool matches = true;
+    struct signatures found = {0};
 
     for (size_t i = 0; i < decoder->profile->entry_count; i++) {
         const struct profile_entry *entry = &decoder->profile->entries[i];
@@ -314,9 +347,14 @@ bool decode_identity(const struct object_decoder *decoder)
         if (entry->kind == ENTRY_IDENTITY)
             report_identity(decoder, entry);
         else if (entry->kind == ENTRY_SIGNATURE)
-            matches &= has_signature(decoder, entry);
+            check_signature(decoder, entry, &found);
     }
-    if (matches)
-        driver_end_notice(decoder->host, "wrong_profile");
-    return matches;
+
+    /* A careless firmware may lack one object. */
+    if (found.wrong > 0 || found.missing > 1)
+        return LIKENESS_OTHER;
+    if (found.missing + found.unread > 0)
+        return LIKENESS_OPEN;
+    driver_end_notice(decoder->host, "wrong_profile");
+    return LIKENESS_SAME;
 }

@@ -16,5 +16,11 @@ void decode_sample(const struct object_decoder *decoder, struct sample *sample);
 bool decode_params(const struct object_decoder *decoder, struct param_set *set,
                    struct error *doubt);
 
-/* Reports the board's names. False if it does not have the profile's signatures. */
-bool decode_identity(const struct object_decoder *decoder);
+enum likeness {
+    LIKENESS_OPEN, /* a signature has not been read */
+    LIKENESS_SAME,
+    LIKENESS_OTHER,
+};
+
+/* Reports the board's names, and says whether it is the profile's kind of board. */
+enum likeness decode_identity(const struct object_decoder *decoder);

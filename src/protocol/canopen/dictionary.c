@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/memory.h"
+#include "protocol/broadcast.h"
 
 static const enum use use_of[] = {
     [ENTRY_READING] = USE_SAMPLE,     [ENTRY_FLAGS] = USE_SAMPLE,
@@ -49,6 +50,7 @@ void dictionary_init(struct dictionary *dictionary, const struct profile *profil
 
         add_objects(dictionary, &entry->source, use_of[entry->kind]);
         add_objects(dictionary, &entry->direction.source, USE_SAMPLE);
+        add_objects(dictionary, &entry->fitted, USE_IDENTITY);
     }
     if (dictionary->count > 0)
         qsort(dictionary->slots, dictionary->count, sizeof(struct slot), compare_slots);
@@ -65,7 +67,8 @@ void dictionary_forget(struct dictionary *dictionary)
     for (size_t i = 0; i < dictionary->count; i++) {
         struct slot *slot = &dictionary->slots[i];
 
-        *slot = (struct slot){.index = slot->index, .sub = slot->sub, .uses = slot->uses};
+        slot->wanted = slot->fresh = slot->timeouts = 0;
+        slot->ever_answered = slot->missing = false;
     }
 }
 
@@ -111,4 +114,46 @@ void slot_store(struct slot *slot, unsigned uses, const uint8_t *data, size_t si
     slot->missing = false;
     if (size > 0)
         slot->fresh |= uses;
+}
+
+void slot_store_sent(struct slot *slot, const uint8_t *data, size_t size, int64_t now)
+{
+    slot_store(slot, 0, data, size);
+    slot->wanted &= ~USE_SAMPLE;
+    slot->sent = slot->sent_anew = true;
+    slot->sent_at = now;
+}
+
+void dictionary_spare_sent(struct dictionary *dictionary, int64_t now)
+{
+    for (size_t i = 0; i < dictionary->count; i++) {
+        struct slot *slot = &dictionary->slots[i];
+
+        if (slot->sent_anew && now - slot->sent_at <= BROADCAST_PERIOD) {
+            slot->wanted &= ~USE_SAMPLE;
+            slot->fresh |= slot->uses & USE_SAMPLE;
+        }
+        slot->sent_anew = false;
+    }
+}
+
+static bool was_sent_lately(const struct slot *slot, int64_t now)
+{
+    return slot->sent && slot->uses & USE_SAMPLE && now - slot->sent_at <= BROADCAST_KEEP_TIME;
+}
+
+void dictionary_fill_from_sent(struct dictionary *dictionary, int64_t now)
+{
+    struct slot *slots = dictionary->slots;
+    bool has_news = dictionary_has_fresh(dictionary, USE_SAMPLE);
+
+    for (size_t i = 0; i < dictionary->count; i++)
+        has_news |= slots[i].sent_anew && was_sent_lately(&slots[i], now);
+    for (size_t i = 0; i < dictionary->count && has_news; i++) {
+        if (was_sent_lately(&slots[i], now)) {
+            slots[i].fresh |= USE_SAMPLE;
+            slots[i].ever_answered = true;
+        }
+        slots[i].sent_anew = false;
+    }
 }

@@ -25,6 +25,9 @@ struct slot {
     bool missing; /* the board has no such object */
     uint8_t timeouts;
 
+    bool sent, sent_anew; /* in a PDO: ever, and since a poll last began or ended */
+    int64_t sent_at;
+
     uint8_t size;
     uint8_t data[SLOT_DATA_MAX];
 };
@@ -38,7 +41,7 @@ struct dictionary {
 void dictionary_init(struct dictionary *dictionary, const struct profile *profile);
 void dictionary_free(struct dictionary *dictionary);
 
-/* Forgets all that is known of the board, which may be another by now. */
+/* Forgets what the board has answered, since it may be another by now. */
 void dictionary_forget(struct dictionary *dictionary);
 
 /* NULL if the profile does not name it. */
@@ -54,3 +57,12 @@ bool dictionary_has_fresh(const struct dictionary *dictionary, enum use use);
 
 /* Keeps a value, as fresh for `uses`. */
 void slot_store(struct slot *slot, unsigned uses, const uint8_t *data, size_t size);
+
+/* Keeps a value that has come in a PDO. */
+void slot_store_sent(struct slot *slot, const uint8_t *data, size_t size, int64_t now);
+
+/* For a poll that has just begun: what PDOs have brought since the last need not be asked for. */
+void dictionary_spare_sent(struct dictionary *dictionary, int64_t now);
+
+/* For one that ends: PDOs of the last seconds stand in for what it lacks, unless it has nothing. */
+void dictionary_fill_from_sent(struct dictionary *dictionary, int64_t now);

@@ -1,6 +1,7 @@
 /*
  * Objects are read in rounds: one for each sample, one for the parameters now and then, and one for
- * the board's names whenever it appears. What a person has asked for goes first.
+ * the board's names whenever it appears. What a person has asked for goes first. An object that
+ * has just come in a PDO is not asked for.
  *
  * A timeout may mean a lost frame, an object that the board ignores, or a dead board. To tell them
  * apart we "knock" on the object that answered last, and give up the round only if that fails too.
@@ -11,8 +12,10 @@
 
 #include "core/memory.h"
 #include "formats/text/resource.h"
+#include "protocol/broadcast.h"
 #include "protocol/canopen/decode.h"
 #include "protocol/canopen/nmt_emcy.h"
+#include "protocol/canopen/pdo_watch.h"
 #include "protocol/canopen/sdo_job.h"
 
 #define PARAMS_INTERVAL (10 * SECOND)
@@ -37,15 +40,24 @@ struct node {
     struct sdo_client client;
     struct sdo_job job;
     struct nmt_emcy nmt;
+    struct pdo_watch pdos;
 
+    int64_t now;
     enum contact contact;
     size_t knock;       /* the slot to knock on */
     struct slot *asked; /* by the transfer under way, unless that is the job's */
+    bool asked_of_pdos; /* or the PDO scan's */
     unsigned asked_for; /* its uses */
     unsigned rounds;    /* the uses that have one under way */
     int64_t next_poll, next_params;
 
-    bool asked_for_names, recognised;
+    bool fell_silent;
+
+    /* When it only listens, PDOs make samples of their own while nobody polls. */
+    int64_t polled_until, pdo_sample_due;
+
+    bool asked_for_names;
+    enum likeness likeness;
     bool params_in_range;
     struct error doubt;
 };
@@ -54,6 +66,8 @@ const struct option_spec canopen_options[] = {
     {"profile", "FILE", "what the board's objects mean: a file, or alhacena or cia418"},
     {"node", "ID", "the board's node ID, 1 to 127"},
     {"address", "ID", "another name for node"},
+    {"pdos", "reported|standard|off",
+     "read PDOs by the mapping that the node reports, or assume CiA 418's"},
     {0},
 };
 
@@ -76,8 +90,13 @@ void *canopen_create(const char *usual_profile, const struct options *options,
 
     if (!profile)
         return NULL;
+
+    /* A board that does not abort may answer with anything for an object that it lacks. */
+    static const char *const pdo_uses[] = {"reported", "standard", "off", NULL};
+    int pdo_use = profile->quirks.no_aborts ? PDOS_OFF : PDOS_REPORTED;
     if (!options_integer(options, "address", 1, NODE_MAX, &profile->node, error) ||
-        !options_integer(options, "node", 1, NODE_MAX, &profile->node, error)) {
+        !options_integer(options, "node", 1, NODE_MAX, &profile->node, error) ||
+        !options_choice(options, "pdos", pdo_uses, &pdo_use, error)) {
         profile_free(profile);
         return NULL;
     }
@@ -86,6 +105,7 @@ void *canopen_create(const char *usual_profile, const struct options *options,
     node->host = host;
     node->profile = profile;
     node->id = (uint8_t)profile->node;
+    node->pdos = (struct pdo_watch){host, node->id, pdo_use};
     dictionary_init(&node->dictionary, profile);
     node->decoder = (struct object_decoder){host, profile, &node->dictionary,
                                             .noticed = xcalloc(profile->entry_count, sizeof(bool))};
@@ -115,7 +135,8 @@ static void lose_contact(struct node *node)
     node->contact = CONTACT_NONE;
     node->rounds = node->asked_for = 0;
     node->next_params = 0;
-    node->asked_for_names = node->recognised = false;
+    node->asked_for_names = false;
+    node->likeness = LIKENESS_OPEN;
     dictionary_forget(&node->dictionary);
     if (node->host->mode == DRIVER_OFFLINE) {
         begin_round(node, USE_SAMPLE);
@@ -130,24 +151,30 @@ void canopen_restart(void *state, int64_t now)
     sdo_init(&node->client, node->host, node->id, &node->profile->quirks);
     nmt_emcy_init(&node->nmt, node->host, node->id);
     node->job = (struct sdo_job){node->host, node->profile};
+    pdo_watch_restart(&node->pdos);
     node->asked = NULL;
+    node->asked_of_pdos = node->fell_silent = false;
     node->knock = 0;
-    node->next_poll = now;
+    node->now = node->next_poll = now;
+    node->pdo_sample_due = NEVER;
     node->params_in_range = true;
     lose_contact(node);
 }
 
-/* To a probe, a board without the profile's signatures is not there. */
+/* Another kind of board has other things in the same objects, and a probe has to be sure. */
 static bool may_report(const struct node *node, enum use use)
 {
     return dictionary_has_fresh(&node->dictionary, use) &&
-           (node->recognised || node->host->mode != DRIVER_PROBE);
+           (node->likeness == LIKENESS_SAME ||
+            (node->likeness == LIKENESS_OPEN && node->host->mode != DRIVER_PROBE));
 }
 
 static void report_sample(struct node *node)
 {
     struct sample sample;
 
+    node->pdo_sample_due = NEVER;
+    dictionary_fill_from_sent(&node->dictionary, node->now);
     if (!may_report(node, USE_SAMPLE))
         return;
     decode_sample(&node->decoder, &sample);
@@ -177,7 +204,7 @@ static bool end_round(struct node *node, enum use use)
 static void end_rounds(struct node *node)
 {
     if (end_round(node, USE_IDENTITY))
-        node->recognised = decode_identity(&node->decoder);
+        node->likeness = decode_identity(&node->decoder);
     if (end_round(node, USE_PARAMS))
         report_params(node);
     if (end_round(node, USE_SAMPLE))
@@ -190,6 +217,8 @@ static void keep_answer(struct node *node, struct slot *slot, unsigned uses)
 
     if (client->status == SDO_DONE)
         slot_store(slot, uses, client->data, client->size);
+    else if (client->status == SDO_NO_OBJECT && pdo_map_carries(&node->pdos.map, slot))
+        return; /* some objects come only that way */
     else if (client->status == SDO_NO_OBJECT && !slot->ever_answered)
         slot->missing = true;
     else
@@ -200,10 +229,21 @@ static void take_answer(struct node *node, struct slot *slot, unsigned uses)
 {
     if (node->contact != CONTACT_GOOD)
         driver_end_notice(node->host, "channel_busy");
+    if (node->fell_silent)
+        pdo_watch_restart(&node->pdos);
+    node->fell_silent = false;
     node->contact = CONTACT_GOOD;
     node->knock = (size_t)(slot - node->dictionary.slots);
     slot->timeouts = 0;
     keep_answer(node, slot, uses);
+}
+
+/* The poll ends with what it has, which PDOs may still add to. */
+static void give_up(struct node *node)
+{
+    if (node->rounds & USE_SAMPLE)
+        report_sample(node);
+    lose_contact(node);
 }
 
 static void take_silence(struct node *node, struct slot *slot, unsigned uses)
@@ -217,10 +257,9 @@ static void take_silence(struct node *node, struct slot *slot, unsigned uses)
             slot->missing = true;
         return;
     }
-    if (node->rounds & USE_SAMPLE)
-        report_sample(node);
     node->knock = (node->knock + 1) % node->dictionary.count;
-    lose_contact(node);
+    node->fell_silent = true;
+    give_up(node);
 }
 
 static void take_result(struct node *node)
@@ -230,14 +269,17 @@ static void take_result(struct node *node)
 
     node->asked = NULL;
     node->asked_for = 0;
-    if (!slot) {
+    if (node->asked_of_pdos) {
+        node->asked_of_pdos = false;
+        pdo_watch_answer(&node->pdos, &node->client);
+    } else if (!slot) {
         sdo_job_end_step(&node->job, &node->client);
     } else if (node->client.status == SDO_TIMED_OUT) {
         take_silence(node, slot, uses);
     } else if (node->client.status == SDO_CROWDED_OUT) {
         driver_notice(node->host, SEVERITY_WARNING, "channel_busy",
                       "Another SDO client leaves no time to read node %u.", node->id);
-        lose_contact(node);
+        give_up(node);
     } else {
         take_answer(node, slot, uses);
     }
@@ -253,6 +295,7 @@ static void begin_due_rounds(struct node *node, int64_t now)
         if (node->next_poll <= now)
             node->next_poll = now + node->host->poll_interval;
         begin_round(node, USE_SAMPLE);
+        dictionary_spare_sent(&node->dictionary, now);
         if (!node->asked_for_names)
             begin_round(node, USE_IDENTITY);
         node->asked_for_names = true;
@@ -285,6 +328,14 @@ static bool begin_transfer(struct node *node, int64_t now)
 
     begin_due_rounds(node, now);
     end_rounds(node); /* those that have nothing to ask for */
+
+    struct sdo_request request;
+    if (node->contact == CONTACT_GOOD && node->rounds & USE_SAMPLE &&
+        pdo_watch_question(&node->pdos, &request, now)) {
+        node->asked_of_pdos = true;
+        sdo_begin(&node->client, &request, node->profile->quirks.timeout, now);
+        return true;
+    }
     node->asked = choose_slot(node);
     if (!node->asked)
         return false;
@@ -300,8 +351,11 @@ int64_t canopen_tick(void *state, int64_t now)
     struct node *node = state;
     int64_t heartbeat_overdue = nmt_emcy_tick(&node->nmt, now);
 
+    node->now = now;
+    if (now >= node->pdo_sample_due)
+        canopen_finish(node);
     if (node->host->mode == DRIVER_OFFLINE)
-        return heartbeat_overdue;
+        return MIN(node->pdo_sample_due, heartbeat_overdue);
 
     int64_t deadline = sdo_tick(&node->client, now);
     if (sdo_has_ended(&node->client))
@@ -320,6 +374,10 @@ static void take_recorded(struct node *node)
         report_sample(node);
         begin_round(node, USE_SAMPLE);
     }
+    if (slot && slot->uses & USE_SAMPLE) {
+        node->polled_until = node->now + BROADCAST_KEEP_TIME;
+        node->pdo_sample_due = NEVER;
+    }
     if (slot) {
         keep_answer(node, slot, slot->uses);
         slot->wanted = 0;
@@ -333,23 +391,53 @@ static void take_recorded(struct node *node)
     sdo_reset(&node->client);
 }
 
+static void take_pdo(struct node *node, const struct can_message *frame)
+{
+    struct driver_host *host = node->host;
+    bool listens = host->mode == DRIVER_OFFLINE;
+
+    switch (pdo_map_receive(&node->pdos.map, frame, &node->dictionary, node->now)) {
+    case PDO_TAKEN:
+        driver_end_notice(host, "unmapped_pdo");
+        if (listens && node->now >= node->polled_until)
+            node->pdo_sample_due = MIN(node->pdo_sample_due, node->now + host->poll_interval);
+        break;
+    case PDO_TOO_SHORT:
+        host->reject(host, REJECT_LENGTH);
+        break;
+    case PDO_UNMAPPED:
+        if (listens || node->fell_silent)
+            pdo_watch_explain(&node->pdos, frame);
+        break;
+    }
+}
+
+static void take_boot(struct node *node)
+{
+    pdo_watch_restart(&node->pdos);
+    if (node->host->mode != DRIVER_OFFLINE) {
+        lose_contact(node);
+        node->next_poll = node->now;
+    }
+}
+
 void canopen_receive(void *state, const struct can_message *frame, int64_t now)
 {
     struct node *node = state;
-    uint32_t base = frame->id - node->id;
+    uint32_t base = frame->extended ? 0 : frame->id - node->id;
 
-    if (frame->extended)
-        return;
+    node->now = now;
     if (base == SDO_REPLY_BASE || base == SDO_REQUEST_BASE) {
+        pdo_watch_overhear(&node->pdos, frame);
         sdo_receive(&node->client, frame, now);
         if (node->host->mode == DRIVER_OFFLINE && sdo_has_ended(&node->client))
             take_recorded(node);
     } else if (base == EMERGENCY_BASE) {
         nmt_emcy_emergency(&node->nmt, frame);
-    } else if (base == HEARTBEAT_BASE && nmt_emcy_heartbeat(&node->nmt, frame, now) &&
-               node->host->mode != DRIVER_OFFLINE) {
-        lose_contact(node);
-        node->next_poll = now;
+    } else if (base != HEARTBEAT_BASE) {
+        take_pdo(node, frame);
+    } else if (nmt_emcy_heartbeat(&node->nmt, frame, now)) {
+        take_boot(node);
     }
 }
 
@@ -361,13 +449,7 @@ void canopen_finish(void *state)
 
 size_t canopen_patterns(const void *state, struct can_pattern patterns[DRIVER_PATTERN_MAX])
 {
-    static const uint32_t bases[] = {SDO_REPLY_BASE, SDO_REQUEST_BASE, HEARTBEAT_BASE,
-                                     EMERGENCY_BASE};
-    const struct node *node = state;
-
-    for (size_t i = 0; i < COUNT(bases); i++)
-        patterns[i] = (struct can_pattern){.id = bases[i] + node->id, .mask = 0x7ff};
-    return COUNT(bases);
+    return pdo_watch_patterns(&((const struct node *)state)->pdos, patterns);
 }
 
 const struct param_table *canopen_param_table(const void *state)

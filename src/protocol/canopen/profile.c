@@ -15,6 +15,8 @@
 enum {
     USUAL_TIMEOUT_MS = 300,
     SUB_INDICES = 256,
+    DEVICE_NAME_INDEX = 0x1008,
+    SOFTWARE_VERSION_INDEX = 0x100a,
 };
 
 /* A profile on its way in. */
@@ -160,6 +162,7 @@ static bool read_reading(struct reader *reader, const struct ini_section *sectio
            key_bits(keys, "invalid", &entry->invalid, error) &&
            options_integer(keys, "bit", 0, 8 * (int)object_width(entry->source.type) - 1,
                            &entry->bit, error) &&
+           key_objects(keys, "count", 1, &entry->fitted, error) &&
            read_direction(keys, &entry->direction, error);
 }
 
@@ -345,7 +348,7 @@ static const struct section_kind {
                                {"four_byte_writes"}, {"silent_writes"}, {"no_aborts"})},
     {"reading", read_reading, KEYS({"object"}, {"type"}, {"optional"}, {"scale"}, {"offset"},
                                    {"min"}, {"max"}, {"invalid"}, {"bit"}, {"direction"},
-                                   {"charging"}, {"discharging"}, {"idle"})},
+                                   {"charging"}, {"discharging"}, {"idle"}, {"count"})},
     {"flags", read_flags, KEYS({"object"}, {"type"}, {"optional"}, {"bit"}, {"summary_bit"})},
     {"balancing", read_balancing, KEYS({"object"}, {"type"}, {"optional"})},
     {"identity", read_identity, KEYS({"object"}, {"type"}, {"optional"})},
@@ -418,6 +421,21 @@ struct profile *profile_read(struct text *text, struct error *error)
     }
     free(path);
     return profile;
+}
+
+const char *profile_type_name(const struct profile *profile, uint16_t index, uint8_t sub)
+{
+    for (size_t i = 0; i < profile->entry_count; i++) {
+        const struct objects *source = &profile->entries[i].source;
+
+        /* A signature may look at only a part of its object. */
+        if (profile->entries[i].kind != ENTRY_SIGNATURE && source->index == index &&
+            sub >= source->sub && sub < source->sub + source->count)
+            return object_type_names[source->type];
+    }
+    return index >= DEVICE_NAME_INDEX && index <= SOFTWARE_VERSION_INDEX
+               ? object_type_names[TYPE_TEXT]
+               : NULL;
 }
 
 void profile_free(struct profile *profile)

@@ -46,6 +46,7 @@ struct profile_entry {
     uint32_t invalid;
     int bit; /* of a switch; of flags, the one that only says that there is some error */
     struct direction direction;
+    struct objects fitted; /* says how many of a list are in use; a count of 0 if none does */
 
     int flags[REGISTER_BITS]; /* an enum flag or NO_FLAG for each bit */
     size_t param;             /* its place in the table */
@@ -69,6 +70,9 @@ struct profile {
 /* Reads `text` and closes it. A NULL from a failed open passes through as a failure. */
 struct profile *profile_read(struct text *text, struct error *error);
 void profile_free(struct profile *profile);
+
+/* The type of an object that the profile names, or that CiA 301 has as text; otherwise NULL. */
+const char *profile_type_name(const struct profile *profile, uint16_t index, uint8_t sub);
 
 /* A parameter's raw number as its value, or PARAM_NONE; and a value in its range as raw bits. */
 int64_t profile_param_value(const struct profile *profile, const struct profile_entry *entry,

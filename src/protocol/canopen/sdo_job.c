@@ -126,7 +126,10 @@ void sdo_job_end_step(struct sdo_job *job, const struct sdo_client *client)
     else if (job->step == SDO_JOB_RAW_CHECK)
         check_raw_write(job, client);
     else if (raw && !job->request.data)
-        finish(job, &(struct outcome){.data = client->data, .size = client->size});
+        finish(job,
+               &(struct outcome){.data = client->data,
+                                 .size = client->size,
+                                 .type = profile_type_name(profile, client->index, client->sub)});
     else if (raw && profile->quirks.silent_writes)
         job->step = SDO_JOB_RAW_CHECK;
     else if (job->step == SDO_JOB_PARAMS && (job->unwritten || profile->save.count > 0))

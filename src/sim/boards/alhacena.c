@@ -167,13 +167,13 @@ static int64_t read_object(const struct board *board, uint32_t object)
     case OBJECT(0x6010, 0):
         return (uint16_t)cell_value(board, LIST_TEMPS_C, 1, 100);
     case OBJECT(0x6020, 1):
-        return 0xa0; /* lithium-ion */
+        return 0; /* as the thesis has it */
     case OBJECT(0x6020, 2):
         return reading(board, READING_DESIGN_AH, 1000);
     case OBJECT(0x6020, 3):
         return 225;
     case OBJECT(0x6020, 4):
-        return CELLS;
+        return (int64_t)MIN(board->sample.lists[LIST_CELLS_V].count, CELLS);
     case OBJECT(0x6060, 0):
         return reading(board, READING_PACK_V, VOLT / 10);
     case OBJECT(0x6081, 0):

@@ -1,4 +1,4 @@
-/* A battery module that keeps to CiA 301 and 418: SDO, heartbeat, emergencies and NMT. */
+/* A battery module that keeps to CiA 301 and 418: SDO, PDOs, heartbeat, emergencies and NMT. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -14,6 +14,8 @@ enum {
     HEARTBEATS = 0x700,
     CHARGE_CURRENT_A = 50,
     HOT_MC = 60000,
+    TPDOS = 3,
+    TPDO_PERIOD_MS = 200,
 };
 
 enum state {
@@ -41,13 +43,35 @@ static const struct {
     {SENSOR_ERROR, FLAG_TEMP_SENSOR_FAULT, 0x5010},
 };
 
+enum pdo_setup {
+    PDOS_OFF,
+    PDOS_STANDARD,
+    PDOS_REMAPPED,
+};
+
+/* Each object is its index, its sub-index and its length in bits. */
+static const struct tpdo {
+    uint32_t base, count, objects[3];
+} standard_pdos[TPDOS] =
+    {
+        {0x180, 2, {0x60100010, 0x60000008}},
+        {0x280, 3, {0x60100010, 0x60000008, 0x60600020}},
+        {0x380, 2, {0x60700010, 0x60810008}},
+},
+  remapped_pdos[TPDOS] = {
+      {0x180, 2, {0x60810008, 0x60700010}},
+      {0x1c0, 3, {0x60000001, 0x60600020, 0x60100010}},
+      {0x380, 2, {0x10010008, 0x60510010}},
+};
+
 static const char model[] = "bmsd emulated module";
 static const char serial[12] = "SIM0000418";
 
 struct board {
     struct sdo_server server;
     enum state state;
-    int64_t next_beat;
+    int64_t next_beat, next_pdos;
+    int pdo_setup;
 
     /* What can be written. The label is a maker's object, long enough to need segments. */
     struct object_value heartbeat_ms, charger_status, label;
@@ -82,6 +106,28 @@ static struct object_value *writable(struct board *board, uint32_t object)
     default:
         return NULL;
     }
+}
+
+static const struct tpdo *tpdos_of(const struct board *board)
+{
+    return board->pdo_setup == PDOS_REMAPPED ? remapped_pdos : standard_pdos;
+}
+
+static struct object_value pdo_setting(const struct board *board, uint32_t index, uint32_t sub)
+{
+    if ((index >> 8 != 0x18 && index >> 8 != 0x1a) || index % 0x100 >= TPDOS)
+        return (struct object_value){0};
+
+    const struct tpdo *pdo = &tpdos_of(board)[index % 0x100];
+    uint32_t off = board->pdo_setup == PDOS_OFF ? 0x80000000 : 0;
+
+    if (index >> 8 == 0x1a && sub <= pdo->count)
+        return sub == 0 ? served_number(pdo->count, 1) : served_number(pdo->objects[sub - 1], 4);
+    if (index >> 8 == 0x18 && sub == 1)
+        return served_number(off | (pdo->base + (uint32_t)board->server.node), 4);
+    if (index >> 8 == 0x18 && sub == 5)
+        return served_number(TPDO_PERIOD_MS, 2);
+    return (struct object_value){0};
 }
 
 /* With a size of 0 if there is no such object. */
@@ -127,7 +173,7 @@ static struct object_value read_only(const struct board *board, uint32_t object)
     case OBJECT(0x6081, 0):
         return served_number(reading(board, READING_SOC_PCT, 1, 1000), 1);
     default:
-        return (struct object_value){0};
+        return pdo_setting(board, object >> 8, object & 0xff);
     }
 }
 
@@ -171,7 +217,9 @@ static void *create(const struct options *options, struct emulator_host *host, s
 
     board->server = (struct sdo_server){.host = host, .read = read_object, .write = write_object};
     reset(board);
-    if (sdo_server_configure(&board->server, options, error))
+    if (sdo_server_configure(&board->server, options, error) &&
+        options_choice(options, "pdos", (const char *const[]){"off", "standard", "remapped", NULL},
+                       &board->pdo_setup, error))
         return board;
     free(board);
     return NULL;
@@ -247,22 +295,59 @@ static void receive_frame(void *state, const struct can_message *frame, int64_t 
         sdo_server_answer(&board->server, frame);
 }
 
-static int64_t tick(void *state, int64_t now)
+static void send_pdo(const struct board *board, const struct tpdo *pdo)
 {
-    struct board *board = state;
+    struct can_message frame = {.id = pdo->base + (uint32_t)board->server.node};
+    uint64_t packed = 0;
+    unsigned bits = 0;
+
+    for (size_t i = 0; i < pdo->count; i++) {
+        struct object_value value = read_only(board, pdo->objects[i] >> 8);
+
+        packed |= (uint64_t)served_as_number(&value) << bits;
+        bits += pdo->objects[i] & 0xff;
+    }
+    for (; 8U * frame.length < bits; packed >>= 8)
+        frame.data[frame.length++] = (uint8_t)packed;
+    board->server.host->send_frame(board->server.host, &frame);
+}
+
+static int64_t send_pdos(struct board *board, int64_t now)
+{
+    if (board->pdo_setup == PDOS_OFF || board->state != OPERATIONAL)
+        return NEVER;
+    if (now >= board->next_pdos) {
+        measure(board, now);
+        for (size_t i = 0; i < TPDOS && board->measuring; i++)
+            send_pdo(board, &tpdos_of(board)[i]);
+        board->next_pdos = now + TPDO_PERIOD_MS;
+    }
+    return board->next_pdos;
+}
+
+static int64_t beat(struct board *board, int64_t now)
+{
     int64_t period = served_as_number(&board->heartbeat_ms);
-    struct can_message beat = {
+    struct can_message frame = {
         .id = HEARTBEATS + board->server.node, .length = 1, .data = {board->state}};
 
     if (period == 0)
         return NEVER;
     if (now >= board->next_beat) {
-        board->server.host->send_frame(board->server.host, &beat);
+        board->server.host->send_frame(board->server.host, &frame);
         board->next_beat = now + period;
+        /* With PDOs, it stands for a module that its charger has started. */
         if (board->state == BOOTING)
-            board->state = PRE_OPERATIONAL;
+            board->state = board->pdo_setup == PDOS_OFF ? PRE_OPERATIONAL : OPERATIONAL;
     }
     return board->next_beat;
+}
+
+static int64_t tick(void *state, int64_t now)
+{
+    int64_t next_beat = beat(state, now), next_pdos = send_pdos(state, now);
+
+    return MIN(next_beat, next_pdos);
 }
 
 static bool control(void *state, size_t index UNUSED, const char *argument UNUSED,
@@ -275,6 +360,8 @@ static bool control(void *state, size_t index UNUSED, const char *argument UNUSE
 static const struct option_spec options[] = {
     {"node", "ID", "its node ID; the default is 1"},
     {"address", "ID", "another name for node"},
+    {"pdos", "off|standard|remapped",
+     "send its readings unasked too, by CiA 418's mapping or another"},
     {0},
 };
 
