@@ -73,6 +73,7 @@ REQUESTS = """
     PATCH /devices/pack/params?dry_run=1 {"cell_max_v": "4100 mV"}
     PATCH /devices/pack/params?wait=60 {"cell_max_v": 4.1}
     PATCH /devices/pack/params?undo=1&wait=60 {}
+    PATCH /devices/pack/params?wait=60 {"temp_max_c": 65}
     PATCH /devices/pack/params?defaults=1&dry_run=1 {}
     PATCH /devices/pack/params {"cell_max_v": 9}
     PATCH /devices/pack/params {"nothing": 1}

@@ -39,6 +39,7 @@ class Module:
         self.objects = {
             **{(0x2000, n): 25 * n - 50 for n in range(1, 17)},
             **{(0x2001, n): 30 + n % 12 for n in range(1, 17)},
+            (0x6020, 1): 0, (0x6020, 4): 16,
             **{(0x2003, n): 99 for n in range(1, 17)},
             **{(0x2005, n): 60 + n for n in range(1, 17)},
             **{(0x2006, sub): raw for sub, raw in
