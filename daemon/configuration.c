@@ -14,8 +14,6 @@
 #include "links/ports.h"
 #include "os/paths.h"
 
-#define DEFAULT_LISTEN "127.0.0.1:8418"
-
 const struct option_spec daemon_flags[] = {
     {"config", "FILE", "in place of " CONFIG_DEFAULT_FILE, 'c'},
     {"device", "DRIVER:LINK", "a board, with any ,KEY=VALUE after it; may be repeated"},
@@ -29,20 +27,20 @@ const struct option_spec daemon_flags[] = {
     {0},
 };
 
-static const struct option_spec daemon_keys[] = {
-    {"db"},
-    {"listen"},
-    {"socket"},
-    {"commit_interval"},
-    {"keep_for"},
-    {"max_size"},
-    {"read_only"},
-    {"public_read"},
-    {"hosts"},
+const struct option_spec daemon_keys[] = {
+    {"db", "FILE"},
+    {"listen", "HOST:PORT", "for the page and the API; 0.0.0.0:8418 opens them to the network"},
+    {"socket", "FILE"},
+    {"commit_interval", "DURATION", "the most that a power cut may lose (10s)"},
+    {"keep_for", "DURATION", "raw samples that are older are deleted (no limit)"},
+    {"max_size", "SIZE", "of the database, past which the oldest raw samples go (no limit)"},
+    {"read_only", NULL, "send nothing that could change any board, and take no imports"},
+    {"public_read", NULL, "anybody on the network may look without a token"},
+    {"hosts", "LIST", "further names by which this machine is reached"},
     {"ports"},
-    {"tls_cert"},
-    {"tls_key"},
-    {"alarm_program"},
+    {"tls_cert", "FILE"},
+    {"tls_key", "FILE"},
+    {"alarm_program", "FILE"},
     {"alarm_program_timeout"},
     {"alarm_program_warnings"},
     {0},
@@ -79,7 +77,7 @@ static int compare_headings(const void *a, const void *b)
     return order ? order : name_compare(x->name, y->name);
 }
 
-static bool check_sections(const struct ini_file *file, struct error *error)
+bool config_check_sections(const struct ini_file *file, struct error *error)
 {
     struct unique headings = {compare_headings};
     size_t devices = 0;
@@ -102,18 +100,27 @@ static bool check_sections(const struct ini_file *file, struct error *error)
 }
 
 /* Somebody who names devices on the command line does not mean the system's service. */
-static bool read_file(struct config *config, struct ini_file *file, const struct options *flags,
-                      struct error *error)
+static const char *path_of_file(const struct options *flags)
 {
     const char *path = options_text(flags, "config", NULL);
     bool by_hand = options_text(flags, "device", NULL) || options_text(flags, "demo", NULL);
 
-    if (!path && !by_hand && access(CONFIG_DEFAULT_FILE, F_OK) == 0)
-        path = CONFIG_DEFAULT_FILE;
-    if (!path)
-        return true;
-    config->path = xstrdup(path);
-    return ini_file_load(file, path, error) && check_sections(file, error);
+    return !path && !by_hand && access(CONFIG_DEFAULT_FILE, F_OK) == 0 ? CONFIG_DEFAULT_FILE : path;
+}
+
+/* They go into [daemon] too, so that the sections alone tell what is in force, and why. */
+static void add_place_flags(struct ini_file *file, const struct options *flags)
+{
+    static const char *const origins[] = {"--db", "--listen", "--socket"};
+
+    if (!ini_file_find(file, "daemon", ""))
+        ini_file_put_section(file, "daemon", "", "the defaults");
+    for (size_t i = 0; i < COUNT(origins); i++) {
+        const char *key = origins[i] + strlen("--"), *value = options_text(flags, key, NULL);
+
+        if (value)
+            options_add(&ini_file_find(file, "daemon", "")->options, key, value, origins[i]);
+    }
 }
 
 /* A file in the folder that systemd has made for a service, or NULL if this is not one. */
@@ -193,12 +200,9 @@ static bool read_ports(struct config *config, const struct options *keys, struct
 static bool read_daemon(struct config *config, const struct ini_file *file,
                         const struct options *flags, struct error *error)
 {
-    static const struct options none;
     const struct options *keys = ini_file_options(file, "daemon");
     struct recorder_settings *recorder = &config->recorder;
 
-    if (!keys)
-        keys = &none;
     config->hosts = xstrdup(options_text(keys, "hosts", ""));
     config->alarm_program.timeout = 30 * SECOND;
     recorder->commit_interval = 10 * SECOND;
@@ -218,18 +222,37 @@ static bool read_daemon(struct config *config, const struct ini_file *file,
                             error);
 }
 
+bool config_read(struct ini_file *file, const struct config_source *source, struct error *error)
+{
+    const char *path = path_of_file(source->flags);
+
+    *file = (struct ini_file){0};
+    if ((path && !(ini_file_load(file, path, error) && config_check_sections(file, error))) ||
+        !device_flags_add(file, source->flags, error))
+        return false;
+    add_place_flags(file, source->flags);
+    if (source->demo)
+        demo_add_devices(source->demo, file);
+    return true;
+}
+
+bool config_build(struct config *config, const struct ini_file *file,
+                  const struct config_source *source, struct error *error)
+{
+    const char *path = path_of_file(source->flags);
+
+    *config = (struct config){.path = path ? xstrdup(path) : NULL};
+    return read_daemon(config, file, source->flags, error) &&
+           output_list_read(&config->outputs, file, source->unchecked, error) &&
+           device_list_read(&config->devices, file, config->read_only, error);
+}
+
 bool config_load(struct config *config, const struct config_source *source, struct error *error)
 {
-    const struct options *flags = source->flags;
-    struct ini_file file = {0};
+    struct ini_file file;
 
     *config = (struct config){0};
-    bool ok = read_file(config, &file, flags, error) && read_daemon(config, &file, flags, error) &&
-              device_flags_add(&file, flags, error);
-    if (ok && source->demo)
-        demo_add_devices(source->demo, &file);
-    ok = ok && output_list_read(&config->outputs, &file, source->unchecked, error) &&
-         device_list_read(&config->devices, &file, config->read_only, error);
+    bool ok = config_read(&file, source, error) && config_build(config, &file, source, error);
     ini_file_free(&file);
     return ok;
 }

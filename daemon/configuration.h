@@ -7,6 +7,8 @@
 #include "runtime/device_list.h"
 #include "store/write/recorder.h"
 
+#define DEFAULT_LISTEN "127.0.0.1:8418"
+
 enum {
     DEVICES_MAX = 4096
 };
@@ -38,7 +40,20 @@ struct config_source {
 
 extern const struct option_spec daemon_flags[];
 
-/* Reads the file and all that it names, on any thread. It is to be freed even on failure. */
+/* The keys of [daemon]. One without help is for the file alone: the API cannot set it. */
+extern const struct option_spec daemon_keys[];
+
+/* All that follows may run on any thread. What it fills in is to be freed even on failure. */
+
+/* The sections that the file and the flags give. There is always a [daemon] among them. */
+bool config_read(struct ini_file *file, const struct config_source *source, struct error *error);
+bool config_check_sections(const struct ini_file *file, struct error *error);
+
+/* Checks their keys, and reads all the files that they name. */
+bool config_build(struct config *config, const struct ini_file *file,
+                  const struct config_source *source, struct error *error);
+
+/* Both steps in one. */
 bool config_load(struct config *config, const struct config_source *source, struct error *error);
 void config_free(struct config *config);
 

@@ -8,6 +8,7 @@
 #include "core/memory.h"
 #include "daemon/demo.h"
 #include "daemon/discovery/survey.h"
+#include "daemon/http/listener.h"
 #include "daemon/http/routes.h"
 #include "daemon/http/server.h"
 #include "os/log.h"
@@ -96,6 +97,54 @@ static bool open_database(struct daemon *daemon, struct error *error)
             fail_in(error, "%s", daemon->db_path));
 }
 
+static void take_config(struct daemon *daemon, struct config *config)
+{
+    config->recorder.daily_kinds = daemon->config.recorder.daily_kinds;
+    config_move(&daemon->config, config);
+    recorder_configure(daemon->services.recorder, &daemon->config.recorder);
+    daily_worker_set_retention(daemon->daily, daemon->config.recorder.keep_for);
+}
+
+/* The file alone has said where the database is. Now the settings in that are laid under it. */
+static bool take_up_settings(struct daemon *daemon, struct error *error)
+{
+    struct settings *settings = &daemon->reload.settings;
+    struct config config = {0};
+
+    settings_recall(settings, &daemon->services, daemon->db_path);
+    if (settings->stored.count == 0) {
+        ini_file_add_all(&settings->in_force, &settings->given);
+        return true;
+    }
+    if (!settings_build_what_works(settings, &daemon->reload.source, &config, error))
+        return false;
+    take_config(daemon, &config);
+    return true;
+}
+
+/* A stored address may be one that the machine no longer has, and monitoring must not wait for it.
+ */
+static void try_listen(struct daemon *daemon)
+{
+    struct error error;
+
+    daemon->listen_failed = !server_listen(daemon->server, daemon->config.listen, &error);
+    if (!daemon->listen_failed)
+        return;
+    event_log_system(&daemon->events, SEVERITY_WARNING, "listen_failed",
+                     "The page is not where the settings say: %s", error.message);
+    if (!server_port(daemon->server))
+        server_listen(daemon->server, DEFAULT_LISTEN, &error);
+}
+
+static bool has_stored_listen(const struct daemon *daemon)
+{
+    const struct ini_section *section = settings_find(&daemon->reload.settings, "daemon", "");
+
+    return options_find(&section->options, "listen") &&
+           !settings_fixed_by(&daemon->reload.settings, section, "listen");
+}
+
 static bool open_server(struct daemon *daemon, struct error *error)
 {
     const struct services *services = &daemon->services;
@@ -104,6 +153,7 @@ static bool open_server(struct daemon *daemon, struct error *error)
         .services = services,
         .config = &daemon->config,
         .registry = &daemon->registry,
+        .reload = &daemon->reload,
         .tokens = &daemon->tokens,
         .codes = &daemon->codes,
         .survey = survey_open(&daemon->registry, &daemon->config, daemon->mailbox),
@@ -115,6 +165,13 @@ static bool open_server(struct daemon *daemon, struct error *error)
     daemon->server = server_open(&daemon->api, all_routes, daemon->mailbox, error);
     if (!daemon->server)
         return false;
+    if (has_stored_listen(daemon)) {
+        try_listen(daemon);
+    } else if (!server_listen(daemon->server, daemon->config.listen, error)) {
+        server_close(daemon->server);
+        daemon->server = NULL;
+        return false;
+    }
 
     const struct output_context context = {services, &daemon->registry, daemon->db_path,
                                            server_url(daemon->server)};
@@ -122,44 +179,60 @@ static bool open_server(struct daemon *daemon, struct error *error)
     return true;
 }
 
+static bool differ(const char *a, const char *b)
+{
+    return strcmp(a ? a : "", b ? b : "") != 0;
+}
+
 /* Leaves the running value in place, and says so if the new one differs. */
 static void keep_until_restart(struct daemon *daemon, const char *key, char **running, char **read)
 {
     char *swapped = *read;
 
-    if (strcmp(*running ? *running : "", *read ? *read : "") != 0)
+    if (differ(*running, *read))
         event_log_system(&daemon->events, SEVERITY_WARNING, "restart_needed",
                          "The new %s takes effect at the next restart", key);
     *read = *running;
     *running = swapped;
 }
 
-static void apply_reloaded(void *context, struct config *config)
+/* A host's name waits for a restart, since looking it up would hold up the loop. */
+static bool move_port(struct daemon *daemon, struct config *config, struct error *error)
+{
+    if (!differ(daemon->config.listen, config->listen)) {
+        if (daemon->listen_failed)
+            try_listen(daemon);
+    } else if (config->listen && !listen_address_is_number(config->listen)) {
+        keep_until_restart(daemon, "listen", &daemon->config.listen, &config->listen);
+    } else if (server_listen(daemon->server, config->listen, error)) {
+        daemon->listen_failed = false;
+    } else {
+        error->kind = ERROR_USAGE;
+        return fail_in(error, "listen");
+    }
+    return true;
+}
+
+static bool apply_config(void *context, struct config *config, struct registry_changes *changes,
+                         struct error *error)
 {
     struct daemon *daemon = context;
     struct config *running = &daemon->config;
 
+    if (!move_port(daemon, config, error))
+        return false;
     keep_until_restart(daemon, "db", &running->db, &config->db);
     keep_until_restart(daemon, "socket", &running->socket, &config->socket);
-    keep_until_restart(daemon, "listen", &running->listen, &config->listen);
     keep_until_restart(daemon, "tls_cert", &running->tls_cert, &config->tls_cert);
     keep_until_restart(daemon, "tls_key", &running->tls_key, &config->tls_key);
-    config->recorder.daily_kinds = running->recorder.daily_kinds;
-    config_move(running, config);
-
-    recorder_configure(daemon->services.recorder, &running->recorder);
-    daily_worker_set_retention(daemon->daily, running->recorder.keep_for);
-    struct registry_changes changes = registry_apply(&daemon->registry, &running->devices);
+    take_config(daemon, config);
+    *changes = registry_apply(&daemon->registry, &running->devices);
     outputs_apply(daemon->outputs, &running->outputs);
     server_review_access(daemon->server);
-    event_log_system(
-        &daemon->events, SEVERITY_INFO, "reload",
-        "Reloaded the configuration: %zu device%s (%zu added, %zu changed, %zu removed)",
-        daemon->registry.count, daemon->registry.count == 1 ? "" : "s", changes.added,
-        changes.updated, changes.removed);
+    return true;
 }
 
-static void start_work(struct daemon *daemon, const struct config_source *source)
+static void start_work(struct daemon *daemon)
 {
     size_t count = daemon->config.devices.count;
 
@@ -171,8 +244,8 @@ static void start_work(struct daemon *daemon, const struct config_source *source
     registry_apply(&daemon->registry, &daemon->config.devices);
     registry_recall(&daemon->registry, daemon->db_path);
     outputs_apply(daemon->outputs, &daemon->config.outputs);
-    daemon->reload =
-        (struct reload){*source, &daemon->registry, &daemon->events, apply_reloaded, daemon};
+    settings_report(&daemon->reload.settings, &daemon->events);
+    daemon->reload.db_path = daemon->db_path;
     reload_open(&daemon->reload, daemon->clock.loop, daemon->mailbox);
 }
 
@@ -195,11 +268,15 @@ bool daemon_start(struct daemon *daemon, sd_event *loop, const struct options *f
                              !(daemon->demo = demo_open(loop, &daemon->observers, error))))
         return false;
 
-    const struct config_source source = {flags, daemon->demo};
-    if (!config_load(&daemon->config, &source, error) || !open_database(daemon, error) ||
+    struct reload *reload = &daemon->reload;
+    *reload = (struct reload){
+        {flags, daemon->demo}, &daemon->registry, .apply = apply_config, .context = daemon};
+    if (!config_read(&reload->settings.given, &reload->source, error) ||
+        !config_build(&daemon->config, &reload->settings.given, &reload->source, error) ||
+        !open_database(daemon, error) || !take_up_settings(daemon, error) ||
         !open_server(daemon, error))
         return false;
-    start_work(daemon, &source);
+    start_work(daemon);
     return true;
 }
 

@@ -30,6 +30,7 @@ struct daemon {
     struct sign_in_codes codes;
     struct api api;
     struct server *server;
+    bool listen_failed; /* the server is not where the stored settings want it */
     struct reload reload;
 };
 

@@ -15,6 +15,7 @@ routes += \
 	daemon/http/routes/push.c \
 	daemon/http/routes/raw.c \
 	daemon/http/routes/report.c \
+	daemon/http/routes/settings.c \
 	daemon/http/routes/tokens.c
 
 daemon_sources += \
@@ -59,6 +60,11 @@ daemon_sources += \
 	daemon/outputs/remote.c \
 	daemon/outputs/remote_client.c \
 	daemon/reload.c \
+	daemon/settings/change.c \
+	daemon/settings/describe.c \
+	daemon/settings/keys.c \
+	daemon/settings/settings.c \
+	daemon/settings/uploads.c \
 	daemon/sign_in_codes.c \
 	daemon/tokens.c
 

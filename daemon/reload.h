@@ -1,7 +1,10 @@
-/* Reads the configuration again on a thread of its own, since the files may be slow to come. */
+/*
+ * Changes the configuration while the daemon runs, for SIGHUP and for the API. Changes are made one
+ * at a time, and each is checked on a thread of its own, since the files may be slow to come.
+ */
 #pragma once
 
-#include "daemon/configuration.h"
+#include "daemon/settings/change.h"
 #include "os/pool.h"
 #include "runtime/registry.h"
 
@@ -10,22 +13,26 @@ enum {
     WRITE_CHECK_EVERY = 100,
 };
 
-/* Its user sets the first five members. It must not move while it is open. */
+/* Its user sets the members down to `settings`. It must not move while it is open. */
 struct reload {
     struct config_source source;
-    const struct registry *registry;
-    struct event_log *events;
-    /* Called from the loop with a configuration that is good, and to be taken over. */
-    void (*apply)(void *context, struct config *config);
+    struct registry *registry;
+    const char *db_path;
+    /* Called from the loop with a configuration that is good. On true it has been taken over. */
+    bool (*apply)(void *context, struct config *config, struct registry_changes *changes,
+                  struct error *error);
     void *context;
+    struct settings settings; /* in force */
 
-    bool under_way, asked_again;
+    TAILQ_HEAD(, change) waiting;
+    struct change *change; /* the one that is under way, or NULL */
     int64_t grace_ends;
     struct timer timer;
     struct pool pool;
 
     /* The thread's own, while it runs. */
     struct task task;
+    struct settings next;
     struct config config;
     bool good;
     struct error error;
@@ -33,8 +40,14 @@ struct reload {
 
 void reload_open(struct reload *reload, sd_event *loop, struct mailbox *mailbox);
 
-/* If the new configuration is bad, the old one stays and an event says why. */
+/* Reads the file again. If it is bad, the old configuration stays and an event says why. */
 void reload_request(struct reload *reload);
+
+/* Takes the change. Its `done` is called later, and what it has saved is yet to be flushed then. */
+void reload_submit(struct reload *reload, struct change *change);
+
+/* Its `done` is not called. It is still made if it is under way. */
+void reload_abandon(struct reload *reload, struct change *change);
 
 /* Nothing is applied or recorded after this. */
 void reload_cancel(struct reload *reload);

@@ -18,6 +18,7 @@ struct api {
     const struct services *services;
     const struct config *config; /* in force; a reload changes it in place */
     struct registry *registry;
+    struct reload *reload; /* has the settings, and changes them */
     struct tokens *tokens;
     struct sign_in_codes *codes;
     struct survey *survey;

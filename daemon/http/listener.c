@@ -52,6 +52,17 @@ bool listen_address_is_numeric(const char *text)
             inet_pton(AF_INET6, address.host, &number) == 1);
 }
 
+bool listen_address_is_number(const char *text)
+{
+    struct listen_address address;
+    struct in6_addr number;
+    struct error ignored;
+
+    return listen_address_parse(text, &address, &ignored) &&
+           (inet_pton(AF_INET, address.host, &number) == 1 ||
+            inet_pton(AF_INET6, address.host, &number) == 1);
+}
+
 void listener_run(struct listener *listener)
 {
     MHD_UNSIGNED_LONG_LONG timeout = 0;

@@ -48,6 +48,9 @@ struct listener {
 /* "HOST:PORT", "[::1]:8418", or a port alone, which is on loopback. */
 bool listen_address_parse(const char *text, struct listen_address *address, struct error *error);
 
+/* Whether it is such an address, with a host that need not be looked up. */
+bool listen_address_is_number(const char *text);
+
 /* Whether listening there needs no name server. */
 bool listen_address_is_numeric(const char *text);
 

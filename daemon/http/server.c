@@ -219,8 +219,7 @@ struct server *server_open(struct api *api, const struct route *const *routes,
     api->server = server;
     api->stream = stream_open(api);
     if (listener_open_unix(&server->local, config->socket, error) &&
-        tls_keys_read(&server->tls, config->tls_cert, config->tls_key, error) &&
-        server_listen(server, config->listen, error))
+        tls_keys_read(&server->tls, config->tls_cert, config->tls_key, error))
         return server;
     server_close(server);
     return NULL;

@@ -3,7 +3,7 @@
 
 #include "daemon/http/http.h"
 
-/* `routes` is a list of tables that ends with NULL. */
+/* `routes` is a list of tables that ends with NULL. It has no TCP port until server_listen(). */
 struct server *server_open(struct api *api, const struct route *const *routes,
                            struct mailbox *mailbox, struct error *error);
 

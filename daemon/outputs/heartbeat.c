@@ -97,9 +97,10 @@ static void heartbeat_destroy(void *state)
     free(heartbeat);
 }
 
+static const struct option_spec keys[] = {{"interval", "DURATION", "between beats (5min)"}, {0}};
+
 static void *heartbeat_create(const struct options *options, struct error *error)
 {
-    static const struct option_spec keys[] = {{"interval"}, {0}};
     struct heartbeat *heartbeat = xcalloc(1, sizeof *heartbeat);
 
     heartbeat->interval = 5 * MINUTE;
@@ -156,6 +157,8 @@ static bool heartbeat_is_busy(const void *state)
     return ((const struct heartbeat *)state)->busy;
 }
 
-const struct output heartbeat_output = {"heartbeat",       heartbeat_create, heartbeat_attach,
-                                        heartbeat_start,   heartbeat_stats,  heartbeat_detach,
-                                        heartbeat_destroy, heartbeat_remote, heartbeat_is_busy};
+static const struct key_table key_tables[] = {{remote_keys}, {keys}, {0}};
+
+const struct output heartbeat_output = {
+    "heartbeat",      heartbeat_create,  heartbeat_attach, heartbeat_start,   heartbeat_stats,
+    heartbeat_detach, heartbeat_destroy, heartbeat_remote, heartbeat_is_busy, .keys = key_tables};

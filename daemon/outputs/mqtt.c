@@ -36,7 +36,11 @@ struct mqtt {
 };
 
 static const struct option_spec mqtt_keys[] = {
-    {"interval"}, {"discovery"}, {"discovery_prefix"}, {0}};
+    {"interval", "DURATION", "how often each device's latest sample is published (5s)"},
+    {"discovery", NULL, "announce the devices to Home Assistant (yes)"},
+    {"discovery_prefix", "TEXT", "as set in Home Assistant (homeassistant)"},
+    {0},
+};
 
 /* `remote` is to be freed even on failure. */
 static bool read_settings(struct mqtt *mqtt, struct remote *remote, const struct options *options,
@@ -318,5 +322,7 @@ static void mqtt_destroy(void *state)
     free(mqtt);
 }
 
-const struct output mqtt_output = {"mqtt",     mqtt_create, mqtt_attach, mqtt_start,
-                                   mqtt_stats, mqtt_detach, mqtt_destroy};
+static const struct key_table key_tables[] = {{remote_keys}, {mqtt_keys}, {0}};
+
+const struct output mqtt_output = {"mqtt",     mqtt_create, mqtt_attach,  mqtt_start,
+                                   mqtt_stats, mqtt_detach, mqtt_destroy, .keys = key_tables};

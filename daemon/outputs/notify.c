@@ -56,7 +56,13 @@ struct notifier {
 extern const struct output notify_output;
 
 static const struct option_spec notify_keys[] = {
-    {"severity"}, {"gather"}, {"settle"}, {"repeat"}, {"page_url"}, {"digest"}, {0},
+    {"severity", "info|warning|critical", "the least that is sent (warning)"},
+    {"gather", "DURATION", "how long the first alarm waits for others to join it (5s)"},
+    {"settle", "DURATION", "how long alarms must have been over before you are told (10s)"},
+    {"repeat", "DURATION", "of a critical alarm that nobody has acknowledged, or off (30min)"},
+    {"page_url", "URL", "the page's address as your phone reaches it, for the links"},
+    {"digest", "TIME", "when to send a weekly digest, such as monday 08:00 (off)"},
+    {0},
 };
 
 static int64_t now_of(const struct notifier *notifier)
@@ -503,9 +509,17 @@ static bool notify_is_busy(const void *state)
     return notifier->on_disk || notifier->sender.sending || notifier->digest.busy;
 }
 
-const struct output notify_output = {"notify",       notify_create, notify_attach,  notify_start,
-                                     notify_stats,   notify_detach, notify_destroy, notify_remote,
-                                     notify_is_busy, CHANNELS_MAX};
+static const struct key_table key_tables[] = {{channel_keys},
+                                              {remote_keys},
+                                              {remote_token_keys, "ntfy|webhook|telegram"},
+                                              {telegram_keys, "telegram"},
+                                              {email_keys, "email"},
+                                              {notify_keys},
+                                              {0}};
+
+const struct output notify_output = {
+    "notify",       notify_create, notify_attach,  notify_start, notify_stats,      notify_detach,
+    notify_destroy, notify_remote, notify_is_busy, CHANNELS_MAX, .keys = key_tables};
 
 struct notifier *notifier_at(const struct outputs *outputs, size_t index)
 {

@@ -21,6 +21,12 @@ struct output_context {
     void *owner;
 };
 
+/* Lists of these end with {0}. A key without help is for the file alone: the API cannot set it. */
+struct key_table {
+    const struct option_spec *keys;
+    const char *kinds; /* the values of `kind` that have these, as in "a|b"; NULL for all */
+};
+
 /* Its functions are called in this order. Only `create` and `destroy` may block. */
 struct output {
     const char *section;
@@ -43,6 +49,8 @@ struct output {
     bool (*is_busy)(const void *state);
     /* How many [SECTION NAME] there may be; 0 if there is one at most, without a name. */
     size_t named_max;
+    /* All its keys. */
+    const struct key_table *keys;
 };
 
 /* Every output, then NULL. The build makes this from its list of output files. */

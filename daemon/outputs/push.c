@@ -67,9 +67,9 @@ struct push {
 };
 
 static const struct option_spec push_keys[] = {
-    {"interval"},
-    {"settle"},
-    {"start"},
+    {"interval", "DURATION", "between batches, once it has caught up (10s)"},
+    {"settle", "DURATION", "how long the server may take to put a write on its disk (20s)"},
+    {"start", "oldest|now", "the sample to begin with, the first time (oldest)"},
     {0},
 };
 
@@ -428,5 +428,8 @@ static const struct remote *push_remote(const void *state)
     return &((const struct push *)state)->settings.remote;
 }
 
-const struct output push_output = {"push",     push_create, push_attach,  push_start,
-                                   push_stats, push_detach, push_destroy, push_remote};
+static const struct key_table key_tables[] = {{remote_keys}, {remote_token_keys}, {push_keys}, {0}};
+
+const struct output push_output = {"push",       push_create, push_attach,
+                                   push_start,   push_stats,  push_detach,
+                                   push_destroy, push_remote, .keys = key_tables};

@@ -20,20 +20,24 @@ enum {
 };
 
 const struct option_spec remote_keys[] = {
-    {"url"},
-    {"url_file"},
+    {"url", OPTION_SECRET, "the server's address"},
+    {"url_file", "FILE"},
     {"url_credential"},
-    {"username"},
-    {"password"},
-    {"password_file"},
+    {"username", "TEXT", "for a server that wants a login"},
+    {"password", OPTION_SECRET, "of that login"},
+    {"password_file", "FILE"},
     {"password_credential"},
-    {"ca_file"},
-    {"site"},
+    {"ca_file", "FILE"},
+    {"site", "TEXT", "what this place is called there (the host name)"},
     {0},
 };
 
 const struct option_spec remote_token_keys[] = {
-    {"token"}, {"token_file"}, {"token_credential"}, {0}};
+    {"token", OPTION_SECRET, "for a server that wants one in place of a login"},
+    {"token_file", "FILE"},
+    {"token_credential"},
+    {0},
+};
 
 static void replace(char **field, const char *text)
 {
@@ -104,6 +108,18 @@ static bool read_url(struct remote *remote, const char *text, const char *plain,
     curl_url_cleanup(url);
     return ok ||
            fail(error, ERROR_USAGE, "expected %s://HOST:PORT or %ss://HOST:PORT", plain, plain);
+}
+
+char *remote_server_of(const char *url)
+{
+    char *scheme = xasprintf("%.*s", (int)strcspn(url, ":"), url);
+    struct remote remote = {0};
+    struct error ignored;
+    char *name = read_url(&remote, url, scheme, &ignored) ? xstrdup(remote.name) : NULL;
+
+    remote_free(&remote);
+    free(scheme);
+    return name;
 }
 
 static bool read_first_line(const char *path, char **line, struct error *error)

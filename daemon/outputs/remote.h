@@ -29,6 +29,9 @@ bool remote_read(struct remote *remote, const struct options *options, const cha
                  struct error *error);
 void remote_free(struct remote *remote);
 
+/* All that may be shown of a URL, to be freed; NULL if it is not one. */
+char *remote_server_of(const char *url);
+
 /* Whether the key `name` is given, or NAME_file or NAME_credential, which stand in for it. */
 bool remote_has_secret(const struct options *options, const char *name);
 

@@ -124,6 +124,7 @@ void device_write_json(struct buffer *out, const struct device *device)
     put(json, "reason", json_text_or_null(reason.message));
     put(json, "age_s", age == NEVER ? json_null() : json_seconds(age));
     put(json, "stale_after_s", json_seconds(device->config->policy.stale_after));
+    put(json, "paused", json_boolean(device->config->board.paused));
     put(json, "read_only", json_boolean(device->config->polling.read_only));
     put(json, "has_analysis", json_boolean(device->estimation));
     put(json, "health",

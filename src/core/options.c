@@ -18,13 +18,23 @@ const struct option_spec *option_spec_find(const struct option_spec *table, cons
     return NULL;
 }
 
+bool option_spec_names_file(const struct option_spec *spec)
+{
+    return spec->value && strstr(spec->value, "FILE");
+}
+
+static void free_entry(struct option_entry *entry)
+{
+    free(entry->name);
+    free(entry->value);
+    free(entry->origin);
+    free(entry->confined_to);
+}
+
 void options_free(struct options *options)
 {
-    for (size_t i = 0; i < options->count; i++) {
-        free(options->entries[i].name);
-        free(options->entries[i].value);
-        free(options->entries[i].origin);
-    }
+    for (size_t i = 0; i < options->count; i++)
+        free_entry(&options->entries[i]);
     free(options->entries);
     free(options->directory);
     *options = (struct options){0};
@@ -38,6 +48,33 @@ void options_add(struct options *options, const char *name, const char *value, c
         .value = xstrdup(value),
         .origin = origin ? xstrdup(origin) : NULL,
     };
+}
+
+void options_add_entry(struct options *options, const struct option_entry *entry)
+{
+    options_add(options, entry->name, entry->value, entry->origin);
+    if (entry->confined_to)
+        options->entries[options->count - 1].confined_to = xstrdup(entry->confined_to);
+}
+
+void options_set(struct options *options, const char *name, const char *value)
+{
+    struct options result = {0};
+
+    for (size_t i = 0; i < options->count; i++) {
+        if (!name_equals(options->entries[i].name, name)) {
+            options_add_entry(&result, &options->entries[i]);
+        } else if (value) {
+            options_add(&result, name, value, NULL);
+            value = NULL;
+        }
+    }
+    if (value)
+        options_add(&result, name, value, NULL);
+    result.directory = options->directory;
+    options->directory = NULL;
+    options_free(options);
+    *options = result;
 }
 
 bool options_add_pair(struct options *options, const char *pair, struct error *error)
@@ -57,11 +94,8 @@ bool options_add_pair(struct options *options, const char *pair, struct error *e
 
 void options_add_all(struct options *options, const struct options *from)
 {
-    for (size_t i = 0; i < from->count; i++) {
-        const struct option_entry *entry = &from->entries[i];
-
-        options_add(options, entry->name, entry->value, entry->origin);
-    }
+    for (size_t i = 0; i < from->count; i++)
+        options_add_entry(options, &from->entries[i]);
     if (from->directory && !options->directory)
         options->directory = xstrdup(from->directory);
 }
@@ -105,7 +139,7 @@ bool options_check(const struct options *options, const struct option_spec *cons
     return true;
 }
 
-static const struct option_entry *find_last(const struct options *options, const char *name)
+const struct option_entry *options_find(const struct options *options, const char *name)
 {
     for (size_t i = options->count; i-- > 0;)
         if (name_equals(options->entries[i].name, name))
@@ -115,7 +149,7 @@ static const struct option_entry *find_last(const struct options *options, const
 
 const char *options_text(const struct options *options, const char *name, const char *fallback)
 {
-    const struct option_entry *entry = find_last(options, name);
+    const struct option_entry *entry = options_find(options, name);
 
     return entry ? entry->value : fallback;
 }
@@ -131,12 +165,25 @@ const char *options_next(const struct options *options, const char *name, size_t
     return NULL;
 }
 
+static char *confined_path(const struct option_entry *entry)
+{
+    char *path = xasprintf("%s/%s", entry->confined_to, entry->value);
+
+    for (char *slash = path + strlen(entry->confined_to); (slash = strchr(slash + 1, '/'));)
+        *slash = '_';
+    return path;
+}
+
 char *options_path(const struct options *options, const char *name)
 {
-    const char *path = options_text(options, name, NULL);
+    const struct option_entry *entry = options_find(options, name);
 
-    if (!path)
+    if (!entry)
         return NULL;
+    if (entry->confined_to)
+        return confined_path(entry);
+
+    const char *path = entry->value;
     if (path[0] == '/' || !options->directory)
         return xstrdup(path);
     return xasprintf("%s/%s", options->directory, path);
@@ -144,7 +191,7 @@ char *options_path(const struct options *options, const char *name)
 
 bool options_blame(const struct options *options, const char *name, struct error *error)
 {
-    const struct option_entry *entry = find_last(options, name);
+    const struct option_entry *entry = options_find(options, name);
 
     if (entry && entry->origin)
         return fail_in(error, "%s: %s", entry->origin, name);

@@ -10,6 +10,9 @@
 
 #include "core/error.h"
 
+/* As a spec's `value`: what is given for it is never shown. */
+#define OPTION_SECRET "SECRET"
+
 /* Tables of these end with {0}. */
 struct option_spec {
     const char *name;
@@ -21,7 +24,8 @@ struct option_spec {
 struct option_entry {
     char *name;
     char *value;
-    char *origin; /* "bmsd.conf:12", or NULL */
+    char *origin;      /* "bmsd.conf:12", or NULL */
+    char *confined_to; /* for a value from the API: the one folder in which it can name a file */
 };
 
 struct options {
@@ -33,8 +37,17 @@ struct options {
 /* The entry of a name in a table, which may be NULL; or NULL. */
 const struct option_spec *option_spec_find(const struct option_spec *table, const char *name);
 
+/* Whether its value is a path, or may be one. */
+bool option_spec_names_file(const struct option_spec *spec);
+
 void options_free(struct options *options);
 void options_add(struct options *options, const char *name, const char *value, const char *origin);
+
+/* Adds a copy, with all that is known of where it came from. */
+void options_add_entry(struct options *options, const struct option_entry *entry);
+
+/* Gives a name this value and no other, in the place that it has. NULL removes it. */
+void options_set(struct options *options, const char *name, const char *value);
 
 /* Adds "NAME=VALUE". */
 bool options_add_pair(struct options *options, const char *pair, struct error *error);
@@ -49,13 +62,19 @@ bool options_equal(const struct options *a, const struct options *b);
 bool options_check(const struct options *options, const struct option_spec *const *tables,
                    struct error *error);
 
+/* The last entry of a name, or NULL. */
+const struct option_entry *options_find(const struct options *options, const char *name);
+
 /* The last value given for a name, or `fallback`. */
 const char *options_text(const struct options *options, const char *name, const char *fallback);
 
 /* Each value given for a name, then NULL. Start with *cursor at 0. */
 const char *options_next(const struct options *options, const char *name, size_t *cursor);
 
-/* A value as a path, to be freed; NULL if it was not given. */
+/*
+ * A value as a path, to be freed; NULL if it was not given. Nothing else may make a path of a
+ * value, for this is what keeps one from the API inside its folder.
+ */
 char *options_path(const struct options *options, const char *name);
 
 /* These leave *value, the default, alone when the name was not given. */

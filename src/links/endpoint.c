@@ -2,11 +2,13 @@
 #include <arpa/inet.h>
 #include <ctype.h>
 #include <limits.h>
+#include <linux/major.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
+#include <unistd.h>
 
 #include "core/memory.h"
 #include "links/kind.h"
@@ -16,6 +18,7 @@
 enum {
     BAUD_MIN = 50,
     BAUD_MAX = 12000000,
+    CONSOLES = 64, /* they have the first minor numbers of TTY_MAJOR, and serial ports the rest */
 };
 
 static bool looks_like_can_interface(const char *text)
@@ -120,4 +123,58 @@ char *endpoint_port_id(const struct endpoint *endpoint)
     if (endpoint->path)
         return path_id(endpoint->path);
     return endpoint->host[0] ? host_id(endpoint) : xasprintf("interface %s", endpoint->interface);
+}
+
+static bool starts_with(const char *text, const char *prefix)
+{
+    return strncmp(text, prefix, strlen(prefix)) == 0;
+}
+
+bool file_is_serial_port(const struct stat *file)
+{
+    unsigned kind = major(file->st_rdev), number = minor(file->st_rdev);
+    char entry[64], class[PATH_MAX] = "";
+
+    if (!S_ISCHR(file->st_mode) || kind == TTYAUX_MAJOR || (kind == TTY_MAJOR && number < CONSOLES))
+        return false;
+    if (kind >= UNIX98_PTY_SLAVE_MAJOR && kind < UNIX98_PTY_SLAVE_MAJOR + UNIX98_PTY_MAJOR_COUNT)
+        return true;
+
+    snprintf(entry, sizeof entry, "/sys/dev/char/%u:%u/subsystem", kind, number);
+    if (readlink(entry, class, sizeof class - 1) > 0)
+        return strcmp(basename(class), "tty") == 0;
+    return kind != MEM_MAJOR && kind != MISC_MAJOR; /* the best guess where there is no sysfs */
+}
+
+/* The message is the same for any other path, so that it tells nothing of what files there are. */
+bool endpoint_check_path(const char *path, struct error *error)
+{
+    struct stat file;
+    bool awaited = !strstr(path, "..") && starts_with(path, "/dev/") &&
+                   (starts_with(path, "/dev/serial/") || !strchr(path + strlen("/dev/"), '/'));
+
+    if (path[0] == '/' && (stat(path, &file) == 0 ? file_is_serial_port(&file) : awaited))
+        return true;
+    return fail(error, ERROR_USAGE, "%s is not a serial port; `bmsctl ports` lists them", path);
+}
+
+/* An adapter that is unplugged may come back under any name but another adapter's own. */
+static bool paths_may_meet(const char *a, const char *b)
+{
+    static const char by_id[] = "/dev/serial/by-id/";
+    struct stat first, second;
+
+    if (stat(a, &first) == 0 && stat(b, &second) == 0)
+        return first.st_rdev == second.st_rdev;
+    return !starts_with(a, by_id) || !starts_with(b, by_id) || strcmp(a, b) == 0;
+}
+
+/* A host has any number of names and addresses, so only the ports' numbers tell two apart. */
+bool endpoints_may_meet(const struct endpoint *a, const struct endpoint *b)
+{
+    if (a->path || b->path)
+        return a->path && b->path && paths_may_meet(a->path, b->path);
+    if (a->interface[0] || b->interface[0])
+        return strcmp(a->interface, b->interface) == 0;
+    return strcmp(a->port, b->port) == 0;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <net/if.h>
+#include <sys/stat.h>
 #include <systemd/sd-event.h>
 
 #include "core/buffer.h"
@@ -117,6 +118,14 @@ bool endpoint_parse_host(const char **text, const char *usual_port, struct endpo
 
 /* As link_port_id() gives it. */
 char *endpoint_port_id(const struct endpoint *endpoint);
+
+/* As link_check_port() and link_may_share_port() have it. */
+bool endpoint_check_path(const char *path, struct error *error);
+bool endpoints_may_meet(const struct endpoint *a, const struct endpoint *b);
+
+/* Tells without opening the file, which for some devices, such as a watchdog, is an act in itself.
+ */
+bool file_is_serial_port(const struct stat *file);
 
 /* For kinds whose descriptor is a stream of bytes: passes what arrives to their receive(). */
 bool stream_begin(struct link *link);

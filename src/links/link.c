@@ -55,14 +55,35 @@ bool link_sets_rate(const char *address)
     return kind_of(address)->transport == &serial_transport;
 }
 
-char *link_port_id(const char *address)
+static struct endpoint endpoint_of(const char *address)
 {
     struct endpoint endpoint;
     struct error error;
 
     if (!parse(address, &(struct link_settings){0}, &endpoint, &error))
         abort(); /* the caller skipped link_check() */
+    return endpoint;
+}
+
+char *link_port_id(const char *address)
+{
+    struct endpoint endpoint = endpoint_of(address);
+
     return endpoint_port_id(&endpoint);
+}
+
+bool link_check_port(const char *address, struct error *error)
+{
+    struct endpoint endpoint = endpoint_of(address);
+
+    return !endpoint.path || endpoint_check_path(endpoint.path, error);
+}
+
+bool link_may_share_port(const char *a, const char *b)
+{
+    struct endpoint first = endpoint_of(a), second = endpoint_of(b);
+
+    return endpoints_may_meet(&first, &second);
 }
 
 static void on_timer(void *context, int64_t now)

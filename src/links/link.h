@@ -23,6 +23,15 @@ struct link_settings {
 /* Checks the settings without opening anything, and says what the link carries. */
 bool link_check(const struct link_settings *settings, enum medium *medium, struct error *error);
 
+/*
+ * Whether a checked address may be opened for somebody who is not trusted with the machine's files:
+ * a path has to be a serial port, or the name that one will have below /dev once it is plugged in.
+ */
+bool link_check_port(const char *address, struct error *error);
+
+/* False only if two checked addresses are known to lead to different ports. */
+bool link_may_share_port(const char *a, const char *b);
+
 /* "bytes" or "can", as JSON has them. */
 const char *medium_name(enum medium medium);
 

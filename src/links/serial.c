@@ -70,6 +70,8 @@ static bool open_locked(struct serial *serial, const char *path, char real[PATH_
     if (!S_ISCHR(status.st_mode))
         return fail(error, ERROR_UNREACHABLE,
                     "%s is not a serial port; `bmsctl decode` reads recordings", path);
+    if (!file_is_serial_port(&status))
+        return fail(error, ERROR_UNREACHABLE, "%s is not a serial port", path);
 
     serial->own_fd = open(real, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
     if (serial->own_fd < 0)

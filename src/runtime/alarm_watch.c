@@ -258,7 +258,7 @@ void alarm_watch_take_params(struct alarm_watch *watch, const struct param_table
 
 void alarm_watch_update(struct alarm_watch *watch)
 {
-    watch->alarms.settings = watch->context->config->alarms.settings;
+    alarms_take_settings(&watch->alarms, &watch->context->config->alarms.settings);
     timer_set(&watch->timer, 0);
 }
 

@@ -11,7 +11,9 @@ struct board *control_board(const struct device *device, struct error *error)
 {
     struct board *board = board_of(device->source);
 
-    if (!board)
+    if (device->config->board.paused)
+        error_set(error, ERROR_UNREACHABLE, "%s is paused", device->name);
+    else if (!board)
         error_set(error, ERROR_USAGE, "%s is a bank: ask one of its packs", device->name);
     return board;
 }
@@ -128,6 +130,15 @@ static bool send_frame(const void *context, const struct job_target *target,
     return true;
 }
 
+/* A pause does not take a board off the bus. */
+static bool check_paused(const struct device_config *sender, const struct device_config *other,
+                         struct error *error)
+{
+    return !other->board.paused || !other->polling.read_only || !other->link ||
+           !link_may_share_port(sender->link, other->link) ||
+           fail(error, ERROR_FORBIDDEN, "%s is read-only, though it is paused", other->name);
+}
+
 bool control_send_frame(const struct registry *registry, struct device *device,
                         const struct requester *requester, const struct can_message *frame,
                         struct error *error)
@@ -141,8 +152,9 @@ bool control_send_frame(const struct registry *registry, struct device *device,
     if (!control_may_write(device, error))
         return false;
     for (size_t i = 0; i < registry->count; i++)
-        if (neighbour(board, registry->devices[i]) &&
-            !control_may_write(registry->devices[i], error))
+        if (neighbour(board, registry->devices[i])
+                ? !control_may_write(registry->devices[i], error)
+                : !check_paused(device->config, registry->devices[i]->config, error))
             return fail_in(error, "the bus is shared");
     if (!is_idle(device, error))
         return false;

@@ -18,22 +18,37 @@ enum {
     RATE_MAX = 12000000,
 };
 
-static const struct option_spec device_keys[] = {
-    {"driver"},
-    {"poll_interval"},
-    {"stale_after"},
-    {"offline_after"},
-    {"read_only"},
-    {"invert_current"},
-    {"capacity_ah"},
-    {"alarm_program"},
-    {"module_cells"},
-    {"module_temps"},
+const struct option_spec device_keys[] = {
+    {"driver", "DRIVER", "the kind of board, or bank"},
+    {"paused", NULL, "let go of the port and read nothing, without an alarm for the silence"},
+    {"poll_interval", "DURATION", "between polls (the driver's)"},
+    {"stale_after", "DURATION", "until readings are no longer live (3 polls, and at least 5s)"},
+    {"offline_after", "DURATION", "until a stale device is offline (6 times stale_after)"},
+    {"read_only", NULL, "send nothing that could change the board, and take no imports"},
+    {"invert_current", NULL, "the board counts discharge as positive"},
+    {"capacity_ah", "AH", "for the estimators and for a bank (the board's)"},
+    {"alarm_program", "FILE"},
+    {"module_cells", "N", "cells in each module, for laying them out"},
+    {"module_temps", "N", "probes in each module, for laying them out"},
     {0},
 };
-static const struct option_spec link_keys[] = {{"link"}, {"baud"}, {"bitrate"}, {"address"}, {0}};
-static const struct option_spec bank_keys[] = {{"packs"}, {0}};
-static const struct option_spec estimator_keys[] = {{"model"}, {"estimator"}, {"model_cells"}, {0}};
+const struct option_spec link_keys[] = {
+    {"link", "LINK", "a serial port, a CAN interface or a gateway"},
+    {"baud", "N", "of a serial port (the driver's)"},
+    {"bitrate", "N", "of the bus behind an SLCAN adapter (the driver's)"},
+    {"address", "N", "the board's place on a shared link (the driver's)"},
+    {0},
+};
+const struct option_spec bank_keys[] = {
+    {"packs", "LIST", "the devices that are in parallel, with commas between"},
+    {0},
+};
+const struct option_spec estimator_keys[] = {
+    {"model", "FILE", "the cells, for the host's own SOC: lfp, nmc, nca, lead-acid or a file"},
+    {"estimator", "ekf|counting", "how the SOC is worked out (ekf)"},
+    {"model_cells", "N", "cells in series, for a board that reports none of them"},
+    {0},
+};
 
 bool options_program(const struct options *options, const char *key, char **path,
                      struct error *error)
@@ -155,7 +170,7 @@ static bool open_driver(struct device_config *config, struct error *error)
 
         if (option_spec_find(board->driver->options, key->name) ||
             name_equals(key->name, "address")) {
-            options_add(&board->keys, key->name, key->value, key->origin);
+            options_add_entry(&board->keys, key);
             board->files_stamp = 31 * board->files_stamp + stamp_file(&board->keys, key->name);
         }
     }
@@ -222,6 +237,14 @@ static bool read_estimator(struct estimator_config *estimator, const struct opti
     return true;
 }
 
+static bool read_pause(struct device_config *config, struct error *error)
+{
+    if (!options_switch(&config->written, "paused", &config->board.paused, error))
+        return false;
+    config->alarms.settings.silent &= !config->board.paused;
+    return true;
+}
+
 static bool read_parts(struct device_config *config, struct error *error)
 {
     const struct options *options = &config->written;
@@ -232,7 +255,7 @@ static bool read_parts(struct device_config *config, struct error *error)
                                  : read_packs(config, error)) &&
            alarm_settings_read(&config->alarms.settings, options, !config->board.driver, error) &&
            options_program(options, "alarm_program", &config->alarms.program, error) &&
-           read_estimator(&config->estimator, options, error);
+           read_estimator(&config->estimator, options, error) && read_pause(config, error);
 }
 
 struct device_config *device_config_read(const struct ini_section *section, bool read_only,
@@ -308,7 +331,7 @@ static bool same_board(const struct device_config *a, const struct device_config
 {
     const struct board_config *x = &a->board, *y = &b->board;
 
-    return x->driver == y->driver && options_equal(&x->keys, &y->keys) &&
+    return x->driver == y->driver && x->paused == y->paused && options_equal(&x->keys, &y->keys) &&
            x->files_stamp == y->files_stamp && x->baud == y->baud && x->bitrate == y->bitrate &&
            same_port(a->link, b->link);
 }

@@ -35,6 +35,7 @@ struct device_config {
         uint64_t files_stamp;        /* of the files that those name */
         char *port;                  /* as link_port_id() gave it when this was read */
         int baud, bitrate;
+        bool paused;
     } board;
 
     char *link; /* NULL for a bank */
@@ -70,6 +71,9 @@ struct device_config {
         struct estimator_settings settings;
     } estimator;
 };
+
+/* The keys beside the alarms' and the driver's own. One without help is for the file alone. */
+extern const struct option_spec device_keys[], link_keys[], bank_keys[], estimator_keys[];
 
 /*
  * Checks a [device] section and reads the files that it names, but opens no link. It blocks, and

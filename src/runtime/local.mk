@@ -21,6 +21,7 @@ library_sources += \
 	src/runtime/offline.c \
 	src/runtime/pack_swap.c \
 	src/runtime/param_cache.c \
+	src/runtime/paused.c \
 	src/runtime/playback.c \
 	src/runtime/probe/plan.c \
 	src/runtime/probe/probe.c \

@@ -7,6 +7,7 @@
 #include "runtime/bank.h"
 #include "runtime/board.h"
 #include "runtime/event_log.h"
+#include "runtime/paused.h"
 
 struct device *registry_find(const struct registry *registry, const char *name)
 {
@@ -23,8 +24,9 @@ static const struct device *find_pack(const void *registry, const char *name)
 
 static struct device *create(struct registry *registry, struct device_config *config)
 {
-    struct source *source =
-        config->board.driver ? board_create() : bank_create(find_pack, registry);
+    struct source *source = config->board.paused   ? paused_create()
+                            : config->board.driver ? board_create()
+                                                   : bank_create(find_pack, registry);
 
     return device_create(config, source, registry->services);
 }

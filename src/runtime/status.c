@@ -265,7 +265,9 @@ void device_status_read(const struct device *device, struct device_status *statu
         SAY(status->summary, "%s", status->problems.items[0].event.message);
         SAY(status->advice, "%s", status->problems.items[0].advice);
     } else if (status->level == STATUS_UNKNOWN) {
-        SAY(status->advice, "%s", alarm_silent.advice);
+        SAY(status->advice, "%s",
+            device->config->board.paused ? "Nothing is watched until it is resumed."
+                                         : alarm_silent.advice);
     } else {
         SAY(status->summary, status->level == STATUS_OK ? "No alarms" : "Not fully watched");
         if (status->unchecked.message[0] != '\0')

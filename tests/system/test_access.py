@@ -21,12 +21,13 @@ def documented_roles():
     return roles
 
 
-def status_of(daemon, method, path, **options):
-    """Without reading a body that never ends."""
-    connection, path, headers = daemon.prepare("/" + path, True, options.get("token"), None)
+def answer_of(daemon, method, path, token):
+    """The status, and the message of a refusal. A success may have a body that never ends."""
+    connection, path, headers = daemon.prepare("/" + path, True, token, None)
     try:
         connection.request(method.upper(), path, headers=headers)
-        return connection.getresponse().status
+        response = connection.getresponse()
+        return response.status, response.read().decode() if response.status >= 400 else ""
     finally:
         connection.close()
 
@@ -42,13 +43,16 @@ def test_every_route_with_every_role(bench):
     assert described == documented_roles()
 
     for (method, pattern), needed in described.items():
-        path = pattern.format(name="pack", command="none", id=1)
+        path = re.sub("{.*?}", "1", pattern.replace("{name}", "pack").replace("{kind}", "mqtt"))
         for role, token in tokens.items():
-            status = status_of(daemon, method, path, token=token)
-            if ROLES.index(role) >= ROLES.index(needed):
-                assert status in (200, 400, 404), (method, path, role)
-            else:
+            status, message = answer_of(daemon, method, path, token)
+            if ROLES.index(role) < ROLES.index(needed):
                 assert status == (403 if token else 401), (method, path, role)
+                assert f"the role {needed}" in message, (method, path, role)
+            elif (method, pattern) == ("delete", "/api/v1/devices/{name}"):
+                assert status == 403 and "fixed by" in message
+            else:
+                assert status in (200, 400, 404), (method, path, role)
     assert sim.writes() == []
 
 

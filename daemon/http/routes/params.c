@@ -182,11 +182,13 @@ static bool get_params(struct request *request, struct error *error)
     if (passive && fresh)
         return fail(error, ERROR_USAGE, "choose either passive or fresh");
     if (!board_of(device->source))
-        return reply_json(request, json_pack("{ss sb ss ss sn sn sb s[] s[] s[] sn}", "device",
-                                             device->name, "writable", false, "write_state",
-                                             "unavailable", "reason", "a bank has no parameters",
-                                             "age_s", "last_read", "read_on_request", false,
-                                             "params", "rules", "unsaved", "etag"));
+        return reply_json(
+            request,
+            json_pack("{ss sb ss ss sn sn sb s[] s[] s[] sn}", "device", device->name, "writable",
+                      false, "write_state", "unavailable", "reason",
+                      device->config->board.paused ? "it is paused" : "a bank has no parameters",
+                      "age_s", "last_read", "read_on_request", false, "params", "rules", "unsaved",
+                      "etag"));
 
     struct lookup lookup = {
         .request = request, .device = device, .answer = fresh ? answer_fresh_table : answer_table};

@@ -231,8 +231,20 @@ static void email_compose(const struct channel *channel, const json_t *message, 
     free(copy);
 }
 
-static const struct option_spec telegram_keys[] = {{"chat_id"}, {0}};
-static const struct option_spec email_keys[] = {{"to"}, {"from"}, {"starttls"}, {0}};
+const struct option_spec channel_keys[] = {
+    {"kind", "ntfy|webhook|telegram|email", "how the messages are sent"},
+    {0},
+};
+const struct option_spec telegram_keys[] = {
+    {"chat_id", "TEXT", "the chat's number, or @channel"},
+    {0},
+};
+const struct option_spec email_keys[] = {
+    {"to", "LIST", "the addresses, with commas between"},
+    {"from", "TEXT", "the sender's address (the username, or the first of those)"},
+    {"starttls", NULL, "refuse to send without TLS (yes, but no on this computer)"},
+    {0},
+};
 
 static const char *const kind_names[] = {"ntfy", "webhook", "telegram", "email", NULL};
 
@@ -267,7 +279,6 @@ static bool read_remote(struct channel *channel, const struct options *given, st
 bool channel_read(struct channel *channel, const struct options *options,
                   const struct option_spec *other_keys, struct error *error)
 {
-    static const struct option_spec keys[] = {{"kind"}, {0}};
     int index = -1;
 
     if (!options_choice(options, "kind", kind_names, &index, error))
@@ -276,8 +287,8 @@ bool channel_read(struct channel *channel, const struct options *options,
         return fail(error, ERROR_USAGE, "give it a kind: ntfy, webhook, telegram or email");
 
     const struct channel_kind *kind = channel->kind = &kinds[index];
-    const struct option_spec *tables[] = {keys,       remote_keys, kind->keys, kind->token_keys,
-                                          other_keys, NULL};
+    const struct option_spec *tables[] = {channel_keys,     remote_keys, kind->keys,
+                                          kind->token_keys, other_keys,  NULL};
     return options_check(options, tables, error) && read_remote(channel, options, error) &&
            (!kind->read || kind->read(channel, options, error));
 }

@@ -14,6 +14,9 @@ struct channel {
     bool starttls;
 };
 
+/* Those of every kind, and those of one. */
+extern const struct option_spec channel_keys[], telegram_keys[], email_keys[];
+
 /* `other_keys` are those that the caller reads. The channel is to be freed even on failure. */
 bool channel_read(struct channel *channel, const struct options *options,
                   const struct option_spec *other_keys, struct error *error);

@@ -9,4 +9,6 @@ static void *refuse(const struct options *options, struct error *error)
     return NULL;
 }
 
-const struct output mqtt_output = {"mqtt", refuse};
+static const struct key_table key_tables[] = {{remote_keys}, {0}};
+
+const struct output mqtt_output = {"mqtt", refuse, .keys = key_tables};

@@ -110,7 +110,8 @@ static bool is_in_force(const struct alarms *alarms, size_t index)
 {
     const struct alarm_level *level = &alarms->settings.levels[index];
 
-    return value_known(level->limit) || (level->awaits_board && alarms_raised(alarms, index));
+    return value_known(level->limit) || (level->awaits_board && alarms_raised(alarms, index) &&
+                                         value_known(alarms->passed[index]->passed_limit));
 }
 
 void alarms_take_sample(struct alarms *alarms, const struct observation *seen, int64_t now)
@@ -142,6 +143,17 @@ bool alarms_are_pending(const struct alarms *alarms)
         if (alarms->passed[level] && !alarms->passed[level]->raised)
             return true;
     return false;
+}
+
+void alarms_take_settings(struct alarms *alarms, const struct alarm_settings *settings)
+{
+    /* A key's limit goes with the key, and does not stand in for one that the board has yet to
+     * give. */
+    for (size_t level = 0; level < ALARM_LEVELS; level++)
+        if (alarms->passed[level] && alarms->settings.levels[level].configured &&
+            !settings->levels[level].configured)
+            alarms->passed[level]->passed_limit = settings->levels[level].limit;
+    alarms->settings = *settings;
 }
 
 void alarms_resume(struct alarms *alarms, size_t level, int culprit, int32_t limit, int64_t now)

@@ -25,6 +25,7 @@ struct alarms {
     struct alarm *passed[ALARM_LEVELS]; /* NULL for a level that is kept */
 };
 
+void alarms_take_settings(struct alarms *alarms, const struct alarm_settings *settings);
 void alarms_free(struct alarms *alarms);
 
 /*

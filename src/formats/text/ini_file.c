@@ -143,31 +143,89 @@ const struct options *ini_file_options(const struct ini_file *file, const char *
     return NULL;
 }
 
-struct options *ini_file_put_section(struct ini_file *file, const char *kind, const char *name,
-                                     const char *origin)
+struct ini_section *ini_file_find(const struct ini_file *file, const char *kind, const char *name)
 {
-    for (size_t i = 0; i < file->count; i++) {
-        struct ini_section *section = &file->sections[i];
+    for (size_t i = 0; i < file->count; i++)
+        if (name_equals(file->sections[i].name, name) && name_equals(file->sections[i].kind, kind))
+            return &file->sections[i];
+    return NULL;
+}
 
-        if (name_equals(section->kind, kind) && name_equals(section->name, name)) {
-            options_free(&section->options);
-            return &section->options;
-        }
-    }
+static struct ini_section *append(struct ini_file *file, const char *kind, const char *name,
+                                  const char *origin)
+{
     file->sections = grow_array(file->sections, file->count, sizeof *file->sections);
     file->sections[file->count] = (struct ini_section){
         .kind = xstrdup(kind), .name = xstrdup(name), .origin = xstrdup(origin)};
-    return &file->sections[file->count++].options;
+    return &file->sections[file->count++];
+}
+
+struct options *ini_file_put_section(struct ini_file *file, const char *kind, const char *name,
+                                     const char *origin)
+{
+    struct ini_section *section = ini_file_find(file, kind, name);
+
+    if (!section)
+        section = append(file, kind, name, origin);
+    options_free(&section->options);
+    return &section->options;
+}
+
+struct ini_section *ini_file_add(struct ini_file *file, const struct ini_section *section)
+{
+    struct ini_section *copy = append(file, section->kind, section->name, section->origin);
+
+    options_add_all(&copy->options, &section->options);
+    return copy;
+}
+
+void ini_file_add_all(struct ini_file *file, const struct ini_file *from)
+{
+    for (size_t i = 0; i < from->count; i++)
+        ini_file_add(file, &from->sections[i]);
+}
+
+static void free_section(struct ini_section *section)
+{
+    free(section->kind);
+    free(section->name);
+    free(section->origin);
+    options_free(&section->options);
+}
+
+void ini_file_remove(struct ini_file *file, const struct ini_section *section)
+{
+    size_t at = (size_t)(section - file->sections);
+
+    free_section(&file->sections[at]);
+    memmove(&file->sections[at], &file->sections[at + 1], (--file->count - at) * sizeof *section);
+}
+
+void ini_put_key(struct buffer *out, const char *name, const char *value)
+{
+    bool quoted = value[0] && (strchr(" ;#", value[0]) || value[strlen(value) - 1] == ' ');
+
+    buffer_printf(out, "%s = %s%s%s\n", name, quoted ? "\"" : "", value, quoted ? "\"" : "");
+}
+
+bool ini_can_hold(const char *value)
+{
+    struct buffer line = {0};
+    struct ini_file file;
+    struct error ignored;
+
+    ini_put_key(&line, "key", value);
+    bool same = ini_file_read(&file, text_from_memory("", line.data, line.length), &ignored) &&
+                strcmp(options_text(&file.sections[0].options, "key", ""), value) == 0;
+    ini_file_free(&file);
+    buffer_free(&line);
+    return same;
 }
 
 void ini_file_free(struct ini_file *file)
 {
-    for (size_t i = 0; i < file->count; i++) {
-        free(file->sections[i].kind);
-        free(file->sections[i].name);
-        free(file->sections[i].origin);
-        options_free(&file->sections[i].options);
-    }
+    for (size_t i = 0; i < file->count; i++)
+        free_section(&file->sections[i]);
     free(file->sections);
     *file = (struct ini_file){0};
 }

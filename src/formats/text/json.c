@@ -125,6 +125,16 @@ double json_double(const json_t *object, const char *key)
     return json_is_number(number) ? json_number_value(number) : NAN;
 }
 
+json_t *json_from_options(const struct options *options)
+{
+    json_t *object = json_object();
+
+    for (size_t i = 0; i < options->count; i++)
+        json_object_set_new(object, options->entries[i].name,
+                            json_string(options->entries[i].value));
+    return object;
+}
+
 bool json_to_options(json_t *object, struct options *options, struct error *error)
 {
     const char *key;

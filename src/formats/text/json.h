@@ -37,5 +37,8 @@ json_t *json_text_or_null(const char *text);
 const char *json_text(const json_t *object, const char *key);
 double json_double(const json_t *object, const char *key);
 
+/* An object of strings. A value that is not UTF-8 is left out. */
+json_t *json_from_options(const struct options *options);
+
 /* Adds the members of a flat object of numbers, strings and booleans, as text. */
 bool json_to_options(json_t *object, struct options *options, struct error *error);
