@@ -14,6 +14,8 @@
 enum {
     FRAME_SIZE = 4,
     EXTENDED_SIZE = 5,
+    TRUST_MAX = 32,
+    MISFIT_COST = 4, /* so a sender is no module if more than a fifth of its frames are unsound */
 };
 
 /* All that is forgotten when the link, or a bus that was silent, comes up again. */
@@ -26,6 +28,7 @@ struct session {
     struct streak {
         unsigned next, length;
     } streaks[FSULL_MODULES_MAX];
+    int trust[FSULL_MODULES_MAX];
 };
 
 struct fsull {
@@ -159,19 +162,40 @@ static void take_report(struct fsull *bms, const struct fsull_report *report, in
         session->round.due = session->first_frame + timeout_of(bms);
 }
 
+/* Another protocol on a module's identifier has the odd frame that looks sound. */
+static bool is_trusted(struct fsull *bms, struct fsull_module *module, bool sound)
+{
+    struct session *session = &bms->session;
+    int *trust = &session->trust[module - bms->pack.modules];
+
+    *trust = sound ? MIN(*trust + 1, TRUST_MAX) : MAX(*trust - MISFIT_COST, -TRUST_MAX);
+    if (*trust == 0 && sound)
+        driver_end_notice(bms->pack.host, "other_protocol");
+    if (*trust < -MISFIT_COST)
+        driver_notice(bms->pack.host, SEVERITY_WARNING, "other_protocol",
+                      "Frames on a module's identifier are not a module's, and are left out. "
+                      "If another device uses it, name the modules with ids.");
+    if (*trust < 0 && !fsull_pack_disown(&bms->pack, module))
+        session->round.due = session->first_frame = NEVER;
+    return *trust >= 0;
+}
+
 static void receive_frame(void *state, const struct can_message *frame, int64_t now)
 {
     struct fsull *bms = state;
     struct session *session = &bms->session;
+    struct fsull_module *module = fsull_pack_module(&bms->pack, frame->id);
     struct fsull_report report;
 
-    if (frame->extended || !fsull_pack_module(&bms->pack, frame->id))
+    if (frame->extended || !module)
         return;
-    if (frame->length < FRAME_SIZE || !read_frame(frame, &report)) {
+
+    bool sound = frame->length >= FRAME_SIZE && read_frame(frame, &report);
+    if (!sound)
         bms->pack.host->reject(bms->pack.host,
                                frame->length < FRAME_SIZE ? REJECT_LENGTH : REJECT_FORMAT);
+    if (!is_trusted(bms, module, sound) || !sound)
         return;
-    }
     if (bms->pack.host->mode == DRIVER_PROBE) {
         recognise(bms, &report);
         return;

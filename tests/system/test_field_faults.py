@@ -138,3 +138,13 @@ def test_another_protocol_on_the_inverters_identifiers(traffic):
 def test_a_battery_on_can_with_a_broken_probe_is_shown():
     sample = Decoded("pylontech-can", [*CAN_BURST[:2], "356#02130000FF7F"]).sample
     assert (sample["pack_v"], sample["temps_c"]) == (48.66, [None])
+
+
+def test_another_protocol_on_a_modules_identifier():
+    foreign = ["005#01000D00", "005#07112233", "005#FF000000"]
+    decoded = Decoded("fsull", foreign * 9)
+    assert decoded.samples == [] and "other_protocol" in decoded.notices
+
+    module = [f"001#01{cell:02X}880090" for cell in range(12)]
+    samples = Decoded("fsull", (foreign + module) * 3).samples
+    assert samples and all(sample["cells_v"] == [3.7] * 12 for sample in samples)

@@ -77,6 +77,20 @@ void fsull_pack_clear(struct fsull_pack *pack)
     pack->told_of_low_byte = false;
 }
 
+bool fsull_pack_disown(struct fsull_pack *pack, struct fsull_module *module)
+{
+    bool set_the_count = pack->count < pack->wanted && module->expires != 0 &&
+                         module + 1 == pack->modules + pack->count;
+    size_t heard = pack->count;
+
+    *module = (struct fsull_module){module->id};
+    while (heard > 0 && pack->modules[heard - 1].expires == 0)
+        heard--;
+    if (set_the_count)
+        pack->count = heard;
+    return heard > 0;
+}
+
 struct fsull_module *fsull_pack_module(struct fsull_pack *pack, uint32_t id)
 {
     for (size_t i = 0; i < pack->wanted; i++)

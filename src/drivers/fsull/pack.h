@@ -55,6 +55,9 @@ bool fsull_pack_configure(struct fsull_pack *pack, const struct options *options
 /* Forgets all that has been heard, but not how many modules there are. */
 void fsull_pack_clear(struct fsull_pack *pack);
 
+/* Forgets a sender that has turned out to be no module. False if no other has been heard. */
+bool fsull_pack_disown(struct fsull_pack *pack, struct fsull_module *module);
+
 struct fsull_module *fsull_pack_module(struct fsull_pack *pack, uint32_t id);
 
 bool fsull_report_is_sound(const struct fsull_report *report);
