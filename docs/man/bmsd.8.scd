@@ -33,7 +33,8 @@ Flags override the configuration file.
 
 *--device* _DRIVER_:_LINK_[,_KEY_=_VALUE_]...
 	Add a device, which is named after its driver unless the key *name* is given. A link is a
-	serial path, *tcp://*_HOST_:_PORT_, *can:*_IFACE_, *slcan:*_PATH_ or
+	serial path, *tcp://*_HOST_:_PORT_, *can:*_IFACE_, *slcan:*_PATH_,
+	*i7565:*_PATH_ or
 	*socketcand://*_HOST_:_PORT_/_IFACE_.
 
 *--db* _FILE_

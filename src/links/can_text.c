@@ -1,6 +1,8 @@
 /*
  * SLCAN:       t35121402      a letter for the kind, the identifier, a length code, the data, and
  *                             perhaps four digits of time
+ * I-7565:      the same, but with e for a long identifier, T and E for remote requests, and ?1 to
+ *              ?5 for a refusal
  * socketcand:  < frame 351 23.424242 1402 >  from the server,  < send 351 2 14 02 >  to it
  */
 #include "links/can_text.h"
@@ -32,7 +34,7 @@ bool line_splitter_put(struct line_splitter *splitter, uint8_t byte, const char 
     else
         byte = '\0';
     if (byte == '\0')
-        splitter->line[0] = '?'; /* with which no line of either protocol starts */
+        splitter->line[0] = '!'; /* with which no line of any of them starts */
     return false;
 }
 
@@ -92,9 +94,27 @@ enum can_line slcan_read(const char *line, struct can_message *frame)
     }
 }
 
-struct can_line_text slcan_write(const struct can_message *frame)
+enum can_line i7565_read(const char *line, struct can_message *frame)
 {
-    const char *letters = frame->length > CAN_CLASSIC_DATA_MAX ? "dD" : "tT";
+    switch (*line) {
+    case 't':
+    case 'e':
+        return read_slcan_frame(line + 1, *line == 'e', CAN_CLASSIC_DATA_MAX, frame);
+    case '?':
+        return CAN_LINE_REFUSED;
+    case 'T':
+    case 'E':
+    case '\0':
+        return CAN_LINE_OTHER;
+    default:
+        return CAN_LINE_GARBLED;
+    }
+}
+
+/* `letters` are for a short and for a long identifier. */
+static struct can_line_text write_adapter_frame(const struct can_message *frame,
+                                                const char *letters)
+{
     uint8_t padded[CAN_DATA_MAX] = {0};
     struct can_line_text line;
     unsigned code = 0;
@@ -107,6 +127,16 @@ struct can_line_text slcan_write(const struct can_message *frame)
                                     can_id_digits(frame), frame->id, code);
     memcpy(hex_put_bytes(end, padded, length_of_code[code]), "\r", sizeof "\r");
     return line;
+}
+
+struct can_line_text slcan_write(const struct can_message *frame)
+{
+    return write_adapter_frame(frame, frame->length > CAN_CLASSIC_DATA_MAX ? "dD" : "tT");
+}
+
+struct can_line_text i7565_write(const struct can_message *frame)
+{
+    return write_adapter_frame(frame, "te");
 }
 
 static bool take_word(const char **text, const char *word)

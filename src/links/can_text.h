@@ -1,4 +1,4 @@
-/* CAN frames as SLCAN adapters and socketcand spell them. There is no I/O here. */
+/* CAN frames as serial adapters and socketcand spell them. There is no I/O here. */
 #pragma once
 
 #include <stddef.h>
@@ -6,6 +6,7 @@
 #include "core/can_id.h"
 
 #define SLCAN_LINE_ENDS "\r\n\a" /* a refusal is a BEL, with no CR after it */
+#define I7565_LINE_ENDS "\r\n"
 #define SOCKETCAND_LINE_ENDS ">"
 
 enum {
@@ -34,6 +35,7 @@ bool line_splitter_put(struct line_splitter *splitter, uint8_t byte, const char 
 
 /* These fill the frame for CAN_LINE_FRAME. */
 enum can_line slcan_read(const char *line, struct can_message *frame);
+enum can_line i7565_read(const char *line, struct can_message *frame);
 enum can_line socketcand_read(const char *line, struct can_message *frame);
 
 /* With its end. */
@@ -41,4 +43,5 @@ struct can_line_text {
     char text[CAN_LINE_MAX];
 };
 struct can_line_text slcan_write(const struct can_message *frame);
+struct can_line_text i7565_write(const struct can_message *frame); /* not for CAN FD */
 struct can_line_text socketcand_write(const struct can_message *frame);

@@ -44,6 +44,7 @@ struct link_kind {
     const char *prefix;
     enum medium medium;
     const struct transport *transport;
+    int fixed_baud; /* of an adapter whose rates we cannot set */
 
     /* `text` follows the prefix, and outlives the endpoint, whose rates are already set. */
     bool (*parse)(const char *text, struct endpoint *endpoint, struct error *error);
@@ -59,6 +60,7 @@ struct link_kind {
 };
 
 extern const struct transport serial_transport, tcp_transport;
+extern const struct link_kind i7565_link;
 extern const struct link_kind serial_link, tcp_link, socketcan_link, slcan_link, socketcand_link;
 
 enum link_state {
@@ -91,7 +93,8 @@ struct link {
     sd_event_source *watch;
     struct buffer queue; /* waiting to be sent */
     struct line_splitter splitter;
-    int step; /* how far the kind's opening exchange has got */
+    int64_t heard_at, sent_at; /* for a kind that watches for silence */
+    int step;                  /* how far the kind's opening exchange has got */
 };
 
 void link_connected(struct link *link, int fd);

@@ -17,7 +17,7 @@ enum {
 static const struct link_kind *kind_of(const char *address)
 {
     static const struct link_kind *const prefixed[] = {&tcp_link, &socketcan_link, &slcan_link,
-                                                       &socketcand_link};
+                                                       &socketcand_link, &i7565_link};
 
     for (size_t i = 0; i < COUNT(prefixed); i++)
         if (strncasecmp(address, prefixed[i]->prefix, strlen(prefixed[i]->prefix)) == 0)
@@ -29,9 +29,10 @@ static bool parse(const char *address, const struct link_settings *settings,
                   struct endpoint *endpoint, struct error *error)
 {
     const struct link_kind *kind = kind_of(address);
+    int usual_baud = kind->fixed_baud ? kind->fixed_baud : USUAL_BAUD;
 
     *endpoint = (struct endpoint){
-        .baud = settings->baud ? settings->baud : USUAL_BAUD,
+        .baud = settings->baud ? settings->baud : usual_baud,
         .bitrate = settings->bitrate ? settings->bitrate : USUAL_BITRATE,
     };
     return kind->parse(address + strlen(kind->prefix), endpoint, error);
@@ -52,7 +53,7 @@ const char *medium_name(enum medium medium)
 
 bool link_sets_rate(const char *address)
 {
-    return kind_of(address)->transport == &serial_transport;
+    return kind_of(address)->transport == &serial_transport && !kind_of(address)->fixed_baud;
 }
 
 static struct endpoint endpoint_of(const char *address)

@@ -14,7 +14,8 @@
 struct link;
 
 struct link_settings {
-    /* A serial path, tcp://HOST:PORT, can:IFACE, slcan:PATH or socketcand://HOST:PORT/IFACE. */
+    /* A serial path, tcp://HOST:PORT, can:IFACE, slcan:PATH, i7565:PATH or
+     * socketcand://HOST:PORT/IFACE. */
     const char *address;
     int baud;    /* of a serial port, or of an SLCAN adapter's; 0 for 115200 */
     int bitrate; /* of the CAN bus behind an SLCAN adapter; 0 for 250000 */

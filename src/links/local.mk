@@ -1,6 +1,7 @@
 library_sources += \
 	src/links/can_text.c \
 	src/links/endpoint.c \
+	src/links/i7565.c \
 	src/links/kind.c \
 	src/links/link.c \
 	src/links/port_holder.c \

@@ -5,7 +5,9 @@
 #include "os/clock.h"
 
 enum {
-    BOOT_MS = 2500 /* an Arduino restarts when its port is opened, and is deaf meanwhile */
+    BOOT_MS = 2500, /* an Arduino restarts when its port is opened, and is deaf meanwhile */
+    SILENCE_MS = 5000,
+    REPLY_MS = 100,
 };
 
 /* The digit after "S". Firmwares disagree about 7. */
@@ -52,14 +54,30 @@ static void begin(struct link *link)
     if (!stream_begin(link))
         return;
     open_channel(link);
+    link->heard_at = link->sent_at = 0;
     timer_set(&link->timer, monotonic_ms() + BOOT_MS);
     link_ready(link);
 }
 
-/* No frame has come, so the adapter may have missed its orders. */
-static void open_channel_again(struct link *link, int64_t now UNUSED)
+/*
+ * A silent adapter may have missed its orders, or be bus-off: a CANable 2 neither says so nor
+ * recovers until its channel is opened again. That would lose a reply that is on its way, so one
+ * is waited for, but only once, since requests may follow each other without end.
+ */
+static void watch_silence(struct link *link, int64_t now)
 {
-    open_channel(link);
+    bool has_waited = link->step;
+
+    link->step = false;
+    if (link->heard_at != 0 && now < link->heard_at + SILENCE_MS) {
+        timer_set(&link->timer, link->heard_at + SILENCE_MS);
+    } else if (now < link->sent_at + REPLY_MS && !has_waited) {
+        link->step = true;
+        timer_set(&link->timer, link->sent_at + REPLY_MS);
+    } else {
+        open_channel(link);
+        timer_set(&link->timer, now + SILENCE_MS);
+    }
 }
 
 static void take_line(struct link *link, const char *line)
@@ -68,7 +86,7 @@ static void take_line(struct link *link, const char *line)
 
     switch (slcan_read(line, &frame)) {
     case CAN_LINE_FRAME:
-        timer_set(&link->timer, NEVER);
+        link->heard_at = monotonic_ms();
         link_deliver_frame(link, &frame);
         break;
     case CAN_LINE_BUS_OFF:
@@ -93,6 +111,7 @@ static void receive(struct link *link, const uint8_t *bytes, size_t size)
 
 static bool send_frame(struct link *link, const struct can_message *frame)
 {
+    link->sent_at = monotonic_ms();
     return stream_send_text(link, slcan_write(frame).text);
 }
 
@@ -109,6 +128,6 @@ const struct link_kind slcan_link = {
     .begin = begin,
     .receive = receive,
     .send_frame = send_frame,
-    .expire = open_channel_again,
+    .expire = watch_silence,
     .take_leave = take_leave,
 };

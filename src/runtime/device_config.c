@@ -150,7 +150,7 @@ static bool read_link(struct device_config *config, struct error *error)
         return options_blame(options, "link", error);
     if (medium != board->driver->medium) {
         error_set(error, ERROR_USAGE, "the driver %s needs %s", board->driver->name,
-                  can ? "CAN: can:IFACE, slcan:PATH or socketcand://HOST:PORT/IFACE"
+                  can ? "CAN: can:IFACE, slcan:PATH, i7565:PATH or socketcand://HOST:PORT/IFACE"
                       : "a serial port or tcp://HOST:PORT");
         return options_blame(options, "link", error);
     }

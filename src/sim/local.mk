@@ -26,6 +26,7 @@ library_sources += \
 	src/sim/cycler.c \
 	src/sim/emulator.c \
 	src/sim/faults.c \
+	src/sim/i7565_adapter.c \
 	src/sim/life/cells.c \
 	src/sim/life/duty.c \
 	src/sim/life/life.c \

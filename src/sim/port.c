@@ -9,6 +9,7 @@
 #include "core/memory.h"
 #include "os/clock.h"
 #include "os/timer.h"
+#include "sim/i7565_adapter.h"
 #include "sim/slcan_adapter.h"
 #include "sim/virtual_serial.h"
 
@@ -18,7 +19,7 @@ enum {
     HELD_PIECE_MAX = 256, /* what a link with an empty queue is sure to take */
 };
 
-static const char tcp_prefix[] = "tcp://", slcan_prefix[] = "slcan:";
+static const char tcp_prefix[] = "tcp://", slcan_prefix[] = "slcan:", i7565_prefix[] = "i7565:";
 
 struct port {
     const struct port_handler *handler;
@@ -30,6 +31,8 @@ struct port {
 
     struct virtual_serial *serial;
     struct slcan_adapter adapter;
+    struct i7565_adapter i7565;
+    bool is_i7565;
     struct buffer text; /* from the adapter, on its way to the serial port */
 
     struct link *link;
@@ -51,6 +54,8 @@ const char *port_address(const struct port *port)
 /* At another bit rate than the bus's, an adapter neither hears nor is heard. */
 static bool is_on_bus(const struct port *port)
 {
+    if (port->is_i7565)
+        return true;
     return port->adapter.open && (port->bus_rate == 0 || port->adapter.bitrate == port->bus_rate);
 }
 
@@ -97,7 +102,7 @@ void port_send_frame(struct port *port, const struct can_message *frame)
         if (port->held.length > 0 || !link_send_frame(port->link, frame))
             hold(port, frame, sizeof *frame);
     } else if (is_on_bus(port)) {
-        slcan_adapter_report(frame, &port->text);
+        (port->is_i7565 ? i7565_adapter_report : slcan_adapter_report)(frame, &port->text);
         send_adapter_text(port);
     }
 }
@@ -152,9 +157,14 @@ static void on_adapter_bytes(void *context, const uint8_t *bytes, size_t size)
     struct port *port = context;
     struct can_message frame;
 
-    for (size_t i = 0; i < size; i++)
-        if (slcan_adapter_take(&port->adapter, bytes[i], &port->text, &frame) && is_on_bus(port))
+    for (size_t i = 0; i < size; i++) {
+        bool whole = port->is_i7565
+                         ? i7565_adapter_take(&port->i7565, bytes[i], &port->text, &frame)
+                         : slcan_adapter_take(&port->adapter, bytes[i], &port->text, &frame);
+
+        if (whole && is_on_bus(port))
             on_frame(port, &frame);
+    }
     send_adapter_text(port);
     on_ready(port);
 }
@@ -164,6 +174,7 @@ static void on_hung_up(void *context)
     struct port *port = context;
 
     port->adapter = (struct slcan_adapter){0};
+    port->i7565 = (struct i7565_adapter){0};
 }
 
 static void on_up(void *context)
@@ -205,6 +216,11 @@ static bool is_stale_symlink(const char *path)
     return stat(path, &terminal) < 0 || is_later(terminal.st_ctim, symlink.st_mtim);
 }
 
+static const char *adapter_prefix(const struct port *port)
+{
+    return port->is_i7565 ? i7565_prefix : slcan_prefix;
+}
+
 static bool open_pty(struct port *port, sd_event *loop, const char *symlink_path,
                      struct error *error)
 {
@@ -212,7 +228,7 @@ static bool open_pty(struct port *port, sd_event *loop, const char *symlink_path
         virtual_serial_open_pty(loop, symlink_path, &serial_handlers[port->medium], port, error);
     if (!port->serial)
         return false;
-    port->address = xasprintf("%s%s", port->medium == MEDIUM_CAN ? slcan_prefix : "",
+    port->address = xasprintf("%s%s", port->medium == MEDIUM_CAN ? adapter_prefix(port) : "",
                               virtual_serial_address(port->serial));
     return true;
 }
@@ -256,8 +272,11 @@ static bool plug_in(struct port *port, sd_event *loop, const struct port_setting
         return open_pty(port, loop, NULL, error);
     if (after_prefix(link, tcp_prefix))
         return open_tcp(port, loop, after_prefix(link, tcp_prefix), error);
-    if (port->medium == MEDIUM_CAN && after_prefix(link, slcan_prefix))
-        path = after_prefix(link, slcan_prefix);
+    port->is_i7565 = after_prefix(link, i7565_prefix);
+    if (port->medium == MEDIUM_CAN && after_prefix(link, adapter_prefix(port)))
+        path = after_prefix(link, adapter_prefix(port));
+    if (path != link && *path == '\0')
+        return open_pty(port, loop, NULL, error);
 
     /* What is missing below /dev is a real port that has yet to be plugged in. */
     if (after_prefix(path, "/dev/") || path[strcspn(path, ":/")] == ':')

@@ -47,6 +47,7 @@ static void read_adapter(struct input input, const char *ends,
 static void fuzz_slcan(struct input input)
 {
     read_adapter(input, SLCAN_LINE_ENDS, slcan_read, slcan_write);
+    read_adapter(input, I7565_LINE_ENDS, i7565_read, i7565_write);
 }
 
 static void fuzz_socketcand(struct input input)

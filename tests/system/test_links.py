@@ -155,6 +155,41 @@ def test_an_slcan_channel_is_opened_again_after_bus_off_and_closed_at_the_end(be
     adapter.read_until(b"C\r")
 
 
+def test_an_slcan_channel_that_falls_silent_is_opened_again(bench):
+    adapter = bench.enter_context(Terminal())
+    daemon = bench.daemon({"pack": can_device(f"slcan:{adapter.path}")})
+    adapter.read_until(b"O\r")
+    adapter.write(b"t35121402\r")
+    wait_for(lambda: link_counters(daemon, "pack")["received"])
+    assert adapter.read_until(b"O\r") == b"C\rC\rS6\rO\r"
+    assert link_counters(daemon, "pack")["reconnects"] == 0
+
+
+def test_an_i7565_is_sent_frames_and_nothing_else(bench):
+    adapter = bench.enter_context(Terminal())
+    daemon = bench.daemon({"pack": can_device(f"i7565:{adapter.path}")})
+    wait_for(lambda: link_counters(daemon, "pack")["up"])
+    assert termios.tcgetattr(adapter.slave)[4] == termios.B921600
+
+    adapter.write(b"?2\rT3568\rE18FF50E58\re18FF50E5101\r" + "".join(
+        f"t{identifier:03X}{len(data) // 2}{data}\r" for identifier, data in BROADCAST.items()
+    ).encode())
+    assert_broadcast_arrives(daemon)
+    counters = link_counters(daemon, "pack")
+    assert (counters["received"], counters["errors"]) == (len(BROADCAST) + 1, 1)
+    assert daemon.request("POST", "/devices/pack/can", RAW_FRAME).status == 200
+    assert adapter.read_until(b"\r") == b"e18FF50E5201AB\r"
+
+
+def test_an_alhacena_behind_an_emulated_i7565(bench):
+    sim = bench.sim("alhacena", "--link", "i7565:")
+    assert sim.link.startswith("i7565:/")
+    daemon = bench.daemon({"rack": sim.device()})
+    assert len(daemon.wait_sample("rack")["cells_v"]) == 16
+    daemon.ctl("set", "cell_max_v=4.1")
+    assert (sim.writes(), link_counters(daemon, "rack")["errors"]) == (["write 2006:3 29000000"], 0)
+
+
 def test_socketcand(bench):
     server = bench.enter_context(Server())
     daemon = bench.daemon({"pack": can_device(f"socketcand://127.0.0.1:{server.port}/can7")})

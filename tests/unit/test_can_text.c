@@ -125,6 +125,7 @@ static void tells_what_an_address_carries(void **state UNUSED)
         {"TCP://[fd00::7]:23/", MEDIUM_BYTES},
         {"can:can0", MEDIUM_CAN},
         {"slcan:/dev/ttyACM0", MEDIUM_CAN, true},
+        {"i7565:/dev/ttyUSB0", MEDIUM_CAN},
         {"socketcand://pi/can0", MEDIUM_CAN},
     };
 
