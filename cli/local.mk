@@ -19,6 +19,7 @@ commands += \
 	cli/commands/report.c \
 	cli/commands/health.c \
 	cli/commands/notify.c \
+	cli/commands/setup.c \
 	cli/commands/discover.c \
 	cli/commands/ports.c \
 	cli/commands/probe.c \
@@ -40,6 +41,7 @@ cli_sources += \
 	cli/arguments.c \
 	cli/client/client.c \
 	cli/client/events.c \
+	cli/client/notify_test.c \
 	cli/client/remote_device.c \
 	cli/client/verdict.c \
 	cli/complete.c \
@@ -71,6 +73,14 @@ cli_sources += \
 	cli/print/status.c \
 	cli/print/table.c \
 	cli/print/violations.c \
+	cli/setup/bank.c \
+	cli/setup/batteries.c \
+	cli/setup/network.c \
+	cli/setup/notification.c \
+	cli/setup/prompt.c \
+	cli/setup/search.c \
+	cli/setup/session.c \
+	cli/setup/verdicts.c \
 	cli/sim/life.c \
 	cli/wait/condition.c \
 	cli/sim/balance.c

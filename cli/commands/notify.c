@@ -1,29 +1,17 @@
 /* bmsctl notify: has the daemon send a test notification. */
 #include <stdio.h>
-#include <stdlib.h>
 
-#include "cli/client/client.h"
-#include "core/duration.h"
-#include "core/memory.h"
+#include "cli/client/notify_test.h"
 #include "core/names.h"
 #include "formats/text/json.h"
-
-enum {
-    TEST_WAIT = 70 * SECOND /* for a request that is under way, and then for the test */
-};
 
 static const char synopsis[] = "test [NAME]";
 
 static bool test_one(struct client *client, const struct invocation *call, const char *name,
                      json_t *results, struct error *error)
 {
-    if (!device_name_check(name, error))
-        return fail(error, ERROR_NOT_FOUND, "there is no [notify] section of that name");
+    json_t *result = notify_test(client, name, error);
 
-    char *path = xasprintf("/notify/%s/test", name);
-    json_t *result =
-        client_call(client, &(struct client_request){"POST", path, .wait = TEST_WAIT}, error);
-    free(path);
     if (!result)
         return false;
     if (!call->json)

@@ -159,12 +159,8 @@ static bool find_room(struct probes *probes, const char *link, const char *port,
 json_t *probes_start(struct probes *probes, const struct probe_request *request,
                      struct error *error)
 {
-    enum medium medium;
-
-    if (!link_check(&(struct link_settings){request->address}, &medium, error))
-        return NULL;
-
     struct probe_run *run = xcalloc(1, sizeof *run), *old;
+
     *run = (struct probe_run){probes,
                               xstrdup(request->address),
                               link_port_id(request->address),

@@ -27,7 +27,7 @@ void probes_open(struct probes *probes);
 
 /*
  * Starts one, in place of an ended one of the same link, and returns it as JSON. The request's
- * callbacks are not used.
+ * address has passed link_check(), and its callbacks are not used.
  */
 json_t *probes_start(struct probes *probes, const struct probe_request *request,
                      struct error *error);

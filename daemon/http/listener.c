@@ -41,17 +41,6 @@ bool listen_address_parse(const char *text, struct listen_address *address, stru
     return true;
 }
 
-bool listen_address_is_numeric(const char *text)
-{
-    struct listen_address address;
-    struct in6_addr number;
-    struct error error;
-
-    return listen_address_parse(text, &address, &error) &&
-           (inet_pton(AF_INET, address.host, &number) == 1 ||
-            inet_pton(AF_INET6, address.host, &number) == 1);
-}
-
 bool listen_address_is_number(const char *text)
 {
     struct listen_address address;

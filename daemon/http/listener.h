@@ -51,9 +51,6 @@ bool listen_address_parse(const char *text, struct listen_address *address, stru
 /* Whether it is such an address, with a host that need not be looked up. */
 bool listen_address_is_number(const char *text);
 
-/* Whether listening there needs no name server. */
-bool listen_address_is_numeric(const char *text);
-
 /* Without TLS, both paths are NULL. They are to be freed even on failure. */
 bool tls_keys_read(struct tls_keys *keys, const char *cert_path, const char *key_path,
                    struct error *error);

@@ -94,7 +94,13 @@ With *--db* _FILE_, all but *events* and *ack* need no daemon.
 
 ## Get connected
 
-Only *record* needs the daemon.
+Only *setup*, *discover* and *record* need the daemon.
+
+*setup* [_LINK_...]
+	The guided first run: finds the batteries, asks for their chemistry and names, and offers a
+	bank, notifications and the page on a phone. It asks before it sends to a port, and can be
+	run again. Without a terminal, or with *--yes*, it probes only the links that are named, and
+	does what *--name*, *--chemistry*, *--bank*, *--notify* and *--network* say.
 
 *discover*
 	The ports that the daemon sees, and the devices on each.

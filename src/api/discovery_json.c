@@ -32,13 +32,6 @@ json_t *ports_json(const struct port_list *list)
     return ports;
 }
 
-static json_t *add_options(json_t *json, const struct options *options)
-{
-    for (size_t i = 0; i < options->count; i++)
-        json_object_set_new(json, options->entries[i].name, json_string(options->entries[i].value));
-    return json;
-}
-
 static json_t *config_json(const struct probe_finding *finding, const char *link)
 {
     const struct driver *driver = finding->driver;
@@ -47,7 +40,8 @@ static json_t *config_json(const struct probe_finding *finding, const char *link
     if (finding->rate != 0 && finding->rate != driver->rates[0])
         json_object_set_new(keys, driver->medium == MEDIUM_CAN ? "bitrate" : "baud",
                             json_string(decimal_text(finding->rate, 0).text));
-    return add_options(keys, finding->options);
+    json_object_update_new(keys, json_from_options(finding->options));
+    return keys;
 }
 
 /* A driver may know its board and still need to be told about it, as `text` needs its columns. */
@@ -84,7 +78,7 @@ json_t *finding_json(const struct probe_finding *finding, const char *name, cons
     return json_pack("{ss ss ss so so so so s{ss? ss}}", "name", name, "driver",
                      finding->driver->name, "summary", finding->driver->summary, "config",
                      config_json(finding, link), "lacks", lack_json(finding), "identity",
-                     add_options(json_object(), finding->identity), "sample",
+                     json_from_options(finding->identity), "sample",
                      sample_json(name, finding->sample, time_ms), "chemistry", "preset",
                      guess.preset, "reason", guess.reason);
 }

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import images
+from harness import Sim
 from machine import Machine
 
 CONFIGURATION = """
@@ -40,6 +41,25 @@ openssl s_server -quiet -accept 127.0.0.1:8443 -cert crt -key key <>answers | te
 """
 
 
+# A client on the daemon's socket that follows the ports, as the page does.
+FOLLOW_PORTS = r"""
+use IO::Socket::UNIX;
+$| = 1;
+my $daemon = IO::Socket::UNIX->new("/run/bmsd/bmsd.sock");
+print $daemon "GET /api/v1/discovery/stream HTTP/1.0\r\n\r\n";
+print while <$daemon>;
+"""
+
+# A browser that signs in with the code in its argument.
+SIGN_IN = r"""
+use IO::Socket::INET;
+my $daemon = IO::Socket::INET->new("127.0.0.1:8418");
+my $body = qq({"code": "$ARGV[0]"});
+print $daemon "POST /api/v1/session HTTP/1.0\r\nContent-Length: ", length $body, "\r\n\r\n$body";
+print <$daemon>;
+"""
+
+
 def make_upgrade(package, work):
     """The same package under a higher version."""
     tree = work / "upgrade"
@@ -61,7 +81,7 @@ def system(request, tmp_path_factory):
     initrd = images.make_initramfs(work, images.DISK_MODULES,
                                    files=[package, make_upgrade(package, work)])
     with Machine(work, initrd, disk) as machine:
-        machine.run(f"dpkg --install /files/{package.name}")
+        machine.install_message = machine.run(f"dpkg --install /files/{package.name}")
         yield machine
 
 
@@ -102,6 +122,48 @@ def test_the_sandbox_is_tight(system):
     verdict = system.run("systemd-analyze security bmsd").splitlines()[-1]
     print(verdict)
     assert float(re.search(r"bmsd.service: (\d+\.\d)", verdict)[1]) <= EXPOSURE_MAX
+
+
+@pytest.fixture
+def van():
+    sim = Sim("autobms", "--link", "tcp://127.0.0.1:0", "--interval", "250ms")
+    yield sim
+    sim.stop()
+
+
+def test_setup_leads_to_watched_cells_that_outlast_a_reboot(system, van):
+    link = "/dev/serial/by-id/usb-QEMU_QEMU_USB_SERIAL_van-if00-port0"
+    assert "sudo bmsctl setup" in system.install_message
+    write_lines(system, FOLLOW_PORTS, ">/run/follow")
+    system.run("systemd-run --unit follow -p StandardOutput=file:/run/ports perl /run/follow")
+    assert "ttyUSB" not in system.wait_for("grep links /run/ports")
+    system.wait_for("ss --all --processes --family=netlink | grep 'uevent:.*bmsd'")
+    system.plug("van", int(van.link.rsplit(":", 1)[1]))
+    system.wait_for(f"grep {link} /run/ports")
+    system.run("systemctl stop follow")
+
+    # Enter declines the guest's built-in port and takes the adapter and the chemistry.
+    answers = shlex.join(["", "", "", "van", "", "y"])
+    screen = system.run(f"printf '%s\\n' {answers} | script -qec 'bmsctl setup' /dev/null")
+    print(screen)
+    assert "in use by the system's console" in screen and "van is online" in screen
+    assert "█" in screen and "There is no TLS" in screen
+    write_lines(system, SIGN_IN, ">/run/sign-in")
+    answer = system.run("perl /run/sign-in " + re.search(r"Code: (\S+)", screen)[1])
+    system.run(f"echo {re.search(r'bmsd_[-_0-9A-Za-z]+', answer)[0]} >/root/browser")
+
+    system.reboot()
+    phone = "bmsctl --url http://127.0.0.1:8418 --token-file /root/browser -d van"
+    system.wait_for(f"{phone} get cell16_v")
+    assert "0.0.0.0:8418" in system.run("ss --listening --tcp --numeric")
+    config = system.run("bmsctl config")
+    assert f"link = {link}" in config and "alarm_preset = nmc" in config
+    van.control("set cell3_v 4.31")
+    system.wait_for(f"{phone} events --active --json | grep cell_high")
+    assert system.run("dpkg --verify bmsd") == ""
+
+    system.run("bmsctl device remove van && bmsctl setup --no-network")
+    system.unplug("van")
 
 
 def test_it_reads_links_that_appear_after_it_has_started(system, autobms):

@@ -333,6 +333,18 @@ class Daemon(Process):
         self.process.send_signal(signal.SIGHUP)
         return self.log.wait(lambda line: "Reloaded" in line or "Kept the old" in line, start)
 
+    def store_listen(self, port):
+        """Stops it, and moves `listen` from the file to its settings. Through the API that would
+        pass by the usual port, which may be taken."""
+        self.stop()
+        del self.keys["listen"]
+        section = {"kind": "daemon", "name": "", "keys": {"listen": f"127.0.0.1:{port}"}}
+        connection = sqlite3.connect(self.db)
+        with connection:
+            connection.execute("INSERT INTO state VALUES ('', 'settings', ?)",
+                               [json.dumps({"sections": [section], "files": []})])
+        connection.close()
+
     def ctl(self, *arguments, **options):
         return bmsctl("--socket", self.socket, *arguments, **options)
 

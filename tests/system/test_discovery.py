@@ -105,6 +105,7 @@ def test_a_probe_takes_only_links_and_harmless_keys(bench, tmp_path):
     daemon = bench.daemon()
     (tmp_path / "file").write_text("text")
     for body, message in [({}, "give the link"), ({"link": "can0"}, "can:can0"),
+                          ({"link": str(tmp_path / "file")}, "serial port"),
                           ({"link": "/dev/ttyNone", "driver": "jdb"}, '"jbd"'),
                           ({"link": "can:can0", "profile": str(tmp_path / "file")}, "profile")]:
         answer = daemon.request("POST", "/discovery/probes", body)

@@ -1,7 +1,8 @@
 """Sign-in codes, and moving the page's port while the daemon runs."""
 import re
+import socket
 
-from harness import run
+from harness import free_port, run
 
 
 def redeem(daemon, code, **options):
@@ -52,3 +53,29 @@ def test_wrong_codes_are_slowed_and_bounded(bench):
         redeem(daemon, "UUUU-UUUU", tcp=False)
     assert redeem(daemon, code, tcp=False).status == 401
     daemon.wait_event(lambda event: event["name"] == "codes_withdrawn")
+
+
+def test_the_port_moves_at_once_or_stays_as_it_was(bench):
+    port = free_port()
+    daemon = bench.daemon(listen=f"127.0.0.1:{port}")
+    with socket.create_server(("127.0.0.2", port)):
+        for taken in f"127.0.0.2:{port}", f"0.0.0.0:{port}":
+            daemon.keys["listen"] = taken
+            assert "cannot listen" in daemon.reload()
+            assert daemon.get("/session", tcp=True)["role"] == "viewer"
+
+    with daemon.stream(tcp=True) as stream:
+        assert "Reloaded" in daemon.reload()
+        stream.wait("closed")
+    assert daemon.get("/session", tcp=True)["role"] == "none"
+
+
+def test_a_stored_address_that_cannot_be_had_does_not_stop_the_start(bench):
+    daemon, port = bench.daemon(), free_port()
+    daemon.store_listen(port)
+    with socket.create_server(("127.0.0.1", port)):
+        daemon.start()
+        assert "in use" in daemon.wait_event(lambda it: it["name"] == "listen_failed")["message"]
+        assert daemon.request("PATCH", "/settings/daemon", {"keep_for": "1y"}).status == 200
+    assert "Reloaded" in daemon.reload()
+    assert daemon.get("/settings")["url"] == f"http://127.0.0.1:{port}/"

@@ -1,10 +1,9 @@
 /* What is plugged in, and probing a link for its boards. */
 #include <limits.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "core/memory.h"
-#include "core/utf8.h"
+#include "daemon/discovery/port_users.h"
 #include "daemon/discovery/survey.h"
 #include "daemon/http/http.h"
 #include "daemon/http/stream.h"
@@ -90,19 +89,41 @@ static bool read_probe(const struct options *values, struct probe_request *probe
     return true;
 }
 
+/* A refusal names the devices on the port, so that a client can tell that it is set up already. */
+static void start_probe(struct request *request, const struct probe_request *probe)
+{
+    struct error error;
+    json_t *started = probes_start(survey_probes(request->api->survey), probe, &error);
+
+    if (started) {
+        request_record(request, "probe", "Probed %s", probe->address);
+        reply_json(request, started);
+        return;
+    }
+
+    char *port = link_port_id(probe->address);
+    reply_error(request, &error,
+                error.kind == ERROR_BUSY
+                    ? json_pack("{so}", "devices", port_users_json(request->api->registry, port))
+                    : NULL);
+    free(port);
+}
+
 static bool post_probe(struct request *request, struct error *error)
 {
     struct options values = {0}, place = {0};
     struct probe_request probe;
-    json_t *started = NULL;
+    enum medium medium;
+    bool ok = request_values(request, &values, error) &&
+              read_probe(&values, &probe, &place, error) &&
+              link_check(&(struct link_settings){probe.address}, &medium, error) &&
+              link_check_port(probe.address, error);
 
-    if (request_values(request, &values, error) && read_probe(&values, &probe, &place, error))
-        started = probes_start(survey_probes(request->api->survey), &probe, error);
-    if (started)
-        request_record(request, "probe", "Probed %s", probe.address);
+    if (ok)
+        start_probe(request, &probe);
     options_free(&values);
     options_free(&place);
-    return started && reply_json(request, started);
+    return ok;
 }
 
 static bool delete_probes(struct request *request, struct error *error UNUSED)
