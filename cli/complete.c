@@ -183,6 +183,9 @@ static void offer_arguments(const struct completion *completion)
         offer_from_daemon(completion, "/params?passive=1", "params", "=");
     } else if (is_command(completion, "command")) {
         offer_from_daemon(completion, "", "commands", "");
+    } else if (is_command(completion, "device") && completion->call.arg_count == 1) {
+        if (!name_equals(first_argument(completion), "add"))
+            offer_from_daemon(completion, NULL, NULL, "");
     } else if (is_command(completion, "check")) {
         offer_driver_params(completion);
     } else if (is_command(completion, "drivers")) {

@@ -12,6 +12,7 @@ commands += \
 	cli/commands/export.c \
 	cli/commands/import.c \
 	cli/commands/backup.c \
+	cli/commands/restore.c \
 	cli/commands/resend.c \
 	cli/commands/verify.c \
 	cli/commands/repair.c \
@@ -33,6 +34,8 @@ commands += \
 	cli/commands/fit.c \
 	cli/commands/estimate.c \
 	cli/commands/sim.c \
+	cli/commands/device.c \
+	cli/commands/config.c \
 	cli/commands/token.c \
 	cli/commands/sdo.c \
 	cli/commands/can.c
@@ -43,6 +46,7 @@ cli_sources += \
 	cli/client/events.c \
 	cli/client/notify_test.c \
 	cli/client/remote_device.c \
+	cli/client/settings.c \
 	cli/client/verdict.c \
 	cli/complete.c \
 	cli/driver_flag.c \
@@ -73,6 +77,7 @@ cli_sources += \
 	cli/print/status.c \
 	cli/print/table.c \
 	cli/print/violations.c \
+	cli/question.c \
 	cli/setup/bank.c \
 	cli/setup/batteries.c \
 	cli/setup/network.c \

@@ -14,6 +14,8 @@
 #include "links/ports.h"
 #include "os/paths.h"
 
+#define DEFAULT_LISTEN "127.0.0.1:8418"
+
 const struct option_spec daemon_flags[] = {
     {"config", "FILE", "in place of " CONFIG_DEFAULT_FILE, 'c'},
     {"device", "DRIVER:LINK", "a board, with any ,KEY=VALUE after it; may be repeated"},

@@ -7,8 +7,6 @@
 #include "runtime/device_list.h"
 #include "store/write/recorder.h"
 
-#define DEFAULT_LISTEN "127.0.0.1:8418"
-
 enum {
     DEVICES_MAX = 4096
 };

@@ -126,6 +126,7 @@ static bool take_up_settings(struct daemon *daemon, struct error *error)
  */
 static void try_listen(struct daemon *daemon)
 {
+    struct listen_address address;
     struct error error;
 
     daemon->listen_failed = !server_listen(daemon->server, daemon->config.listen, &error);
@@ -133,8 +134,9 @@ static void try_listen(struct daemon *daemon)
         return;
     event_log_system(&daemon->events, SEVERITY_WARNING, "listen_failed",
                      "The page is not where the settings say: %s", error.message);
-    if (!server_port(daemon->server))
-        server_listen(daemon->server, DEFAULT_LISTEN, &error);
+    if (!server_port(daemon->server) &&
+        listen_address_parse(daemon->config.listen, &address, &error))
+        server_listen(daemon->server, address.port, &error); /* which alone means loopback */
 }
 
 static bool has_stored_listen(const struct daemon *daemon)

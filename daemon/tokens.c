@@ -11,6 +11,7 @@
 #include "formats/text/json.h"
 #include "runtime/event_log.h"
 #include "runtime/saved_state.h"
+#include "store/rescue/restore.h"
 
 /* The prefix lets people and secret scanners know one when they see it. */
 #define PREFIX "bmsd_"
@@ -21,7 +22,7 @@ enum {
 
 const char *const role_names[] = {"none", "viewer", "operator", "admin", NULL};
 
-static const char state_key[] = "tokens";
+static const char state_key[] = TOKENS_KEY;
 
 /* A secret of 256 random bits cannot be guessed, so a slow password hash would add nothing. */
 static void hash_secret(const char *secret, unsigned char hash[TOKEN_HASH_SIZE])

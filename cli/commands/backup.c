@@ -87,7 +87,7 @@ const struct command backup_command = {
     .max_args = 1,
     .flags = flags,
     .help = "The copy is one moment's state, and takes its name only once it is verified. Use it\n"
-            "with --db, or restore it by stopping bmsd and putting it in the database's place.\n"
+            "with --db, or with `bmsctl restore`. It holds the settings, and their passwords.\n"
             "\n"
             "  bmsctl backup /mnt/usb/bmsd.db\n"
             "  bmsctl backup --db lab.db --force lab-copy.db\n",

@@ -185,7 +185,7 @@ static bool check_entry(const struct settings *settings, const struct ini_sectio
     return !option_spec_names_file(section_key(section, entry->name)) ||
            !strpbrk(entry->value, "/.") || uploads_find(&settings->uploads, entry->value) ||
            fail(error, ERROR_USAGE,
-                "%s: \"%s\" has not been uploaded, and only the configuration file can name a path",
+                "%s: \"%s\" has not been uploaded; a setting names an upload, and never a path",
                 entry->name, entry->value);
 }
 

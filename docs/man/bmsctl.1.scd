@@ -74,6 +74,9 @@ With *--db* _FILE_, all but *events* and *ack* need no daemon.
 *backup* _FILE_
 	Copy the database, safely even while the daemon runs.
 
+*restore* [*--db* _FILE_] [*--tokens*] _BACKUP_
+	Make a backup the database of a daemon that is stopped, and keep the one that is there.
+
 *verify* *--db* _FILE_
 	Read a whole database, and name what damage has cost.
 
@@ -132,6 +135,18 @@ Only *setup*, *discover* and *record* need the daemon.
 
 *notify* *test* [_NAME_]
 	Send a test through one *[notify]* section or all, and print what the server answered.
+
+*device* *list* | *add* _NAME_ _DRIVER_:_LINK_ [_KEY_=_VALUE_...] | *set* _NAME_ _KEY_=_VALUE_...
+	List, add and change the daemon's devices. A change is kept in its database.
+
+*device* *rename* _OLD_ _NEW_ [*--merge*] | *pause* _NAME_ | *resume* _NAME_ | *remove* _NAME_ [*--purge*]
+	A rename keeps the history. So does removing, unless *--purge* is given.
+
+*config* [*show*] | *set* _SECTION_ [_NAME_] _KEY_=_VALUE_... | *remove* _SECTION_ [_NAME_]
+	Print the configuration in force as a file, without secrets, or change another section.
+
+*config* *upload* _FILE_... | *files* | *delete* _FILE_
+	DBC files, profiles, mappings and maps for the devices to name.
 
 *token* *create* _NAME_ [*--role* _ROLE_] | *code* [*--role* _ROLE_] | *list* | *revoke* _NAME_
 	Tokens for the page and the API.

@@ -75,7 +75,8 @@ _/etc/bmsd/bmsd.conf_
 	optionally *[notify* _NAME_*]*, *[heartbeat]*, *[mqtt]* and *[push]*.
 
 _/var/lib/bmsd/bmsd.db_, _/run/bmsd/bmsd.sock_
-	The service's database and socket.
+	The service's database and socket. The database also has the settings that were made with
+	*bmsctl*(1) or on the page. Where the configuration has the same key, that wins.
 
 _~/.local/state/bmsd/bmsd.db_, _$XDG_RUNTIME_DIR/bmsd.sock_
 	Those of a daemon that is run by hand.

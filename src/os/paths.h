@@ -7,6 +7,7 @@
 #include "core/error.h"
 
 #define CONFIG_DEFAULT_FILE SYSCONFDIR "/bmsd/bmsd.conf"
+#define SYSTEM_STATE_FOLDER "/var/lib/bmsd"
 #define SYSTEM_SOCKET "/run/bmsd/bmsd.sock"
 
 /* The socket of a daemon that a user runs by hand, to be freed. NULL if the user has no home. */

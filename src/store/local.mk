@@ -32,6 +32,7 @@ library_sources += \
 	src/store/rescue/btree.c \
 	src/store/rescue/pages.c \
 	src/store/rescue/repair.c \
+	src/store/rescue/restore.c \
 	src/store/rescue/salvage.c \
 	src/store/rescue/set_aside.c \
 	src/store/rescue/verify.c \

@@ -1,51 +1,12 @@
 """Devices and other settings, changed while the daemon runs."""
 import concurrent.futures
 import json
-import sqlite3
 
 import pytest
 
-from harness import BMSD, SOURCE, free_port, run
-
-ABSENT = "/dev/ttyABSENT"
-EXAMPLES = SOURCE / "data" / "examples"
-
-
-def change(daemon, method, path, body=None, **options):
-    answer = daemon.request(method, path, body, **options)
-    assert answer.status == 200, answer.text
-    return answer.json
-
-
-def add(daemon, name, keys, **options):
-    return change(daemon, "POST", "/devices", {"name": name, **keys}, **options)
-
-
-def refusal(daemon, method, path, body=None):
-    """The answer to a change that has left everything as it was."""
-    before = daemon.get("/settings")
-    answer = daemon.request(method, path, body)
-    assert answer.status >= 400, answer.text
-    assert daemon.get("/settings") == before
-    return answer
-
-
-def section(daemon, kind, name=""):
-    [found] = [each for each in daemon.get("/settings")["sections"]
-               if (each["kind"], each["name"]) == (kind, name)]
-    return found
-
-
-def names(daemon):
-    return [device["name"] for device in daemon.get("/devices")]
-
-
-def event(daemon, name):
-    return daemon.wait_event(lambda event: event["name"] == name)
-
-
-def quiet(link=ABSENT, **keys):
-    return {"driver": "jbd", "link": link, **keys}
+from harness import BMSD, free_port, run
+from settings import (ABSENT, EXAMPLES, add, change, event, names, quiet, refusal,
+                      rewrite_settings, section)
 
 
 def test_added_devices_run_and_survive_a_kill(bench):
@@ -266,16 +227,6 @@ def test_a_stored_section_that_no_longer_fits_stops_nothing_else(bench):
     change(daemon, "PATCH", "/devices/good", {"alarm_preset": "lfp"})
     assert change(daemon, "PATCH", "/devices/clashing", {"baud": 19200})["problem"] is None
     assert names(daemon) == ["given", "clashing", "house", "good"]
-
-
-def rewrite_settings(daemon, edit):
-    daemon.stop()
-    connection = sqlite3.connect(daemon.db)
-    with connection:
-        [(text,)] = connection.execute("SELECT value FROM state WHERE key = 'settings'")
-        connection.execute("UPDATE state SET value = ? WHERE key = 'settings'", [edit(text)])
-    connection.close()
-    daemon.start()
 
 
 def test_what_is_stored_is_checked_as_if_it_were_asked_for(bench):

@@ -13,6 +13,7 @@
 #include "store/events.h"
 #include "store/rescue/repair.h"
 
+#define DAMAGED_SUFFIX ".damaged"
 #define READY_SUFFIX "-replacement"
 
 /* SQLite keeps its files beside the one that a symbolic link leads to. */
@@ -25,9 +26,9 @@ static char *name_beside(const char *path, const char *suffix)
     return name;
 }
 
-static char *unused_name(const char *path)
+static char *unused_name(const char *path, const char *suffix)
 {
-    char *stem = name_beside(path, ".damaged"), *name = xstrdup(stem);
+    char *stem = name_beside(path, suffix), *name = xstrdup(stem);
 
     for (int number = 2; access(name, F_OK) == 0; number++) {
         free(name);
@@ -62,7 +63,7 @@ bool set_aside_prepare(const char *path, char **aside, struct damage_list *lost,
     struct store *store =
         create_like(draft, path, error) ? store_carry_over(path, draft, lost, error) : NULL;
 
-    *aside = unused_name(path);
+    *aside = unused_name(path, DAMAGED_SUFFIX);
     if (store)
         state_put(store, "", SET_ASIDE_KEY, *aside);
 
@@ -97,14 +98,34 @@ static bool move(const char *from, const char *from_suffix, const char *to, cons
 }
 
 /* In this order, a second try after a crash comes to the same end. An empty file is the lock's. */
-bool set_aside_finish(const char *path, struct error *error)
+static bool move_with_log(const char *file, const char *aside)
 {
-    char *file = name_beside(path, ""), *aside = unused_name(path);
     struct stat status;
 
-    bool ok = move(file, "-wal", aside, "-wal") && move(file, "-shm", aside, "-shm") &&
-              (stat(file, &status) != 0 || status.st_size == 0 || move(file, "", aside, "")) &&
-              move(file, READY_SUFFIX, file, "");
+    return move(file, "-wal", aside, "-wal") && move(file, "-shm", aside, "-shm") &&
+           (stat(file, &status) != 0 || status.st_size == 0 || move(file, "", aside, ""));
+}
+
+bool set_aside_as(const char *path, const char *suffix, char **aside, struct error *error)
+{
+    char *file = name_beside(path, "");
+
+    *aside = unused_name(path, suffix);
+    bool ok = (move(file, READY_SUFFIX, *aside, READY_SUFFIX) && move_with_log(file, *aside)) ||
+              fail(error, ERROR_FAILED, "cannot rename %s: %m", path);
+    if (access(*aside, F_OK) != 0) {
+        free(*aside);
+        *aside = NULL;
+    }
+    free(file);
+    return ok;
+}
+
+bool set_aside_finish(const char *path, struct error *error)
+{
+    char *file = name_beside(path, ""), *aside = unused_name(path, DAMAGED_SUFFIX);
+    bool ok = move_with_log(file, aside) && move(file, READY_SUFFIX, file, "");
+
     if (ok)
         sync_path(dirname(file));
     else

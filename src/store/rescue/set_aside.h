@@ -23,3 +23,9 @@ bool set_aside_prepare(const char *path, char **aside, struct damage_list *lost,
 bool set_aside_is_prepared(const char *path);
 
 bool set_aside_finish(const char *path, struct error *error);
+
+/*
+ * Moves any database out of the way of one that the caller has made. *aside, which is to be freed,
+ * is its new name, which has the suffix; NULL if there was nothing in it.
+ */
+bool set_aside_as(const char *path, const char *suffix, char **aside, struct error *error);
