@@ -9,8 +9,7 @@ import subprocess
 import tempfile
 import time
 
-from common import (KnownMiss, Report, cpu_seconds, harness, median_seconds, peak_memory_mb,
-                    written_bytes)
+from common import Report, cpu_seconds, harness, median_seconds, peak_memory_mb, written_bytes
 import real_packs
 
 ASSESS_LIVES = harness.BUILD / "tests/bench/assess_lives"
@@ -80,8 +79,7 @@ def measure_diagnosis(report, first_seed, count):
         show_misses(life for life, good in zip(lives, named) if not good)
         everything += lives
         right += named
-    report.figure("right cell and cause", percent(right), "%", at_least=95,
-                  known=KnownMiss(92, "a balancer hides some faults, and a joint is slight"))
+    report.figure("right cell and cause", percent(right), "%", at_least=95)
 
     sound = live(f"seed={seed}" for seed in range(first_seed, first_seed + 5 * count))
     verdicts = collections.Counter(life["health"]["verdict"] for life in sound)
@@ -103,8 +101,7 @@ def measure_capacity(report, first_seed, count):
     errors = [capacity_error(life) for life in live(
         f"seed={first_seed + 60000 + i} fault={kinds[i % len(kinds)]} days=60 deep_day=57"
         for i in range(count))]
-    report.figure(f"capacity after a deep discharge, worst of {count}", max(errors), "%", at_most=3,
-                  known=KnownMiss(5, "the current's gain and the charge past each end are guessed"))
+    report.figure(f"capacity after a deep discharge, worst of {count}", max(errors), "%", at_most=3)
     report.figure("  median", statistics.median(errors), "%")
 
 

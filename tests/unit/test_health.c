@@ -116,6 +116,25 @@ static void test_a_finding_says_since_when(void **state UNUSED)
     assert_within((double)report.findings[0].since_ms, START + 28 * DAY, 7 * DAY);
 }
 
+static void test_a_small_excess_of_resistance_is_a_fault_only_if_it_is_new(void **state)
+{
+    live("seed=2018;fault=resistance;days=56;deep_day=0;fault_cell=2;fault_day=29", NULL);
+    assert_only_finding(2, CAUSE_RESISTANCE);
+    assert_contains(report.findings[0].message, "when the history began");
+    assert_within((double)report.findings[0].since_ms, START + 28 * DAY, 7 * DAY);
+    forget(state);
+
+    live("seed=2018;fault=resistance;days=56;deep_day=0;fault_cell=2;fault_day=1", NULL);
+    assert_int_equal(report.finding_count, 0);
+}
+
+/* Between 40 and 90 %, NMC's curve is nearly straight. */
+static void test_a_shift_along_a_straight_curve_is_not_blamed_on_the_sensor(void **state UNUSED)
+{
+    live("seed=4068;fault=imbalance;bleed_a=0", NULL);
+    assert_only_finding(3, CAUSE_IMBALANCE);
+}
+
 static void test_a_fading_pack_gets_a_date_for_80_pct(void **state UNUSED)
 {
     struct health_capacity_test tests[53];
@@ -280,6 +299,10 @@ int main(void)
         cmocka_unit_test_teardown(test_each_fault_is_named_in_each_chemistry, forget),
         cmocka_unit_test_teardown(test_sound_is_said_only_of_what_was_checked, forget),
         cmocka_unit_test_teardown(test_a_finding_says_since_when, forget),
+        cmocka_unit_test_teardown(test_a_small_excess_of_resistance_is_a_fault_only_if_it_is_new,
+                                  forget),
+        cmocka_unit_test_teardown(test_a_shift_along_a_straight_curve_is_not_blamed_on_the_sensor,
+                                  forget),
         cmocka_unit_test_teardown(test_a_fading_pack_gets_a_date_for_80_pct, forget),
         cmocka_unit_test_teardown(test_a_leak_is_found_though_the_balancer_makes_up_for_it, forget),
         cmocka_unit_test_teardown(test_wrong_readings_are_a_sensor_fault, forget),

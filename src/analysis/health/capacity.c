@@ -10,6 +10,7 @@
 #define SIGMA_MAX 0.06       /* of a test that is worth keeping, as a share */
 #define CURRENT_GAIN 0.01    /* the error of a current sensor, which nothing here can see */
 #define TEST_SPAN (14 * DAY) /* the longest from full to empty */
+#define FRESH (7 * DAY)
 #define USABLE_ERROR 0.015
 #define FADE_PER_YEAR 0.04 /* how much a pack may have aged unseen */
 #define WORN 0.8
@@ -242,6 +243,10 @@ void capacity_conclude(struct health_capacity *capacity, int64_t now_ms, double 
     capacity->worn_ms = capacity->worn_earliest_ms = capacity->worn_latest_ms = NEVER;
     if (capacity->test_count == 0)
         return;
+
+    /* So soon after a test, a change in the usable share is the error of its two estimates. */
+    for (size_t i = capacity->test_count; i-- > 0 && now_ms - capacity->tests[i].time_ms < FRESH;)
+        capacity->tests[i].usable = usable;
 
     int64_t first_ms = capacity->tests[0].time_ms;
     int64_t last_ms = capacity->tests[capacity->test_count - 1].time_ms;

@@ -6,11 +6,11 @@
 #define SIGMAS 3
 
 const struct criterion criteria[CAUSE_COUNT] = {
-    [CAUSE_CAPACITY] = {6, 0.035, 0.07, 0.3},
-    [CAUSE_RESISTANCE] = {5, 0.2, 0.29, 2},
-    [CAUSE_LEAK] = {6, 0.003, 0.018, 0.1},
-    [CAUSE_IMBALANCE] = {6, 0.035, 0.058, INFINITY, true},
-    [CAUSE_SENSOR] = {6, 0.017, 0.02, 0.1, true},
+    [CAUSE_CAPACITY] = {6, 0.035, 0.07, 0.07, 0.3},
+    [CAUSE_RESISTANCE] = {4.5, 0.18, 0.25, 0.33, 2},
+    [CAUSE_LEAK] = {6, 0.003, 0.018, 0.018, 0.1},
+    [CAUSE_IMBALANCE] = {6, 0.035, 0.05, 0.05, INFINITY, true},
+    [CAUSE_SENSOR] = {6, 0.017, 0.02, 0.02, 0.1, true},
 };
 
 bool criteria_settled(enum health_cause cause, struct measure departure)
@@ -45,8 +45,8 @@ double criteria_limit(enum health_cause cause, const struct measure *departures,
             mean_add(&variance,
                      square(criterion->scatters * fmin(fabs(departures[i].value), outlying)), 1);
 
-    /* A few cells can agree by chance, so three that scatter widely are counted with them. */
-    mean_add(&variance, square(criterion->most), 3);
+    /* A few cells can agree by chance, so three that scatter as usual are counted with them. */
+    mean_add(&variance, square(criterion->usual), 3);
     return clamp(sqrt(mean_of(variance)), criterion->least, criterion->most);
 }
 

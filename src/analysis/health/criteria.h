@@ -6,8 +6,8 @@
 #include "analysis/health/report.h"
 
 struct criterion {
-    /* The limit is so many times the scatter of the other cells, but within these bounds. */
-    double scatters, least, most;
+    /* The limit is so many times the scatter of the other cells, but from `least` to `most`. */
+    double scatters, least, usual, most;
     double critical; /* from here on, the finding is critical */
     bool either_way; /* a negative departure is a fault too */
 };

@@ -18,6 +18,11 @@
 /* For a cell that runs empty early, with no cause known. */
 #define LAG_LIMIT 0.05
 
+/* A resistance that has risen by this share is a fault, even if other packs have cells like it. */
+#define RISE_LIMIT 0.18
+#define RISEN_EXCESS_MIN 0.1
+#define FIRST_PERIODS 3
+
 struct inquiry {
     struct health_report *report;
     const struct season *season;
@@ -41,6 +46,27 @@ static bool departs(const struct inquiry *inquiry, size_t cell, enum health_caus
     if (cause == CAUSE_IMBALANCE && symptom->value < 0)
         symptom->limit = AHEAD_LIMIT;
     return criteria_exceeded(own, symptom->limit);
+}
+
+/* Against the first periods in which it was measured. */
+static bool resistance_has_risen(const struct inquiry *inquiry, size_t cell,
+                                 struct symptom *symptom)
+{
+    const struct health_report *report = inquiry->report;
+    struct measure now = inquiry->cells[cell].departures[CAUSE_RESISTANCE];
+    double first[FIRST_PERIODS];
+    size_t count = 0;
+
+    for (size_t i = 0; i < report->period_count && count < FIRST_PERIODS; i++)
+        if (!isnan(report->periods[i].cells[cell].departures[CAUSE_RESISTANCE]))
+            first[count++] = report->periods[i].cells[cell].departures[CAUSE_RESISTANCE];
+    if (count < FIRST_PERIODS)
+        return false;
+
+    double before = known_median(first, count);
+    *symptom = (struct symptom){SYMPTOM_RISEN, CAUSE_RESISTANCE, cell, now.value,
+                                fmax((1 + before) * (1 + RISE_LIMIT) - 1, RISEN_EXCESS_MIN)};
+    return criteria_exceeded(now, symptom->limit);
 }
 
 /* For a cell that is clearly behind, where the history is too narrow to show why. */
@@ -94,7 +120,8 @@ static int64_t leaking_since(const struct health_report *report, size_t cell)
 
 static bool is_critical(const struct symptom *symptom)
 {
-    if (symptom->kind == SYMPTOM_DEPARTURE || symptom->kind == SYMPTOM_MADE_UP)
+    if (symptom->kind == SYMPTOM_DEPARTURE || symptom->kind == SYMPTOM_MADE_UP ||
+        symptom->kind == SYMPTOM_RISEN)
         return fabs(symptom->value) >= criteria[symptom->cause].critical;
     return symptom->kind != SYMPTOM_BEHIND && symptom->kind != SYMPTOM_JUMPS;
 }
@@ -193,7 +220,8 @@ void findings_make(struct health_report *report, const struct season *season,
         /* Nothing else can be said of a cell whose readings are wrong. */
         if (find_sensor_fault(&inquiry, cell))
             continue;
-        if (departs(&inquiry, cell, CAUSE_RESISTANCE, &symptom))
+        if (departs(&inquiry, cell, CAUSE_RESISTANCE, &symptom) ||
+            resistance_has_risen(&inquiry, cell, &symptom))
             add(&inquiry, &symptom, shown_since(report, &symptom));
         find_charge_fault(&inquiry, cell);
     }

@@ -34,7 +34,9 @@ enum {
 /* The errors follow Student's distribution with five degrees of freedom. */
 #define OUTLIER_SIGMAS 2.45
 #define BLEED_TYPICAL_A 0.06
-#define BLEED_MIN_A 0.005
+
+/* The hour of each day's bleeding is not known, and left free the fit would deny it any effect. */
+#define BLEED_MIN_A 0.04
 
 /* The share by which the curve may be wrong about the voltage that a shift makes. */
 #define SHAPE_ERROR 0.2
@@ -220,10 +222,46 @@ static struct guess descend(const struct problem *problem, struct guess guess)
     return guess;
 }
 
-/* A curve with plateaus gives false minima, so a cell that stands out is tried with each fault. */
-static struct guess search(const struct problem *problem)
+/* Takes each guess to its minimum, and returns the best. */
+static const struct guess *descend_all(const struct problem *problem, struct guess *guesses,
+                                       size_t count)
 {
-    const struct guess faults[] = {
+    const struct guess *best = guesses;
+
+    for (size_t i = 0; i < count; i++) {
+        guesses[i] = descend(problem, guesses[i]);
+        best = guesses[i].cost < best->cost ? &guesses[i] : best;
+    }
+    return best;
+}
+
+static bool stands_out(const struct problem *problem, const struct guess *guess)
+{
+    for (int i = 0; i < SLOW; i++)
+        if (fabs(guess->values[i]) > 1.5 * usual[i])
+            return true;
+    return guess->cost > 10 + problem->worth * (double)problem->count;
+}
+
+/*
+ * Errors that grow with the shift make it come out too small, and make an offset look the better
+ * fit. So the last fit holds them fixed.
+ */
+static void fix_sigmas(struct problem *problem, const struct guess *guess)
+{
+    for (size_t i = 0; i < problem->count; i++) {
+        struct observation *seen = &problem->observations[i];
+
+        seen->sigma_v = residual(problem, seen, guess->values, NULL).sigma;
+    }
+    problem->shape_error = 0;
+}
+
+/* A curve with plateaus gives false minima, so a cell that stands out is tried with each fault. */
+static struct guess search(struct problem *problem)
+{
+    struct guess guesses[] = {
+        {.values = {0}},
         {.values[BEHIND] = 0.08},
         {.values[BEHIND] = 0.2},
         {.values[BEHIND] = -0.08},
@@ -234,30 +272,13 @@ static struct guess search(const struct problem *problem)
         {.values[OFFSET] = 2 * problem->high_v, .values[BEHIND] = 0.02},
         {.values[OFFSET] = 2 * problem->low_v, .values[BEHIND] = -0.02},
     };
-    struct guess best = descend(problem, (struct guess){0});
-    bool stands_out = best.cost > 10 + problem->worth * (double)problem->count;
 
-    for (int i = 0; i < SLOW; i++)
-        stands_out |= fabs(best.values[i]) > 1.5 * usual[i];
-    for (size_t i = 0; stands_out && i < COUNT(faults); i++) {
-        struct guess guess = descend(problem, faults[i]);
+    guesses[0] = descend(problem, guesses[0]);
 
-        if (guess.cost < best.cost)
-            best = guess;
-    }
-    return best;
-}
+    size_t count = stands_out(problem, guesses) ? COUNT(guesses) : 1;
 
-/* Errors that grow with the shift make it come out too small, so the last fit holds them fixed. */
-static struct guess refine(struct problem *problem, struct guess guess)
-{
-    for (size_t i = 0; i < problem->count; i++) {
-        struct observation *seen = &problem->observations[i];
-
-        seen->sigma_v = residual(problem, seen, guess.values, NULL).sigma;
-    }
-    problem->shape_error = 0;
-    return descend(problem, guess);
+    fix_sigmas(problem, count > 1 ? descend_all(problem, guesses, count) : guesses);
+    return *descend_all(problem, guesses, count);
 }
 
 static void covariance_column(struct least_squares *equations, int parameter, double *column)
@@ -358,7 +379,7 @@ void overlay_fit(struct overlay *overlay, const struct track *track, const struc
     problem.observations = xcalloc(count, sizeof *problem.observations);
     observe(&problem, bins, count, cell);
     if (problem.count >= PARAMETER_COUNT) {
-        struct guess best = refine(&problem, search(&problem));
+        struct guess best = search(&problem);
 
         conclude(overlay, &problem, &best);
     }

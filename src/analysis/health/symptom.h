@@ -5,6 +5,7 @@
 
 enum symptom_kind {
     SYMPTOM_DEPARTURE,   /* the cause's own measure, in its unit */
+    SYMPTOM_RISEN,       /* a lesser departure of resistance, which used not to be there */
     SYMPTOM_BEHIND,      /* a share of the capacity, where the likeliest cause is only a guess */
     SYMPTOM_MADE_UP,     /* a leak, in its unit, that the balancer mostly makes up for */
     SYMPTOM_FALLING,     /* volts a day that a cell loses at rest, far below the others */

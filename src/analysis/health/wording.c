@@ -94,6 +94,10 @@ void wording_describe(struct health_finding *finding, const struct symptom *symp
     case SYMPTOM_DEPARTURE:
         describe_departure(&words, symptom, &report->cells[symptom->cell]);
         break;
+    case SYMPTOM_RISEN:
+        describe_resistance(&words, symptom->value, &report->cells[symptom->cell]);
+        buffer_puts(&words.message, ". It had much less when the history began");
+        break;
     case SYMPTOM_BEHIND:
         buffer_printf(&words.message,
                       "has about %.0f %% less charge in it than the typical cell. The history does "
