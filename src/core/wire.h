@@ -9,6 +9,23 @@ enum medium {
     MEDIUM_CAN,
 };
 
+enum parity {
+    PARITY_NONE,
+    PARITY_EVEN,
+    PARITY_ODD,
+};
+
+/* Of a serial line, with 8 data bits. Zeros are 8N1. */
+struct character_format {
+    enum parity parity;
+    bool two_stop_bits;
+};
+
+static inline bool character_format_equals(struct character_format a, struct character_format b)
+{
+    return a.parity == b.parity && a.two_stop_bits == b.two_stop_bits;
+}
+
 enum {
     CAN_DATA_MAX = 64
 };

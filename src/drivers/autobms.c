@@ -377,6 +377,7 @@ const struct driver autobms_driver = {
     .poll_interval = PERIOD,
     .options = options,
     .commands = commands,
+    .can_listen = true,
     .create = create,
     .destroy = free,
     .restart = restart,

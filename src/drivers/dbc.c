@@ -336,6 +336,7 @@ const struct driver dbc_driver = {
     .rates = {500000, 250000, 1000000},
     .poll_interval = SECOND / 2,
     .options = options,
+    .can_listen = true,
     .create = create,
     .destroy = destroy,
     .restart = restart,

@@ -267,6 +267,7 @@ const struct driver fsull_driver = {
     .rates = {1000000},
     .poll_interval = SECOND / 2,
     .options = options,
+    .can_listen = true,
     .create = create,
     .destroy = free,
     .restart = restart,

@@ -480,6 +480,7 @@ const struct driver pylontech_can_driver = {
             {"keep_alive", NULL, "send an inverter's frame 305 each second; not beside a real one"},
             {0},
         },
+    .can_listen = true,
     .create = create,
     .destroy = free,
     .restart = restart,

@@ -311,6 +311,7 @@ const struct driver text_driver = {
     .rates = {115200, 9600},
     .poll_interval = SECOND,
     .options = options,
+    .can_listen = true,
     .create = create,
     .destroy = destroy,
     .restart = restart,

@@ -319,6 +319,7 @@ const struct driver vedirect_driver = {
     .medium = MEDIUM_BYTES,
     .rates = {19200},
     .poll_interval = BROADCAST_PERIOD,
+    .can_listen = true,
     .create = create,
     .destroy = free,
     .restart = restart,

@@ -35,7 +35,8 @@ bool endpoint_parse_path(const char *text, struct endpoint *endpoint, struct err
     if (*text == '\0' || text[strcspn(text, ":/")] == ':')
         return fail(error, ERROR_USAGE,
                     "\"%s\" is not a serial path such as /dev/ttyUSB0, nor tcp://HOST:PORT, "
-                    "can:IFACE, slcan:PATH, i7565:PATH or socketcand://HOST:PORT/IFACE",
+                    "modbus-tcp://HOST:PORT, can:IFACE, slcan:PATH, i7565:PATH or "
+                    "socketcand://HOST:PORT/IFACE",
                     text);
     if (strlen(text) >= PATH_MAX)
         return fail(error, ERROR_LIMIT, "the path is longer than %d bytes", PATH_MAX - 1);

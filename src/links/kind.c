@@ -20,6 +20,7 @@ void link_disconnect(struct link *link)
     link->connection = NULL;
     link->fd = -1;
     buffer_free(&link->queue);
+    buffer_free(&link->modbus.input);
     link->splitter = (struct line_splitter){0};
     link->step = 0;
     link->state = LINK_RESTING;

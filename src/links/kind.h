@@ -27,6 +27,7 @@ struct endpoint {
     char port[sizeof "65535"];
     char interface[IF_NAMESIZE];
     int baud, bitrate;
+    struct character_format format;
 };
 
 /* What gets hold of a descriptor. */
@@ -51,6 +52,8 @@ struct link_kind {
     /* There is a descriptor. Leads to link_ready() or link_lost(), at once or later. */
     void (*begin)(struct link *link);
     void (*receive)(struct link *link, const uint8_t *bytes, size_t size);
+    /* Without this, bytes go out as they are. */
+    bool (*send_bytes)(struct link *link, const void *bytes, size_t size);
     bool (*send_frame)(struct link *link, const struct can_message *frame);
     /* The deadline that the kind put on `timer` has come. */
     void (*expire)(struct link *link, int64_t now);
@@ -62,6 +65,7 @@ struct link_kind {
 extern const struct transport serial_transport, tcp_transport;
 extern const struct link_kind i7565_link;
 extern const struct link_kind serial_link, tcp_link, socketcan_link, slcan_link, socketcand_link;
+extern const struct link_kind modbus_tcp_link;
 
 enum link_state {
     LINK_RESTING,
@@ -95,6 +99,11 @@ struct link {
     struct line_splitter splitter;
     int64_t heard_at, sent_at; /* for a kind that watches for silence */
     int step;                  /* how far the kind's opening exchange has got */
+    struct {
+        struct buffer input;
+        uint16_t transaction; /* of the latest request */
+        uint8_t unit;
+    } modbus;
 };
 
 void link_connected(struct link *link, int fd);

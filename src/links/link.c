@@ -16,8 +16,8 @@ enum {
 
 static const struct link_kind *kind_of(const char *address)
 {
-    static const struct link_kind *const prefixed[] = {&tcp_link, &socketcan_link, &slcan_link,
-                                                       &socketcand_link, &i7565_link};
+    static const struct link_kind *const prefixed[] = {
+        &tcp_link, &modbus_tcp_link, &socketcan_link, &slcan_link, &socketcand_link, &i7565_link};
 
     for (size_t i = 0; i < COUNT(prefixed); i++)
         if (strncasecmp(address, prefixed[i]->prefix, strlen(prefixed[i]->prefix)) == 0)
@@ -34,6 +34,7 @@ static bool parse(const char *address, const struct link_settings *settings,
     *endpoint = (struct endpoint){
         .baud = settings->baud ? settings->baud : usual_baud,
         .bitrate = settings->bitrate ? settings->bitrate : USUAL_BITRATE,
+        .format = settings->format,
     };
     return kind->parse(address + strlen(kind->prefix), endpoint, error);
 }
@@ -54,6 +55,11 @@ const char *medium_name(enum medium medium)
 bool link_sets_rate(const char *address)
 {
     return kind_of(address)->transport == &serial_transport && !kind_of(address)->fixed_baud;
+}
+
+bool link_is_modbus(const char *address)
+{
+    return kind_of(address) == &modbus_tcp_link;
 }
 
 static struct endpoint endpoint_of(const char *address)
@@ -146,8 +152,12 @@ static bool count_sending(struct link *link, bool sent, size_t amount)
 
 bool link_send_bytes(struct link *link, const void *bytes, size_t size)
 {
-    return link->state == LINK_UP && link->kind->medium == MEDIUM_BYTES &&
-           count_sending(link, stream_send(link, bytes, size), size);
+    const struct link_kind *kind = link->kind;
+
+    if (link->state != LINK_UP || kind->medium != MEDIUM_BYTES)
+        return false;
+    return count_sending(
+        link, (kind->send_bytes ? kind->send_bytes : stream_send)(link, bytes, size), size);
 }
 
 bool link_send_frame(struct link *link, const struct can_message *frame)

@@ -14,11 +14,10 @@
 struct link;
 
 struct link_settings {
-    /* A serial path, tcp://HOST:PORT, can:IFACE, slcan:PATH, i7565:PATH or
-     * socketcand://HOST:PORT/IFACE. */
-    const char *address;
-    int baud;    /* of a serial port, or of an SLCAN adapter's; 0 for 115200 */
-    int bitrate; /* of the CAN bus behind an SLCAN adapter; 0 for 250000 */
+    const char *address;            /* a serial path, or one of the forms in docs/links.md */
+    int baud;                       /* of a serial port, or of an SLCAN adapter's; 0 for 115200 */
+    int bitrate;                    /* of the CAN bus behind an SLCAN adapter; 0 for 250000 */
+    struct character_format format; /* of a serial port */
 };
 
 /* Checks the settings without opening anything, and says what the link carries. */
@@ -38,6 +37,9 @@ const char *medium_name(enum medium medium);
 
 /* Whether `baud` (or for CAN, `bitrate`) is ours to set, and not a gateway's or the system's. */
 bool link_sets_rate(const char *address);
+
+/* Whether it carries only Modbus requests and their replies, and so no other master's. */
+bool link_is_modbus(const char *address);
 
 /*
  * The port that a checked address names at this moment, as a text that is the same for all of its

@@ -4,6 +4,7 @@ library_sources += \
 	src/links/i7565.c \
 	src/links/kind.c \
 	src/links/link.c \
+	src/links/modbus_tcp.c \
 	src/links/port_holder.c \
 	src/links/ports.c \
 	src/links/resolver.c \

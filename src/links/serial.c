@@ -1,5 +1,5 @@
 /*
- * Serial ports, at 8N1 without flow control. libserialport sets up real ones; it refuses
+ * Serial ports, without flow control. libserialport sets up real ones; it refuses
  * pseudo-terminals and anything else that sysfs does not list, which go through termios.
  */
 #include <errno.h>
@@ -82,7 +82,7 @@ static bool open_locked(struct serial *serial, const char *path, char real[PATH_
 }
 
 /* With VMIN at 1 an idle port reads EAGAIN, which leaves a read of 0 to mean a hang-up. */
-static bool make_raw(int fd)
+static bool make_raw(int fd, struct character_format format)
 {
     struct termios settings;
 
@@ -90,23 +90,30 @@ static bool make_raw(int fd)
         return false;
     cfmakeraw(&settings);
     settings.c_iflag &= ~(tcflag_t)(IXOFF | IXANY);
-    settings.c_cflag &= ~(tcflag_t)(CRTSCTS | CSTOPB);
-    settings.c_cflag |= CLOCAL | CREAD;
+    settings.c_cflag &= ~(tcflag_t)(CRTSCTS | CSTOPB | PARODD | CMSPAR);
+    settings.c_cflag |= CLOCAL | CREAD | (format.two_stop_bits ? CSTOPB : 0);
+    if (format.parity != PARITY_NONE)
+        settings.c_cflag |= PARENB | (format.parity == PARITY_ODD ? PARODD : 0);
     settings.c_cc[VMIN] = 1;
     settings.c_cc[VTIME] = 0;
     return tcsetattr(fd, TCSANOW, &settings) == 0;
 }
 
-static bool set_up_by_termios(struct serial *serial, const char *real, int baud)
+static bool set_up_by_termios(struct serial *serial, const char *real,
+                              const struct endpoint *endpoint)
 {
+    bool is_pseudo = strncmp(real, "/dev/pts/", strlen("/dev/pts/")) == 0;
+    struct character_format format = endpoint->format;
     struct termios settings;
 
     serial->fd = serial->own_fd;
-    if (!make_raw(serial->fd) || tcgetattr(serial->fd, &settings) != 0)
+    if (is_pseudo)
+        format.parity = PARITY_NONE; /* the kernel refuses any other */
+    if (!make_raw(serial->fd, format) || tcgetattr(serial->fd, &settings) != 0)
         return false;
     /* termios knows only the standard rates, but a pseudo-terminal needs none. */
-    if (cfsetspeed(&settings, (speed_t)baud) != 0)
-        return strncmp(real, "/dev/pts/", strlen("/dev/pts/")) == 0;
+    if (cfsetspeed(&settings, (speed_t)endpoint->baud) != 0)
+        return is_pseudo;
     return tcsetattr(serial->fd, TCSANOW, &settings) == 0;
 }
 
@@ -131,8 +138,10 @@ static bool runs_at(struct sp_port *port, int baud)
     return actual <= 0 || abs(actual - baud) <= baud * BAUD_TOLERANCE_PCT / 100;
 }
 
-static bool set_up_by_library(struct serial *serial, int baud)
+static bool set_up_by_library(struct serial *serial, const struct endpoint *endpoint)
 {
+    static const enum sp_parity parities[] = {SP_PARITY_NONE, SP_PARITY_EVEN, SP_PARITY_ODD};
+    struct character_format format = endpoint->format;
     struct sp_port *port = serial->port;
 
     if (library_locks())
@@ -141,10 +150,10 @@ static bool set_up_by_library(struct serial *serial, int baud)
            sp_get_port_handle(port, &serial->fd) == SP_OK &&
            fcntl(serial->fd, F_SETFD, FD_CLOEXEC) == 0 &&
            ioctl(serial->fd, TIOCEXCL) == 0 && /* keeps out programs that ignore the lock */
-           make_raw(serial->fd) && sp_set_flowcontrol(port, SP_FLOWCONTROL_NONE) == SP_OK &&
-           sp_set_bits(port, 8) == SP_OK && sp_set_parity(port, SP_PARITY_NONE) == SP_OK &&
-           sp_set_stopbits(port, 1) == SP_OK && sp_set_baudrate(port, baud) == SP_OK &&
-           runs_at(port, baud);
+           make_raw(serial->fd, format) && sp_set_flowcontrol(port, SP_FLOWCONTROL_NONE) == SP_OK &&
+           sp_set_bits(port, 8) == SP_OK && sp_set_parity(port, parities[format.parity]) == SP_OK &&
+           sp_set_stopbits(port, 1 + format.two_stop_bits) == SP_OK &&
+           sp_set_baudrate(port, endpoint->baud) == SP_OK && runs_at(port, endpoint->baud);
 }
 
 static bool serial_open(struct serial *serial, const struct endpoint *endpoint, struct error *error)
@@ -155,10 +164,11 @@ static bool serial_open(struct serial *serial, const struct endpoint *endpoint, 
         return false;
     if (sp_get_port_by_name(real, &serial->port) != SP_OK)
         serial->port = NULL;
-    if (serial->port ? !set_up_by_library(serial, endpoint->baud)
-                     : !set_up_by_termios(serial, real, endpoint->baud))
-        return fail(error, ERROR_UNREACHABLE, "cannot set %s to %d baud: %m", endpoint->path,
-                    endpoint->baud);
+    if (serial->port ? !set_up_by_library(serial, endpoint)
+                     : !set_up_by_termios(serial, real, endpoint))
+        return fail(error, ERROR_UNREACHABLE, "cannot set %s to %d baud, 8%c%d: %m", endpoint->path,
+                    endpoint->baud, "NEO"[endpoint->format.parity],
+                    1 + endpoint->format.two_stop_bits);
 
     /* Some isolated adapters draw their power from these lines; other ports have none. */
     ioctl(serial->fd, TIOCMBIS, &(int){TIOCM_DTR | TIOCM_RTS});

@@ -27,6 +27,13 @@ void driver_notice(struct driver_host *host, enum severity severity, const char 
     host->notice(host, severity, name, message);
 }
 
+void driver_notice_other_address(struct driver_host *host, int address)
+{
+    driver_notice(host, SEVERITY_INFO, "other_address",
+                  "Replies from address %d are left out. To see them, give address=%d.", address,
+                  address);
+}
+
 void driver_end_notice(struct driver_host *host, const char *name)
 {
     host->notice_ended(host, name);

@@ -49,7 +49,9 @@ struct outcome {
 struct driver_host {
     enum driver_mode mode;
     bool read_only;        /* not even a set-up write or a keep-alive may be sent */
+    bool listen_only;      /* nothing at all is sent, and read_only is set too */
     int64_t poll_interval; /* between polls; for a broadcast, the least between samples */
+    bool carries_secrets;  /* as the driver's; its create() may set it */
 
     /* A reading of the whole pack. The host may change it: it adds the time and derived values. */
     void (*sample)(struct driver_host *host, struct sample *sample);
@@ -63,7 +65,7 @@ struct driver_host {
     /* What the notice of that name said, if there was one, no longer holds. */
     void (*notice_ended)(struct driver_host *host, const char *name);
     void (*reject)(struct driver_host *host, enum reject reason);
-    /* Ends what write_params, run_command or transfer_sdo began: once each, unless restarted. */
+    /* Ends what write_params, run_command or a transfer began: once each, unless restarted. */
     void (*done)(struct driver_host *host, const struct outcome *outcome);
 
     /* From a driver that `carries_secrets`: a frame as received, but with the secrets blanked. */
@@ -108,6 +110,14 @@ struct sdo_request {
     size_t size;
 };
 
+/* Of Modbus. */
+struct register_request {
+    int table; /* the function that reads it */
+    uint16_t start, count;
+    const uint8_t *data; /* two bytes for each register; NULL for a read */
+    int write_function;  /* 6 or 16; 0 for the board's usual one */
+};
+
 /* How many cells and probes each module has; 0 where that is not known, or they differ. */
 struct module_layout {
     int cells, temps;
@@ -138,6 +148,8 @@ struct driver {
     const struct driver_command *commands;
     struct probe_hints probe;
     bool carries_secrets; /* such as a password: only what redacted() gives is shown or recorded */
+    bool can_listen;      /* it gives samples with listen_only */
+    bool speaks_modbus;   /* it sends only RTU frames, so it can use modbus-tcp:// */
 
     /* `options` may hold the host's keys too. It does not outlive the call; `host` does. */
     void *(*create)(const struct options *options, struct driver_host *host, struct error *error);
@@ -182,11 +194,22 @@ struct driver {
     /* Runs commands[index], and succeeds only when the board shows that it has acted. */
     void (*run_command)(void *state, size_t index, int64_t now);
     void (*transfer_sdo)(void *state, const struct sdo_request *request, int64_t now);
+    /* A write succeeds only once it has been read back. */
+    void (*transfer_registers)(void *state, const struct register_request *request, int64_t now);
 };
+
+/* Whether the requests, if there are any, are somebody else's. */
+static inline bool driver_only_listens(const struct driver_host *host)
+{
+    return host->mode == DRIVER_OFFLINE || host->listen_only;
+}
 
 /* host->notice(), with a format. */
 void driver_notice(struct driver_host *host, enum severity severity, const char *name,
                    const char *format, ...) PRINTF(4, 5);
+
+/* For a recording that holds more boards than the one that is being read. */
+void driver_notice_other_address(struct driver_host *host, int address);
 
 /* host->notice_ended() */
 void driver_end_notice(struct driver_host *host, const char *name);

@@ -15,7 +15,8 @@ static void take_frames(struct framer *framer, bool more_may_come)
     struct span rest = {framer->bytes, framer->size};
 
     while (rest.size > 0) {
-        struct scan scan = framer->scan(rest);
+        struct scan scan =
+            framer->scan ? framer->scan(rest) : framer->scan_in_context(framer->state, rest);
 
         if (scan.verdict == SCAN_FRAME) {
             framer->lost = false;

@@ -34,12 +34,14 @@ static inline struct scan scan_bad(enum reject reason)
     return (struct scan){SCAN_BAD, .reason = reason};
 }
 
-/* Set the first four members, and zero the rest. */
+/* Set the members above the gap, and zero the rest. */
 struct framer {
     struct driver_host *host;
     struct scan (*scan)(struct span bytes); /* which are never empty */
     void (*take)(void *state, struct span frame);
     void *state;
+    /* In place of scan, where what a frame is depends on what came before it. */
+    struct scan (*scan_in_context)(void *state, struct span bytes);
 
     bool lost; /* what is being skipped has been counted */
     size_t size;

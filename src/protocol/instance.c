@@ -61,6 +61,7 @@ struct driver_instance driver_instance(const struct driver *driver, enum driver_
         .mode = mode,
         .read_only = mode != DRIVER_LIVE,
         .poll_interval = driver->poll_interval,
+        .carries_secrets = driver->carries_secrets,
         .sample = complete_sample,
         .params = no_params,
         .identity = no_identity,

@@ -19,6 +19,8 @@ library_sources += \
 	src/protocol/instance.c \
 	src/protocol/lines.c \
 	src/protocol/mapping.c \
+	src/protocol/modbus/follower.c \
+	src/protocol/modbus/frame.c \
 	src/protocol/poller.c \
 	src/protocol/rounds.c \
 	src/protocol/transaction.c

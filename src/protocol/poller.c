@@ -10,11 +10,14 @@
 #define POLL_DELAY_MAX SECOND /* priority requests may keep polls waiting this long */
 #define RARE_INTERVAL (10 * MINUTE)
 #define UNSUPPORTED_INTERVAL MINUTE
+#define LATENESS_MAX (2 * SECOND)        /* of a reply, after its timeout */
+#define MASTER_SILENCE_MAX (30 * SECOND) /* some masters take 15 s for a round */
 
 enum {
     MISSES_MAX = 3, /* after which a step that has never been answered counts as unsupported */
     LAPSES_MAX = 2, /* after which the poll ends, so that what it has is not given out late */
     DOUBLINGS_MAX = 10,
+    RUBBISH_MAX = 32, /* more, unasked, is another protocol or another rate and not stray bytes */
 };
 
 void poll_request_put(struct poll_request *request, uint32_t number, enum number_type type)
@@ -30,13 +33,13 @@ void poller_init(struct poller *poller, const struct protocol *protocol, struct 
     *poller = (struct poller){
         .host = host,
         .protocol = protocol,
-        .framer = {host, protocol->scan, protocol->take, poller},
+        .framer = {host, protocol->scan, protocol->take, poller, protocol->scan_in_context},
     };
 }
 
-static bool is_offline(const struct poller *poller)
+static bool only_listens(const struct poller *poller)
 {
-    return poller->host->mode == DRIVER_OFFLINE;
+    return driver_only_listens(poller->host);
 }
 
 /* The index of a command's step, or -1. */
@@ -78,6 +81,8 @@ static void end_poll(struct poller *poller, bool answered)
         poller->next_poll = poller->now + MIN(wait, BACK_OFF_MAX);
     }
     publish(poller);
+    if (!answered && poller->protocol->miss_poll)
+        poller->protocol->miss_poll(poller);
 }
 
 /* A board that lacks a command is not to cost a timeout in every poll. */
@@ -135,7 +140,7 @@ void poller_reject(struct poller *poller, enum reject reason)
 
 void poller_echo(struct poller *poller)
 {
-    if (!is_offline(poller))
+    if (!only_listens(poller))
         poller_reject(poller, REJECT_ECHO);
 }
 
@@ -145,11 +150,9 @@ bool poller_is_from(struct poller *poller, int *address, int sender)
         *address = sender;
     if (sender == *address)
         return true;
-    if (is_offline(poller))
-        driver_notice(poller->host, SEVERITY_INFO, "other_address",
-                      "Replies from address %d are left out. To see them, give address=%d.", sender,
-                      sender);
-    else
+    if (poller->host->mode == DRIVER_OFFLINE)
+        driver_notice_other_address(poller->host, sender);
+    else if (!poller->host->listen_only)
         poller_reject(poller, REJECT_UNEXPECTED);
     return false;
 }
@@ -158,11 +161,12 @@ bool poller_accept_part(struct poller *poller, int command, bool starts_anew)
 {
     int index = find_step(poller, command);
 
-    if (index < 0 || (!is_offline(poller) && !(poller->polling && poller_asked(poller) == command)))
+    if (index < 0 ||
+        (!only_listens(poller) && !(poller->polling && poller_asked(poller) == command)))
         return false;
-    if (is_offline(poller) && starts_anew && (index == 0 || poller->steps[index].heard))
+    if (only_listens(poller) && starts_anew && (index == 0 || poller->steps[index].heard))
         publish(poller);
-    if (is_offline(poller))
+    if (only_listens(poller))
         poller->next_poll = poller->now + REPLY_TIME_MAX;
     poller->steps[index].heard = true;
     return true;
@@ -196,7 +200,7 @@ bool poller_deliver(struct poller *poller, int command, struct span data)
         poller_reject(poller, REJECT_UNEXPECTED);
         return false;
     }
-    if (!is_offline(poller))
+    if (!only_listens(poller))
         end_request(poller, REPLY_GIVEN, data);
     else if (has_whole_poll(poller))
         publish(poller);
@@ -207,9 +211,69 @@ void poller_refuse(struct poller *poller, int command)
 {
     bool awaited = command != NO_COMMAND && command == poller_asked(poller);
 
-    poller_reject(poller, awaited || is_offline(poller) ? REJECT_REFUSED : REJECT_UNEXPECTED);
+    poller_reject(poller, awaited || only_listens(poller) ? REJECT_REFUSED : REJECT_UNEXPECTED);
     if (awaited)
         end_request(poller, REPLY_REFUSED, (struct span){0});
+}
+
+static void ask_again(struct poller *poller)
+{
+    poller->phase = POLLER_QUEUED;
+    poller->host->release_line(poller->host); /* others go first */
+}
+
+void poller_defer(struct poller *poller, int command)
+{
+    if (command == NO_COMMAND || command != poller_asked(poller) || poller->tries_left == 0) {
+        poller_refuse(poller, command);
+    } else {
+        poller_reject(poller, REJECT_REFUSED);
+        ask_again(poller);
+    }
+}
+
+bool poller_may_send(const struct poller *poller, struct error *error)
+{
+    return !poller->has_master ||
+           fail(error, ERROR_BUSY,
+                "Another master is using this line, so nothing is sent: a second one would corrupt "
+                "its traffic. Set listen_only = yes to follow it, or use another port");
+}
+
+void poller_hear_master(struct poller *poller)
+{
+    struct error why;
+
+    if (only_listens(poller))
+        return;
+    poller->has_master = true;
+    poller->listen_until = poller->now + MASTER_SILENCE_MAX;
+    poller->rubbish = 0;
+    poller_may_send(poller, &why);
+    driver_notice(poller->host, SEVERITY_WARNING, "bus_busy", "%s.", why.message);
+    if (poller->phase != POLLER_IDLE)
+        end_request(poller, REPLY_MISSING, (struct span){0});
+    if (poller->polling)
+        end_poll(poller, true);
+}
+
+bool poller_has_sent(const struct poller *poller)
+{
+    return poller->sent;
+}
+
+void poller_replan(struct poller *poller, bool at_once)
+{
+    memset(poller->steps, 0, sizeof poller->steps);
+    if (at_once)
+        poller->next_poll = poller->now;
+}
+
+struct span poller_unanswered(const struct poller *poller)
+{
+    if (poller->phase == POLLER_ASKING)
+        return poll_request_span(&poller->request);
+    return poller->now < poller->lost_until ? poll_request_span(&poller->lost) : (struct span){0};
 }
 
 struct span poller_reply(const struct poller *poller, int command)
@@ -223,7 +287,8 @@ struct span poller_reply(const struct poller *poller, int command)
 static void queue_request(struct poller *poller, int tries)
 {
     poller->request.pause = MAX(poller->request.pause, poller->protocol->pause);
-    poller->tries_left = tries;
+    poller->tries_left = poller->request.once ? 1 : tries;
+    poller->sent = false;
     poller->phase = POLLER_QUEUED;
 }
 
@@ -278,11 +343,24 @@ static void wait_for(struct poller *poller, int64_t usual, int64_t longest)
     poller->last_deadline = poller->now + MAX(usual, longest);
 }
 
+static int64_t pause_before_request(const struct poller *poller)
+{
+    const struct poll_request *request = &poller->request;
+    bool ambiguous = poller->protocol->replies_look_alike && poller->now < poller->lost_until &&
+                     poller->protocol->replies_look_alike(poll_request_span(request),
+                                                          poll_request_span(&poller->lost));
+
+    return MAX(request->pause, ambiguous ? poller->lost_until - poller->now : 0);
+}
+
 static void send_request(struct poller *poller)
 {
     framer_flush(&poller->framer); /* nothing from before the request can be its reply */
+    if (poller->phase != POLLER_PAUSING)
+        return; /* another master was among it */
     poller->phase = POLLER_ASKING;
     poller->tries_left--;
+    poller->sent = true;
     wait_for(poller, poller->protocol->timeout, REPLY_TIME_MAX);
     poller->host->send_bytes(poller->host, poller->request.bytes, poller->request.size);
 }
@@ -294,14 +372,29 @@ static void time_out(struct poller *poller)
         return; /* the reply lay behind what looked like the start of a frame */
 
     poller_reject(poller, REJECT_TIMEOUT);
+    poller->lost = poller->request;
+    poller->lost_until = poller->now + LATENESS_MAX;
     if (poller->polling && poller->steps[poller->step].heard) {
         end_request(poller, REPLY_GIVEN, (struct span){0});
     } else if (poller->tries_left == 0) {
         end_request(poller, REPLY_MISSING, (struct span){0});
     } else {
-        poller->phase = POLLER_QUEUED;
-        poller->host->release_line(poller->host); /* others go first */
+        ask_again(poller);
     }
+}
+
+static int64_t listen_for_master(struct poller *poller)
+{
+    const struct protocol *protocol = poller->protocol;
+
+    while (poller->has_master && protocol->has_priority_request &&
+           protocol->has_priority_request(poller)) {
+        poller->request = (struct poll_request){0};
+        poller->sent = false;
+        protocol->begin_priority_request(poller, &poller->request);
+        protocol->end_priority_request(poller, REPLY_MISSING, (struct span){0});
+    }
+    return poller->listen_until;
 }
 
 /* A sample takes the time at which it is given out, so part of a poll must not wait for long. */
@@ -319,9 +412,15 @@ int64_t poller_tick(void *state, int64_t now)
     struct poller *poller = state;
 
     poller->now = now;
-    if (is_offline(poller))
+    if (only_listens(poller))
         return follow_recording(poller);
+    if (poller->has_master && now >= poller->listen_until) {
+        poller->has_master = false;
+        driver_end_notice(poller->host, "bus_busy");
+    }
     for (;;) {
+        if (now < poller->listen_until)
+            return listen_for_master(poller);
         if (poller->phase == POLLER_IDLE) {
             if (!choose_request(poller))
                 return poller->next_poll;
@@ -329,7 +428,7 @@ int64_t poller_tick(void *state, int64_t now)
             if (!poller->host->claim_line(poller->host))
                 return NEVER;
             poller->phase = POLLER_PAUSING;
-            wait_for(poller, poller->request.pause, DRAIN_TIME_MAX);
+            wait_for(poller, pause_before_request(poller), DRAIN_TIME_MAX);
         } else if (now < poller->deadline) {
             return poller->deadline;
         } else if (poller->phase == POLLER_PAUSING) {
@@ -348,16 +447,25 @@ void poller_receive(void *state, const uint8_t *bytes, size_t size, int64_t now)
     poller->now = now;
     poller->deadline = MIN(MAX(poller->deadline, now + wait), poller->last_deadline);
     framer_feed(&poller->framer, bytes, size);
+    if (now < poller->listen_until && poller->framer.lost &&
+        (poller->rubbish += size) > RUBBISH_MAX)
+        poller_hear_master(poller);
 }
 
 void poller_restart(void *state, int64_t now)
 {
     struct poller *poller = state;
+    bool had_master = poller->has_master;
 
     if (poller->phase != POLLER_IDLE)
         poller->host->release_line(poller->host);
     poller_init(poller, poller->protocol, poller->host);
     poller->now = poller->next_poll = now;
+    poller->has_master = had_master;
+    if (had_master)
+        poller->listen_until = now + MASTER_SILENCE_MAX;
+    else if (poller->host->mode == DRIVER_LIVE)
+        poller->listen_until = now + poller->protocol->listen_first;
     poller->last_poll_end = now - POLL_DELAY_MAX;
 }
 
@@ -373,6 +481,6 @@ void poller_hurry(void *state, int64_t now)
 {
     struct poller *poller = state;
 
-    if (!is_backing_off(poller))
+    if (!is_backing_off(poller) && !only_listens(poller))
         poller->next_poll = now;
 }

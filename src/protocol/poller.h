@@ -1,7 +1,8 @@
 /*
  * The host's side of a line on which a board only ever answers. It takes turns on the line, sends
  * one request at a time, tries again, backs off from a dead board, and keeps the replies of one
- * poll until the driver makes a sample of them. In a recording it finds where each poll ends.
+ * poll until the driver makes a sample of them. In a recording, and with listen_only, it finds
+ * where each of another master's polls ends.
  *
  * A driver puts a poller first in its state, so that the functions at the end of this file can go
  * straight into its `struct driver`.
@@ -11,8 +12,8 @@
 #include "protocol/framer.h"
 
 enum {
-    POLL_STEP_MAX = 10,
-    POLL_REQUEST_MAX = 32,
+    POLL_STEP_MAX = 16,
+    POLL_REQUEST_MAX = 256,
     POLL_REPLY_MAX = 512, /* what is kept of one */
     NO_COMMAND = -1,
     ANY_ADDRESS = -1,
@@ -28,6 +29,7 @@ struct poll_step {
 struct poll_request {
     int command;   /* what the reply must answer */
     int64_t pause; /* of silence before it, if that is to be longer than the protocol's */
+    bool once;     /* it is not sent again if its reply is lost */
     size_t size;
     uint8_t bytes[POLL_REQUEST_MAX];
 };
@@ -52,14 +54,21 @@ struct protocol {
     int64_t pause;   /* of silence before each request */
     int64_t timeout; /* until a reply begins */
     int tries;
+    int64_t listen_first; /* for another master, before the first request; a probe does not */
 
     struct scan (*scan)(struct span bytes);
+    struct scan (*scan_in_context)(void *state, struct span bytes); /* as a framer has it */
     /* Writes the bytes for request->command. False if this board is not to be asked that. */
     bool (*encode)(void *state, struct poll_request *request);
     /* A sound frame has come. Says what it is through poller_deliver() and its neighbours. */
     void (*take)(void *state, struct span frame);
     /* A poll has ended, with at least one reply: see poller_reply(). */
     void (*publish)(void *state);
+
+    /* Optional: a poll has ended, because its first step was refused or went unanswered. */
+    void (*miss_poll)(void *state);
+    /* Optional. After a timeout, such a request waits until no late reply is to be expected. */
+    bool (*replies_look_alike)(struct span request, struct span other);
 
     /* Optional: requests that are no part of a poll, such as writes. They come first. */
     bool (*has_priority_request)(const void *state);
@@ -92,12 +101,20 @@ struct poller {
     int64_t last_deadline; /* which no amount of traffic puts off */
     struct poll_request request;
     int tries_left;
+    bool sent;
     bool polling;
     size_t step;
     int64_t next_poll, last_poll_end;
     int lapses;       /* requests in a row that used to be answered, and were not */
     int silent_polls; /* in a row */
     struct step_state steps[POLL_STEP_MAX];
+
+    struct poll_request lost; /* the latest to time out */
+    int64_t lost_until;       /* when its reply is no longer expected */
+
+    int64_t listen_until; /* nothing is sent before this */
+    size_t rubbish;       /* bytes that have come meanwhile, outside any frame */
+    bool has_master;
 };
 
 void poller_init(struct poller *poller, const struct protocol *protocol, struct driver_host *host);
@@ -107,6 +124,28 @@ bool poller_deliver(struct poller *poller, int command, struct span data);
 
 /* For take(): the board has refused `command`. */
 void poller_refuse(struct poller *poller, int command);
+
+/* The same for a refusal such as "busy": it is asked again, if there are tries left. */
+void poller_defer(struct poller *poller, int command);
+
+/*
+ * For take(): the frame shows that the line has another master. Nothing more is sent until it has
+ * been gone for a while, a notice says so, and priority requests end as REPLY_MISSING.
+ */
+void poller_hear_master(struct poller *poller);
+
+/* False, with the reason, while that lasts. */
+bool poller_may_send(const struct poller *poller, struct error *error);
+
+/* For end_priority_request(): whether the request got onto the line. */
+bool poller_has_sent(const struct poller *poller);
+
+/* For publish() and miss_poll(): the protocol now has other steps, perhaps to be polled `at_once`.
+ */
+void poller_replan(struct poller *poller, bool at_once);
+
+/* The request whose reply is awaited; or else one that has just timed out; or an empty span. */
+struct span poller_unanswered(const struct poller *poller);
 
 /* For take(): the frame is a request, so it is ours, heard back, or part of a recording. */
 void poller_echo(struct poller *poller);

@@ -107,13 +107,13 @@ static void send_bytes(struct driver_host *host, const void *bytes, size_t size)
 {
     struct board *board = driver_owner(host);
 
-    if (bus_send_bytes(&board->member, bytes, size))
+    if (!host->listen_only && bus_send_bytes(&board->member, bytes, size))
         show(board, (struct traffic){.sent = true, .bytes = bytes, .size = size});
 }
 
 bool board_send_frame(struct board *board, const struct can_message *frame)
 {
-    if (!bus_send_frame(&board->member, frame))
+    if (board->instance->host.listen_only || !bus_send_frame(&board->member, frame))
         return false;
     show(board, (struct traffic){.sent = true, .frame = frame});
     return true;
@@ -319,7 +319,7 @@ static void start(struct source *source)
     param_cache_open(&board->params, source->context, config->polling.instance);
     change_journal_open(&board->journal, &board->params);
     host_driver(board, config->polling.instance);
-    board->member = (struct bus_member){&handler, board, driver->carries_secrets};
+    board->member = (struct bus_member){&handler, board, board->instance->host.carries_secrets};
     set_filter(board);
     report_params(board);
     bus_join(source->context->services->buses, &board->member, &link);

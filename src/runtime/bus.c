@@ -12,6 +12,7 @@ struct bus {
     char *port;    /* what that named when it was last looked at */
     enum medium medium;
     int baud, bitrate;
+    struct character_format format;
 
     bool up;
     struct error fault; /* once it has gone down */
@@ -38,8 +39,10 @@ static void look_up_port(struct bus *bus)
 static bool can_share(const struct bus *bus, const struct bus *other)
 {
     return strcmp(bus->port, other->port) == 0 && bus->medium == other->medium &&
+           link_is_modbus(bus->address) == link_is_modbus(other->address) &&
            (!link_sets_rate(bus->address) ||
-            (bus->baud == other->baud && bus->bitrate == other->bitrate));
+            (bus->baud == other->baud && bus->bitrate == other->bitrate &&
+             character_format_equals(bus->format, other->format)));
 }
 
 /* Two names of an adapter that was not plugged in turn out to be one port only when it comes. */
@@ -147,7 +150,7 @@ static struct bus *find_or_open(struct buses *buses, const struct link_settings 
     struct error error;
 
     *bus = (struct bus){buses, .address = xstrdup(settings->address), .baud = settings->baud,
-                        .bitrate = settings->bitrate};
+                        .bitrate = settings->bitrate, .format = settings->format};
     link_check(settings, &bus->medium, &error);
     look_up_port(bus);
     for (struct bus *next, *other = LIST_FIRST(&buses->list); other; other = next) {
@@ -220,7 +223,7 @@ static void regroup(struct bus *bus)
     struct bus *twin = open_twin(bus);
 
     for (struct bus_member *next, *member = TAILQ_FIRST(&bus->members); member; member = next) {
-        struct link_settings settings = {member->address, bus->baud, bus->bitrate};
+        struct link_settings settings = {member->address, bus->baud, bus->bitrate, bus->format};
         char *port = link_port_id(member->address);
 
         next = TAILQ_NEXT(member, on_bus);

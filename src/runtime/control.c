@@ -18,8 +18,11 @@ struct board *control_board(const struct device *device, struct error *error)
     return board;
 }
 
-static bool is_reachable(const struct device *device, struct error *error)
+static bool may_ask(const struct device *device, struct error *error)
 {
+    if (device->config->polling.listen_only)
+        return fail(error, ERROR_FORBIDDEN,
+                    "nothing is sent to %s, by listen_only in the configuration", device->name);
     return board_of(device->source)->link_up || device_explain(device, error);
 }
 
@@ -27,10 +30,10 @@ bool control_may_write(const struct device *device, struct error *error)
 {
     if (!control_board(device, error))
         return false;
-    if (device->config->polling.read_only)
+    if (device->config->polling.read_only && !device->config->polling.listen_only)
         return fail(error, ERROR_FORBIDDEN, "%s is read-only, by read_only in the configuration",
                     device->name);
-    return is_reachable(device, error);
+    return may_ask(device, error);
 }
 
 static bool is_idle(const struct device *device, struct error *error)
@@ -96,8 +99,7 @@ bool control_sdo(struct device *device, const struct requester *requester,
         return false;
     if (!board->instance->driver->transfer_sdo)
         return fail(error, ERROR_USAGE, "%s is not a CANopen device", device->name);
-    if (!(request->data ? control_may_write : is_reachable)(device, error) ||
-        !is_idle(device, error))
+    if (!(request->data ? control_may_write : may_ask)(device, error) || !is_idle(device, error))
         return false;
     board_begin_job(board, job_sdo(request), requester);
     return true;

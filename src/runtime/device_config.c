@@ -35,8 +35,11 @@ const struct option_spec device_keys[] = {
 const struct option_spec link_keys[] = {
     {"link", "LINK", "a serial port, a CAN interface or a gateway"},
     {"baud", "N", "of a serial port (the driver's)"},
+    {"parity", "none|even|odd", "of a serial port (none)"},
+    {"stop_bits", "1|2", "of a serial port (1)"},
     {"bitrate", "N", "of the bus behind an SLCAN adapter (the driver's)"},
     {"address", "N", "the board's place on a shared link (the driver's)"},
+    {"listen_only", NULL, "send nothing at all, and follow the traffic that is there"},
     {0},
 };
 const struct option_spec bank_keys[] = {
@@ -98,8 +101,16 @@ static bool read_polling(struct device_config *config, struct error *error)
     struct polling_config *polling = &config->polling;
 
     polling->interval = config->board.driver ? config->board.driver->poll_interval : SECOND;
-    return options_duration(&config->written, "poll_interval", 1, DAY, &polling->interval, error) &&
-           options_switch(&config->written, "read_only", &polling->read_only, error);
+    if (!options_duration(&config->written, "poll_interval", 1, DAY, &polling->interval, error) ||
+        !options_switch(&config->written, "read_only", &polling->read_only, error) ||
+        !options_switch(&config->written, "listen_only", &polling->listen_only, error))
+        return false;
+    polling->read_only |= polling->listen_only;
+    if (!polling->listen_only || config->board.driver->can_listen)
+        return true;
+    error_set(error, ERROR_USAGE, "the driver %s has to ask its board, and cannot only listen",
+              config->board.driver->name);
+    return options_blame(&config->written, "listen_only", error);
 }
 
 static bool read_policy(struct device_config *config, struct error *error)
@@ -128,6 +139,35 @@ static bool read_policy(struct device_config *config, struct error *error)
                             &policy->offline_after, error);
 }
 
+static bool read_format(struct device_config *config, struct error *error)
+{
+    static const char *const parities[] = {"none", "even", "odd", NULL};
+    const struct options *options = &config->written;
+    int parity = PARITY_NONE, stop_bits = 1;
+
+    if (!options_choice(options, "parity", parities, &parity, error) ||
+        !options_integer(options, "stop_bits", 1, 2, &stop_bits, error))
+        return false;
+    config->board.format = (struct character_format){(enum parity)parity, stop_bits == 2};
+    return true;
+}
+
+static bool check_modbus_link(const struct device_config *config, struct error *error)
+{
+    const struct driver *driver = config->board.driver;
+
+    if (!link_is_modbus(config->link))
+        return true;
+    if (!driver->speaks_modbus)
+        return fail(error, ERROR_USAGE,
+                    "the driver %s does not speak Modbus; a transparent gateway is tcp://HOST:PORT",
+                    driver->name);
+    return !config->polling.listen_only ||
+           fail(error, ERROR_USAGE,
+                "a Modbus TCP server only answers, so listen_only would hear nothing; set the "
+                "gateway to its transparent mode, and use tcp://HOST:PORT");
+}
+
 static bool read_link(struct device_config *config, struct error *error)
 {
     const struct options *options = &config->written;
@@ -142,11 +182,12 @@ static bool read_link(struct device_config *config, struct error *error)
     config->link = xstrdup(address);
     *(can ? &board->bitrate : &board->baud) = board->driver->rates[0];
     if (!options_integer(options, "baud", 50, RATE_MAX, &board->baud, error) ||
-        !options_integer(options, "bitrate", 1000, RATE_MAX, &board->bitrate, error))
+        !options_integer(options, "bitrate", 1000, RATE_MAX, &board->bitrate, error) ||
+        !read_format(config, error))
         return false;
 
     struct link_settings settings = device_config_link(config);
-    if (!link_check(&settings, &medium, error))
+    if (!link_check(&settings, &medium, error) || !check_modbus_link(config, error))
         return options_blame(options, "link", error);
     if (medium != board->driver->medium) {
         error_set(error, ERROR_USAGE, "the driver %s needs %s", board->driver->name,
@@ -177,6 +218,7 @@ static bool open_driver(struct device_config *config, struct error *error)
 
     *instance = driver_instance(board->driver, DRIVER_LIVE);
     instance->host.read_only = config->polling.read_only;
+    instance->host.listen_only = config->polling.listen_only;
     instance->host.poll_interval = config->polling.interval;
     return driver_open(instance, &board->keys, link_keys, error);
 }
@@ -306,7 +348,8 @@ const char *device_config_driver(const struct device_config *config)
 
 struct link_settings device_config_link(const struct device_config *config)
 {
-    return (struct link_settings){config->link, config->board.baud, config->board.bitrate};
+    return (struct link_settings){config->link, config->board.baud, config->board.bitrate,
+                                  config->board.format};
 }
 
 static bool same_text(const char *a, const char *b)
@@ -333,7 +376,7 @@ static bool same_board(const struct device_config *a, const struct device_config
 
     return x->driver == y->driver && x->paused == y->paused && options_equal(&x->keys, &y->keys) &&
            x->files_stamp == y->files_stamp && x->baud == y->baud && x->bitrate == y->bitrate &&
-           same_port(a->link, b->link);
+           character_format_equals(x->format, y->format) && same_port(a->link, b->link);
 }
 
 static bool same_policy(const struct device_policy *a, const struct device_policy *b)
@@ -369,7 +412,9 @@ unsigned device_config_compare(const struct device_config *a, const struct devic
         parts |= PART_BOARD;
     if (!same_text(a->link, b->link))
         parts |= PART_LINK_NAME;
-    if (a->polling.interval != b->polling.interval || a->polling.read_only != b->polling.read_only)
+    if (a->polling.interval != b->polling.interval ||
+        a->polling.read_only != b->polling.read_only ||
+        a->polling.listen_only != b->polling.listen_only)
         parts |= PART_POLLING;
     if (!same_policy(&a->policy, &b->policy))
         parts |= PART_POLICY;

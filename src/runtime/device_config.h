@@ -36,13 +36,14 @@ struct device_config {
         char *port;                  /* as link_port_id() gave it when this was read */
         int baud, bitrate;
         bool paused;
+        struct character_format format;
     } board;
 
     char *link; /* NULL for a bank */
 
     struct polling_config {
         int64_t interval;
-        bool read_only;
+        bool read_only, listen_only; /* the second implies the first */
         struct driver_instance
             *instance; /* open with these, and not yet started; NULL for a bank */
     } polling;

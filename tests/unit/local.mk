@@ -25,6 +25,7 @@ check_PROGRAMS += \
 	tests/unit/test_history \
 	tests/unit/test_jbd \
 	tests/unit/test_limiting_cell \
+	tests/unit/test_modbus_frames \
 	tests/unit/test_notify \
 	tests/unit/test_pack_swap \
 	tests/unit/test_params \
