@@ -5,6 +5,7 @@
 
 #define GAP_MAX 300                 /* ms between the bytes of a reply, over USB or a network */
 #define REPLY_TIME_MAX (5 * SECOND) /* the longest frame takes 4.3 s at 9600 baud */
+#define PROBE_FORM_TIMEOUT 200      /* ms; a probe has many drivers to try */
 #define DRAIN_TIME_MAX SECOND       /* a line that never falls quiet is used all the same */
 #define BACK_OFF_MAX (5 * SECOND)
 #define POLL_DELAY_MAX SECOND /* priority requests may keep polls waiting this long */
@@ -172,12 +173,6 @@ bool poller_accept_part(struct poller *poller, int command, bool starts_anew)
     return true;
 }
 
-void poller_complete(struct poller *poller, int command)
-{
-    if (poller_asked(poller) == command)
-        end_request(poller, REPLY_GIVEN, (struct span){0});
-}
-
 static bool has_whole_poll(const struct poller *poller)
 {
     const struct poll_step *steps = poller->protocol->steps;
@@ -186,6 +181,14 @@ static bool has_whole_poll(const struct poller *poller)
         if (!poller->steps[i].heard && !steps[i].rare && !steps[i].unusual)
             return false;
     return true;
+}
+
+void poller_complete(struct poller *poller, int command)
+{
+    if (poller_asked(poller) == command)
+        end_request(poller, REPLY_GIVEN, (struct span){0});
+    else if (only_listens(poller) && has_whole_poll(poller))
+        publish(poller);
 }
 
 bool poller_deliver(struct poller *poller, int command, struct span data)
@@ -244,6 +247,7 @@ void poller_hear_master(struct poller *poller)
 {
     struct error why;
 
+    poller->has_heard_master = true;
     if (only_listens(poller))
         return;
     poller->has_master = true;
@@ -269,6 +273,11 @@ void poller_replan(struct poller *poller, bool at_once)
         poller->next_poll = poller->now;
 }
 
+bool poller_hears_master(const void *state)
+{
+    return ((const struct poller *)state)->has_heard_master;
+}
+
 struct span poller_unanswered(const struct poller *poller)
 {
     if (poller->phase == POLLER_ASKING)
@@ -292,8 +301,25 @@ static void queue_request(struct poller *poller, int tries)
     poller->phase = POLLER_QUEUED;
 }
 
+/* Until a board has answered, and when it has stopped, any form may be the right one. */
+static bool seeks_form(const struct poller *poller)
+{
+    return poller->protocol->forms > 1 && poller->polling && poller->step == 0 &&
+           (!poller->steps[0].ever_answered || poller->silent_polls > 0);
+}
+
+static bool encode_step(struct poller *poller)
+{
+    poller->request =
+        (struct poll_request){poller->protocol->steps[poller->step].command, poller->form};
+    return poller->protocol->encode(poller, &poller->request);
+}
+
 static int tries_for_step(const struct poller *poller)
 {
+    if (seeks_form(poller))
+        return poller->protocol->forms;
+
     bool likely =
         poller->step == 0 ? !is_backing_off(poller) : is_reliable(&poller->steps[poller->step]);
 
@@ -303,9 +329,9 @@ static int tries_for_step(const struct poller *poller)
 static void continue_poll(struct poller *poller)
 {
     for (; poller->step < poller->protocol->step_count; poller->step++) {
-        poller->request = (struct poll_request){poller->protocol->steps[poller->step].command};
-        if (poller->steps[poller->step].due <= poller->now &&
-            poller->protocol->encode(poller, &poller->request)) {
+        if (seeks_form(poller))
+            poller->form = 0;
+        if (poller->steps[poller->step].due <= poller->now && encode_step(poller)) {
             queue_request(poller, tries_for_step(poller));
             return;
         }
@@ -355,14 +381,20 @@ static int64_t pause_before_request(const struct poller *poller)
 
 static void send_request(struct poller *poller)
 {
+    bool is_hurried =
+        poller->host->mode == DRIVER_PROBE && seeks_form(poller) && poller->tries_left > 1;
+
     framer_flush(&poller->framer); /* nothing from before the request can be its reply */
     if (poller->phase != POLLER_PAUSING)
         return; /* another master was among it */
     poller->phase = POLLER_ASKING;
     poller->tries_left--;
     poller->sent = true;
-    wait_for(poller, poller->protocol->timeout, REPLY_TIME_MAX);
-    poller->host->send_bytes(poller->host, poller->request.bytes, poller->request.size);
+    wait_for(poller, is_hurried ? PROBE_FORM_TIMEOUT : poller->protocol->timeout, REPLY_TIME_MAX);
+    if (poller->protocol->send)
+        poller->protocol->send(poller, &poller->request);
+    else
+        poller->host->send_bytes(poller->host, poller->request.bytes, poller->request.size);
 }
 
 static void time_out(struct poller *poller)
@@ -371,6 +403,13 @@ static void time_out(struct poller *poller)
     if (poller->phase != POLLER_ASKING)
         return; /* the reply lay behind what looked like the start of a frame */
 
+    if (seeks_form(poller) && poller->tries_left > 0) {
+        poller->form++;
+        encode_step(poller);
+        queue_request(poller, poller->tries_left);
+        poller->host->release_line(poller->host);
+        return;
+    }
     poller_reject(poller, REJECT_TIMEOUT);
     poller->lost = poller->request;
     poller->lost_until = poller->now + LATENESS_MAX;
@@ -439,13 +478,20 @@ int64_t poller_tick(void *state, int64_t now)
     }
 }
 
-void poller_receive(void *state, const uint8_t *bytes, size_t size, int64_t now)
+void poller_hear(struct poller *poller, int64_t now)
 {
-    struct poller *poller = state;
-    int64_t wait = poller->phase == POLLER_PAUSING ? poller->protocol->pause : GAP_MAX;
+    const struct protocol *protocol = poller->protocol;
+    int64_t wait = poller->phase == POLLER_PAUSING ? protocol->pause : MAX(protocol->gap, GAP_MAX);
 
     poller->now = now;
     poller->deadline = MIN(MAX(poller->deadline, now + wait), poller->last_deadline);
+}
+
+void poller_receive(void *state, const uint8_t *bytes, size_t size, int64_t now)
+{
+    struct poller *poller = state;
+
+    poller_hear(poller, now);
     framer_feed(&poller->framer, bytes, size);
     if (now < poller->listen_until && poller->framer.lost &&
         (poller->rubbish += size) > RUBBISH_MAX)

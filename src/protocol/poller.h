@@ -28,6 +28,7 @@ struct poll_step {
 
 struct poll_request {
     int command;   /* what the reply must answer */
+    int form;      /* of the protocol's `forms`, from 0 */
     int64_t pause; /* of silence before it, if that is to be longer than the protocol's */
     bool once;     /* it is not sent again if its reply is lost */
     size_t size;
@@ -53,13 +54,17 @@ struct protocol {
     size_t step_count;
     int64_t pause;   /* of silence before each request */
     int64_t timeout; /* until a reply begins */
+    int64_t gap;     /* within a reply, if that may be longer than on any wire */
     int tries;
+    int forms; /* if boards differ in the requests that they answer: each is tried in turn */
     int64_t listen_first; /* for another master, before the first request; a probe does not */
 
     struct scan (*scan)(struct span bytes);
     struct scan (*scan_in_context)(void *state, struct span bytes); /* as a framer has it */
     /* Writes the bytes for request->command. False if this board is not to be asked that. */
     bool (*encode)(void *state, struct poll_request *request);
+    /* Optional: sends a request that is not bytes. */
+    void (*send)(void *state, const struct poll_request *request);
     /* A sound frame has come. Says what it is through poller_deliver() and its neighbours. */
     void (*take)(void *state, struct span frame);
     /* A poll has ended, with at least one reply: see poller_reply(). */
@@ -104,6 +109,7 @@ struct poller {
     bool sent;
     bool polling;
     size_t step;
+    int form;
     int64_t next_poll, last_poll_end;
     int lapses;       /* requests in a row that used to be answered, and were not */
     int silent_polls; /* in a row */
@@ -115,9 +121,13 @@ struct poller {
     int64_t listen_until; /* nothing is sent before this */
     size_t rubbish;       /* bytes that have come meanwhile, outside any frame */
     bool has_master;
+    bool has_heard_master; /* even if it only listens */
 };
 
 void poller_init(struct poller *poller, const struct protocol *protocol, struct driver_host *host);
+
+/* For a driver that takes its input itself, and so has no scan() or take(): some has come. */
+void poller_hear(struct poller *poller, int64_t now);
 
 /* For take(): the frame is the whole reply to `command`. False if nobody was waiting for it. */
 bool poller_deliver(struct poller *poller, int command, struct span data);
@@ -176,6 +186,7 @@ void poller_restart(void *state, int64_t now);
 void poller_receive(void *state, const uint8_t *bytes, size_t size, int64_t now);
 int64_t poller_tick(void *state, int64_t now);
 void poller_finish(void *state);
+bool poller_hears_master(const void *state);
 
 /* Brings the next poll forward: the read_params() of a board that sends them with its readings. */
 void poller_hurry(void *state, int64_t now);
