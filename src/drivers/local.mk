@@ -11,6 +11,11 @@ drivers += \
 	src/drivers/seplos.c \
 	src/drivers/pace.c \
 	src/drivers/pylontech_can.c \
+	src/drivers/pylontech_console.c \
+	src/drivers/tianpower.c \
+	src/drivers/ant.c \
+	src/drivers/jk_can.c \
+	src/drivers/daly_can.c \
 	src/drivers/vedirect.c \
 	src/drivers/text.c \
 	src/drivers/dbc.c \
@@ -18,6 +23,7 @@ drivers += \
 	src/drivers/bq76pl455.c
 
 library_sources += \
+	src/drivers/ant/status.c \
 	src/drivers/ascii/frame.c \
 	src/drivers/ascii/rack.c \
 	src/drivers/autobms/charge.c \
@@ -29,6 +35,8 @@ library_sources += \
 	src/drivers/bq76pl455/limits.c \
 	src/drivers/bq76pl455/recording.c \
 	src/drivers/bq76pl455/setup.c \
+	src/drivers/console/table.c \
+	src/drivers/daly/board.c \
 	src/drivers/dbc/mapping.c \
 	src/drivers/dbc/pattern.c \
 	src/drivers/fsull/log.c \

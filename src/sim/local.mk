@@ -10,6 +10,11 @@ emulators += \
 	src/sim/boards/seplos.c \
 	src/sim/boards/pace.c \
 	src/sim/boards/pylontech_can.c \
+	src/sim/boards/pylontech_console.c \
+	src/sim/boards/tianpower.c \
+	src/sim/boards/ant.c \
+	src/sim/boards/jk_can.c \
+	src/sim/boards/daly_can.c \
 	src/sim/boards/vedirect.c \
 	src/sim/boards/dbc.c \
 	src/sim/boards/fsull.c \

@@ -65,17 +65,40 @@ static void seal_vedirect(uint8_t *block, size_t size)
     block[size - 1] = (uint8_t)-sum(block, size - 1);
 }
 
-static void seal_bq76pl455(uint8_t *frame, size_t size)
+static void seal_tianpower(uint8_t *frame, size_t size)
 {
-    unsigned crc = 0;
+    frame[3] = (uint8_t)(size - 6);
+    frame[size - 2] = (uint8_t)sum(frame, size - 2);
+    for (size_t i = 0; i < size - 2; i++)
+        frame[size - 2] ^= frame[i];
+    frame[size - 1] = '\r';
+}
 
-    frame[0] = (uint8_t)(size - 4);
+/* Into the last two bytes, from a start of 0 or of FFFF. */
+static void put_crc(uint8_t *frame, size_t size, unsigned crc)
+{
     for (size_t i = 0; i < size - 2; i++) {
         crc ^= frame[i];
         for (int bit = 0; bit < 8; bit++)
             crc = crc & 1 ? crc >> 1 ^ 0xa001 : crc >> 1;
     }
     put_word(frame + size - 2, crc << 8 | crc >> 8);
+}
+
+static void seal_bq76pl455(uint8_t *frame, size_t size)
+{
+    frame[0] = (uint8_t)(size - 4);
+    put_crc(frame, size, 0);
+}
+
+static void seal_ant(uint8_t *frame, size_t size)
+{
+    if (frame[0] == 0x7e) {
+        frame[5] = (uint8_t)(size - 10);
+        put_crc(frame + 1, size - 3, 0xffff);
+    } else {
+        put_word(frame + size - 2, sum(frame + 4, size - 6));
+    }
 }
 
 static const struct seal {
@@ -85,11 +108,13 @@ static const struct seal {
 } seals[] = {
     {"none"},
     {"can"}, /* the controller checks it, so no driver sees it */
+    {"ant", 10, seal_ant},
     {"ascii", 18, seal_ascii},
     {"bq76pl455", 4, seal_bq76pl455},
     {"daly", 13, seal_daly},
     {"jbd", 7, seal_jbd},
     {"jk", 20, seal_jk},
+    {"tianpower", 6, seal_tianpower},
     {"vedirect", 1, seal_vedirect},
 };
 

@@ -21,7 +21,7 @@ class Kind:
         self.cell_step_v = facts.getfloat("cell_step_v", 0.001)
         self.unjudged = facts.get("unjudged", "").replace(",", " ").split()
         self.polled = setup.says("polled")
-        self.checksummed = facts["checksum"] != "none"
+        self.checksummed = facts["checksum"] != "none" and facts.getboolean("finds_flips", True)
         self.joins_cuts = setup.says("joins_cuts")
 
 

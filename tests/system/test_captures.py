@@ -1,6 +1,7 @@
 """Frames recorded from real commercial boards, through `bmsctl decode` and through the daemon."""
 import json
 import os
+import re
 import select
 import threading
 import tty
@@ -20,6 +21,8 @@ THOUSANDTHS = {
     "temp_max_mc": "highest_temp_c", "temp_min_mc": "lowest_temp_c",
     "charge_limit_mv": "charge_limit_v", "discharge_limit_mv": "discharge_limit_v",
     "charge_limit_ma": "charge_limit_a", "discharge_limit_ma": "discharge_limit_a",
+    "ambient_temp_mc": "ambient_temp_c", "board_temp_mc": "board_temp_c",
+    "cell_temps_mc": "temps_c",
     "history_min_mv": "lowest_ever_v", "history_max_mv": "highest_ever_v",
 }
 AS_THEY_ARE = {
@@ -34,7 +37,8 @@ ALARMS = {"protection_bits", "warning_bits", "alarm_bits", "fault_bytes", "any_a
           "active_alarms", "active_warnings"}
 # These describe the wire, and show only in the readings coming out right.
 WIRE = {"current_raw", "current_encoding", "junk_bytes", "blocks", "hex_messages", "address",
-        "pack_count"}
+        "pack_count", "status_words", "charge_fet_code", "discharge_fet_code", "balancer_code",
+        "alarm_levels", "channel_temps_mc"}
 
 SETTINGS = {
     "design_mah": "capacity_ah", "balance_start_mv": "balance_start_v",
@@ -58,6 +62,8 @@ TRIPS = ["short_circuit", "charge_over_current", "discharge_over_current", "cell
          "cell_under_voltage", "charge_too_hot", "charge_too_cold", "discharge_too_hot",
          "discharge_too_cold", "pack_over_voltage", "pack_under_voltage", "restart"]
 JK_ALARMS = {0x0008: ["pack_under_voltage"], 0x0200: ["under_temperature"]}
+JK_CAN_ALARMS = {0: "cell_over_voltage", 3: "pack_under_voltage", 10: "soc_low"}
+ANT_FLAGS = {(1, 1): [], (2, 1): ["cell_over_voltage"], (1, 2): ["cell_under_voltage"]}
 JBD_LOCK = 0x1000
 
 
@@ -92,6 +98,28 @@ def check_alarms(key, value, sample):
         value &= ~JBD_LOCK
     raised = any(value) if isinstance(value, list) else value
     assert sample["flags"] == (JK_ALARMS[value] if raised else [])
+
+
+def in_our_terms(driver, expect, sample):
+    """For the drivers whose captures word something in another way than the vocabulary."""
+    expect = dict(expect)
+    if driver == "ant":
+        sample = {**sample, "temps_c": [each for each in sample["temps_c"] if each is not None],
+                  "design_ah": sample["design_ah"] or 0}
+        assert sample["flags"] == ANT_FLAGS[expect["charge_fet_code"], expect["discharge_fet_code"]]
+        expect["balancing"] = expect["balancer_code"] != 0
+    elif "status_words" in expect:
+        assert expect["status_words"][1:2] == [sample["board_state"]] and sample["flags"] == []
+    elif "alarm_levels" in expect:
+        assert set(sample["flags"]) == {JK_CAN_ALARMS[number] + ("_warning" if level > 1 else "")
+                                        for number, level in enumerate(expect["alarm_levels"])
+                                        if level}
+    elif driver == "pylontech-console":
+        expect["state"] = ["Idle", "Charge", "Dischg"].index(expect["state"])
+        # One record joins replies of different days, and a colder probe corrects the board's word.
+        if min(expect.get("cell_temps_mc", [1e9])) <= expect["temp_min_mc"] - 1000:
+            expect["temp_min_mc"] = min(expect["cell_temps_mc"])
+    return expect, sample
 
 
 def check_readings(expect, sample, identity):
@@ -138,6 +166,8 @@ def traffic(record, sides):
 
 
 def live_blocks(record):
+    if record["expect"].keys() == {"address", "firmware"}:
+        return 0
     return traffic(record, ["response"]).count(b"\r\nV\t") if record["driver"] == "vedirect" else 1
 
 
@@ -148,7 +178,8 @@ def test_decode(record, sides):
     decoded = Decoded(record["driver"], traffic(record, sides))
 
     assert len(decoded.samples) == live_blocks(record)
-    check_readings(expect, decoded.samples[-1], decoded.facts)
+    last = decoded.samples[-1] if decoded.samples else None
+    check_readings(*in_our_terms(record["driver"], expect, last), decoded.facts)
     check_settings(expect.get("settings", {}), lambda name: float(decoded.facts[name].split()[0]))
     if record.get("dialect") == "discover":
         assert decoded.sample["pack_v"] is None and decoded.notices == ["look_alike"]
@@ -156,7 +187,7 @@ def test_decode(record, sides):
         assert bool(decoded.rejected) == bool(expect.get("junk_bytes"))
     for number, pack in enumerate(expect.get("packs", []), 1):
         decoded = Decoded(record["driver"], traffic(record, sides), pack=number)
-        check_readings(pack, decoded.sample, decoded.facts)
+        check_readings(*in_our_terms(record["driver"], pack, decoded.sample), decoded.facts)
 
 
 class RecordedBoard:
@@ -183,14 +214,22 @@ class RecordedBoard:
         request = os.read(self.master, 4096)
         if "frames" in self.record:
             os.write(self.master, b"\r" * request.count(b"\r"))
+            for asked in re.findall(rb"T(18..)0140", request):
+                self.send_frames(asked.decode() + "4001")
         else:
             reply = self.replies.get(self.question(request)) or self.unrecorded(request)
             os.write(self.master, bytes.fromhex(reply))
 
+    def send_frames(self, prefix=""):
+        for identifier, data in (frame.split("#") for frame in self.record["frames"]):
+            if identifier.startswith(prefix):
+                kind = "t" if len(identifier) == 3 else "T"
+                os.write(self.master, f"{kind}{identifier}{len(data) // 2}{data}\r".encode())
+
     def broadcast(self):
         if "frames" in self.record:
-            for identifier, data in (frame.split("#") for frame in self.record["frames"]):
-                os.write(self.master, f"t{identifier}{len(data) // 2}{data}\r".encode())
+            if self.record["driver"] != "daly-can":
+                self.send_frames()
         elif not self.replies:
             os.write(self.master, traffic(self.record, ["response"]))
 
@@ -231,7 +270,8 @@ def test_replay_into_the_daemon(daemon, record):
         return daemon.get(f"/devices/{record['id']}")
 
     wait_for(lambda: device()["counters"]["samples"] >= live_blocks(record))
-    check_readings(record["expect"], device()["last_sample"], device()["identity"])
+    check_readings(*in_our_terms(record["driver"], record["expect"], device()["last_sample"]),
+                   device()["identity"])
 
     # One record has only the single register that its host went on to change.
     settings = record["expect"].get("settings", {})

@@ -48,9 +48,12 @@ def test_readings_alarms_and_nothing_written(bench):
     rack.control("fault noise on")
     rack.control("fault echo on")
     rack.control("set current_a -12.5")
-    rack.control("set pack_under_voltage on")
+    flags = {setup.driver: setup.facts.get("usual_flag", "pack_under_voltage") for setup in SETUPS}
+    for name, flag in flags.items():
+        rack.sims[name].control(f"set {flag} on")
 
-    for device in rack.wait_all(has(current_a=12.5, flags=["pack_under_voltage"])):
+    for device in rack.wait_all(
+            lambda device: has(current_a=12.5, flags=[flags[device["name"]]])(device)):
         assert device["sample"]["power_w"] > 0, device["name"]
     rack.wait_all(lambda device: any(alarm["source"] == "board" for alarm in device["alarms"]))
     assert not {name: writes for name, sim in rack.sims.items() if (writes := sim.writes())}

@@ -7,7 +7,8 @@ from harness import bmsctl
 EMULATORS = bmsctl("sim").stdout.split()
 FACTS = {"checksum", "emulator", "polled", "shares_line", "omit", "file", "dialect", "flags",
          "most_cells", "balancing_cells", "shows_cells", "shows_identity", "cells", "interval_ms",
-         "copies", "addresses", "cell_step_v", "unjudged", "joins_cuts", "full_scale_mv"}
+         "copies", "addresses", "cell_step_v", "unjudged", "joins_cuts", "full_scale_mv",
+         "finds_flips", "shows_probes", "usual_flag"}
 
 
 @pytest.mark.parametrize("driver", DRIVERS)

@@ -128,6 +128,8 @@ static void run_board(struct pair *pair)
 
     if (pair->echoes)
         buffer_append(&pair->bytes, buffer_text(&bench->sent), bench->sent.length);
+    for (size_t i = 0; i < bench->frame_count && pair->echoes; i++)
+        buffer_append(&pair->frames, &bench->frames[i], sizeof bench->frames[i]);
     if (bench->sent.length > 0 && emulator->receive_bytes)
         emulator->receive_bytes(pair->board, (const uint8_t *)bench->sent.data, bench->sent.length,
                                 bench->now);

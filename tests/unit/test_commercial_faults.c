@@ -41,6 +41,11 @@ static bool shows_cells(const struct setup *board)
     return setup_says(board, "shows_cells", true);
 }
 
+static bool shows_probes(const struct setup *board)
+{
+    return setup_says(board, "shows_probes", true);
+}
+
 static bool is_serial(const struct setup *board)
 {
     return board->driver->medium == MEDIUM_BYTES;
@@ -72,7 +77,7 @@ static void assert_truth(const struct setup *board, struct pair *pair)
     assert_true(!shows_cells(board) ||
                 sample->lists[LIST_CELLS_V].count == truth->lists[LIST_CELLS_V].count);
     assert_true(lists_agree(&sample->lists[LIST_CELLS_V], &truth->lists[LIST_CELLS_V], 5));
-    assert_true(sample->lists[LIST_TEMPS_C].count > 0);
+    assert_true((sample->lists[LIST_TEMPS_C].count > 0) == shows_probes(board));
     assert_true(lists_agree(&sample->lists[LIST_TEMPS_C], &truth->lists[LIST_TEMPS_C], 500));
     assert_true(sample->flags.presence == SET_KNOWN);
 }
@@ -92,6 +97,13 @@ static void polling_shows_the_pack_and_changes_nothing(void **state)
     pair_close(pair);
 }
 
+/* The test makes the first probe the coldest. */
+static int32_t first_probe(const struct setup *board, const struct sample *sample)
+{
+    return shows_probes(board) ? sample->lists[LIST_TEMPS_C].values[0]
+                               : sample->readings[READING_LOWEST_TEMP_C];
+}
+
 /* Its voltage passes 32767 where that is sent in millivolts. */
 static void a_large_pack_discharges_in_frost(void **state)
 {
@@ -103,11 +115,11 @@ static void a_large_pack_discharges_in_frost(void **state)
     assert_truth(board, pair);
     assert_true(pair->bench->sample.lists[LIST_CELLS_V].count ==
                 (shows_cells(board) ? most_cells(board) : 0));
-    assert_true(pair->bench->sample.lists[LIST_TEMPS_C].values[0] == -12000);
+    assert_true(first_probe(board, &pair->bench->sample) == -12000);
     pair_hold(pair, "current_a", "87.6");
     pair_hold(pair, "temp1_c", "0");
     assert_truth(board, pair);
-    assert_true(pair->bench->sample.lists[LIST_TEMPS_C].values[0] == 0);
+    assert_true(first_probe(board, &pair->bench->sample) == 0);
     pair_close(pair);
 }
 
@@ -153,6 +165,8 @@ static void each_alarm_arrives_under_its_own_name(void **state)
         }
         assert_true(set_is_empty(&others));
         pair_hold(pair, flag_info[flag].name, NULL);
+        if (!is_serial(board))
+            pair_sample(pair); /* a JK ends an alarm by no longer repeating it */
     }
     assert_int_equal(arrived, setup_number(board, "flags", 0));
     pair_close(pair);
@@ -287,7 +301,7 @@ static void an_echo_is_no_sample(void **state)
     pair->echoes = pair->silent = true;
     pair_wait(pair, MINUTE);
     assert_true(pair->bench->sample_count == 0);
-    assert_true(pair->bench->rejects[REJECT_ECHO] > 0);
+    assert_true(pair->bench->rejects[REJECT_ECHO] > 0 || !is_serial(board));
     pair_close(pair);
     assert_no_loss(board, &(struct pair){.echoes = true});
 }
@@ -307,6 +321,12 @@ static void damage(struct pair *pair, struct buffer *frame, size_t number UNUSED
     default:
         break;
     }
+}
+
+static void cut_some(struct pair *pair, struct buffer *frame, size_t number UNUSED)
+{
+    if (random_next(pair->context) % 6 == 0)
+        frame->length = random_next(pair->context) % frame->length;
 }
 
 static bool is_same_or_unknown(int32_t value, int32_t clean)
@@ -338,7 +358,7 @@ static void damaged_frames_leave_gaps_and_no_false_values(void **state)
     struct pair *pair = open_with(board, "");
 
     sample_copy(&clean, pair_sample(pair));
-    pair->spoil = damage;
+    pair->spoil = setup_says(board, "finds_flips", true) ? damage : cut_some;
     pair->context = &(struct random){7};
     for (int i = 0; i < 100; i++)
         assert_nothing_false(pair_sample(pair), &clean);
@@ -380,16 +400,37 @@ static void any_two_frames_lost_from_the_first_poll_leave_no_false_values(void *
     }
 }
 
-static void feed_constant(struct bench *bench, uint8_t byte)
+static bool keep_frame(struct pair *pair, struct can_message *frame)
+{
+    buffer_append(pair->context, frame, sizeof *frame);
+    return true;
+}
+
+/* The CAN frames of a sample or two. */
+static struct buffer frames_of(const struct setup *board)
+{
+    struct pair *pair = open_with(board, "");
+    struct buffer frames = {0};
+
+    pair->tamper = keep_frame;
+    pair->context = &frames;
+    pair_sample(pair);
+    pair_close(pair);
+    return frames;
+}
+
+static void feed_constant(struct bench *bench, const struct buffer *frames, uint8_t byte)
 {
     uint8_t bytes[5000];
 
     memset(bytes, byte, sizeof bytes);
     if (bench->driver->medium == MEDIUM_BYTES)
         bench_bytes(bench, bytes, sizeof bytes);
-    for (uint32_t id = 0x350; id < 0x390 && bench->driver->medium == MEDIUM_CAN; id++) {
-        struct can_message frame = {id, .length = 8};
+    for (size_t at = 0; at < frames->length; at += sizeof(struct can_message)) {
+        struct can_message frame;
 
+        memcpy(&frame, frames->data + at, sizeof frame);
+        frame.length = 8;
         memset(frame.data, byte, frame.length);
         bench_frame(bench, &frame);
     }
@@ -398,12 +439,13 @@ static void feed_constant(struct bench *bench, uint8_t byte)
 static void all_zeros_and_all_ones_are_no_sample(void **state)
 {
     const struct setup *board = *state;
+    struct buffer frames = frames_of(board);
 
     for (enum driver_mode mode = DRIVER_LIVE; mode <= DRIVER_OFFLINE; mode++) {
         struct bench *bench = bench_open(board->driver->name, mode, board->device);
 
         for (int i = 0; i < 20; i++) {
-            feed_constant(bench, i < 10 ? 0x00 : 0xff);
+            feed_constant(bench, &frames, i < 10 ? 0x00 : 0xff);
             bench_wait(bench, 400);
         }
         driver_finish(&bench->instance);
@@ -411,6 +453,7 @@ static void all_zeros_and_all_ones_are_no_sample(void **state)
         assert_true(bench_reject_total(bench) > 0);
         bench_close(bench);
     }
+    buffer_free(&frames);
 }
 
 static void probe_with(const struct setup *prober, const struct setup *board, const char *address)

@@ -46,6 +46,16 @@ unsigned sum_of_bytes(const uint8_t *bytes, size_t size)
     return total;
 }
 
+/* It shifts the data in a bit at a time. */
+unsigned crc_of_bytes(unsigned start, const uint8_t *bytes, size_t size)
+{
+    unsigned sum = start;
+
+    for (size_t bit = 0; bit < 8 * size; bit++)
+        sum = (sum ^ bytes[bit / 8] >> bit % 8) & 1 ? sum >> 1 ^ 0xa001 : sum >> 1;
+    return sum;
+}
+
 int64_t in_millivolts(int32_t voltage, int per_count)
 {
     return divide_rounded(voltage, per_count * MILLIVOLT);

@@ -26,6 +26,9 @@ void packet_put_text(struct packet *packet, size_t width, const char *text, char
 
 unsigned sum_of_bytes(const uint8_t *bytes, size_t size);
 
+/* The CRC-16 of the reflected polynomial A001. Modbus starts it from FFFF. */
+unsigned crc_of_bytes(unsigned start, const uint8_t *bytes, size_t size);
+
 /* A sample's value as a count of the wire's units. */
 int64_t in_millivolts(int32_t voltage, int per_count);
 int64_t in_thousandths(int32_t value, int per_count);
