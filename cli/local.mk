@@ -11,6 +11,8 @@ commands += \
 	cli/commands/history.c \
 	cli/commands/export.c \
 	cli/commands/import.c \
+	cli/commands/imports.c \
+	cli/commands/delete.c \
 	cli/commands/backup.c \
 	cli/commands/restore.c \
 	cli/commands/resend.c \
@@ -53,6 +55,7 @@ cli_sources += \
 	cli/fit/review.c \
 	cli/fit/tests.c \
 	cli/history/archive.c \
+	cli/history/erase.c \
 	cli/history/log_file.c \
 	cli/history/findings.c \
 	cli/history/new_file.c \

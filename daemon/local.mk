@@ -8,6 +8,7 @@ routes += \
 	daemon/http/routes/events.c \
 	daemon/http/routes/health.c \
 	daemon/http/routes/history.c \
+	daemon/http/routes/samples.c \
 	daemon/http/routes/metrics.c \
 	daemon/http/routes/notify.c \
 	daemon/http/routes/openapi.c \

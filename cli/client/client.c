@@ -370,12 +370,33 @@ static bool choose_device(struct client *client, const json_t *devices, struct e
     return false;
 }
 
+json_t *client_archived_devices(struct client *client)
+{
+    struct options query = {0};
+    struct error ignored;
+
+    options_add(&query, "archived", "1", NULL);
+
+    json_t *devices = client_call(
+        client, &(struct client_request){.path = "/devices", .query = &query}, &ignored);
+    while (json_array_size(devices) > 0 &&
+           strcmp(json_text(json_array_get(devices, 0), "state"), "archived") != 0)
+        json_array_remove(devices, 0);
+    options_free(&query);
+    return devices ? devices : json_array();
+}
+
 const char *client_device(struct client *client, struct error *error)
 {
     if (client->device)
         return client->device;
 
     json_t *devices = client_get(client, "/devices", error);
+    if (devices && json_array_size(devices) == 0) {
+        json_decref(devices);
+        devices = client_archived_devices(client);
+    }
+
     bool ok = devices && choose_device(client, devices, error);
     json_decref(devices);
     return ok ? client->device : NULL;

@@ -49,7 +49,10 @@ void client_start(struct client *client, const struct client_request *request, c
 bool client_advance(struct client *client, int fd, int64_t timeout);
 bool client_finish(struct client *client, struct error *error);
 
-/* The device of -d, or the only one. It lasts as long as the client. */
+/* Those that are only in the database; none if the daemon cannot tell. To be released. */
+json_t *client_archived_devices(struct client *client);
+
+/* The device of -d, or the only one that runs, or else is archived. It lasts as the client does. */
 const char *client_device(struct client *client, struct error *error);
 
 /* "/devices/NAME" and then `rest`, for that device. It lasts until the next call of this. */

@@ -5,8 +5,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "cli/question.h"
 #include "formats/text/json.h"
-#include "formats/text/reader.h"
 
 static void on_interrupt(int number)
 {
@@ -88,16 +88,6 @@ bool remote_device_asks(const struct remote_device *remote)
 bool remote_device_confirm(const struct remote_device *remote, const char *verb,
                            struct error *error)
 {
-    char line[64] = "";
-
-    if (!remote_device_asks(remote))
-        return true;
-    fflush(stdout);
-    fprintf(stderr, "%s %s? [y/N] ", verb, remote->name);
-    if (!fgets(line, sizeof line, stdin))
-        fputc('\n', stderr);
-
-    const char *answer = text_trim(line);
-    bool yes = strcasecmp(answer, "y") == 0 || strcasecmp(answer, "yes") == 0;
-    return yes || fail(error, ERROR_FAILED, "called off; nothing was sent");
+    return !remote_device_asks(remote) || ask_yes("%s %s", verb, remote->name) ||
+           fail(error, ERROR_FAILED, "called off; nothing was sent");
 }

@@ -11,6 +11,7 @@
 #include "cli/history/progress.h"
 #include "cli/history/upload.h"
 #include "core/timestamp.h"
+#include "core/utf8.h"
 #include "formats/text/json.h"
 #include "os/clock.h"
 #include "runtime/playback.h"
@@ -138,6 +139,14 @@ static void print_report(const struct importing *importing)
     puts(".");
 }
 
+static void print_way_back(const struct importing *importing)
+{
+    if (importing->report.counts.id != 0 && !importing->archive->call->json &&
+        isatty(STDERR_FILENO))
+        fprintf(stderr, "`bmsctl imports %sundo %" PRId64 "` takes them out again.\n",
+                importing->archive->store ? "--db FILE " : "", importing->report.counts.id);
+}
+
 /* The file's own date is the same each time, so that importing it twice still changes nothing. */
 static bool choose_times(struct importing *importing, const struct options *flags,
                          struct error *error)
@@ -158,14 +167,21 @@ static bool import(struct archive *archive, struct error *error)
     struct importing importing = {archive, .path = call->args[0],
                                   .progress = progress_start(false)};
     struct import_counts *counts = &importing.report.counts;
+    struct requester_name requester = archive_requester();
+    const char *slash = strrchr(importing.path, '/');
+    char source[IMPORT_SOURCE_MAX];
     struct error later;
 
     if (!choose_times(&importing, &call->flags, error))
         return false;
-    if (archive->store)
+    utf8_copy(source, slash ? slash + 1 : importing.path);
+    if (archive->store) {
         importing.importer = importer_open(archive->store);
-    else
-        importing.upload = upload_open(archive->client);
+        importer_list_as(importing.importer,
+                         &(struct import_origin){0, wall_ms(), source, requester.text});
+    } else {
+        importing.upload = upload_open(archive->client, source);
+    }
 
     bool read = (flag_given(call, "driver") ? read_traffic : read_samples)(&importing, error);
     bool stored = archive->store ? importer_close(importing.importer, counts, read ? error : &later)
@@ -179,6 +195,7 @@ static bool import(struct archive *archive, struct error *error)
                 counts->added, counts->added == 1 ? "" : "s");
     if (counts->added > 0 || counts->duplicates > 0)
         print_warnings(&importing);
+    print_way_back(&importing);
     buffer_free(&importing.report.ignored);
     return read && stored;
 }
@@ -220,7 +237,7 @@ const struct command import_command = {
     .help = "A CSV file needs a column time, or time_s, and channels such as cell1_v, temp1_c\n"
             "and current_a; - is standard input. Samples go to the device of -d, or else to the\n"
             "one that each line names, or else to the only one. Those that are stored already\n"
-            "are skipped, so importing twice changes nothing.\n"
+            "are skipped, so importing twice changes nothing. `bmsctl imports` can undo it.\n"
             "\n"
             "  bmsctl import -d pack march.csv\n"
             "  bmsctl import --db lab.db --start 2026-03-01T09:00Z discharge.csv\n"

@@ -17,6 +17,7 @@ static json_t *fetch_devices(struct client *client, const struct invocation *cal
 /* What the daemon says of its devices, and of itself. */
 struct answers {
     json_t *devices, *status;
+    json_t *archived; /* or NULL */
 };
 
 static bool fetch(const struct invocation *call, struct answers *answers, struct error *error)
@@ -25,6 +26,10 @@ static bool fetch(const struct invocation *call, struct answers *answers, struct
 
     answers->devices = client ? fetch_devices(client, call, error) : NULL;
     answers->status = answers->devices ? client_get(client, "/status", error) : NULL;
+    answers->archived =
+        answers->status && !call->device && !call->json && !flag_given(call, "check")
+            ? client_archived_devices(client)
+            : NULL;
     client_close(client);
     return answers->status != NULL;
 }
@@ -33,6 +38,7 @@ static void release(struct answers *answers)
 {
     json_decref(answers->devices);
     json_decref(answers->status);
+    json_decref(answers->archived);
 }
 
 static bool run(const struct invocation *call, struct error *error)
@@ -43,7 +49,7 @@ static bool run(const struct invocation *call, struct error *error)
     if (ok && call->json)
         json_print(answers.devices);
     else if (ok)
-        status_print(answers.devices, answers.status);
+        status_print(answers.devices, answers.archived, answers.status);
     release(&answers);
     return ok;
 }

@@ -1,5 +1,9 @@
 #include "cli/history/archive.h"
 
+#include <pwd.h>
+#include <stdio.h>
+#include <unistd.h>
+
 #include "api/history/request.h"
 #include "core/utf8.h"
 
@@ -62,6 +66,18 @@ const char *archive_known_device(struct archive *archive, struct error *error)
     return device && (archive->client || history_check_device(archive->store, device, error))
                ? device
                : NULL;
+}
+
+struct requester_name archive_requester(void)
+{
+    const struct passwd *user = getpwuid(geteuid());
+    struct requester_name name;
+
+    if (user)
+        snprintf(name.text, sizeof name.text, "user %.50s", user->pw_name);
+    else
+        snprintf(name.text, sizeof name.text, "user %u", (unsigned)geteuid());
+    return name;
 }
 
 void archive_range(const struct archive *archive, struct options *query)

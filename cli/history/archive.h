@@ -38,6 +38,13 @@ const char *archive_device(struct archive *archive, const char *fallback, struct
 /* The same, for reading: a database must have had samples of it. */
 const char *archive_known_device(struct archive *archive, struct error *error);
 
+/* Who runs bmsctl, as the daemon would name them in an event: "user pi". */
+struct requester_name {
+    char text[64];
+};
+
+struct requester_name archive_requester(void);
+
 /* Adds the flags of FLAGS_RANGE, with their defaults, as the API takes them. */
 void archive_range(const struct archive *archive, struct options *query);
 

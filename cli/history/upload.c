@@ -4,11 +4,13 @@
 
 #include "api/history/columns.h"
 #include "cli/history/archive.h"
+#include "core/decimal.h"
 #include "core/memory.h"
 #include "store/write/intake.h"
 
 struct upload {
     struct client *client;
+    const char *source;
     struct intake intake;
     struct import_counts counts;
 };
@@ -22,10 +24,18 @@ static bool post(struct upload *upload, const char *device, const struct buffer 
                  struct error *error)
 {
     char *path = xasprintf("/devices/%s/samples", device);
+    struct options query = {0};
+
+    if (upload->counts.id != 0)
+        options_add(&query, "import", decimal_text(upload->counts.id, 0).text, NULL);
+    else
+        options_add(&query, "source", upload->source, NULL);
+
     json_t *answer = client_call(
         upload->client,
-        &(struct client_request){"POST", path, .body = body, COLUMNS_TYPE, ARCHIVE_WAIT}, error);
-
+        &(struct client_request){"POST", path, &query, .body = body, COLUMNS_TYPE, ARCHIVE_WAIT},
+        error);
+    options_free(&query);
     free(path);
     if (!answer)
         return false;
@@ -33,6 +43,7 @@ static bool post(struct upload *upload, const char *device, const struct buffer 
     upload->counts.duplicates += count_in(answer, "duplicates");
     upload->counts.conflicts += count_in(answer, "conflicts");
     upload->counts.in_pruned_time += count_in(answer, "in_pruned_time");
+    upload->counts.id = (int64_t)count_in(answer, "import");
     json_decref(answer);
     return true;
 }
@@ -53,11 +64,11 @@ static bool send_block(void *context, const char *device, struct block *block, s
     return ok;
 }
 
-struct upload *upload_open(struct client *client)
+struct upload *upload_open(struct client *client, const char *source)
 {
     struct upload *upload = xcalloc(1, sizeof *upload);
 
-    *upload = (struct upload){client, {send_block, upload}};
+    *upload = (struct upload){client, source, {send_block, upload}};
     return upload;
 }
 

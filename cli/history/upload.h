@@ -7,7 +7,7 @@
 struct upload;
 
 /* The client is the upload's from the first sample on, and is used from another thread. */
-struct upload *upload_open(struct client *client);
+struct upload *upload_open(struct client *client, const char *source);
 bool upload_add(struct upload *upload, const char *device, const struct sample *sample,
                 struct error *error);
 

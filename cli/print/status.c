@@ -78,7 +78,7 @@ static void add_device(struct table *table, const json_t *device)
     const json_t *sample = json_object_get(device, "sample");
 
     table_add(table, "%s", json_text(device, "name"));
-    table_add(table, "%s", json_text(device, "driver"));
+    table_add(table, "%s", *json_text(device, "driver") ? json_text(device, "driver") : "-");
     table_add(table, "%s", json_text(device, "state"));
     add_age(table, json_double(device, "age_s"));
     table_add_number(table, json_double(sample, "pack_v"), 2);
@@ -214,7 +214,21 @@ static void print_packs(const json_t *bank)
     table_print(&table);
 }
 
-void status_print(const json_t *devices, const json_t *status)
+static void tell_of_archived(const json_t *devices)
+{
+    const json_t *device;
+    size_t i;
+
+    json_array_foreach (devices, i, device) {
+        const json_t *history = json_object_get(device, "history");
+
+        if (json_is_object(history))
+            say("%s: archived, with history from %.10s to %.10s", json_text(device, "name"),
+                json_text(history, "from"), json_text(history, "to"));
+    }
+}
+
+void status_print(const json_t *devices, const json_t *archived, const json_t *status)
 {
     struct table table = {.columns = 9, .right = 0x1f << 3};
     struct remarks faults = {0};
@@ -233,6 +247,7 @@ void status_print(const json_t *devices, const json_t *status)
     if (json_array_size(devices) == 0)
         puts("The daemon has no devices: `bmsctl ports` and `bmsctl probe` help to add one.");
 
+    tell_of_archived(archived);
     remarks_add_daemon(&faults, status);
     for (i = 0; i < faults.count; i++)
         puts(faults.items[i].text);

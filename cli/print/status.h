@@ -4,4 +4,4 @@
 #include <jansson.h>
 
 /* `status` is the daemon's own. */
-void status_print(const json_t *devices, const json_t *status);
+void status_print(const json_t *devices, const json_t *archived, const json_t *status);

@@ -26,6 +26,7 @@ struct request {
     char *if_match;       /* that header, or NULL */
     enum role role;
     char token_name[DEVICE_NAME_MAX]; /* "" without a token */
+    const char *sender; /* for a worker, where the handler has set it to request_sender() */
 
     /* The answer, which is 200 and JSON unless these are changed. */
     unsigned status;

@@ -1,6 +1,7 @@
 #include "daemon/http/stored.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "api/history/request.h"
 #include "core/memory.h"
@@ -54,9 +55,47 @@ struct store *stored_open(struct request *request, enum stored_reading reading, 
     return is_known ? store : NULL;
 }
 
+/* The context is the error. */
+bool stored_offload_archived(struct request *request, request_handler *work, struct error *error)
+{
+    request->context = memcpy(xcalloc(1, sizeof *error), error, sizeof *error);
+    request->release = free;
+    return request_offload(request, work);
+}
+
+struct store *stored_open_archived(struct request *request, struct error *error)
+{
+    struct store *store = stored_open(request, STORED_HISTORY, error);
+
+    if (store && history_check_device(store, request->name, error))
+        return store;
+    *error = *(const struct error *)request->context;
+    return NULL;
+}
+
 void stored_update_daily(struct request *request)
 {
     daily_worker_wake(request->api->daily, stored_device(request));
+}
+
+bool stored_offload_change(struct request *request, request_handler *work, struct error *error)
+{
+    const struct device *device = registry_find(request->api->registry, request->name);
+
+    if (request->api->config->read_only || (device && device->config->polling.read_only))
+        return fail(error, ERROR_FORBIDDEN, "%s is read-only, so it takes no %s",
+                    device ? device->name : "the daemon",
+                    strcmp(request->route->method, "POST") == 0 ? "imports" : "deletions");
+    request->sender = request_sender(request);
+    request->after_work = stored_update_daily;
+    return stored_offload(request, work, error);
+}
+
+struct store *stored_join(struct request *request, struct error *error)
+{
+    return recorder_flush(request->storage->recorder, error)
+               ? store_open(request->storage->db_path, STORE_JOIN, error)
+               : NULL;
 }
 
 bool stored_wants_csv(const struct request *request, bool *csv, struct error *error)

@@ -71,6 +71,12 @@ With *--db* _FILE_, all but *events* and *ack* need no daemon.
 *export*, *import* _FILE_
 	Every sample, as CSV or JSON Lines. *import* also takes recorded traffic.
 
+*imports* [*undo* _ID_]
+	List the imports, or delete exactly the samples that one of them added.
+
+*delete*
+	Delete a range of a device's samples. Like *imports undo*, it asks first.
+
 *backup* _FILE_
 	Copy the database, safely even while the daemon runs.
 

@@ -6,11 +6,13 @@ library_sources += \
 	src/api/event_text.c \
 	src/api/exposition.c \
 	src/api/health_json.c \
+	src/api/history/archived.c \
 	src/api/history/buckets.c \
 	src/api/history/columns.c \
 	src/api/history/energy.c \
 	src/api/history/energy_day.c \
 	src/api/history/energy_periods.c \
+	src/api/history/erasure.c \
 	src/api/history/export.c \
 	src/api/history/health.c \
 	src/api/history/import.c \

@@ -83,22 +83,27 @@ static bool update_device(struct daily_worker *worker, struct store *store, cons
 
 static bool list_device(void *names, const char *device)
 {
-    json_array_append_new(names, json_string(device));
+    json_object_set(names, device, json_true());
     return true;
 }
 
 static void update_devices(struct daily_worker *worker, struct store *store)
 {
     struct round *round = &worker->round;
-    json_t *names = json_array();
+    json_t *names = json_object(), *value;
+    const char *device;
+    size_t i = 0;
 
     round->failed = !store_read_devices(store, list_device, names, &round->error);
-    round->device_count = json_array_size(names);
-    for (size_t i = 0; i < round->device_count && !worker->stopping; i++) {
-        const char *device = json_string_value(json_array_get(names, i));
+    json_object_update(names, round->woken); /* one may have lost all its history */
+    round->device_count = json_object_size(names);
+    json_object_foreach (names, device, value) {
         bool has_turn = round->all_present_days || json_object_get(round->woken, device) ||
                         i == round->turn % MAX(round->device_count, (size_t)TURNS_MIN);
 
+        i++;
+        if (worker->stopping)
+            break;
         if (!update_device(worker, store, device, has_turn ? NEVER : round->present_ms,
                            &round->error))
             round->failed = true;

@@ -8,6 +8,7 @@
 #include "core/utf8.h"
 #include "store/checks.h"
 #include "store/damage.h"
+#include "store/schema.h"
 
 int64_t events_last_id(struct store *store)
 {
@@ -60,6 +61,16 @@ void events_put(struct store *store, const struct event *event)
            time_or_null(event->end_ms), time_or_null(event->acknowledged_ms),
            text_or_null(event->acknowledged_by), DB_TEXT(event->details));
     events_add_checksums(store, event->id, event->id);
+}
+
+bool store_add_event(struct store *store, const struct event *event, struct error *error)
+{
+    struct event numbered = *event;
+
+    schema_begin_write(store);
+    numbered.id = events_last_id(store) + 1;
+    events_put(store, &numbered);
+    return db_end(store, error);
 }
 
 static int index_of(const char *name, const char *const *names, int fallback)

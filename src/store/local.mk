@@ -42,6 +42,7 @@ library_sources += \
 	src/store/wal.c \
 	src/store/write/append.c \
 	src/store/write/batch.c \
+	src/store/write/erase.c \
 	src/store/write/importer.c \
 	src/store/write/intake.c \
 	src/store/write/recorder.c \

@@ -63,6 +63,9 @@ bool store_read_events(struct store *store, const struct event_filter *filter,
                        bool (*visit)(void *context, const struct event *event), void *context,
                        struct error *error);
 
+/* For a file that no daemon has, since a daemon gives out the ids itself. */
+bool store_add_event(struct store *store, const struct event *event, struct error *error);
+
 /* What recorder_put_state() kept, to be freed; *value is NULL if there is nothing. */
 bool store_read_state(struct store *store, const char *device, const char *key, char **value,
                       struct error *error);

@@ -287,8 +287,12 @@ void tallies_remove_block(struct store *store, int64_t device, const struct bloc
 
 void tallies_remove_range(struct store *store, int64_t device, int64_t from_ms, int64_t to_ms)
 {
-    catalog_load_channels(store);
+    struct summary last = {0};
+
     delete_stored(store, device, 0, from_ms, to_ms);
+    add_chunks(store, device, to_ms - tally_periods[0], to_ms, &last);
+    put_unless_empty(store, device, 0, to_ms - tally_periods[0], &last);
+    summary_free(&last);
     renew_longer(store, device, from_ms, to_ms - 1);
 }
 

@@ -46,7 +46,7 @@ void tallies_add_block(struct store *store, int64_t device, const struct block *
 /* Takes out a block that has left `chunks`. Its times are in order, and its fields have ids. */
 void tallies_remove_block(struct store *store, int64_t device, const struct block *block);
 
-/* Deletes the shortest summaries of a range of whole periods, and mends the longer ones. */
+/* Takes out a range of whole shortest periods, of which only the last may still have chunks. */
 void tallies_remove_range(struct store *store, int64_t device, int64_t from_ms, int64_t to_ms);
 
 /* Adds all summaries of one device to those of another. */

@@ -35,6 +35,8 @@ def test_answers_keep_to_their_schemas(daemon):
             schema = operation["responses"]["200"]["content"].get("application/json", {})
             if "schema" not in schema or "commands" in path:
                 continue
+            if (method, path.rsplit("/", 1)[1]) == ("delete", "samples"):
+                path += "?from=first&to=last&dry_run=1"
             body = bodies.get(path.rsplit("/", 1)[1]) if method != "get" else None
             answer = daemon.request(method.upper(), "/" + path.format(name="pack", id=1), body)
             assert answer.status == 200, (path, answer.text)

@@ -272,7 +272,8 @@ def test_history_has_the_latest_samples_without_committing_them(bench):
 def test_the_api_takes_text_and_refuses_bad_columns(daemon):
     text = "time;pack_v;note\n31.01.2026 12:00;12,5;x\n"
     assert daemon.request("POST", "/devices/posted/samples", text).json == {
-        "added": 1, "duplicates": 0, "conflicts": 0, "in_pruned_time": 0, "ignored": "note"}
+        "added": 1, "duplicates": 0, "conflicts": 0, "in_pruned_time": 0, "ignored": "note",
+        "import": daemon.get("/devices/posted/imports")[0]["id"]}
     assert daemon.request("GET", "/devices/posted/export").text.endswith("00.000Z,12.5\n")
     for body in (b"", b"\x02\x00", b"\x01\x00\x03odd\x00", b"\x01\x00\x06pack_v"):
         assert daemon.request("POST", "/devices/posted/samples", body, headers={

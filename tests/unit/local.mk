@@ -17,6 +17,7 @@ check_PROGRAMS += \
 	tests/unit/test_dbc \
 	tests/unit/test_dbc_driver \
 	tests/unit/test_energy \
+	tests/unit/test_erase \
 	tests/unit/test_estimator \
 	tests/unit/test_flaps \
 	tests/unit/test_fsull \
@@ -36,6 +37,7 @@ check_PROGRAMS += \
 	tests/unit/test_probe \
 	tests/unit/test_profile \
 	tests/unit/test_recorder \
+	tests/unit/test_rename \
 	tests/unit/test_rescue \
 	tests/unit/test_retention \
 	tests/unit/test_runs \
@@ -71,6 +73,7 @@ tests_unit_test_first_run_LDADD = $(LDADD) $(DAEMON_LIBS)
 tests_unit_test_migration_SOURCES = tests/unit/test_migration.c tests/unit/faulty_disk.c
 tests_unit_test_notify_SOURCES = tests/unit/test_notify.c daemon/outputs/notify/incidents.c \
 	daemon/outputs/notify/message.c daemon/outputs/notify/outbox.c daemon/outputs/notify/trouble.c
+tests_unit_test_rename_SOURCES = tests/unit/test_rename.c tests/unit/faulty_disk.c
 tests_unit_test_writes_SOURCES = tests/unit/test_writes.c tests/unit/faulty_disk.c
 tests_unit_test_store_faults_SOURCES = tests/unit/test_store_faults.c tests/unit/faulty_disk.c
 EXTRA_DIST += $(call in_tree,tests/data/*.db tests/data/*.gz tests/data/releases/*.txt tests/drivers/*.ini)

@@ -1,18 +1,14 @@
-/* Stored samples: their history, their export and import, and a copy of the whole database. */
+/* Stored samples: their history, their export, and a copy of the whole database. */
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "api/history/buckets.h"
-#include "api/history/columns.h"
 #include "api/history/export.h"
-#include "api/history/import.h"
 #include "api/history/losses.h"
 #include "core/memory.h"
 #include "daemon/http/stored.h"
-#include "os/clock.h"
 #include "store/rescue/verify.h"
 
 enum {
@@ -82,70 +78,6 @@ static bool get_export(struct request *request, struct error *error)
     return stored_offload(request, write_export, error);
 }
 
-static bool add_sample(void *importer, const char *device, const struct sample *sample,
-                       struct error *error)
-{
-    return importer_add(importer, device, sample, error);
-}
-
-static bool import_text(struct request *request, struct importer *importer,
-                        struct import_report *report, struct error *error)
-{
-    struct import_source source = {.settings.start_ms = wall_ms(),
-                                   .device = stored_device(request),
-                                   .add = add_sample,
-                                   .context = importer};
-
-    if (!date_order_option(&request->query, &source.settings.date_order, error) ||
-        !options_time(&request->query, "start", wall_ms(), &source.settings.start_ms, error))
-        return false;
-    source.text = text_from_memory("the body", request->input.data, request->input.length);
-    return import_read(&source, report, error);
-}
-
-static bool import_columns(struct request *request, struct importer *importer, struct error *error)
-{
-    struct block block = {0};
-    bool ok = columns_read(buffer_text(&request->input), request->input.length, &block, error) &&
-              importer_add_block(importer, stored_device(request), &block, error);
-
-    block_free(&block);
-    return ok;
-}
-
-static bool read_samples(struct request *request, struct error *error)
-{
-    struct import_report report = {0};
-    struct error later;
-    struct store *store;
-
-    if (!recorder_flush(request->storage->recorder, error) ||
-        !(store = store_open(request->storage->db_path, STORE_JOIN, error)))
-        return false;
-
-    struct importer *importer = importer_open(store);
-    bool ok = strcmp(request->input_type, COLUMNS_TYPE) == 0
-                  ? import_columns(request, importer, error)
-                  : import_text(request, importer, &report, error);
-    ok = importer_close(importer, &report.counts, ok ? error : &later) && ok;
-    store_close(store);
-    if (ok)
-        reply_json(request, import_report_json(&report));
-    buffer_free(&report.ignored);
-    return ok;
-}
-
-static bool post_samples(struct request *request, struct error *error)
-{
-    const struct device *device = registry_find(request->api->registry, request->name);
-
-    if (request->api->config->read_only || (device && device->config->polling.read_only))
-        return fail(error, ERROR_FORBIDDEN, "%s is read-only, so it takes no imports",
-                    device ? device->name : "the daemon");
-    request->after_work = stored_update_daily;
-    return stored_offload(request, read_samples, error);
-}
-
 static bool send_file(struct request *request, int fd, struct error *error)
 {
     ssize_t size;
@@ -210,19 +142,11 @@ static const struct option_spec export_keys[] = {
     {0},
 };
 
-static const struct option_spec import_keys[] = {
-    FLAG_DATE_ORDER,
-    {"start", "TIME", "where a time_s column counts from; now by default"},
-    {0},
-};
-
 const struct route history_routes[] = {
     {"GET", API "/devices/{name}/history", ROLE_VIEWER, get_history,
      "Minimum, mean and maximum per bucket", history_keys, .gives = "History"},
     {"GET", API "/devices/{name}/export", ROLE_VIEWER, get_export, "Every sample in a range",
      export_keys, .gives = "text/csv application/x-ndjson"},
-    {"POST", API "/devices/{name}/samples", ROLE_ADMIN, post_samples, "Import samples", import_keys,
-     "text/csv application/x-ndjson", "Imported", IMPORT_BODY_MAX},
     {"GET", API "/backup", ROLE_ADMIN, get_backup, "A copy of the database",
      .gives = "application/vnd.sqlite3"},
     {0},

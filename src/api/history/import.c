@@ -45,8 +45,10 @@ json_t *import_report_json(const struct import_report *report)
 {
     const struct import_counts *counts = &report->counts;
 
-    return json_pack("{s:I, s:I, s:I, s:I, s:o}", "added", (json_int_t)counts->added, "duplicates",
-                     (json_int_t)counts->duplicates, "conflicts", (json_int_t)counts->conflicts,
-                     "in_pruned_time", (json_int_t)counts->in_pruned_time, "ignored",
-                     json_text_or_null(report->ignored.data));
+    return json_pack("{s:I, s:I, s:I, s:I, s:o, s:o?}", "added", (json_int_t)counts->added,
+                     "duplicates", (json_int_t)counts->duplicates, "conflicts",
+                     (json_int_t)counts->conflicts, "in_pruned_time",
+                     (json_int_t)counts->in_pruned_time, "ignored",
+                     json_text_or_null(report->ignored.data), "import",
+                     counts->id ? json_integer(counts->id) : NULL);
 }

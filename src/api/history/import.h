@@ -8,7 +8,8 @@
 #include "store/write/importer.h"
 
 enum {
-    IMPORT_BODY_MAX = 8 << 20 /* in one request; bmsctl sends a file of any size in pieces */
+    IMPORT_BODY_MAX = 8 << 20, /* in one request; bmsctl sends a file of any size in pieces */
+    IMPORT_SOURCE_MAX = 256,
 };
 
 struct import_source {
