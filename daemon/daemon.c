@@ -25,7 +25,7 @@ bool daemon_check(const struct options *flags, struct error *error)
     size_t count = config.devices.count;
 
     if (ok && !config.path && count == 0)
-        puts("There is no " CONFIG_DEFAULT_FILE ", so the daemon would have no devices");
+        puts("There is no " CONFIG_DEFAULT_FILE ", so the daemon would have only its settings");
     else if (ok)
         printf("%s is good: %zu device%s\n", config.path ? config.path : "The command line", count,
                count == 1 ? "" : "s");

@@ -134,6 +134,20 @@ static bool check_secrets_stay(const struct ini_section *stored, const struct op
     return true;
 }
 
+/* A mistyped key would seem to have been removed. With a new driver, it may be the old one's. */
+static bool check_removals(const struct options *keys, const struct ini_section *stored,
+                           const struct ini_section *section, struct error *error)
+{
+    for (size_t i = 0; i < keys->count && !options_find(keys, "driver"); i++) {
+        const struct option_entry *key = &keys->entries[i];
+
+        if (!key->value[0] && !options_find(&stored->options, key->name) &&
+            !key_check_settable(section, key, error))
+            return false;
+    }
+    return true;
+}
+
 static bool check_keys(const struct change *change, const struct settings *settings,
                        const struct ini_section *stored, struct error *error)
 {
@@ -167,8 +181,10 @@ static bool set_keys(const struct change *change, struct settings *settings, str
     }
 
     struct ini_section *stored = ini_file_find(file, change->kind, change->name);
+    const struct ini_section *present = settings_find(settings, change->kind, change->name);
     if (!config_check_sections(&(struct ini_file){stored, 1}, error) ||
-        !check_secrets_stay(stored, &change->keys, error))
+        !check_secrets_stay(stored, &change->keys, error) ||
+        !check_removals(&change->keys, stored, present ? present : stored, error))
         return false;
     for (size_t i = 0; i < change->keys.count; i++) {
         const struct option_entry *key = &change->keys.entries[i];

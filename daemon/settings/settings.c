@@ -137,12 +137,14 @@ const struct ini_section *settings_find(const struct settings *settings, const c
 
 static const char *read_only_by(const struct ini_section *section)
 {
-    bool read_only = false;
+    static const char *const keys[] = {"read_only", "listen_only"};
+    bool on = false;
     struct error ignored;
 
-    if (section)
-        options_switch(&section->options, "read_only", &read_only, &ignored);
-    return read_only ? options_find(&section->options, "read_only")->origin : NULL;
+    for (size_t i = 0; i < COUNT(keys); i++)
+        if (options_switch(&section->options, keys[i], &on, &ignored) && on)
+            return options_find(&section->options, keys[i])->origin;
+    return NULL;
 }
 
 /* An output is fixed as a whole, since most of its keys have a say in where its secrets go. */

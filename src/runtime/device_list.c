@@ -66,8 +66,10 @@ static bool check_together(const struct device_list *list, struct error *error)
     for (size_t i = 0; ok && i < list->count; i++) {
         const struct device_config *config = list->configs[i];
 
-        ok = config->board.driver ? check_sharing(&ports, config, error)
-                                  : check_packs(list, config, error);
+        if (!config->board.driver)
+            ok = check_packs(list, config, error);
+        else if (!config->board.paused)
+            ok = check_sharing(&ports, config, error);
     }
     unique_free(&ports);
     return ok;

@@ -5,6 +5,7 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
@@ -114,11 +115,26 @@ static void check_answer(const char *answer)
     json_decref(json);
 }
 
+/* A device, a probe or an output would reach for this machine's ports, or for other hosts. */
+static bool may_reach_out(struct input input)
+{
+    static const char *const words[] = {"link", "url", "telegram", "\\u"};
+
+    for (size_t at = 0; at < input.size; at++)
+        for (size_t i = 0; i < COUNT(words); i++)
+            if (input.size - at >= strlen(words[i]) &&
+                strncasecmp((const char *)input.bytes + at, words[i], strlen(words[i])) == 0)
+                return true;
+    return false;
+}
+
 static void fuzz_api(struct input input)
 {
     struct buffer answer = {0};
     ssize_t size = -1;
 
+    if (may_reach_out(input))
+        return;
     if (!demo.clock.loop)
         start_demo();
 

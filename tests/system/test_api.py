@@ -29,6 +29,13 @@ def test_answers_keep_to_their_schemas(daemon):
               "probes": {"link": "/dev/ttyNone"},
               "session": {"code": daemon.request("POST", "/sign-in-codes").json["code"]},
               "samples": '{"time": "2026-01-01T00:00:00Z", "pack_v": 50}'}
+    # Each of these is made, changed and removed in turn, as a path's methods come.
+    hook = {"kind": "webhook", "url": daemon.sections["notify pack"]["url"]}
+    settings = {"/devices": ("/devices", {"name": "new", "driver": "bank", "packs": "pack"}),
+                "/devices/{name}": ("/devices/new", {"paused": True}),
+                "/settings/{kind}": ("/settings/daemon", {"keep_for": "1y"}),
+                "/settings/{kind}/{name}": ("/settings/notify/new", hook),
+                "/files/{name}": ("/files/new.ini", "[model]")}
     checked = 0
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
@@ -38,7 +45,11 @@ def test_answers_keep_to_their_schemas(daemon):
             if (method, path.rsplit("/", 1)[1]) == ("delete", "samples"):
                 path += "?from=first&to=last&dry_run=1"
             body = bodies.get(path.rsplit("/", 1)[1]) if method != "get" else None
-            answer = daemon.request(method.upper(), "/" + path.format(name="pack", id=1), body)
+            if method != "get" and path.removeprefix("/api/v1") in settings:
+                target, body = settings[path.removeprefix("/api/v1")]
+            else:
+                target = "/" + path.format(name="pack", id=1)
+            answer = daemon.request(method.upper(), target, body)
             assert answer.status == 200, (path, answer.text)
             jsonschema.validate(answer.json, {**schema["schema"], **document})
             checked += 1

@@ -1,10 +1,11 @@
 """Devices and other settings, changed while the daemon runs."""
 import concurrent.futures
 import json
+import resource
 
 import pytest
 
-from harness import BMSD, free_port, run
+from harness import BMSD, bmsctl, free_port, run
 from settings import (ABSENT, EXAMPLES, add, change, event, names, quiet, refusal,
                       rewrite_settings, section)
 
@@ -73,6 +74,7 @@ def shared_daemon(module_bench):
     ("POST", "/devices", {"name": "a", **quiet(baud=["9600"])}, 400),
     ("POST", "/devices", [], 400),
     ("PATCH", "/devices/nobody", {"paused": True}, 404),
+    ("PATCH", "/devices/given", {"alarm_prest": None}, 400),
     ("DELETE", "/devices/nobody", None, 404),
     ("PATCH", "/devices/given", {"alarm_temp_max_c": 90}, 403),
     ("PATCH", "/devices/given", {"Alarm-Temp-Max-C": None}, 403),
@@ -211,6 +213,54 @@ def test_a_paused_device_lets_go_of_its_port_without_an_alarm(bench):
     assert not daemon.wait_state("pack")["paused"]
 
 
+def test_a_pause_keeps_raw_frames_off_a_read_only_bus(bench):
+    sim = bench.sim("alhacena")
+    daemon = bench.daemon({"guarded": sim.device(read_only="yes"), "other": sim.device()})
+    daemon.wait_state("other")
+    change(daemon, "PATCH", "/devices/guarded", {"paused": True})
+    refused = daemon.ctl("-d", "other", "can", "send", "000#0100", "--yes", status=1)
+    assert "guarded is read-only" in refused.stderr
+
+
+def test_the_rate_of_a_shared_port_can_be_changed(bench):
+    daemon = bench.daemon()
+    add(daemon, "first", quiet())
+    add(daemon, "second", quiet())
+    assert refusal(daemon, "PATCH", "/devices/first", {"baud": 19200}).status == 400
+    change(daemon, "PATCH", "/devices/second", {"paused": True})
+    change(daemon, "PATCH", "/devices/first", {"baud": 19200})
+    assert refusal(daemon, "PATCH", "/devices/second", {"paused": False}).status == 400
+    change(daemon, "PATCH", "/devices/second", {"paused": False, "baud": 19200})
+
+
+def test_no_change_is_called_done_while_the_disk_fails(bench):
+    daemon = bench.daemon()
+    unlimited = resource.RLIM_INFINITY
+    add(daemon, "earlier", quiet())
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (0, unlimited))
+    assert daemon.request("POST", "/devices", {"name": "first", **quiet()}).status == 500
+    assert "nothing was changed" in refusal(
+        daemon, "POST", "/devices", {"name": "second", **quiet()}).error["message"]
+
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
+    running = names(daemon)
+    daemon.stop()
+    daemon.start()
+    assert names(daemon) == running
+
+
+def test_a_repair_saves_the_largest_uploads(bench, tmp_path):
+    daemon = bench.daemon()
+    content = "[a]\n" + ("#" * 1019 + "\n") * 1028
+    for name in "abcd":
+        change(daemon, "PUT", f"/files/{name}.ini", content)
+    assert refusal(daemon, "PUT", "/files/e.ini", content).status == 413
+    daemon.stop()
+    bmsctl("repair", "--db", daemon.db, "--output", tmp_path / "new.db")
+    bench.daemon(db=tmp_path / "new.db")
+    assert (tmp_path / "new.db-files" / "d.ini").read_text() == content
+
+
 def test_a_stored_section_that_no_longer_fits_stops_nothing_else(bench):
     daemon = bench.daemon()
     add(daemon, "clashing", quiet(baud=9600))
@@ -286,6 +336,8 @@ def test_every_choice_that_is_offered_is_taken(bench):
     add(daemon, "pack", quiet(model="lfp"))
     for key in sum(described["device"].values(), []):
         for choice in key["choices"] or []:
+            if (key["name"], choice) == ("listen_only", "yes"):
+                continue  # which only some drivers can
             change(daemon, "PATCH", "/devices/pack", {key["name"]: choice})
     for preset in described["presets"]:
         change(daemon, "PATCH", "/devices/pack", {"alarm_preset": preset["name"]})

@@ -1,6 +1,7 @@
 #include "formats/text/ini_file.h"
 
 #include <ini.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -109,15 +110,22 @@ static int add_entry(void *context, const char *section UNUSED, const char *name
     return 1;
 }
 
+/* It is a global of the library's, and files are read on several threads. */
+static void set_line_limit(void)
+{
+    ini_max_line = INI_LINE_MAX + 2;
+}
+
 bool ini_file_read(struct ini_file *file, struct text *text, struct error *error)
 {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
     struct parser parser = {.file = file, .text = text, .error = error};
 
     *file = (struct ini_file){0};
     if (!text)
         return false;
 
-    ini_max_line = INI_LINE_MAX + 2;
+    pthread_once(&once, set_line_limit);
     int bad_line = ini_parse_stream(next_line, &parser, add_entry, &parser);
     if (bad_line != 0) {
         error_set(error, ERROR_INPUT, "%s:%d: expected [section] or key = value", text_name(text),
