@@ -218,7 +218,7 @@ static bool is_reading(int address)
  */
 static int register_answered(const struct jbd *jbd, const struct jbd_frame *reply)
 {
-    bool offline = jbd->poller.host->mode == DRIVER_OFFLINE;
+    bool offline = driver_only_listens(jbd->poller.host);
     int asked = offline ? jbd->overheard_request : poller_asked(&jbd->poller);
     size_t cells = span_number(poller_reply(&jbd->poller, JBD_STATUS), CELL_COUNT_AT, U8);
     size_t status_size = PROBES_AT + 2 * span_number(reply->data, PROBE_COUNT_AT, U8);
@@ -259,7 +259,7 @@ static void take(void *state, struct span bytes)
         poller_refuse(&jbd->poller, frame.address);
     else if (frame.address == JBD_STATUS)
         take_status(jbd, frame.data);
-    else if (jbd->poller.host->mode == DRIVER_OFFLINE && !is_reading(frame.address))
+    else if (driver_only_listens(jbd->poller.host) && !is_reading(frame.address))
         jbd_factory_overhear(&jbd->factory, frame.address, frame.data);
     else
         poller_deliver(&jbd->poller, frame.address, frame.data);
@@ -410,11 +410,13 @@ const struct driver jbd_driver = {
             {0},
         },
     .commands = jbd_commands,
+    .can_listen = true,
     .create = create,
     .destroy = destroy,
     .restart = restart,
     .receive_bytes = poller_receive,
     .tick = poller_tick,
+    .hears_master = poller_hears_master,
     .finish = finish,
     .param_table = param_table,
     .read_params = read_params,

@@ -139,10 +139,19 @@ void poller_reject(struct poller *poller, enum reject reason)
     poller->host->reject(poller->host, reason);
 }
 
+/* Ours can only come back while it is unanswered. One stray may be a gateway's, and stops nothing.
+ */
 void poller_echo(struct poller *poller)
 {
-    if (!only_listens(poller))
+    bool is_stray = poller_unanswered(poller).size == 0;
+
+    if (only_listens(poller) ||
+        (is_stray && (poller->now < poller->listen_until || poller->now < poller->stray_until)))
+        poller_hear_master(poller);
+    else
         poller_reject(poller, REJECT_ECHO);
+    if (is_stray)
+        poller->stray_until = poller->now + MASTER_SILENCE_MAX;
 }
 
 bool poller_is_from(struct poller *poller, int *address, int sender)

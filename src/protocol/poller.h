@@ -121,6 +121,7 @@ struct poller {
     int64_t listen_until; /* nothing is sent before this */
     size_t rubbish;       /* bytes that have come meanwhile, outside any frame */
     bool has_master;
+    int64_t stray_until;   /* a request that was not ours has been heard lately */
     bool has_heard_master; /* even if it only listens */
 };
 
@@ -157,7 +158,7 @@ void poller_replan(struct poller *poller, bool at_once);
 /* The request whose reply is awaited; or else one that has just timed out; or an empty span. */
 struct span poller_unanswered(const struct poller *poller);
 
-/* For take(): the frame is a request, so it is ours, heard back, or part of a recording. */
+/* For take(): the frame is a request, so it is ours, heard back, or another master's. */
 void poller_echo(struct poller *poller);
 
 void poller_reject(struct poller *poller, enum reject reason);

@@ -148,3 +148,9 @@ def test_another_protocol_on_a_modules_identifier():
     module = [f"001#01{cell:02X}880090" for cell in range(12)]
     samples = Decoded("fsull", (foreign + module) * 3).samples
     assert samples and all(sample["cells_v"] == [3.7] * 12 for sample in samples)
+
+
+def test_a_reply_to_another_masters_own_question_is_not_taken_for_limits():
+    serial_number = b"~20024693E00202FD2D\r" + rack(0x20, b"\2PPTAH02019228001")
+    decoded = Decoded("pylontech", pylontech() + serial_number)
+    assert (decoded.sample["charge_limit_v"], decoded.rejected) == (None, {})

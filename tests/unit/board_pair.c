@@ -16,6 +16,8 @@ static void on_bytes(struct emulator_host *host, const void *bytes, size_t size)
     if (pair->spoil)
         pair->spoil(pair, &frame, pair->frames_sent);
     pair->frames_sent++;
+    if (pair->tap)
+        buffer_append(pair->tap, buffer_text(&frame), frame.length);
     if (!pair->silent)
         buffer_append(&pair->bytes, buffer_text(&frame), frame.length);
     buffer_free(&frame);
@@ -126,6 +128,8 @@ static void run_board(struct pair *pair)
     struct bench *bench = pair->bench;
     const struct emulator *emulator = pair->emulator;
 
+    if (pair->tap)
+        buffer_append(pair->tap, buffer_text(&bench->sent), bench->sent.length);
     if (pair->echoes)
         buffer_append(&pair->bytes, buffer_text(&bench->sent), bench->sent.length);
     for (size_t i = 0; i < bench->frame_count && pair->echoes; i++)

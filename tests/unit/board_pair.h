@@ -19,6 +19,7 @@ struct pair {
     void (*spoil)(struct pair *pair, struct buffer *frame, size_t number);
     void *context;      /* for those two */
     size_t frames_sent; /* of bytes, by the board */
+    struct buffer *tap; /* if set, it gets the bytes of both sides */
     bool echoes;        /* the driver hears its own bytes and frames */
     size_t chunk;       /* if not 0, bytes arrive this many at a time */
 

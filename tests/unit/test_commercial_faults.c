@@ -306,6 +306,55 @@ static void an_echo_is_no_sample(void **state)
     assert_no_loss(board, &(struct pair){.echoes = true});
 }
 
+/* Both hear what the master's driver sends and what the board answers, for so long. */
+static void overhear(struct pair *master, struct bench *benches[2], int64_t duration)
+{
+    struct buffer *heard = master->tap;
+
+    for (int64_t passed = 0; passed < duration; passed += SECOND / 10) {
+        pair_wait(master, SECOND / 10);
+        for (size_t i = 0; i < 2; i++) {
+            bench_bytes(benches[i], buffer_text(heard), heard->length);
+            bench_wait(benches[i], SECOND / 10);
+        }
+        buffer_clear(heard);
+    }
+}
+
+static bool may_have_master(const struct setup *board)
+{
+    return is_serial(board) && setup_says(board, "polled", false) && board->driver->can_listen;
+}
+
+static void a_line_with_a_master_is_followed_and_not_polled(void **state)
+{
+    const struct setup *board = *state;
+    struct pair *master = open_with(board, "");
+    struct bench *asker = bench_open(board->driver->name, DRIVER_LIVE, board->device);
+    struct bench *listener = bench_open(board->driver->name, DRIVER_LIVE, board->device);
+    struct buffer heard = {0};
+
+    listener->instance.host.listen_only = listener->instance.host.read_only = true;
+    driver_restart(&listener->instance, listener->now);
+    buffer_clear(&listener->sent);
+    master->tap = &heard;
+    /* In step with ours, the same request could not be told from an echo. */
+    master->bench->instance.host.poll_interval = SECOND * 3 / 5;
+    overhear(master, (struct bench *[]){asker, listener}, 20 * SECOND);
+    buffer_clear(&asker->sent);
+    overhear(master, (struct bench *[]){asker, listener}, MINUTE);
+    assert_int_equal(asker->sent.length + listener->sent.length, 0);
+    assert_contains(buffer_text(&asker->notices), "listen_only = yes");
+    assert_true(listener->sample_count >= master->bench->sample_count - 1);
+
+    bench_wait(asker, MINUTE);
+    assert_true(asker->sent.length > 0);
+    buffer_free(&heard);
+    bench_close(asker);
+    bench_close(listener);
+    pair_close(master);
+}
+
 static void damage(struct pair *pair, struct buffer *frame, size_t number UNUSED)
 {
     struct random *random = pair->context;
@@ -556,6 +605,7 @@ static const struct scenario {
     FOR(is_serial, any_split_of_the_stream_gives_the_same),
     FOR(is_serial, noise_between_frames_loses_nothing),
     FOR(is_polled, an_echo_is_no_sample),
+    FOR(may_have_master, a_line_with_a_master_is_followed_and_not_polled),
     FOR(is_serial, damaged_frames_leave_gaps_and_no_false_values),
     FOR(is_serial, any_two_frames_lost_from_the_first_poll_leave_no_false_values),
     FOR(is_any, all_zeros_and_all_ones_are_no_sample),

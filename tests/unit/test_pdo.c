@@ -110,6 +110,21 @@ static void assumes_no_mapping_unless_told_to(void **state UNUSED)
     pair_close(pair);
 }
 
+static void only_listens_beside_a_charger(void **state UNUSED)
+{
+    struct pair *pair = open_module("pdos=standard", "pdos=standard");
+    struct bench *bench = pair->bench;
+
+    bench->instance.host.listen_only = true;
+    driver_restart(&bench->instance, bench->now);
+    bench->frame_count = 0;
+    pair_wait(pair, 10 * SECOND);
+    assert_contains(buffer_text(&bench->json), held_values);
+    assert_in_range(bench->sample_count, 8, 10);
+    assert_int_equal(pair->requests, 0);
+    pair_close(pair);
+}
+
 static const char *sample_of(struct bench *bench, uint32_t id, const char *hex)
 {
     buffer_clear(&bench->json);
@@ -152,6 +167,7 @@ int main(void)
         cmocka_unit_test(asks_only_for_what_no_pdo_brings),
         cmocka_unit_test(goes_on_without_sdo_but_not_without_pdos),
         cmocka_unit_test(assumes_no_mapping_unless_told_to),
+        cmocka_unit_test(only_listens_beside_a_charger),
         cmocka_unit_test(follows_the_mapping_through_a_recording),
     };
 

@@ -40,6 +40,7 @@ struct rack {
     int address;
     int pack;          /* which of all packs, from 1; 0 to ask for this one alone */
     int lacks_pack_in; /* the command whose reply last had no such pack, or 0 */
+    int overheard;     /* the command of the latest request on the line, until its reply; or 0 */
     struct rack_clone clone;
 };
 
@@ -226,10 +227,14 @@ static void take(void *state, struct span text)
 
     struct span info = {frame.info, frame.info_size};
     int command = classify(rack->dialect, info);
+    /* Another master may ask for things whose replies look like those that we know. */
+    bool is_unread = driver_only_listens(poller->host) && rack->overheard != 0 &&
+                     !has_step(rack->dialect, rack->overheard);
 
+    rack->overheard = is_request(frame.code) ? frame.code : 0;
     if (is_request(frame.code))
         poller_echo(poller);
-    else if (!poller_is_from(poller, &rack->address, sender_of(rack, &frame, command)))
+    else if (is_unread || !poller_is_from(poller, &rack->address, sender_of(rack, &frame, command)))
         return;
     else if (frame.code != RESULT_OK)
         poller_refuse(poller, poller_asked(poller));
@@ -428,6 +433,7 @@ void *rack_create(const struct dialect *dialect, const struct options *options,
         .pause = 50, /* packs lock up when rushed */
         .timeout = 700,
         .tries = 2,
+        .listen_first = 2 * SECOND, /* the socket is often an inverter's too */
         .scan = ascii_scan,
         .encode = encode,
         .take = take,

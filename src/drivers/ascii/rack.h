@@ -81,7 +81,8 @@ extern const struct option_spec rack_options[];
 /* The members that their drivers share. */
 #define RACK_DRIVER                                                                                \
     .medium = MEDIUM_BYTES, .poll_interval = 2 * SECOND, .destroy = free, .restart = rack_restart, \
-    .receive_bytes = poller_receive, .tick = poller_tick, .finish = poller_finish
+    .receive_bytes = poller_receive, .tick = poller_tick, .finish = poller_finish,                 \
+    .can_listen = true, .hears_master = poller_hears_master
 
 void *rack_create(const struct dialect *dialect, const struct options *options,
                   struct driver_host *host, struct error *error);

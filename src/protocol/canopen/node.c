@@ -138,7 +138,7 @@ static void lose_contact(struct node *node)
     node->asked_for_names = false;
     node->likeness = LIKENESS_OPEN;
     dictionary_forget(&node->dictionary);
-    if (node->host->mode == DRIVER_OFFLINE) {
+    if (driver_only_listens(node->host)) {
         begin_round(node, USE_SAMPLE);
         begin_round(node, USE_PARAMS);
     }
@@ -354,7 +354,7 @@ int64_t canopen_tick(void *state, int64_t now)
     node->now = now;
     if (now >= node->pdo_sample_due)
         canopen_finish(node);
-    if (node->host->mode == DRIVER_OFFLINE)
+    if (driver_only_listens(node->host))
         return MIN(node->pdo_sample_due, heartbeat_overdue);
 
     int64_t deadline = sdo_tick(&node->client, now);
@@ -394,7 +394,7 @@ static void take_recorded(struct node *node)
 static void take_pdo(struct node *node, const struct can_message *frame)
 {
     struct driver_host *host = node->host;
-    bool listens = host->mode == DRIVER_OFFLINE;
+    bool listens = driver_only_listens(host);
 
     switch (pdo_map_receive(&node->pdos.map, frame, &node->dictionary, node->now)) {
     case PDO_TAKEN:
@@ -415,7 +415,7 @@ static void take_pdo(struct node *node, const struct can_message *frame)
 static void take_boot(struct node *node)
 {
     pdo_watch_restart(&node->pdos);
-    if (node->host->mode != DRIVER_OFFLINE) {
+    if (!driver_only_listens(node->host)) {
         lose_contact(node);
         node->next_poll = node->now;
     }
@@ -430,7 +430,7 @@ void canopen_receive(void *state, const struct can_message *frame, int64_t now)
     if (base == SDO_REPLY_BASE || base == SDO_REQUEST_BASE) {
         pdo_watch_overhear(&node->pdos, frame);
         sdo_receive(&node->client, frame, now);
-        if (node->host->mode == DRIVER_OFFLINE && sdo_has_ended(&node->client))
+        if (driver_only_listens(node->host) && sdo_has_ended(&node->client))
             take_recorded(node);
     } else if (base == EMERGENCY_BASE) {
         nmt_emcy_emergency(&node->nmt, frame);

@@ -28,4 +28,4 @@ void canopen_transfer(void *state, const struct sdo_request *request, int64_t no
     .tick = canopen_tick, .finish = canopen_finish, .patterns = canopen_patterns,                  \
     .param_table = canopen_param_table, .read_params = canopen_read_params,                        \
     .write_gate = canopen_write_gate, .write_params = canopen_write_params,                        \
-    .writes_one_by_one = true, .transfer_sdo = canopen_transfer
+    .writes_one_by_one = true, .can_listen = true, .transfer_sdo = canopen_transfer

@@ -45,7 +45,7 @@ static void send_frame(struct sdo_client *client, const uint8_t bytes[SDO_FRAME_
     struct can_message frame = {.id = SDO_REQUEST_BASE + client->node, .length = SDO_FRAME_SIZE};
 
     client->deadline = now + client->timeout;
-    if (client->host->mode == DRIVER_OFFLINE)
+    if (driver_only_listens(client->host))
         return;
     memcpy(frame.data, bytes, SDO_FRAME_SIZE);
     memcpy(client->sent[1], client->sent[0], SDO_FRAME_SIZE);
@@ -321,7 +321,7 @@ void sdo_receive(struct sdo_client *client, const struct can_message *frame, int
 
     if (frame->length < SDO_FRAME_SIZE) {
         client->host->reject(client->host, REJECT_LENGTH);
-    } else if (client->host->mode == DRIVER_OFFLINE) {
+    } else if (driver_only_listens(client->host)) {
         if (is_reply)
             follow_recording(client, frame->data, now);
     } else if (!is_reply) {
