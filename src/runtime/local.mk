@@ -23,6 +23,7 @@ library_sources += \
 	src/runtime/param_cache.c \
 	src/runtime/paused.c \
 	src/runtime/playback.c \
+	src/runtime/probe/attempt.c \
 	src/runtime/probe/plan.c \
 	src/runtime/probe/probe.c \
 	src/runtime/probe/trial.c \

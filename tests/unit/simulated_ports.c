@@ -9,6 +9,7 @@
 
 enum {
     WIRE_DELAY = 5,
+    GARBAGE = 0xf8, /* what a byte becomes at the wrong rate */
     RETRY_PAUSE = SECOND,
 };
 
@@ -35,9 +36,13 @@ static bool connects(const struct simulated_port *port)
 static void put_on_wire(struct simulated_port *port, struct buffer *way, const void *bytes,
                         size_t size)
 {
-    if (!connects(port))
+    bool is_garbled = port->link && port->link->medium == MEDIUM_BYTES && way == &port->to_host;
+
+    if (!connects(port) && !is_garbled)
         return;
     buffer_append(way, bytes, size);
+    if (way == &port->to_host && way->length == size)
+        port->answer_at = clock_now(port->clock) + WIRE_DELAY + port->latency;
     timer_set(&port->wire, MIN(port->wire.deadline, clock_now(port->clock) + WIRE_DELAY));
 }
 
@@ -78,8 +83,15 @@ static void run_wire(void *context, int64_t now)
     struct buffer to_boards = port->to_boards, to_host = port->to_host;
 
     port->to_boards = port->to_host = (struct buffer){0};
+    if (port->latency > 0 && to_host.length > 0 && now < port->answer_at) {
+        port->to_host = to_host;
+        to_host = (struct buffer){0};
+        timer_set(&port->wire, port->answer_at);
+    }
     for (size_t i = 0; i < port->board_count && to_boards.length > 0; i++)
         deliver_to_board(port->boards[i], &to_boards, now);
+    if (!connects(port) && to_host.length > 0)
+        memset(to_host.data, GARBAGE, to_host.length);
     if (port->link && to_host.length > 0)
         deliver_to_host(port->link, &to_host);
     buffer_free(&to_boards);
@@ -114,7 +126,8 @@ static void connect_link(void *context, int64_t now UNUSED)
         link->reason = NULL;
         port->link = link;
         port->opened++;
-        buffer_clear(&port->to_host);
+        if (port->latency == 0)
+            buffer_clear(&port->to_host);
         link->handler.up(link->context);
     }
 }
@@ -212,8 +225,7 @@ static void on_written(struct emulator_host *host, const char *what)
     buffer_printf(&((struct emulated_board *)host)->writes, "%s\n", what);
 }
 
-struct emulated_board *simulated_port_add_board(struct simulated_port *port, const char *emulator,
-                                                const char *options)
+struct emulated_board *simulated_port_add_empty_board(struct simulated_port *port)
 {
     struct emulated_board *board = xcalloc(1, sizeof *board);
 
@@ -222,9 +234,17 @@ struct emulated_board *simulated_port_add_board(struct simulated_port *port, con
     board->port = port;
     board->host = (struct emulator_host){
         .send_bytes = on_bytes, .send_frame = on_frame, .written = on_written};
-    board->state = start_emulator(emulator, options, &board->host, &board->emulator);
     port->clock->open_timer(port->clock, &board->timer, tick_board, board);
     timer_set(&board->timer, 0);
+    return board;
+}
+
+struct emulated_board *simulated_port_add_board(struct simulated_port *port, const char *emulator,
+                                                const char *options)
+{
+    struct emulated_board *board = simulated_port_add_empty_board(port);
+
+    board->state = start_emulator(emulator, options, &board->host, &board->emulator);
     return board;
 }
 

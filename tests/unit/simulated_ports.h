@@ -25,7 +25,8 @@ enum {
 struct simulated_port {
     size_t opened;      /* how often a link has come up on it */
     size_t requests;    /* writes or frames from the host */
-    int rate;           /* if not 0, the boards are deaf and mute at any other */
+    int rate;           /* if not 0, the boards are deaf at any other, and make no sense */
+    int64_t latency;    /* which its boards take to answer, beyond the usual */
     struct buffer sent; /* the host's bytes, if `keeps_sent` */
     bool keeps_sent;
 
@@ -37,6 +38,7 @@ struct simulated_port {
     struct emulated_board *boards[PORT_BOARDS_MAX];
     size_t board_count;
     struct buffer to_boards, to_host; /* bytes, or whole CAN frames */
+    int64_t answer_at;
     struct timer wire;
     struct simulated_port *next;
 };
@@ -53,6 +55,9 @@ void simulated_port_plug(struct simulated_port *port, bool in);
 /* `options` is "key=value;key=value". The board's cells are free of noise. */
 struct emulated_board *simulated_port_add_board(struct simulated_port *port, const char *emulator,
                                                 const char *options);
+
+/* For a board that is none of the emulators: the caller sets its `emulator` and `state`. */
+struct emulated_board *simulated_port_add_empty_board(struct simulated_port *port);
 
 /* Works one of the board's own controls, such as "button2". */
 void emulated_board_press(struct emulated_board *board, const char *control);

@@ -4,6 +4,9 @@
  * One board's read request may be another's command: an AutoBMS closes its power path at any "I".
  * Such boards talk unasked, so a serial line is sent to only after it has been heard to be quiet.
  * A CAN frame names its addressee, so there other traffic is no obstacle.
+ *
+ * There are too many drivers to wait long for each. A slow board gives itself away by answering in
+ * a later driver's turn, and only then are the drivers before that one tried patiently.
  */
 #pragma once
 
@@ -11,7 +14,7 @@
 
 enum {
     PLAN_NODE_MAX = 127,
-    PLAN_RATES_MAX = 16,
+    PLAN_PATIENCE_MAX = 700, /* ms that a slow board may take to begin its answer */
 };
 
 struct probe_candidate {
@@ -22,21 +25,31 @@ struct probe_candidate {
 struct probe_step {
     enum {
         STEP_CONNECT, /* only to learn whether the link works */
-        STEP_LISTEN,  /* with every driver that does not ask */
+        STEP_LISTEN,  /* with every driver that can do so */
+        STEP_RECHECK, /* that the line falls quiet when nobody is asked */
         STEP_ASK,
     } action;
     int rate;      /* 0 where it is not ours to set */
     bool optional; /* if the link refuses this rate, the probe goes on */
 
     const struct driver *driver;
-    const char *key; /* "address" or "node", to be set to `place`; or NULL */
+    const char *pair; /* "KEY=VALUE" from the driver's hints, or NULL */
+    const char *key;  /* "address" or "node", to be set to `place`; or NULL */
     int place;
     int64_t patience; /* how long a first request may go unanswered */
+
+    bool suspect; /* the plan's own: its answer may have come too late */
 };
 
-struct probe_rates {
-    int values[PLAN_RATES_MAX];
-    size_t count;
+/* What a step has shown. */
+struct step_result {
+    bool traffic;  /* anything has come, and on a serial line more than a glitch */
+    bool master;   /* another master's requests */
+    bool answered; /* whether or not the driver could use it */
+    bool strange;  /* with bytes that were no answer to this driver */
+    bool found;
+    int address;     /* of what was found, if its driver has addresses */
+    int64_t latency; /* of its first answer */
 };
 
 struct probe_plan {
@@ -44,27 +57,38 @@ struct probe_plan {
     enum medium medium;
     const struct probe_candidate *candidates;
     size_t candidate_count;
+    const struct options *options; /* the keys that a person has given, which are not varied */
     bool rate_is_fixed;
     int rate;             /* if it is */
     bool driver_is_named; /* a person has said what the board is */
-    bool place_is_named;  /* or where it is */
+    bool first_only;
+    bool listen_only; /* a person has said that nothing is to be sent */
+    bool is_gateway;  /* which passes nothing but the answers to our own requests */
 
-    /* And these as the steps go. */
+    bool nodes[PLAN_NODE_MAX + 1]; /* its user marks those whose CANopen heartbeat it hears */
+
+    /* What has been learnt. */
     bool found;
-    bool traffic;                  /* has come unasked */
-    bool answers;                  /* have come, whether or not a driver could use them */
-    bool nodes[PLAN_NODE_MAX + 1]; /* whose CANopen heartbeat has been heard */
+    bool traffic; /* has come unasked */
+    bool master;
+    bool answers;
 
+    /* The rest is private. */
     size_t stage;
-    struct probe_step *steps; /* of this stage */
+    struct probe_step *steps; /* all so far, and the rest of this stage */
     size_t step_count, next;
+    int proven_rate; /* of a CAN bus, or 0 */
+    int rechecks, wrong_answers;
 };
 
 /* False when there is nothing more to try. */
 bool plan_next(struct probe_plan *plan, struct probe_step *step);
 
-/* The latest step has found a board. Only other nodes of a CAN bus are still asked. */
-void plan_found(struct probe_plan *plan);
+/* The latest step is over. */
+void plan_learn(struct probe_plan *plan, const struct step_result *result);
+
+/* Whether the driver's packs can share a line, and nobody has said which of them is meant. */
+bool plan_varies_address(const struct probe_plan *plan, const struct driver *driver);
 
 void plan_free(struct probe_plan *plan);
 

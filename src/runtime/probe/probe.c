@@ -5,18 +5,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/decimal.h"
 #include "core/memory.h"
 #include "drivers/list.h"
-#include "runtime/probe/plan.h"
-#include "runtime/probe/trial.h"
+#include "runtime/probe/attempt.h"
 
 enum {
     CONNECT_TIME = 15 * SECOND, /* a name server may take that long to say no */
-    QUIET_TIME = 1300,          /* boards that talk unasked do so every second */
-    LISTEN_TIME = 3500,         /* for the rest of one report, and two whole ones */
-    POLL_TIME = 6 * SECOND,     /* for a board that has begun to answer */
-    GLITCH_MAX = 4,             /* bytes, which opening a port may cause */
     HEARTBEAT_BASE = 0x700,
 };
 
@@ -44,9 +38,8 @@ struct probe {
     enum phase phase;
     int64_t began; /* this phase */
     struct probe_step step;
-    struct trial **trials;
-    size_t trial_count;
-    uint64_t received; /* bytes or frames, in this step */
+    struct attempt attempt; /* at that step, while it is trying */
+    int64_t silent_since;   /* in either direction */
 };
 
 static int64_t now_of(const struct probe *probe)
@@ -66,6 +59,7 @@ static void on_up(void *owner)
     struct probe *probe = owner;
 
     probe->up = true;
+    probe->silent_since = now_of(probe);
     wake(probe);
 }
 
@@ -82,9 +76,8 @@ static void on_bytes(void *owner, const uint8_t *bytes, size_t size)
 {
     struct probe *probe = owner;
 
-    probe->received += size;
-    for (size_t i = 0; i < probe->trial_count; i++)
-        trial_bytes(probe->trials[i], bytes, size, now_of(probe));
+    probe->silent_since = now_of(probe);
+    attempt_bytes(&probe->attempt, bytes, size, now_of(probe));
     wake(probe);
 }
 
@@ -93,13 +86,12 @@ static void on_frame(void *owner, const struct can_message *frame)
 {
     struct probe *probe = owner;
     uint32_t node = frame->id - HEARTBEAT_BASE;
+    bool is_heartbeat =
+        !frame->extended && frame->length == 1 && node >= 1 && node <= PLAN_NODE_MAX;
 
-    probe->received++;
-    if (!frame->extended && frame->length == 1 && node >= 1 && node <= PLAN_NODE_MAX)
+    if (is_heartbeat)
         probe->plan.nodes[node] = true;
-    else
-        for (size_t i = 0; i < probe->trial_count; i++)
-            trial_frame(probe->trials[i], frame, now_of(probe));
+    attempt_frame(&probe->attempt, is_heartbeat ? NULL : frame, now_of(probe));
     wake(probe);
 }
 
@@ -125,94 +117,29 @@ static void connect_at(struct probe *probe, int rate)
         bus_join(probe->buses, &probe->member, &settings);
 }
 
-static void tell_progress(const struct probe *probe, const char *doing, const char *whom)
-{
-    char text[128];
-
-    if (probe->rate != 0)
-        snprintf(text, sizeof text, "%s%s at %d bit/s", doing, whom, probe->rate);
-    else
-        snprintf(text, sizeof text, "%s%s", doing, whom);
-    probe->request.progress(probe->request.context, text);
-}
-
-/* A driver that does not take the keys is passed over. */
-static void add_trial(struct probe *probe, const struct driver *driver, int64_t now)
+static void tell_progress(const struct probe *probe)
 {
     const struct probe_step *step = &probe->step;
-    struct options options = {0};
-    struct error refusal;
+    struct buffer text = {0};
 
-    options_add_all(&options, &probe->options);
+    if (step->action == STEP_ASK)
+        buffer_printf(&text, "asking as %s", step->driver->name);
+    else
+        buffer_printf(&text, "listening");
     if (step->key)
-        options_add(&options, step->key, decimal_text(step->place, 0).text, NULL);
-
-    struct trial *trial = trial_open(
-        driver, &options, step->action == STEP_ASK ? &probe->member : NULL, now, &refusal);
-    options_free(&options);
-    if (trial) {
-        probe->trials = grow_array(probe->trials, probe->trial_count, sizeof *probe->trials);
-        probe->trials[probe->trial_count++] = trial;
-    }
+        buffer_printf(&text, " for %s %d", step->key, step->place);
+    if (probe->rate != 0)
+        buffer_printf(&text, " at %d bit/s", probe->rate);
+    probe->request.progress(probe->request.context, buffer_text(&text));
+    buffer_free(&text);
 }
 
-static void begin_trials(struct probe *probe, int64_t now)
+static void begin_attempt(struct probe *probe, int64_t now)
 {
-    probe->received = 0;
-    if (probe->step.action == STEP_LISTEN) {
-        for (size_t i = 0; i < probe->plan.candidate_count; i++)
-            if (!probe->candidates[i].asks)
-                add_trial(probe, probe->candidates[i].driver, now);
-        tell_progress(probe, "listening", "");
-    } else if (probe->step.action == STEP_ASK) {
-        add_trial(probe, probe->step.driver, now);
-        if (probe->trial_count > 0)
-            tell_progress(probe, "asking as ", probe->step.driver->name);
-    }
-}
-
-static void close_trials(struct probe *probe)
-{
-    for (size_t i = 0; i < probe->trial_count; i++)
-        trial_close(probe->trials[i]);
-    free(probe->trials);
-    probe->trials = NULL;
-    probe->trial_count = 0;
-}
-
-/* When this step will be over, as things stand. */
-static int64_t step_end(const struct probe *probe)
-{
-    bool listening = probe->step.action == STEP_LISTEN;
-    int64_t end = listening ? probe->began + QUIET_TIME : 0;
-
-    for (size_t i = 0; i < probe->trial_count; i++) {
-        const struct trial *trial = probe->trials[i];
-
-        /* A driver whose next deadline is past the end has finished its one poll. */
-        if (trial->matched || (!listening && trial->deadline > probe->began + POLL_TIME))
-            return 0;
-        if (listening && trial->heard)
-            end = probe->began + LISTEN_TIME;
-        else if (!listening && !trial->heard && trial->asked_at != NEVER)
-            end = trial->asked_at + probe->step.patience;
-        else if (!listening)
-            end = probe->began + POLL_TIME;
-    }
-    return end;
-}
-
-/* Returns when they next have to be looked at, which has passed if the step is over. */
-static int64_t run_trials(struct probe *probe, int64_t now)
-{
-    int64_t next = NEVER;
-
-    for (size_t i = 0; i < probe->trial_count && probe->up; i++) {
-        if (probe->trials[i]->deadline <= now && step_end(probe) > now)
-            trial_tick(probe->trials[i], now);
-        next = MIN(next, MAX(probe->trials[i]->deadline, now + 1));
-    }
-    return probe->up ? MIN(next, step_end(probe)) : 0;
+    attempt_begin(&probe->attempt, &probe->plan, &probe->step, &probe->member, now,
+                  now - probe->silent_since);
+    if (probe->attempt.trial_count > 0 || probe->step.action == STEP_LISTEN)
+        tell_progress(probe);
 }
 
 static bool is_pseudo_terminal(const char *address)
@@ -232,27 +159,29 @@ static int rate_found(const struct probe *probe, const struct driver *driver)
     return by_chance ? driver->rates[0] : probe->rate;
 }
 
-static void conclude_step(struct probe *probe)
+/* Returns when it next has to be looked at, which has passed if it is over. */
+static int64_t run_attempt(struct probe *probe, int64_t now)
 {
-    struct probe_plan *plan = &probe->plan;
+    int64_t next = probe->up ? attempt_run(&probe->attempt, now) : 0;
 
-    if (probe->step.action == STEP_LISTEN)
-        plan->traffic |= probe->received > (plan->medium == MEDIUM_BYTES ? GLITCH_MAX : 0);
-    for (size_t i = 0; i < probe->trial_count; i++) {
-        const struct trial *trial = probe->trials[i];
+    for (const struct trial *trial; (trial = attempt_next_finding(&probe->attempt));) {
         const struct driver *driver = trial->instance.driver;
 
-        plan->answers |= trial->heard && probe->step.action == STEP_ASK;
-        if (trial->matched) {
-            plan_found(plan);
-            probe->request.found(probe->request.context,
-                                 &(struct probe_finding){driver, rate_found(probe, driver),
-                                                         &trial->options, &trial->identity,
-                                                         &trial->sample});
-            break;
-        }
+        probe->request.found(probe->request.context,
+                             &(struct probe_finding){driver, rate_found(probe, driver),
+                                                     &trial->options, &trial->identity,
+                                                     &trial->sample});
     }
-    close_trials(probe);
+    return next;
+}
+
+static void conclude_step(struct probe *probe)
+{
+    struct step_result result = attempt_result(&probe->attempt);
+
+    probe->silent_since = MAX(probe->silent_since, attempt_last_request(&probe->attempt));
+    attempt_end(&probe->attempt);
+    plan_learn(&probe->plan, &result);
 }
 
 static bool explain_nothing(const struct probe *probe, struct error *error)
@@ -260,6 +189,11 @@ static bool explain_nothing(const struct probe *probe, struct error *error)
     const char *address = probe->request.address;
     bool can = probe->plan.medium == MEDIUM_CAN;
 
+    if (probe->plan.master)
+        return fail(error, ERROR_FAILED,
+                    "%s already has a master, so it was only listened to, and no pack's readings "
+                    "passed in a form that a driver knows; try another of the pack's ports",
+                    address);
     if (probe->plan.answers)
         return fail(error, ERROR_FAILED,
                     "something answers on %s, but not as any board that was tried; it may need "
@@ -282,7 +216,8 @@ static bool explain_nothing(const struct probe *probe, struct error *error)
                                             "command: --driver asks all the same");
     return fail(error, ERROR_UNREACHABLE, "nothing answers on %s: check the power and %s", address,
                 can ? "the termination, and try -o node=N"
-                    : "the wiring (TX to RX, or A and B), and try -o address=N");
+                    : "the wiring (TX to RX, or A and B), and try -o address=N, or --driver, "
+                      "which tries each address");
 }
 
 /* The probe may be gone afterwards. */
@@ -319,11 +254,11 @@ static void advance(void *owner, int64_t now)
         }
         if (probe->phase == PHASE_CONNECTING && probe->up) {
             enter(probe, PHASE_TRYING, now);
-            begin_trials(probe, now);
+            begin_attempt(probe, now);
         }
 
         bool trying = probe->phase == PHASE_TRYING;
-        int64_t next = trying                    ? run_trials(probe, now)
+        int64_t next = trying                    ? run_attempt(probe, now)
                        : probe->fault.message[0] ? 0
                                                  : probe->began + CONNECT_TIME;
         if (next > now) {
@@ -352,9 +287,14 @@ static bool choose_candidates(struct probe *probe, struct error *error)
         return fail(error, ERROR_USAGE, "%s needs a %s link", named->name,
                     plan->medium == MEDIUM_CAN ? "serial or tcp://"
                                                : "can:, slcan: or socketcand://");
+    if (named && plan->is_gateway && !named->speaks_modbus)
+        return fail(error, ERROR_USAGE,
+                    "%s does not speak Modbus TCP; try tcp:// and a transparent gateway",
+                    named->name);
 
     for (const struct driver *const *driver = all_drivers; *driver; driver++) {
-        if ((*driver)->medium != plan->medium || (named && named != *driver))
+        if ((*driver)->medium != plan->medium || (named && named != *driver) ||
+            (plan->is_gateway && !(*driver)->speaks_modbus))
             continue;
 
         struct trial *trial = trial_open(*driver, &probe->options, NULL, now_of(probe), error);
@@ -403,10 +343,12 @@ struct probe *probe_open(struct buses *buses, const struct probe_request *reques
         .rate_is_fixed = request->rate != 0 || !link_sets_rate(request->address),
         .rate = request->rate,
         .driver_is_named = request->driver != NULL,
-        .place_is_named = options_text(request->options, "node", NULL) ||
-                          options_text(request->options, "address", NULL),
+        .first_only = request->first_only,
+        .is_gateway = link_is_modbus(request->address),
+        .options = &probe->options,
     };
-    if (!check_link(probe, error) || !choose_candidates(probe, error)) {
+    if (!options_switch(request->options, "listen_only", &probe->plan.listen_only, error) ||
+        !check_link(probe, error) || !choose_candidates(probe, error)) {
         probe_close(probe);
         return NULL;
     }
@@ -417,7 +359,7 @@ struct probe *probe_open(struct buses *buses, const struct probe_request *reques
 
 void probe_close(struct probe *probe)
 {
-    close_trials(probe);
+    attempt_end(&probe->attempt);
     bus_leave(&probe->member);
     timer_close(&probe->timer);
     plan_free(&probe->plan);

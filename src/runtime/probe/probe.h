@@ -12,7 +12,7 @@ struct probe;
 struct probe_finding {
     const struct driver *driver;
     int rate;                      /* 0 where it is not ours to set */
-    const struct options *options; /* the driver's own keys */
+    const struct options *options; /* the driver's own keys, with `address` and `listen_only` */
     const struct options *identity;
     const struct sample *sample;
 };
@@ -22,11 +22,12 @@ struct probe_request {
     int rate;                      /* the only one to try, or 0 */
     const struct driver *driver;   /* the only one to try, or NULL */
     const struct options *options; /* a driver that does not take them all is not tried */
+    bool first_only;               /* end at the first board, and do not look for its neighbours */
 
     /* These are called from the loop. Only `ended` may close the probe. */
     void *context;
     void (*progress)(void *context, const char *what);
-    /* For each board: more than once only on a CAN bus. */
+    /* For each board on the line or the bus, as soon as it is known. */
     void (*found)(void *context, const struct probe_finding *finding);
     /* The link has been let go. `error` is NULL if a board was found, or else the likeliest cause.
      */

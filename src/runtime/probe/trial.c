@@ -11,7 +11,16 @@ static void on_sample(void *owner, struct sample *sample)
     struct trial *trial = owner;
 
     sample_copy(&trial->sample, sample);
-    trial->matched = true;
+    trial->samples++;
+}
+
+static void on_reject(struct driver_host *host, enum reject reason)
+{
+    struct trial *trial = driver_owner(host);
+
+    trial->disappointed |= reason != REJECT_ECHO;
+    trial->puzzled |= reason == REJECT_NOISE || reason == REJECT_LENGTH ||
+                      reason == REJECT_CHECKSUM || reason == REJECT_UNEXPECTED;
 }
 
 static void on_identity(struct driver_host *host, const char *key, const char *bytes, size_t size)
@@ -32,13 +41,21 @@ static bool may_ask(struct driver_host *host)
     return trial->member != NULL;
 }
 
+static void count_request(struct trial *trial)
+{
+    if (!trial->heard)
+        trial->disappointed = false; /* by the silence after another form of the request */
+    trial->last_request = trial->now;
+    trial->requests++;
+}
+
 static void send_bytes(struct driver_host *host, const void *bytes, size_t size)
 {
     struct trial *trial = driver_owner(host);
 
     if (!may_ask(host))
         return;
-    trial->asked_at = MIN(trial->asked_at, trial->now);
+    count_request(trial);
     buffer_append(&trial->echo, bytes, size);
     bus_send_bytes(trial->member, bytes, size);
 }
@@ -49,13 +66,14 @@ static void send_frame(struct driver_host *host, const struct can_message *frame
 
     if (!may_ask(host))
         return;
-    trial->asked_at = MIN(trial->asked_at, trial->now);
+    count_request(trial);
     bus_send_frame(trial->member, frame);
 }
 
 struct trial *trial_open(const struct driver *driver, const struct options *options,
                          struct bus_member *member, int64_t now, struct error *error)
 {
+    static const struct option_spec host_keys[] = {{"listen_only"}, {0}};
     struct trial *trial = xcalloc(1, sizeof *trial);
     struct driver_host *host = &trial->instance.host;
 
@@ -63,6 +81,7 @@ struct trial *trial_open(const struct driver *driver, const struct options *opti
     trial->instance.owner = trial;
     trial->instance.take_sample = on_sample;
     host->identity = on_identity;
+    host->reject = on_reject;
     host->claim_line = may_ask;
     host->send_bytes = send_bytes;
     host->send_frame = send_frame;
@@ -70,9 +89,9 @@ struct trial *trial_open(const struct driver *driver, const struct options *opti
         host->poll_interval = HOUR;
     trial->member = member;
     trial->now = now;
-    trial->asked_at = NEVER;
     options_add_all(&trial->options, options);
-    if (!driver_open(&trial->instance, options, NULL, error)) {
+    if (!options_switch(options, "listen_only", &host->listen_only, error) ||
+        !driver_open(&trial->instance, options, driver->can_listen ? host_keys : NULL, error)) {
         trial_close(trial);
         return NULL;
     }
@@ -90,28 +109,53 @@ void trial_close(struct trial *trial)
     free(trial);
 }
 
+void trial_skip_pause(struct trial *trial, int64_t silence)
+{
+    if (trial->requests == 0 && trial->deadline != NEVER) {
+        trial->lead = MIN(trial->deadline - trial->now, silence);
+        trial_tick(trial, trial->now);
+    }
+}
+
+bool trial_hears_master(const struct trial *trial)
+{
+    const struct driver_instance *instance = &trial->instance;
+
+    return instance->driver->hears_master && instance->driver->hears_master(instance->state);
+}
+
 void trial_tick(struct trial *trial, int64_t now)
 {
     trial->now = now;
-    trial->deadline = driver_tick(&trial->instance, now);
+
+    int64_t deadline = driver_tick(&trial->instance, now + trial->lead);
+    trial->deadline = deadline == NEVER ? NEVER : deadline - trial->lead;
+}
+
+static void hear(struct trial *trial)
+{
+    if (!trial->heard && trial->requests > 0)
+        trial->latency = trial->now - trial->last_request;
+    trial->heard = true;
+    trial->heard_at = trial->now;
 }
 
 void trial_bytes(struct trial *trial, const uint8_t *bytes, size_t size, int64_t now)
 {
+    trial->now = now;
     if (size <= trial->echo.length && memcmp(bytes, trial->echo.data, size) == 0)
         buffer_consume(&trial->echo, size);
     else
-        trial->heard = true;
-    trial->now = now;
-    driver_feed_bytes(&trial->instance, bytes, size, now);
+        hear(trial);
+    driver_feed_bytes(&trial->instance, bytes, size, now + trial->lead);
     trial_tick(trial, now);
 }
 
 void trial_frame(struct trial *trial, const struct can_message *frame, int64_t now)
 {
     trial->now = now;
-    if (driver_feed_frame(&trial->instance, frame, now)) {
-        trial->heard = true;
+    if (driver_feed_frame(&trial->instance, frame, now + trial->lead)) {
+        hear(trial);
         trial_tick(trial, now);
     }
 }

@@ -11,11 +11,18 @@ struct trial {
     struct bus_member *member; /* NULL while it may only listen */
     struct buffer echo;        /* what it has sent and may yet hear back */
     int64_t now, deadline;
+    int64_t lead; /* of the driver's clock, from a pause that it was spared */
 
-    bool asks;        /* it has something to send, whether or not it may */
-    int64_t asked_at; /* when it first did; NEVER until then */
-    bool heard;       /* anything that is meant for it, but its own echo */
-    bool matched;     /* it has made a sample of that */
+    bool asks;       /* it has something to send, whether or not it may */
+    size_t requests; /* that it has sent */
+    int64_t last_request;
+    bool heard;        /* anything that is meant for it, but its own echo */
+    int64_t heard_at;  /* the latest */
+    int64_t latency;   /* of the first */
+    bool disappointed; /* by what it heard, or by waiting for it */
+    bool puzzled;      /* by bytes that were no answer to its request at all */
+    size_t samples;    /* that it has made */
+    bool reported;     /* for its user */
     struct sample sample;
     struct options identity;
 };
@@ -24,6 +31,11 @@ struct trial {
 struct trial *trial_open(const struct driver *driver, const struct options *options,
                          struct bus_member *member, int64_t now, struct error *error);
 void trial_close(struct trial *trial);
+
+/* The line has been silent this long, which counts towards the pause before a first request. */
+void trial_skip_pause(struct trial *trial, int64_t silence);
+
+bool trial_hears_master(const struct trial *trial);
 
 void trial_tick(struct trial *trial, int64_t now);
 void trial_bytes(struct trial *trial, const uint8_t *bytes, size_t size, int64_t now);
