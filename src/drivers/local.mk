@@ -7,6 +7,7 @@ drivers += \
 	src/drivers/jbd.c \
 	src/drivers/daly.c \
 	src/drivers/jk.c \
+	src/drivers/jk_pb.c \
 	src/drivers/pylontech.c \
 	src/drivers/seplos.c \
 	src/drivers/pace.c \
@@ -46,6 +47,11 @@ library_sources += \
 	src/drivers/jbd/frame.c \
 	src/drivers/jbd/settings.c \
 	src/drivers/jk/frame.c \
+	src/drivers/jk/record.c \
+	src/drivers/jk/settings.c \
+	src/drivers/jk_pb/change.c \
+	src/drivers/jk_pb/line.c \
+	src/drivers/jk_pb/requests.c \
 	src/drivers/list.c \
 	src/drivers/text/columns.c \
 	src/drivers/text/field.c \

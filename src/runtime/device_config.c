@@ -14,6 +14,7 @@
 enum {
     STALE_AFTER_LEAST = 5 * SECOND,
     STALE_AFTER_POLLS = 3,
+    MASTER_ROUND = 15 * SECOND, /* the longest that is known */
     OFFLINE_AFTER_STALES = 6,
     RATE_MAX = 12000000,
 };
@@ -118,8 +119,10 @@ static bool read_policy(struct device_config *config, struct error *error)
     const struct options *options = &config->written;
     struct device_policy *policy = &config->policy;
     double capacity = NAN;
+    bool follows_master = config->polling.listen_only && config->board.driver->hears_master;
+    int64_t interval = MAX(config->polling.interval, follows_master ? MASTER_ROUND : 0);
 
-    policy->stale_after = MAX(STALE_AFTER_LEAST, STALE_AFTER_POLLS * config->polling.interval);
+    policy->stale_after = MAX(STALE_AFTER_LEAST, STALE_AFTER_POLLS * interval);
     if (!options_switch(options, "invert_current", &policy->invert_current, error) ||
         !options_integer(options, "module_cells", 1, LIST_MAX, &policy->layout.cells, error) ||
         !options_integer(options, "module_temps", 0, LIST_MAX, &policy->layout.temps, error) ||

@@ -6,6 +6,7 @@ emulators += \
 	src/sim/boards/jbd.c \
 	src/sim/boards/daly.c \
 	src/sim/boards/jk.c \
+	src/sim/boards/jk_pb.c \
 	src/sim/boards/pylontech.c \
 	src/sim/boards/seplos.c \
 	src/sim/boards/pace.c \
@@ -26,6 +27,7 @@ library_sources += \
 	src/sim/balancing.c \
 	src/sim/battery.c \
 	src/sim/commercial/ascii_rack.c \
+	src/sim/commercial/jk_blocks.c \
 	src/sim/commercial/packet.c \
 	src/sim/commercial/protection.c \
 	src/sim/cycler.c \

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "protocol/modbus/frame.h"
 #include "tests/unit/support.h"
 
 static unsigned sum(const uint8_t *bytes, size_t size)
@@ -46,6 +47,16 @@ static void seal_jk(uint8_t *frame, size_t size)
     put_word(frame + 2, size - 2);
     frame[size - 5] = 0x68;
     put_word(frame + size - 2, sum(frame, size - 4));
+}
+
+/* A record and its acknowledgement, or an ordinary Modbus frame. */
+static void seal_jk_pb(uint8_t *frame, size_t size)
+{
+    size_t record = size >= 308 ? 300 : 0;
+
+    if (record > 0)
+        frame[record - 1] = (uint8_t)sum(frame, record - 1);
+    modbus_seal(frame + record, size - record - MODBUS_CRC_SIZE);
 }
 
 static void seal_ascii(uint8_t *frame, size_t size)
@@ -115,6 +126,7 @@ static const struct seal {
     {"jbd", 7, seal_jbd},
     {"jk", 20, seal_jk},
     {"tianpower", 6, seal_tianpower},
+    {"jk-pb", 4, seal_jk_pb},
     {"vedirect", 1, seal_vedirect},
 };
 

@@ -17,6 +17,7 @@ THOUSANDTHS = {
     "pack_mv": "pack_v", "current_ma": "current_a", "port_mv": "terminal_v",
     "cells_mv": "cells_v", "temps_mc": "temps_c", "mos_temp_mc": "fet_temp_c",
     "remaining_mah": "remaining_ah", "full_mah": "full_ah", "design_mah": "design_ah",
+    "balance_ma": "balance_current_a",
     "consumed_mah": "consumed_ah", "cell_max_mv": "highest_cell_v", "cell_min_mv": "lowest_cell_v",
     "temp_max_mc": "highest_temp_c", "temp_min_mc": "lowest_temp_c",
     "charge_limit_mv": "charge_limit_v", "discharge_limit_mv": "discharge_limit_v",
@@ -43,6 +44,8 @@ WIRE = {"current_raw", "current_encoding", "junk_bytes", "blocks", "hex_messages
 SETTINGS = {
     "design_mah": "capacity_ah", "balance_start_mv": "balance_start_v",
     "charge_oc_ma": "charge_current_max_a", "discharge_oc_ma": "discharge_current_max_a",
+    "soc100_mv": "cell_full_v", "soc0_mv": "cell_empty_v", "power_off_mv": "cell_power_off_v",
+    "charge_request_mv": "cell_charge_v", "float_request_mv": "cell_float_v",
     "cell_ov2_mv": "cell_max_backup_v", "cell_uv2_mv": "cell_min_backup_v",
     **{f"{what}_{theirs}{release}_mv": f"{what}_{ours}{release}_v"
        for what in ("cell", "pack") for theirs, ours in (("ov", "max"), ("uv", "min"))
@@ -65,6 +68,7 @@ JK_ALARMS = {0x0008: ["pack_under_voltage"], 0x0200: ["under_temperature"]}
 JK_CAN_ALARMS = {0: "cell_over_voltage", 3: "pack_under_voltage", 10: "soc_low"}
 ANT_FLAGS = {(1, 1): [], (2, 1): ["cell_over_voltage"], (1, 2): ["cell_under_voltage"]}
 JBD_LOCK = 0x1000
+JK_PB_PASSWORD_REMINDER = 1 << 19
 
 
 def records_of(setup):
@@ -88,6 +92,10 @@ def each(records):
     return pytest.mark.parametrize("record", records, ids=[record["id"] for record in records])
 
 
+def is_overheard(record):
+    return record.get("dialect") == "listen"
+
+
 def thousandths(value):
     return [item / 1000 for item in value] if isinstance(value, list) else value / 1000
 
@@ -96,6 +104,8 @@ def check_alarms(key, value, sample):
     if key == "protection_bits" and "fet_locked" in sample:
         assert sample["fet_locked"] == bool(value & JBD_LOCK)
         value &= ~JBD_LOCK
+    if key == "alarm_bits":
+        value &= ~JK_PB_PASSWORD_REMINDER
     raised = any(value) if isinstance(value, list) else value
     assert sample["flags"] == (JK_ALARMS[value] if raised else [])
 
@@ -139,7 +149,7 @@ def check_readings(expect, sample, identity):
             assert sample["time_to_go_s"] == (value * 60 if value >= 0 else None)
         elif key == "name":
             assert value in (identity.get("model"), identity.get("maker"))
-        elif key in ("firmware", "product_id"):
+        elif key in ("firmware", "hardware", "product_id"):
             assert identity[key] == value
         elif key == "trip_counts":
             assert identity["trips"] == ", ".join(
@@ -186,7 +196,8 @@ def test_decode(record, sides):
     else:
         assert bool(decoded.rejected) == bool(expect.get("junk_bytes"))
     for number, pack in enumerate(expect.get("packs", []), 1):
-        decoded = Decoded(record["driver"], traffic(record, sides), pack=number)
+        key = {"address": pack["address"]} if is_overheard(record) else {"pack": number}
+        decoded = Decoded(record["driver"], traffic(record, sides), **key)
         check_readings(*in_our_terms(record["driver"], pack, decoded.sample), decoded.facts)
 
 
@@ -245,6 +256,11 @@ def serve(boards, stop):
             by_master[master].answer()
 
 
+def keys_of(board):
+    keys = {"driver": board.record["driver"], "link": board.link}
+    return {**keys, "listen_only": "yes"} if is_overheard(board.record) else keys
+
+
 @pytest.fixture(scope="module")
 def daemon(module_bench):
     boards = {record["id"]: RecordedBoard(record) for record in FULL_POLLS}
@@ -256,8 +272,7 @@ def daemon(module_bench):
     module_bench.callback(server.join)
     module_bench.callback(stop.set)
 
-    daemon = module_bench.daemon({name: {"driver": board.record["driver"], "link": board.link}
-                                  for name, board in boards.items()})
+    daemon = module_bench.daemon({name: keys_of(board) for name, board in boards.items()})
     wait_for(lambda: all(device["counters"]["link"]["up"] for device in daemon.get("/devices")))
     for board in boards.values():
         board.broadcast()

@@ -5,7 +5,8 @@ from driver_setups import DRIVERS, FOLDER, basic_setup, read, setups
 from harness import bmsctl
 
 EMULATORS = bmsctl("sim").stdout.split()
-FACTS = {"checksum", "emulator", "polled", "shares_line", "omit", "file", "dialect", "flags",
+FACTS = {"finds", "has_master", "look_alike",
+         "checksum", "emulator", "polled", "shares_line", "omit", "file", "dialect", "flags",
          "most_cells", "balancing_cells", "shows_cells", "shows_identity", "cells", "interval_ms",
          "copies", "addresses", "cell_step_v", "unjudged", "joins_cuts", "full_scale_mv",
          "finds_flips", "shows_probes", "usual_flag"}
@@ -17,7 +18,7 @@ def test_a_driver_is_described(driver):
     assert path.exists(), f"write {path}, as docs/adding-a-board.md describes"
     assert "checksum" in sections["driver"]
     for heading, section in sections.items():
-        assert heading.split()[0] in ("driver", "captures", "faults", "soak", "fuzz")
+        assert heading.split()[0] in ("driver", "captures", "faults", "soak", "fuzz", "probe")
         assert {key for key in section if not key.startswith(("device.", "board."))} <= FACTS
         assert section.get("omit") != "", "omit needs a reason"
 

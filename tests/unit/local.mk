@@ -25,6 +25,7 @@ check_PROGRAMS += \
 	tests/unit/test_health \
 	tests/unit/test_history \
 	tests/unit/test_jbd \
+	tests/unit/test_jk_pb \
 	tests/unit/test_limiting_cell \
 	tests/unit/test_modbus_frames \
 	tests/unit/test_notify \
@@ -35,6 +36,7 @@ check_PROGRAMS += \
 	tests/unit/test_first_run \
 	tests/unit/test_plausible \
 	tests/unit/test_probe \
+	tests/unit/test_probe_all \
 	tests/unit/test_profile \
 	tests/unit/test_recorder \
 	tests/unit/test_rename \
@@ -62,6 +64,7 @@ test_support += \
 	tests/unit/described.c \
 	tests/unit/driver_bench.c \
 	tests/unit/driver_setups.c \
+	tests/unit/recorded_board.c \
 	tests/unit/runtime_bench.c \
 	tests/unit/simulated_clock.c \
 	tests/unit/simulated_ports.c \

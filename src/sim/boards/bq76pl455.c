@@ -6,6 +6,7 @@
 
 #include "core/hex.h"
 #include "core/memory.h"
+#include "sim/commercial/packet.h"
 #include "sim/emulator.h"
 
 #define FRAME_GAP 100 /* ms after which a host that has stopped is taken to have sent a clear */
@@ -137,16 +138,6 @@ static size_t chips_in_reach(const struct chain *chain)
     return count;
 }
 
-/* CRC-16/ARC, shifting the data in a bit at a time. */
-static unsigned checksum(const uint8_t *bytes, size_t size)
-{
-    unsigned sum = 0;
-
-    for (size_t bit = 0; bit < 8 * size; bit++)
-        sum = (sum ^ bytes[bit / 8] >> bit % 8) & 1 ? sum >> 1 ^ 0xa001 : sum >> 1;
-    return sum;
-}
-
 static bool can_answer(const struct chain *chain, size_t position)
 {
     for (size_t i = 1; i <= position; i++)
@@ -164,7 +155,7 @@ static void respond(struct chain *chain, size_t position, const uint8_t *data, s
         return;
     memcpy(frame + 1, data, size);
 
-    unsigned sum = checksum(frame, 1 + size);
+    unsigned sum = crc_of_bytes(0, frame, 1 + size);
     frame[1 + size] = (uint8_t)sum;
     frame[2 + size] = (uint8_t)(sum >> 8);
     chain->host->send_bytes(chain->host, frame, size + 3);
@@ -340,7 +331,7 @@ static void take_byte(struct chain *chain, uint8_t byte, int64_t now)
     size_t size = (command[0] & 7) == 7 ? 8 : command[0] & 7;
     if (chain->length < header + size + 2)
         return;
-    if (checksum(command, chain->length) != 0)
+    if (crc_of_bytes(0, command, chain->length) != 0)
         chain->chips[0].memory[FAULT_COM + 1] |= 0x40;
     else if (broadcast || command[0] < 0xa0)
         obey(chain,
