@@ -144,7 +144,7 @@ static void a_master_that_is_between_rounds_is_soon_left_alone(void **state)
     runtime_start(bench, "");
     runtime_wait(bench, 3100);
     assert_finds(bench, "/dev/new", "jk-pb 115200 0 listen_only\n", "");
-    assert_in_range(master->port->requests, 1, 15);
+    assert_in_range(master->port->requests, 1, 16); /* as many as fit in the pause */
 }
 
 static void a_named_driver_does_not_ask_beside_a_master(void **state)

@@ -120,15 +120,19 @@ void attempt_frame(struct attempt *attempt, const struct can_message *frame, int
 static int64_t end_of_asking(const struct attempt *attempt, const struct trial *trial)
 {
     int64_t latest = attempt->began + POLL_TIME;
-    size_t forms = (size_t)MAX(trial->instance.driver->probe.forms, 1);
+    size_t forms = trial_forms(trial);
     bool is_promising = trial->heard && (!trial->disappointed || trial->requests > forms);
 
     /* A driver whose next deadline is past the end has finished its one poll. */
-    if (trial->samples > 0 || trial->deadline > latest || trial_hears_master(trial))
+    if (trial->samples > 0 || trial->deadline > latest || trial->has_waited_in_vain ||
+        trial_hears_master(trial))
         return 0;
     if (trial->requests < forms || is_promising)
         return latest;
-    return MIN(latest, MAX(trial->last_request, trial->heard_at) + attempt->step.patience);
+
+    /* Bytes that are of no use are heard out, so that the next request does not run into them. */
+    int64_t busy_until = MIN(trial->heard_at, trial->last_request + PLAN_PATIENCE_MAX);
+    return MIN(latest, MAX(trial->last_request, busy_until) + attempt->step.patience);
 }
 
 /* Where there may be several packs, a round is over when one of them is heard again. */

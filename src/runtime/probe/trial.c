@@ -19,6 +19,8 @@ static void on_reject(struct driver_host *host, enum reject reason)
     struct trial *trial = driver_owner(host);
 
     trial->disappointed |= reason != REJECT_ECHO;
+    trial->has_waited_in_vain |=
+        reason == REJECT_TIMEOUT && trial->heard && trial->requests == trial_forms(trial);
     trial->puzzled |= reason == REJECT_NOISE || reason == REJECT_LENGTH ||
                       reason == REJECT_CHECKSUM || reason == REJECT_UNEXPECTED;
 }
@@ -115,6 +117,11 @@ void trial_skip_pause(struct trial *trial, int64_t silence)
         trial->lead = MIN(trial->deadline - trial->now, silence);
         trial_tick(trial, trial->now);
     }
+}
+
+size_t trial_forms(const struct trial *trial)
+{
+    return (size_t)MAX(trial->instance.driver->probe.forms, 1);
 }
 
 bool trial_hears_master(const struct trial *trial)

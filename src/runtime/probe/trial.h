@@ -16,13 +16,14 @@ struct trial {
     bool asks;       /* it has something to send, whether or not it may */
     size_t requests; /* that it has sent */
     int64_t last_request;
-    bool heard;        /* anything that is meant for it, but its own echo */
-    int64_t heard_at;  /* the latest */
-    int64_t latency;   /* of the first */
-    bool disappointed; /* by what it heard, or by waiting for it */
-    bool puzzled;      /* by bytes that were no answer to its request at all */
-    size_t samples;    /* that it has made */
-    bool reported;     /* for its user */
+    bool heard;              /* anything that is meant for it, but its own echo */
+    int64_t heard_at;        /* the latest */
+    int64_t latency;         /* of the first */
+    bool disappointed;       /* by what it heard, or by waiting for it */
+    bool puzzled;            /* by bytes that were no answer to its request at all */
+    bool has_waited_in_vain; /* what it heard never became an answer to its first request */
+    size_t samples;          /* that it has made */
+    bool reported;           /* for its user */
     struct sample sample;
     struct options identity;
 };
@@ -34,6 +35,9 @@ void trial_close(struct trial *trial);
 
 /* The line has been silent this long, which counts towards the pause before a first request. */
 void trial_skip_pause(struct trial *trial, int64_t silence);
+
+/* How many requests the driver needs to learn that its board is not there. */
+size_t trial_forms(const struct trial *trial);
 
 bool trial_hears_master(const struct trial *trial);
 
