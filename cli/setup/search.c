@@ -138,8 +138,7 @@ static bool can_be_probed(const json_t *link)
 {
     const char *state = json_text(link, "state");
 
-    return strcmp(state, "up") == 0 ||
-           (strcmp(state, "free") == 0 && json_array_size(json_object_get(link, "devices")) == 0);
+    return strcmp(state, "up") == 0 || strcmp(state, "free") == 0;
 }
 
 /* Most computers have such a port, and few have a battery on it. */

@@ -51,8 +51,16 @@ const char *port_user_with(const struct registry *registry, const char *port, co
     for (size_t i = 0; i < registry->count; i++) {
         const struct device *device = registry->devices[i];
 
-        if ((!keys || reads(&device->config->board, keys)) && is_on(device, port))
+        if (reads(&device->config->board, keys) && is_on(device, port))
             return device->name;
     }
     return NULL;
+}
+
+bool port_is_read(const struct registry *registry, const char *port)
+{
+    for (size_t i = 0; i < registry->count; i++)
+        if (!registry->devices[i]->config->board.paused && is_on(registry->devices[i], port))
+            return true;
+    return false;
 }

@@ -54,7 +54,7 @@ static void on_found(void *context, const struct probe_finding *finding)
 {
     struct probe_run *run = context;
     char *name = suggest_device_name(name_is_taken, run->all);
-    char *link = ports_lasting_address(run->all->ports, run->link);
+    char *link = ports_lasting_address(&run->all->ports->list, run->link);
     int64_t time_ms = event_log_time(services_of(run->all)->events);
 
     json_array_append_new(run->boards, finding_json(finding, name, link, time_ms));
@@ -182,6 +182,7 @@ json_t *probes_start(struct probes *probes, const struct probe_request *request,
         forget(old);
     TAILQ_INSERT_TAIL(&probes->runs, run, list);
     probes->count++;
+    port_watch_scan(probes->ports);
     probes->changed(probes->context);
     return run_json(run);
 }
@@ -216,7 +217,7 @@ static bool disturbs_a_device(const struct probe_run *run)
     struct error error;
 
     link_check(&(struct link_settings){run->link}, &medium, &error);
-    return medium == MEDIUM_BYTES && port_user_with(run->all->registry, run->port, NULL);
+    return medium == MEDIUM_BYTES && port_is_read(run->all->registry, run->port);
 }
 
 void probes_review(struct probes *probes)

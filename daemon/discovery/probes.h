@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "links/ports.h"
+#include "daemon/discovery/port_watch.h"
 #include "runtime/probe/probe.h"
 #include "runtime/registry.h"
 
@@ -15,7 +15,7 @@ enum {
 /* Its user sets the first four members, and then opens it. It must not move while it is open. */
 struct probes {
     const struct registry *registry;
-    const struct port_list *ports; /* for their lasting names */
+    struct port_watch *ports; /* for their lasting names */
     void (*changed)(void *context);
     void *context;
 

@@ -28,17 +28,26 @@ struct survey {
     uint64_t edition;
 };
 
+/* Our own use of a port changes too quickly for the list to keep up, so it is added here. */
+static void add_own_use(const struct survey *survey, const struct port_info *info, json_t *link)
+{
+    char *port = link_port_id(info->link);
+
+    json_object_set_new(link, "devices", port_users_json(survey->registry, port));
+    if (info->state == PORT_FREE && buses_hold(survey->registry->services->buses, info->link)) {
+        json_object_set_new(link, "state", json_string("in use"));
+        json_object_set_new(link, "holder", json_string("bmsd"));
+    }
+    free(port);
+}
+
 static json_t *links_json(const struct survey *survey)
 {
-    json_t *links = ports_json(&survey->ports.list), *link;
-    size_t i;
+    const struct port_list *list = &survey->ports.list;
+    json_t *links = ports_json(list);
 
-    json_array_foreach (links, i, link) {
-        char *port = link_port_id(json_text(link, "link"));
-
-        json_object_set_new(link, "devices", port_users_json(survey->registry, port));
-        free(port);
-    }
+    for (size_t i = 0; i < list->count; i++)
+        add_own_use(survey, &list->ports[i], json_array_get(links, i));
     return links;
 }
 
@@ -83,15 +92,6 @@ static void publish_soon(void *context)
     timer_set(&survey->timer, MIN(survey->timer.deadline, soon));
 }
 
-/* A probe locks its port and lets it go, and its findings need the port's lasting name. */
-static void on_probes_changed(void *context)
-{
-    struct survey *survey = context;
-
-    port_watch_scan(&survey->ports);
-    publish_soon(survey);
-}
-
 /* At once, so that a probe sends nothing more on a line that has just got a device. */
 static void on_device_changed(struct observer *observer, const struct device *device UNUSED)
 {
@@ -119,7 +119,7 @@ struct survey *survey_open(const struct registry *registry, const struct config 
         .observer = {.changed = on_device_changed, .removed = on_device_removed},
         .registry = registry,
         .ports = {&config->ports, publish_soon, survey},
-        .probes = {registry, &survey->ports.list, on_probes_changed, survey},
+        .probes = {registry, &survey->ports, publish_soon, survey},
     };
     port_watch_open(&survey->ports, loop, mailbox);
     probes_open(&survey->probes);

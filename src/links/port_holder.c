@@ -41,6 +41,7 @@ bool port_holder_find(const char *path, struct port_holder *holder)
 
     if (comm)
         fclose(comm);
+    holder->pid = pid;
     snprintf(holder->text, sizeof holder->text, "%s (pid %ld)", named ? name : "another program",
              pid);
     return true;

@@ -4,6 +4,7 @@
 #include <stdbool.h>
 
 struct port_holder {
+    long pid;
     char text[64]; /* "picocom (pid 812)" */
 };
 

@@ -40,12 +40,15 @@ static struct port_info *find_node(const struct port_list *list, dev_t number)
 static struct port_info *add_serial_port(struct port_list *list, const char *path, dev_t number)
 {
     struct port_info *info = add_port(list);
+    struct port_holder holder;
 
     *info = (struct port_info){MEDIUM_BYTES, xstrdup(path), xstrdup(path), number, "serial port"};
-    if (port_holder_find(path, &info->holder))
+    if (port_holder_find(path, &holder) && holder.pid != getpid()) {
         info->state = PORT_IN_USE;
-    else
+        info->holder = holder;
+    } else {
         info->state = access(path, R_OK | W_OK) == 0 ? PORT_FREE : PORT_FORBIDDEN;
+    }
     return info;
 }
 

@@ -25,7 +25,7 @@ struct port_info {
         PORT_DOWN,
         PORT_BUS_OFF,
     } state;
-    struct port_holder holder; /* of one that is in use */
+    struct port_holder holder; /* of one that another process has in use */
 };
 
 struct port_list {

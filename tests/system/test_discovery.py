@@ -61,6 +61,16 @@ def test_a_port_names_its_devices_and_is_not_probed(bench, ports):
     assert refusal.status == 409 and "in use by a device" in refusal.error["message"]
 
 
+def test_a_line_whose_device_is_paused_can_be_probed(bench, ports):
+    path = ports.plug("a", bench.sim("autobms", "--interval", "50ms").link)
+    daemon = bench.daemon(ports=ports.pattern)
+    daemon.request("POST", "/devices", {"name": "van", "driver": "autobms", "link": path})
+    assert link_of(daemon.get("/discovery"), path)["state"] == "in use"
+    daemon.request("PATCH", "/devices/van", {"paused": True})
+    assert link_of(daemon.get("/discovery"), path)["state"] == "free"
+    assert [board["device"] for board in probe(daemon, path)[0]["boards"]] == ["van"]
+
+
 def test_a_probe_gives_keys_readings_and_a_free_name(bench, ports):
     sim = bench.sim("jbd")
     path = ports.plug("a", sim.link)
