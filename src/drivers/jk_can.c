@@ -196,8 +196,9 @@ static void read_alarms(const struct jk_can *jk, struct set *flags)
 static void publish(struct jk_can *jk, int64_t now)
 {
     const struct board *board = &jk->boards[jk->address];
-    bool is_whole = latest(board, CELL_EXTREMES).size > 0 &&
-                    (jk->host->mode != DRIVER_PROBE || latest(board, TEMP_EXTREMES).size > 0);
+    bool has_third = latest(board, TEMP_EXTREMES).size > 0 || latest(board, ALARMS).size > 0;
+    bool is_whole =
+        latest(board, CELL_EXTREMES).size > 0 && (jk->host->mode != DRIVER_PROBE || has_third);
     struct sample sample;
 
     jk->is_news = false;

@@ -43,7 +43,6 @@ struct jk_pb {
 
         bool has_heard_more; /* than the alarms, be it a refusal or noise */
         int unasked_records; /* of the master, in a row */
-        bool hears_master;
     } session;
 };
 
@@ -139,12 +138,6 @@ static void take_block(struct jk_pb *jk, int request, struct span block)
 
 /* Frames. */
 
-static void hear_master(struct jk_pb *jk)
-{
-    jk->session.hears_master = true;
-    poller_hear_master(&jk->poller);
-}
-
 /* Whether a reply is of this pack, and is the one that is awaited. If not, it is counted. */
 static bool is_wanted(struct jk_pb *jk, int address, int request)
 {
@@ -175,7 +168,7 @@ static void take_record(void *state, int address, struct span record)
         take_block(jk, type, jk_record_block(record));
         end_request(jk, type);
     } else if (address == MASTER_ADDRESS && ++jk->session.unasked_records > 1) {
-        hear_master(jk); /* one alone may be a late answer to a neighbour of ours */
+        poller_hear_master(&jk->poller); /* one alone may be a late answer to a neighbour of ours */
     }
 }
 
@@ -205,7 +198,7 @@ static void take_message(void *state, const struct modbus_message *message)
     int request = jk_pb_request_of(message);
 
     if (message->kind == MODBUS_REQUEST) {
-        hear_master(jk);
+        poller_hear_master(&jk->poller);
     } else if (message->kind == MODBUS_REPEAT) {
         poller_echo(&jk->poller);
     } else if (!message->answers) {
@@ -415,11 +408,6 @@ static void finish(void *state)
     publish(state);
 }
 
-static bool hears_master(const void *state)
-{
-    return ((const struct jk_pb *)state)->session.hears_master;
-}
-
 static const struct param_table *param_table(const void *state)
 {
     return &((const struct jk_pb *)state)->settings.table;
@@ -469,7 +457,7 @@ const struct driver jk_pb_driver = {
     .receive_bytes = receive_bytes,
     .tick = tick,
     .finish = finish,
-    .hears_master = hears_master,
+    .hears_master = poller_hears_master,
     .param_table = param_table,
     .read_params = read_params,
     .write_gate = write_gate,

@@ -53,6 +53,7 @@ static struct {
     char who[64];
 } slowest_name, slowest_end;
 
+static int64_t slowest_silence;
 static int failures;
 
 static void open_scene(struct scene *scene, const struct wiring *wiring, int rate)
@@ -238,6 +239,7 @@ static void probe_mute_emulator(const struct setup *setup, const struct wiring *
     board->silent = true;
     run_probe(&scene, NULL, "");
     expect(scene.ended_after <= TIME_MAX, &scene, "silence", "it took too long");
+    slowest_silence = MAX(slowest_silence, scene.ended_after);
     for (const struct driver *const *driver = all_drivers; *driver; driver++)
         if ((*driver)->medium == wiring->medium && (*driver)->probe.last_address > 0)
             run_probe(&scene, *driver, "");
@@ -317,5 +319,6 @@ int main(void)
 
     printf("# slowest to be named: %s, %d ms\n", slowest_name.who, (int)slowest_name.time);
     printf("# slowest with its neighbours: %s, %d ms\n", slowest_end.who, (int)slowest_end.time);
+    printf("# a silent port: %d ms\n", (int)slowest_silence);
     return failed;
 }

@@ -120,8 +120,9 @@ void attempt_frame(struct attempt *attempt, const struct can_message *frame, int
 static int64_t end_of_asking(const struct attempt *attempt, const struct trial *trial)
 {
     int64_t latest = attempt->began + POLL_TIME;
-    size_t forms = trial_forms(trial);
-    bool is_promising = trial->heard && (!trial->disappointed || trial->requests > forms);
+    size_t forms = (size_t)MAX(trial->instance.driver->probe.forms, 1);
+    bool is_promising =
+        trial->heard && (!trial->disappointed || trial->requests > trial->heard_after);
 
     /* A driver whose next deadline is past the end has finished its one poll. */
     if (trial->samples > 0 || trial->deadline > latest || trial->has_waited_in_vain ||

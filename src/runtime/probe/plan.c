@@ -115,6 +115,12 @@ static void add_step(struct probe_plan *plan, struct probe_step step)
 
 typedef void add_asks(struct probe_plan *plan, struct probe_step step);
 
+static void add_at_usual_rate(struct probe_plan *plan, struct probe_step step)
+{
+    if (plan->rate_is_fixed || step.rate == step.driver->rates[0])
+        add_step(plan, step);
+}
+
 static void add_other_keys(struct probe_plan *plan, struct probe_step step)
 {
     const struct probe_hints *hints = &step.driver->probe;
@@ -234,7 +240,7 @@ static void ask_again(struct probe_plan *plan)
 {
     size_t first = plan->step_count;
 
-    ask(plan);
+    ask_as_each(plan, PATIENCE, add_at_usual_rate);
     for (size_t last = plan->step_count; first + 1 < last; first++) {
         struct probe_step step = plan->steps[--last];
 

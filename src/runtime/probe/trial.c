@@ -20,7 +20,7 @@ static void on_reject(struct driver_host *host, enum reject reason)
 
     trial->disappointed |= reason != REJECT_ECHO;
     trial->has_waited_in_vain |=
-        reason == REJECT_TIMEOUT && trial->heard && trial->requests == trial_forms(trial);
+        reason == REJECT_TIMEOUT && trial->heard && trial->requests == trial->heard_after;
     trial->puzzled |= reason == REJECT_NOISE || reason == REJECT_LENGTH ||
                       reason == REJECT_CHECKSUM || reason == REJECT_UNEXPECTED;
 }
@@ -45,8 +45,6 @@ static bool may_ask(struct driver_host *host)
 
 static void count_request(struct trial *trial)
 {
-    if (!trial->heard)
-        trial->disappointed = false; /* by the silence after another form of the request */
     trial->last_request = trial->now;
     trial->requests++;
 }
@@ -119,11 +117,6 @@ void trial_skip_pause(struct trial *trial, int64_t silence)
     }
 }
 
-size_t trial_forms(const struct trial *trial)
-{
-    return (size_t)MAX(trial->instance.driver->probe.forms, 1);
-}
-
 bool trial_hears_master(const struct trial *trial)
 {
     const struct driver_instance *instance = &trial->instance;
@@ -141,8 +134,10 @@ void trial_tick(struct trial *trial, int64_t now)
 
 static void hear(struct trial *trial)
 {
-    if (!trial->heard && trial->requests > 0)
+    if (!trial->heard && trial->requests > 0) {
+        trial->heard_after = trial->requests;
         trial->latency = trial->now - trial->last_request;
+    }
     trial->heard = true;
     trial->heard_at = trial->now;
 }

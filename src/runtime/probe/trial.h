@@ -16,12 +16,15 @@ struct trial {
     bool asks;       /* it has something to send, whether or not it may */
     size_t requests; /* that it has sent */
     int64_t last_request;
-    bool heard;              /* anything that is meant for it, but its own echo */
-    int64_t heard_at;        /* the latest */
-    int64_t latency;         /* of the first */
+
+    bool heard;         /* anything that is meant for it, but its own echo */
+    size_t heard_after; /* this many requests, */
+    int64_t latency;    /* and this long after the last of them */
+    int64_t heard_at;   /* most recently */
+
     bool disappointed;       /* by what it heard, or by waiting for it */
     bool puzzled;            /* by bytes that were no answer to its request at all */
-    bool has_waited_in_vain; /* what it heard never became an answer to its first request */
+    bool has_waited_in_vain; /* for the first that it heard to become an answer */
     size_t samples;          /* that it has made */
     bool reported;           /* for its user */
     struct sample sample;
@@ -35,9 +38,6 @@ void trial_close(struct trial *trial);
 
 /* The line has been silent this long, which counts towards the pause before a first request. */
 void trial_skip_pause(struct trial *trial, int64_t silence);
-
-/* How many requests the driver needs to learn that its board is not there. */
-size_t trial_forms(const struct trial *trial);
 
 bool trial_hears_master(const struct trial *trial);
 
