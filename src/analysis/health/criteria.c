@@ -7,9 +7,9 @@
 
 const struct criterion criteria[CAUSE_COUNT] = {
     [CAUSE_CAPACITY] = {6, 0.035, 0.07, 0.07, 0.3},
-    [CAUSE_RESISTANCE] = {4.5, 0.18, 0.25, 0.33, 2},
+    [CAUSE_RESISTANCE] = {5, 0.23, 0.26, 0.34, 2},
     [CAUSE_LEAK] = {6, 0.003, 0.018, 0.018, 0.1},
-    [CAUSE_IMBALANCE] = {6, 0.035, 0.05, 0.05, INFINITY, true},
+    [CAUSE_IMBALANCE] = {6, 0.035, 0.053, 0.053, INFINITY, true},
     [CAUSE_SENSOR] = {6, 0.017, 0.02, 0.02, 0.1, true},
 };
 
