@@ -71,10 +71,10 @@ static bool name_is_taken(const void *devices, const char *name)
     return false;
 }
 
-/* Not the probe's own suggestion, which follows the order in which the boards answered. */
+/* Unlike the probe's suggestion it follows the list, and continues no removed device's history. */
 static char *free_name(struct setup *setup, struct error *error)
 {
-    json_t *devices = client_get(setup->client, "/devices", error);
+    json_t *devices = client_get(setup->client, "/devices?archived=1", error);
     char *name = devices ? suggest_device_name(name_is_taken, devices) : NULL;
 
     json_decref(devices);

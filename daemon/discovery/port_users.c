@@ -27,23 +27,24 @@ json_t *port_users_json(const struct registry *registry, const char *port)
     return names;
 }
 
-/* A key that is left out stands for the first place on the bus. */
-static long place_of(const char *text)
+/* A CANopen driver takes either key, and its profiles start at node 1. */
+static long place_of(const struct driver *driver, const char *node, const char *address)
 {
-    return text[0] ? strtol(text, NULL, strchr(text, 'x') ? 16 : 10) : 1;
+    const char *text = node[0] ? node : address;
+
+    if (text[0] != '\0')
+        return strtol(text, NULL, strchr(text, 'x') ? 16 : 10);
+    return option_spec_find(driver->options, "node") ? 1 : driver->probe.usual_address;
 }
 
 static bool reads(const struct board_config *board, const json_t *keys)
 {
-    static const char *const place_keys[] = {"address", "node"};
+    const struct driver *driver = board->driver;
 
-    if (!board->driver || strcmp(board->driver->name, json_text(keys, "driver")) != 0)
-        return false;
-    for (size_t i = 0; i < COUNT(place_keys); i++)
-        if (place_of(options_text(&board->keys, place_keys[i], "")) !=
-            place_of(json_text(keys, place_keys[i])))
-            return false;
-    return true;
+    return driver && strcmp(driver->name, json_text(keys, "driver")) == 0 &&
+           place_of(driver, options_text(&board->keys, "node", ""),
+                    options_text(&board->keys, "address", "")) ==
+               place_of(driver, json_text(keys, "node"), json_text(keys, "address"));
 }
 
 const char *port_user_with(const struct registry *registry, const char *port, const json_t *keys)

@@ -1,5 +1,6 @@
 """Listing the ports, and probing one from the daemon."""
 import os
+import re
 
 import jsonschema
 import pytest
@@ -129,7 +130,11 @@ def test_further_ports_are_whole_paths(tmp_path):
     assert "conf:2" in refusal and "whole paths" in refusal
 
 
-def test_probe_prints_a_name_that_the_file_does_not_have(bench, tmp_path):
-    (tmp_path / "conf").write_text("[device Pack]\ndriver = jbd\nlink = /dev/ttyNone\n")
-    link = bench.sim("autobms", "--interval", "50ms").link
-    assert "[device pack2]" in bmsctl("probe", link, "--config", tmp_path / "conf").stdout
+def test_probe_prints_each_pack_of_a_line_under_a_name_of_its_own(bench, tmp_path):
+    config = tmp_path / "conf"
+    config.write_text("[device Pack]\ndriver = jbd\nlink = /dev/ttyNone\n")
+    sections = bmsctl("probe", bench.sim("pace", address="1,2,9").link, "--config", config).stdout
+    assert re.findall(r"^\[device (\w+)", sections, re.M) == ["pack2", "pack3", "pack4"]
+    assert re.findall(r"^address = (\d+)", sections, re.M) == ["1", "2", "9"]
+    config.write_text(config.read_text() + sections)
+    assert "4 devices" in run(BMSD, "--check-config", "--config", config).stdout

@@ -65,8 +65,8 @@ class Dialogue:
 
 
 def test_flags_set_up_a_bank_that_outlasts_a_kill(bench, ports):
-    sims = [bench.sim("pace"), bench.sim("daly"), bench.sim("jbd")]
-    links = [ports.plug(name, sim.link) for name, sim in zip("abc", sims)]
+    sims = [bench.sim("pace", address="1,5"), bench.sim("jbd")]
+    links = [ports.plug(name, sim.link) for name, sim in zip("ab", sims)]
     hook, daemon = Webhook(bench), bench.daemon()
     flags = ["setup", *links, "--name", "left", "--name", "right", "--chemistry", "lfp", "--bank",
              "house", "--notify", hook.url, "--notify-key", "kind=webhook"]
@@ -92,12 +92,20 @@ def test_without_a_terminal_nothing_is_sent_or_guessed_unasked(bench, ports):
     text = daemon.ctl("setup").stdout
     assert other in text and "No link was named" in text and "No battery is being" in text
 
-    link = bench.sim("daly").link
-    assert "Not fully watched" in daemon.ctl("setup", link).stdout
+    link = bench.sim("daly", address=3).link
+    narrowed = "--driver", "daly", "-o", "address=3"
+    assert "Not fully watched" in daemon.ctl("setup", link, *narrowed).stdout
     assert "cells_v" in daemon.get("/devices/pack")["unwatched"]
     daemon.ctl("setup", link, "--chemistry", "lfp")
     assert [device["limits"]["cell_min_v"] for device in daemon.get("/devices")] == [2.5]
     assert terminal.read(timeout=0) == b""
+
+
+def test_a_new_battery_does_not_get_the_name_of_an_archived_one(bench):
+    daemon = bench.daemon()
+    daemon.ctl("setup", autobms(bench).link)
+    daemon.ctl("device", "remove", "pack")
+    assert daemon.ctl_json("setup", autobms(bench).link)["added"] == ["pack2"]
 
 
 def test_what_cannot_be_done_fails_the_command(bench):
