@@ -22,7 +22,7 @@ const struct option_spec daemon_flags[] = {
     {"db", "FILE", "the database"},
     {"listen", "HOST:PORT", "for the page and the API, or off; " DEFAULT_LISTEN " by default"},
     {"socket", "PATH", "for bmsctl"},
-    {"demo", NULL, "serve two emulated boards"},
+    {"demo", NULL, "serve three simulated batteries"},
     {"check-config", NULL, "check the configuration, and stop"},
     {"version", NULL, "print the version"},
     {"help", NULL, "print this help", 'h'},
@@ -143,7 +143,7 @@ static char *given_path(const struct options *flags, const struct options *keys,
 static bool read_places(struct config *config, const struct options *flags,
                         const struct options *keys, struct error *error)
 {
-    const char *file = options_text(flags, "demo", NULL) ? "demo.db" : "bmsd.db";
+    const char *file = options_text(flags, "demo", NULL) ? DEMO_FILE : "bmsd.db";
     const char *listen =
         options_text(flags, "listen", options_text(keys, "listen", DEFAULT_LISTEN));
 

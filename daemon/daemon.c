@@ -87,14 +87,21 @@ static void open_daily_worker(struct daemon *daemon)
 static bool open_database(struct daemon *daemon, struct error *error)
 {
     daemon->db_path = xstrdup(daemon->config.db);
-    if (!make_folders_for(daemon->db_path, error))
+    if (!make_folders_for(daemon->db_path, error) ||
+        (daemon->demo && !demo_check_database(daemon->db_path, error)))
         return false;
     open_daily_worker(daemon);
     daemon->services.recorder = daemon->events.recorder =
         recorder_open(daemon->db_path, &daemon->config.recorder, on_recorder_event, daemon, error);
-    return daemon->services.recorder && recall(daemon, error) &&
-           (tokens_open(&daemon->tokens, &daemon->services, error) ||
-            fail_in(error, "%s", daemon->db_path));
+    if (!daemon->services.recorder ||
+        (daemon->demo && !demo_fill_database(daemon->demo, daemon->db_path, error)) ||
+        !recall(daemon, error))
+        return false;
+    if (!daemon->demo && saved_state_get(daemon->services.state, "", DEMO_KEY))
+        return fail(error, ERROR_USAGE, "%s holds the demo's simulated history; use another file",
+                    daemon->db_path);
+    return tokens_open(&daemon->tokens, &daemon->services, error) ||
+           fail_in(error, "%s", daemon->db_path);
 }
 
 static void take_config(struct daemon *daemon, struct config *config)

@@ -24,6 +24,7 @@ daemon_sources += \
 	daemon/configuration.c \
 	daemon/daemon.c \
 	daemon/demo.c \
+	daemon/demo_house.c \
 	daemon/device_flag.c \
 	daemon/discovery/port_users.c \
 	daemon/discovery/port_watch.c \

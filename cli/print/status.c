@@ -78,7 +78,8 @@ static void add_device(struct table *table, const json_t *device)
     const json_t *sample = json_object_get(device, "sample");
 
     table_add(table, "%s", json_text(device, "name"));
-    table_add(table, "%s", *json_text(device, "driver") ? json_text(device, "driver") : "-");
+    table_add(table, "%s%s", *json_text(device, "driver") ? json_text(device, "driver") : "-",
+              json_is_true(json_object_get(device, "simulated")) ? " (simulated)" : "");
     table_add(table, "%s", json_text(device, "state"));
     add_age(table, json_double(device, "age_s"));
     table_add_number(table, json_double(sample, "pack_v"), 2);

@@ -126,6 +126,7 @@ void device_write_json(struct buffer *out, const struct device *device)
     put(json, "stale_after_s", json_seconds(device->config->policy.stale_after));
     put(json, "paused", json_boolean(device->config->board.paused));
     put(json, "read_only", json_boolean(device->config->polling.read_only));
+    put(json, "simulated", json_boolean(device->config->policy.simulated));
     put(json, "has_analysis", json_boolean(device->estimation));
     put(json, "health",
         device_health(device) ? json_deep_copy(device_health(device)) : json_null());

@@ -29,6 +29,7 @@ const struct option_spec device_keys[] = {
     {"invert_current", NULL, "the board counts discharge as positive"},
     {"capacity_ah", "AH", "for the estimators and for a bank (the board's)"},
     {"alarm_program", "FILE"},
+    {"simulated"},
     {"module_cells", "N", "cells in each module, for laying them out"},
     {"module_temps", "N", "probes in each module, for laying them out"},
     {0},
@@ -124,6 +125,7 @@ static bool read_policy(struct device_config *config, struct error *error)
 
     policy->stale_after = MAX(STALE_AFTER_LEAST, STALE_AFTER_POLLS * interval);
     if (!options_switch(options, "invert_current", &policy->invert_current, error) ||
+        !options_switch(options, "simulated", &policy->simulated, error) ||
         !options_integer(options, "module_cells", 1, LIST_MAX, &policy->layout.cells, error) ||
         !options_integer(options, "module_temps", 0, LIST_MAX, &policy->layout.temps, error) ||
         !options_number(options, "capacity_ah", 0.001, 1e6, &capacity, error) ||
@@ -385,8 +387,9 @@ static bool same_board(const struct device_config *a, const struct device_config
 static bool same_policy(const struct device_policy *a, const struct device_policy *b)
 {
     return a->stale_after == b->stale_after && a->offline_after == b->offline_after &&
-           a->invert_current == b->invert_current && a->capacity == b->capacity &&
-           a->layout.cells == b->layout.cells && a->layout.temps == b->layout.temps;
+           a->invert_current == b->invert_current && a->simulated == b->simulated &&
+           a->capacity == b->capacity && a->layout.cells == b->layout.cells &&
+           a->layout.temps == b->layout.temps;
 }
 
 static bool same_packs(const struct pack_names *a, const struct pack_names *b)

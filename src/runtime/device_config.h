@@ -50,7 +50,7 @@ struct device_config {
 
     struct device_policy {
         int64_t stale_after, offline_after;
-        bool invert_current;
+        bool invert_current, simulated;
         int32_t capacity; /* in mAh, or VALUE_ABSENT */
         struct module_layout layout;
     } policy;

@@ -121,3 +121,11 @@ void devices_remove_if_empty(struct store *store, int64_t device)
                     DB_INT(device)))
         remove_history(store, device);
 }
+
+bool store_purge_device(struct store *store, const char *name, struct error *error)
+{
+    schema_begin_write(store);
+    devices_purge(store, name);
+    db_run(store, "DELETE FROM state WHERE device = ?", DB_TEXT(name));
+    return db_end(store, error);
+}

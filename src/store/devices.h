@@ -10,6 +10,9 @@ bool store_has_device(struct store *store, const char *name, bool *has, struct e
 bool store_check_rename(struct store *store, const char *from, const char *to, bool merge,
                         struct error *error);
 
+/* With its events and its state, and so not for a device that a daemon has taken up. */
+bool store_purge_device(struct store *store, const char *name, struct error *error);
+
 /* The rest runs within a transaction, and leaves the table `state` to its owner. */
 
 /* With its events. If `to` has history too, the two become one. */

@@ -193,6 +193,14 @@ bool store_read_state(struct store *store, const char *device, const char *key, 
     return db_end(store, error);
 }
 
+bool store_write_state(struct store *store, const char *device, const char *key, const char *value,
+                       struct error *error)
+{
+    schema_begin_write(store);
+    state_put(store, device, key, value);
+    return db_end(store, error);
+}
+
 bool store_read_all_state(struct store *store,
                           void (*visit)(void *context, const char *device, const char *key,
                                         const char *value),

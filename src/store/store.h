@@ -70,7 +70,11 @@ bool store_add_event(struct store *store, const struct event *event, struct erro
 bool store_read_state(struct store *store, const char *device, const char *key, char **value,
                       struct error *error);
 
-/* The same for every device and key. */
+/* Its counterpart, for state that no daemon has read yet. */
+bool store_write_state(struct store *store, const char *device, const char *key, const char *value,
+                       struct error *error);
+
+/* What is kept for every device and key. */
 bool store_read_all_state(struct store *store,
                           void (*visit)(void *context, const char *device, const char *key,
                                         const char *value),

@@ -66,6 +66,8 @@ const struct option_spec canopen_options[] = {
     {"profile", "FILE", "what the board's objects mean: a file, or alhacena or cia418"},
     {"node", "ID", "the board's node ID, 1 to 127"},
     {"address", "ID", "another name for node"},
+    {"cell_scale", "VOLTS",
+     "what one count of a cell's voltage is, in place of the profile's scale"},
     {"pdos", "reported|standard|off",
      "read PDOs by the mapping that the node reports, or assume CiA 418's"},
     {0},
@@ -83,6 +85,20 @@ static struct profile *open_profile(const char *usual, const struct options *opt
     return NULL;
 }
 
+static bool rescale_cells(struct profile *profile, const struct options *options,
+                          struct error *error)
+{
+    for (size_t i = 0; i < profile->entry_count; i++) {
+        struct profile_entry *entry = &profile->entries[i];
+
+        if (entry->kind == ENTRY_READING && entry->channel.number > 0 &&
+            entry->channel.id == LIST_CELLS_V &&
+            !options_number(options, "cell_scale", 1e-6, 1, &entry->scaling.scale, error))
+            return false;
+    }
+    return true;
+}
+
 void *canopen_create(const char *usual_profile, const struct options *options,
                      struct driver_host *host, struct error *error)
 {
@@ -94,7 +110,8 @@ void *canopen_create(const char *usual_profile, const struct options *options,
     /* A board that does not abort may answer with anything for an object that it lacks. */
     static const char *const pdo_uses[] = {"reported", "standard", "off", NULL};
     int pdo_use = profile->quirks.no_aborts ? PDOS_OFF : PDOS_REPORTED;
-    if (!options_integer(options, "address", 1, NODE_MAX, &profile->node, error) ||
+    if (!rescale_cells(profile, options, error) ||
+        !options_integer(options, "address", 1, NODE_MAX, &profile->node, error) ||
         !options_integer(options, "node", 1, NODE_MAX, &profile->node, error) ||
         !options_choice(options, "pdos", pdo_uses, &pdo_use, error)) {
         profile_free(profile);

@@ -91,6 +91,13 @@ void life_cells_init(struct life_cells *cells, const struct life_plan *plan, str
     }
 }
 
+void life_cells_set_step(struct life_cells *cells, double step_h)
+{
+    for (int i = 0; i < LIFE_RC_PAIRS; i++)
+        cells->rc_kept[i] = pow(cells->rc_kept[i], step_h / cells->step_h);
+    cells->step_h = step_h;
+}
+
 void life_cells_step(struct life_cells *cells, double current_a, double temp_c)
 {
     double pack_ohm = cells->ohm * exp(3000 * (1 / (temp_c + 273.15) - 1 / 298.15));

@@ -41,6 +41,8 @@ struct life_cells {
 /* They have voltages once they have made a step. */
 void life_cells_init(struct life_cells *cells, const struct life_plan *plan, struct random *random);
 
+void life_cells_set_step(struct life_cells *cells, double step_h);
+
 /* Passes a current for one of the plan's intervals. */
 void life_cells_step(struct life_cells *cells, double current_a, double temp_c);
 

@@ -70,6 +70,13 @@ void life_destroy(struct life *life)
     free(life);
 }
 
+void life_set_interval(struct life *life, int64_t interval_ms)
+{
+    life->plan.interval_ms = interval_ms;
+    life->duty.step_h = (double)interval_ms / HOUR;
+    life_cells_set_step(&life->cells, life->duty.step_h);
+}
+
 const struct life_cells *life_truth(const struct life *life)
 {
     return &life->cells;

@@ -14,5 +14,8 @@ void life_destroy(struct life *life);
 /* NULL after the last. It lasts until the next call, and sample_derive() is left to the caller. */
 const struct sample *life_next(struct life *life);
 
+/* The life goes on with another time between its samples. */
+void life_set_interval(struct life *life, int64_t interval_ms);
+
 /* The truth, at the time of the latest sample. */
 const struct life_cells *life_truth(const struct life *life);
