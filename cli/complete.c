@@ -85,7 +85,8 @@ static void offer_from_daemon(const struct completion *completion, const char *b
 {
     struct error error;
     struct client *client = client_open(&completion->call, &error);
-    const char *path = client && below ? client_device_path(client, below, &error) : "/devices";
+    const char *path =
+        client && below ? client_device_path(client, below, &error) : "/devices?archived=1";
     json_t *answer = client && path ? client_get(client, path, &error) : NULL;
     json_t *names = member ? json_object_get(answer, member) : answer, *item;
     const char *name;

@@ -81,6 +81,13 @@ static void take_device(struct watch *watch, json_t *device)
         note_outage(watch, watch->remote->name, json_text(device, "reason"));
 }
 
+static void note_removal(struct watch *watch, const char *new_name)
+{
+    watch->removed = true;
+    error_set(&watch->outage, ERROR_NOT_FOUND, "%s has been %s%s", watch->remote->name,
+              *new_name ? "renamed to " : "removed", new_name);
+}
+
 static void on_event(void *context, const char *type, const char *data)
 {
     struct watch *watch = context;
@@ -101,7 +108,7 @@ static void on_event(void *context, const char *type, const char *data)
         else if (strcmp(type, "device") == 0)
             take_device(watch, json);
         else if (strcmp(type, "removed") == 0)
-            watch->removed = true;
+            note_removal(watch, json_text(json, "renamed_to"));
     }
     json_decref(json);
 }
@@ -120,7 +127,7 @@ static bool follow(struct watch *watch, int64_t deadline, struct error *error)
     if (watch->proof)
         return true;
     if (watch->removed)
-        return fail(error, ERROR_NOT_FOUND, "%s has been removed", watch->remote->name);
+        return fail(error, ERROR_NOT_FOUND, "%s", watch->outage.message);
     if (watch->outage.message[0] != '\0')
         return fail(error, ERROR_UNREACHABLE, "timed out without live data. %s",
                     watch->outage.message);

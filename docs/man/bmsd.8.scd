@@ -47,7 +47,8 @@ Flags override the configuration file.
 	The Unix socket, for *bmsctl*(1). Whoever can open it is an administrator.
 
 *--demo*
-	Serve two emulated boards, and print a token for the page.
+	Serve three simulated batteries, one of them with months of history, and print a token for
+	the page. It refuses a database that holds real data.
 
 *--check-config*
 	Check the configuration and the files that it names, and stop.

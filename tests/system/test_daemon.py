@@ -1,4 +1,5 @@
 """Starting, configuring, reloading and stopping bmsd, and the states of its devices."""
+import json
 import contextlib
 import glob
 import os
@@ -64,8 +65,37 @@ def test_the_demo_needs_no_flags_on_either_side(bench, tmp_path):
     demo.log.wait("rack: Online")
     assert float(bmsctl("-d", "pack", "get", "current_a", env=env).stdout) > 0
     assert float(bmsctl("-d", "rack", "get", "current_a", env=env).stdout) < 0
+    assert len(set(bmsctl("-d", "rack", "get", "cells_v", env=env).stdout.split())) > 8
+    assert bmsctl("status", env=env).stdout.count("(simulated)") == 3
+
+    demo.log.wait("house: Online")
+    demo.log.wait("house: Cell 7 holds")
+    samples = [json.loads(line) for line in bmsctl(
+        "--json", "-d", "house", "export", "--from", "-10min", env=env).stdout.splitlines()]
+    past = [sample for sample in samples if "pack_v" not in sample][-1]
+    live = next(sample for sample in samples if "pack_v" in sample)
+    assert live["remaining_ah"] == pytest.approx(past["remaining_ah"], abs=2)
+    assert live["cells_v"] == pytest.approx(past["cells_v"], abs=0.2)
     demo.stop()
     assert (tmp_path / ".local/state/bmsd/demo.db").exists()
+
+
+def test_the_demo_and_real_data_keep_out_of_each_other(bench):
+    daemon = bench.daemon()
+    daemon.ctl("import", "-d", "house", "-", input="time,pack_v\n2026-01-01,50\n")
+    daemon.stop()
+    before = daemon.db.read_bytes()
+    assert "holds real data" in run(BMSD, "--demo", "--config", daemon.config, status=2).stderr
+    assert daemon.db.read_bytes() == before
+
+    daemon.db.unlink()
+    daemon.flags = ["--demo"]
+    for _ in range(2):
+        daemon.start()
+        assert len(daemon.get("/devices/house/energy?by=day")) in (120, 121, 122)
+        daemon.stop()
+    assert daemon.sql("SELECT sum(samples) FROM chunks")[0][0] < 122 * 24 * 60
+    assert "simulated history" in run(BMSD, "--config", daemon.config, status=2).stderr
 
 
 def test_devices_from_flags(bench):
