@@ -127,11 +127,12 @@ bool table_begin(struct table *table, const struct row *heading)
     *table = (struct table){kind};
     for (size_t i = 0; i < heading->count && table->width < TABLE_WORDS_MAX - 1; i++) {
         const char *name = heading->words[i];
-
-        utf8_copy(table->names[table->width++], name);
-        table->width +=
+        bool is_double =
             INDEX_IN(name, "Time", "CoulombAH", "CoulombWH", "AH(mAH)", "WH(mWH)") >= 0 ||
             (coulomb_has_both && strcmp(name, "Coulomb") == 0);
+
+        utf8_copy(table->names[table->width], name);
+        table->width += 1 + is_double;
     }
     return true;
 }
