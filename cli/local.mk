@@ -49,6 +49,7 @@ cli_sources += \
 	cli/client/notify_test.c \
 	cli/client/remote_device.c \
 	cli/client/settings.c \
+	cli/client/verb.c \
 	cli/client/verdict.c \
 	cli/complete.c \
 	cli/driver_flag.c \

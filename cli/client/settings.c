@@ -12,27 +12,6 @@
 /* A change waits for a write to a board, and a purge deletes much. */
 #define CHANGE_WAIT (10 * MINUTE)
 
-bool verb_run(const struct verb *verbs, const struct command *command,
-              const struct invocation *call, struct error *error)
-{
-    const struct verb *verb = verbs;
-
-    while (call->arg_count > 0 && verb->name && !name_equals(verb->name, call->args[0]))
-        verb++;
-    if (!verb->name || call->arg_count < verb->min_args || call->arg_count > verb->max_args)
-        return fail(error, ERROR_USAGE, "usage: bmsctl %s %s", command->name, command->synopsis);
-
-    struct client *client = client_open(call, error);
-    json_t *answer = client ? verb->run(client, call, error) : NULL;
-    bool ok = answer;
-
-    if (ok && call->json)
-        json_print(answer);
-    json_decref(answer);
-    client_close(client);
-    return ok;
-}
-
 bool settings_add_pairs(json_t *body, const struct invocation *call, int first, struct error *error)
 {
     struct options pairs = {0};

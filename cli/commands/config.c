@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "cli/client/settings.h"
+#include "cli/client/verb.h"
 #include "cli/print/table.h"
 #include "core/memory.h"
 #include "core/names.h"

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "cli/client/settings.h"
+#include "cli/client/verb.h"
 #include "cli/print/table.h"
 #include "cli/question.h"
 #include "core/units.h"

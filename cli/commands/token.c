@@ -2,15 +2,14 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "cli/client/client.h"
+#include "cli/client/verb.h"
 #include "cli/print/sign_in.h"
 #include "cli/print/table.h"
 #include "core/memory.h"
 #include "core/names.h"
 #include "formats/text/json.h"
 
-static const char synopsis[] =
-    "create NAME [--role ROLE] | code [--role ROLE] | list | revoke NAME";
+extern const struct command token_command;
 
 static json_t *create_token(struct client *client, const struct invocation *call,
                             struct error *error)
@@ -78,33 +77,17 @@ static json_t *revoke_token(struct client *client, const struct invocation *call
     return answer;
 }
 
-static const struct action {
-    const char *name;
-    int arg_count;
-    json_t *(*run)(struct client *client, const struct invocation *call, struct error *error);
-} actions[] = {{"create", 2, create_token},
-               {"code", 1, create_code},
-               {"list", 1, list_tokens},
-               {"revoke", 2, revoke_token}};
-
 static bool run(const struct invocation *call, struct error *error)
 {
-    const struct action *action = actions;
+    static const struct verb verbs[] = {
+        {"create", 2, 2, create_token},
+        {"code", 1, 1, create_code},
+        {"list", 1, 1, list_tokens},
+        {"revoke", 2, 2, revoke_token},
+        {0},
+    };
 
-    while (action < actions + COUNT(actions) && !name_equals(action->name, call->args[0]))
-        action++;
-    if (action == actions + COUNT(actions) || action->arg_count != call->arg_count)
-        return fail(error, ERROR_USAGE, "usage: bmsctl token %s", synopsis);
-
-    struct client *client = client_open(call, error);
-    json_t *answer = client ? action->run(client, call, error) : NULL;
-    bool ok = answer;
-
-    if (ok && call->json)
-        json_print(answer);
-    json_decref(answer);
-    client_close(client);
-    return ok;
+    return verb_run(verbs, &token_command, call, error);
 }
 
 static const struct option_spec flags[] = {
@@ -117,7 +100,7 @@ const struct command token_command = {
     .name = "token",
     .group = GROUP_ADMIN,
     .summary = "make, list and revoke tokens for the page and the API",
-    .synopsis = synopsis,
+    .synopsis = "create NAME [--role ROLE] | code [--role ROLE] | list | revoke NAME",
     .min_args = 1,
     .max_args = 2,
     .flags = flags,

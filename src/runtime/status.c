@@ -200,7 +200,7 @@ static void advise_on_gaps(struct device_status *status)
     if (status->suggested_preset) {
         SAY(status->unchecked.advice,
             "The cells' voltage suggests alarm_preset = %s. Check that against "
-            "their data sheet, and add it to the device's configuration.",
+            "their data sheet, and set it in the device's settings.",
             status->suggested_preset);
         return;
     }

@@ -1,12 +1,15 @@
 #include "tests/unit/support.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 #include <time.h>
 
 #include "core/channel.h"
 #include "core/decimal.h"
 #include "core/duration.h"
+#include "core/memory.h"
+#include "core/options.h"
 #include "core/random.h"
 #include "core/timestamp.h"
 #include "core/units.h"
@@ -202,6 +205,30 @@ static void test_one_rule_finds_the_hottest_and_coldest(void **state UNUSED)
     }
 }
 
+static void test_a_confined_value_names_no_file_outside_its_folder(void **state UNUSED)
+{
+    static const char *const cases[][2] = {
+        {"car.dbc", "/uploads/car.dbc"},
+        {"/etc/passwd", "/uploads/_etc_passwd"},
+        {"../../bmsd.db", "/uploads/.._.._bmsd.db"},
+    };
+
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        struct options given = {.directory = xstrdup("/etc")}, copy = {0};
+
+        options_add(&given, "any", cases[i][0], NULL);
+        given.entries[0].confined_to = xstrdup("/uploads");
+        options_add_all(&copy, &given);
+        options_set(&copy, "other", "1");
+
+        char *path = options_path(&copy, "any");
+        assert_string_equal(path, cases[i][1]);
+        free(path);
+        options_free(&copy);
+        options_free(&given);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -212,6 +239,7 @@ int main(void)
         cmocka_unit_test(test_calendar_agrees_with_the_c_library),
         cmocka_unit_test(test_times_as_people_type_them),
         cmocka_unit_test(test_text_stays_printable),
+        cmocka_unit_test(test_a_confined_value_names_no_file_outside_its_folder),
         cmocka_unit_test(test_channel_names_round_trip),
         cmocka_unit_test(test_nothing_is_derived_from_an_unknown_cell),
     };
