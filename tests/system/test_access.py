@@ -14,7 +14,7 @@ def documented_roles():
     roles = {}
     for routes, role in re.findall(r"^\| (`[^|]*`) \| (anyone|viewer|operator|admin)\b",
                                    (SOURCE / "docs/api.md").read_text(), re.M):
-        for method, path in re.findall(r"`(?:([A-Z]+) )?(/[^`]*)`", routes):
+        for method, path in re.findall(r"`(?:([A-Z]+) )?(/[^`?]*)[^`]*`", routes):
             path = re.sub("[A-Z]+", lambda name: "{" + name[0].lower() + "}", path)
             full = "/api/v1" + path if method else path
             roles[(method or "GET").lower(), full] = role.replace("anyone", "none")
