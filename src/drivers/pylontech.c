@@ -77,7 +77,9 @@ static void read_tails(const struct rack_replies *replies, struct sample *sample
         FIELDS_READ(replies->values, wide_fields, sample);
     rack_derive_soc(sample);
 
-    FIELDS_READ(replies->limits, limit_fields, sample);
+    /* A pack that forbids all current still has its voltage limits, so zeros are a placeholder. */
+    FIELDS_READ(span_sum(span_from(replies->limits, 1)) ? replies->limits : (struct span){0},
+                limit_fields, sample);
     if (value_known(*discharge_limit))
         *discharge_limit = abs(*discharge_limit);
 }

@@ -45,6 +45,8 @@ def test_zeros_in_one_reply_of_a_poll_leave_the_others():
     assert (sample["pack_v"], sample["cells_v"]) == (13.2, [None] * 4)
     sample = Decoded("daly", daly(0x90, words(132, 0, 30000, 500)) + daly(0x93, bytes(8))).sample
     assert (sample["pack_v"], sample["charge_fet"], sample["remaining_ah"]) == (13.2, None, None)
+    sample = Decoded("pylontech", pylontech() + rack(0x20, b"\2" + bytes(9))).sample
+    assert (sample["pack_v"], sample["charge_allowed"]) == (52.8, None)
 
 
 def test_jbd_status_of_zeros_that_keeps_its_counts():

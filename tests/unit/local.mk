@@ -20,6 +20,7 @@ check_PROGRAMS += \
 	tests/unit/test_erase \
 	tests/unit/test_estimator \
 	tests/unit/test_flaps \
+	tests/unit/test_foreign_bus \
 	tests/unit/test_fsull \
 	tests/unit/test_guide \
 	tests/unit/test_health \
