@@ -162,13 +162,19 @@ static int64_t time_for_listening(const struct attempt *attempt)
     return attempt->plan->listen_only && attempt->received == 0 ? ROUND_TIME : time;
 }
 
+static const struct driver *first_with_a_sample(const struct attempt *attempt)
+{
+    for (size_t i = 0; i < attempt->trial_count; i++)
+        if (attempt->trials[i]->samples > 0)
+            return attempt->trials[i]->instance.driver;
+    return NULL;
+}
+
 /* When the step will be over, as things stand. */
 static int64_t end_of(struct attempt *attempt)
 {
-    for (size_t i = 0; i < attempt->trial_count && !attempt->winner; i++)
-        if (attempt->trials[i]->samples > 0)
-            attempt->winner = attempt->trials[i]->instance.driver;
-
+    if (!attempt->winner)
+        attempt->winner = first_with_a_sample(attempt);
     if (attempt->step.action == STEP_LISTEN)
         return attempt->began + time_for_listening(attempt);
     if (attempt->step.action == STEP_RECHECK)
