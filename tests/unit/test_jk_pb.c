@@ -437,6 +437,49 @@ static void a_write_that_is_not_applied_is_undone(void **state UNUSED)
     pair_close(pair);
 }
 
+static void answer_with_a_refusal(struct pair *pair, struct buffer *frame, size_t number UNUSED)
+{
+    if (frame->length < RECORD_SIZE && pair->host.ignore_writes) {
+        buffer_clear(frame);
+        buffer_append(frame, "\x01\x90\x03\x0c\x01", 5);
+    }
+}
+
+static void a_refusal_is_reported_with_its_reason(void **state UNUSED)
+{
+    struct pair *pair = open_pair(MAY_WRITE, "");
+
+    pair->host.ignore_writes = true;
+    pair->spoil = answer_with_a_refusal;
+    assert_false(change(pair, "cell_max_v=3.8"));
+    assert_contains(pair->transaction.error.message, "does not accept that value");
+    assert_string_equal(pair->writes.data, "register 100C = 3800\n");
+    pair_close(pair);
+}
+
+static void blank_inverter_voltages(struct pair *pair UNUSED, struct buffer *frame,
+                                    size_t number UNUSED)
+{
+    for (size_t at = 6 + 0x20; at < 6 + 0x28 && frame->length > RECORD_SIZE && frame->data[4] == 1;
+         at++) {
+        frame->data[RECORD_SIZE - 1] = (char)(frame->data[RECORD_SIZE - 1] - frame->data[at]);
+        frame->data[at] = 0;
+    }
+}
+
+static void firmware_without_inverter_voltages_can_still_be_changed(void **state UNUSED)
+{
+    struct pair *pair = open_pair(MAY_WRITE, "");
+
+    pair->spoil = blank_inverter_voltages;
+    assert_ok(change(pair, "cell_max_v=3.62"), pair->transaction.error);
+    assert_true(param(pair, "cell_charge_v") == PARAM_NONE);
+    assert_false(change(pair, "cell_charge_v=3.6"));
+    assert_false(change(pair, "cell_max_v=3.58"));
+    assert_string_equal(pair->writes.data, "register 100C = 3620\n");
+    pair_close(pair);
+}
+
 static void a_switch_is_read_back(void **state UNUSED)
 {
     struct pair *pair = open_pair(MAY_WRITE, "");
@@ -476,6 +519,8 @@ int main(void)
         test(the_voltages_stay_in_order_at_every_step),
         test(a_set_that_breaks_a_rule_sends_nothing),
         test(a_write_that_is_not_applied_is_undone),
+        test(a_refusal_is_reported_with_its_reason),
+        test(firmware_without_inverter_voltages_can_still_be_changed),
         test(a_switch_is_read_back),
     };
 
