@@ -39,6 +39,7 @@ commands += \
 	cli/commands/device.c \
 	cli/commands/config.c \
 	cli/commands/token.c \
+	cli/commands/registers.c \
 	cli/commands/sdo.c \
 	cli/commands/can.c
 

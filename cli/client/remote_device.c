@@ -76,6 +76,9 @@ bool remote_device_check_online(const struct remote_device *remote, struct error
 
 bool remote_device_check_writable(const struct remote_device *remote, struct error *error)
 {
+    if (json_is_true(json_object_get(remote->device, "listen_only")))
+        return fail(error, ERROR_FORBIDDEN, "%s is configured as listen_only, so nothing is sent",
+                    remote->name);
     return !json_is_true(json_object_get(remote->device, "read_only")) ||
            fail(error, ERROR_FORBIDDEN, "%s is configured as read-only", remote->name);
 }

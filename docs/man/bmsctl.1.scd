@@ -157,6 +157,10 @@ Only *setup*, *discover* and *record* need the daemon.
 *token* *create* _NAME_ [*--role* _ROLE_] | *code* [*--role* _ROLE_] | *list* | *revoke* _NAME_
 	Tokens for the page and the API.
 
+*registers* *read* _RANGE_ | *write* _FIRST_ _VALUE_... [*--table* _TABLE_]
+	Raw access to a Modbus board. Writes bypass validation, and are recorded and
+	read back.
+
 *sdo* *read* _OBJECT_ | *write* _OBJECT_ _VALUE_, *can* *send* _ID_#_DATA_ | *dump*
 	Raw access to a CAN device. Writes bypass validation, and are recorded.
 

@@ -96,6 +96,7 @@ static void put_source(json_t *json, const struct device *device)
     put(json, "medium", json_text_or_null(driver ? medium_name(driver->medium) : NULL));
     put(json, "has_params",
         json_boolean(driver && driver_params(config->polling.instance)->count > 0));
+    put(json, "has_registers", json_boolean(driver && driver->transfer_registers));
     put(json, "has_sdo", json_boolean(driver && driver->transfer_sdo));
     put(json, "commands", commands_json(driver ? driver->commands : NULL));
 }
@@ -125,6 +126,7 @@ void device_write_json(struct buffer *out, const struct device *device)
     put(json, "age_s", age == NEVER ? json_null() : json_seconds(age));
     put(json, "stale_after_s", json_seconds(device->config->policy.stale_after));
     put(json, "paused", json_boolean(device->config->board.paused));
+    put(json, "listen_only", json_boolean(device->config->polling.listen_only));
     put(json, "read_only", json_boolean(device->config->polling.read_only));
     put(json, "simulated", json_boolean(device->config->policy.simulated));
     put(json, "has_analysis", json_boolean(device->estimation));

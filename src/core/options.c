@@ -116,13 +116,12 @@ static bool check_name(const char *name, const struct option_spec *const *tables
 {
     struct spelling spelling = {.typed = name};
 
-    for (; *tables; tables++) {
-        for (const struct option_spec *spec = *tables; spec->name; spec++) {
-            if (name_equals(name, spec->name))
-                return true;
+    for (const struct option_spec *const *table = tables; *table; table++)
+        if (option_spec_find(*table, name))
+            return true;
+    for (; *tables; tables++)
+        for (const struct option_spec *spec = *tables; spec->name; spec++)
             spelling_offer(&spelling, spec->name);
-        }
-    }
     spelling_report(&spelling, "key", error);
     return false;
 }

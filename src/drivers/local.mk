@@ -11,6 +11,12 @@ drivers += \
 	src/drivers/pylontech.c \
 	src/drivers/seplos.c \
 	src/drivers/pace.c \
+	src/drivers/seplos_v3.c \
+	src/drivers/pace_modbus.c \
+	src/drivers/daly_modbus.c \
+	src/drivers/eg4_ll.c \
+	src/drivers/renogy.c \
+	src/drivers/modbus.c \
 	src/drivers/pylontech_can.c \
 	src/drivers/pylontech_console.c \
 	src/drivers/tianpower.c \

@@ -194,6 +194,9 @@ struct driver {
     /* Runs commands[index], and succeeds only when the board shows that it has acted. */
     void (*run_command)(void *state, size_t index, int64_t now);
     void (*transfer_sdo)(void *state, const struct sdo_request *request, int64_t now);
+    /* Whether transfer_registers may have it. Asked first, so that a secret is never recorded. */
+    bool (*check_registers)(const void *state, const struct register_request *request,
+                            struct error *error);
     /* A write succeeds only once it has been read back. */
     void (*transfer_registers)(void *state, const struct register_request *request, int64_t now);
 };

@@ -10,7 +10,6 @@ library_sources += \
 	src/protocol/canopen/pdo.c \
 	src/protocol/canopen/pdo_watch.c \
 	src/protocol/canopen/profile.c \
-	src/protocol/canopen/profile_keys.c \
 	src/protocol/canopen/sdo.c \
 	src/protocol/canopen/sdo_job.c \
 	src/protocol/driver.c \
@@ -18,9 +17,19 @@ library_sources += \
 	src/protocol/framer.c \
 	src/protocol/instance.c \
 	src/protocol/lines.c \
+	src/protocol/map_file.c \
 	src/protocol/mapping.c \
+	src/protocol/modbus/decode.c \
+	src/protocol/modbus/engine.c \
 	src/protocol/modbus/follower.c \
 	src/protocol/modbus/frame.c \
+	src/protocol/modbus/image.c \
+	src/protocol/modbus/listener.c \
+	src/protocol/modbus/map.c \
+	src/protocol/modbus/master.c \
+	src/protocol/modbus/session.c \
+	src/protocol/modbus/source.c \
+	src/protocol/modbus/transfer.c \
 	src/protocol/poller.c \
 	src/protocol/rounds.c \
 	src/protocol/transaction.c

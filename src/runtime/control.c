@@ -105,6 +105,25 @@ bool control_sdo(struct device *device, const struct requester *requester,
     return true;
 }
 
+bool control_registers(struct device *device, const struct requester *requester,
+                       const struct register_request *request, struct error *error)
+{
+    struct board *board = control_board(device, error);
+
+    if (!board)
+        return false;
+
+    const struct driver *driver = board->instance->driver;
+    if (!driver->transfer_registers)
+        return fail(error, ERROR_USAGE, "the driver of %s gives no access to Modbus registers",
+                    device->name);
+    if (!(request->data ? control_may_write : may_ask)(device, error) || !is_idle(device, error) ||
+        !driver->check_registers(board->instance->state, request, error))
+        return false;
+    board_begin_job(board, job_registers(request), requester);
+    return true;
+}
+
 /* The board of a device that is on the same bus as `board`, which may be that one; or NULL. */
 static struct board *neighbour(const struct board *board, const struct device *device)
 {

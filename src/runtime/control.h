@@ -20,6 +20,8 @@ bool control_command(struct device *device, const struct requester *requester, c
                      struct error *error);
 bool control_sdo(struct device *device, const struct requester *requester,
                  const struct sdo_request *request, struct error *error);
+bool control_registers(struct device *device, const struct requester *requester,
+                       const struct register_request *request, struct error *error);
 
 /* The same for a frame, which is not checked, and reaches every device on the bus. */
 bool control_send_frame(const struct registry *registry, struct device *device,

@@ -6,6 +6,7 @@
 #include "core/hex.h"
 #include "core/memory.h"
 #include "core/utf8.h"
+#include "protocol/modbus/source.h"
 
 enum {
     CALL_TIMEOUT = 60 * SECOND, /* drivers time out sooner, and say why */
@@ -23,6 +24,7 @@ struct driver_call {
 
     size_t command; /* its index in the driver's table */
     struct sdo_request sdo;
+    struct register_request registers; /* with a count of 0 for any other job */
     uint8_t data[SDO_DATA_MAX];
     struct can_message frame;
     frame_sender *send_frame;
@@ -120,6 +122,16 @@ static void put_data(json_t *answer, const uint8_t *data, size_t size)
     json_object_set_new(answer, "data", json_string(hex));
 }
 
+static void put_registers(struct driver_call *call, struct span data)
+{
+    bool are_bits = modbus_counts_bits(call->registers.table);
+    json_t *values = json_array();
+
+    for (size_t i = 0; i < call->registers.count; i++)
+        json_array_append_new(values, json_integer(modbus_value(data, i, are_bits)));
+    json_object_set_new(call->answer, "values", values);
+}
+
 static void take_outcome(struct job *job, const struct outcome *outcome)
 {
     struct driver_call *call = (struct driver_call *)job;
@@ -132,6 +144,8 @@ static void take_outcome(struct job *job, const struct outcome *outcome)
         call->error = *outcome->error;
     else if (call->fetches)
         put_data(call->answer, outcome->data, outcome->size);
+    if (!outcome->error && call->registers.count > 0)
+        put_registers(call, (struct span){outcome->data, outcome->size});
     if (outcome->type)
         json_object_set_new(call->answer, "type", json_string(outcome->type));
 }
@@ -219,6 +233,48 @@ struct job *job_sdo(const struct sdo_request *request)
     call->raw = true;
     if (request->data)
         call->sdo.data = memcpy(call->data, request->data, request->size);
+    return &call->job;
+}
+
+static void send_registers(struct driver_call *call, int64_t now)
+{
+    const struct driver_instance *instance = call->job.target.instance;
+
+    instance->driver->transfer_registers(instance->state, &call->registers, now);
+}
+
+static void begin_registers(struct job *job, int64_t now)
+{
+    struct driver_call *call = (struct driver_call *)job;
+    const struct register_request *request = &call->registers;
+    struct register_range range = {(enum modbus_function)request->table, request->start,
+                                   request->count};
+
+    call->answer =
+        json_pack("{ss si si}", "table", register_table_names[range.table - MODBUS_READ_COILS],
+                  "register", range.first, "count", range.count);
+    if (call->fetches) {
+        send_call(call, now);
+        return;
+    }
+    put_data(call->answer, request->data, 2 * (size_t)request->count);
+    snprintf(call->what, sizeof call->what, "Unvalidated write of 0x%.64s to %s",
+             json_string_value(json_object_get(call->answer, "data")),
+             register_range_name(range).text);
+    record_intent(call, "register_write");
+}
+
+struct job *job_registers(const struct register_request *request)
+{
+    static const struct job_kind kind = {begin_registers, step,      has_news, NULL,
+                                         take_outcome,    abort_call};
+    struct driver_call *call = create(&kind, send_registers);
+
+    call->registers = *request;
+    call->fetches = !request->data;
+    call->raw = true;
+    if (request->data)
+        call->registers.data = memcpy(call->data, request->data, 2 * (size_t)request->count);
     return &call->job;
 }
 

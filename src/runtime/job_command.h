@@ -1,4 +1,4 @@
-/* The jobs that send one thing and have one outcome: commands, raw SDO transfers and frames. */
+/* The jobs that send one thing and have one outcome: commands, raw transfers and frames. */
 #pragma once
 
 #include "runtime/job.h"
@@ -8,6 +8,7 @@ struct job *job_command(size_t index);
 
 /* The request is copied, with its data. */
 struct job *job_sdo(const struct sdo_request *request);
+struct job *job_registers(const struct register_request *request);
 
 /* Puts the frame on the bus. False if the link dropped it. */
 typedef bool frame_sender(const void *context, const struct job_target *target,

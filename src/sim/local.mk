@@ -9,6 +9,11 @@ emulators += \
 	src/sim/boards/jk_pb.c \
 	src/sim/boards/pylontech.c \
 	src/sim/boards/seplos.c \
+	src/sim/boards/seplos_v3.c \
+	src/sim/boards/pace_modbus.c \
+	src/sim/boards/daly_modbus.c \
+	src/sim/boards/eg4_ll.c \
+	src/sim/boards/renogy.c \
 	src/sim/boards/pace.c \
 	src/sim/boards/pylontech_can.c \
 	src/sim/boards/pylontech_console.c \
@@ -28,6 +33,7 @@ library_sources += \
 	src/sim/battery.c \
 	src/sim/commercial/ascii_rack.c \
 	src/sim/commercial/jk_blocks.c \
+	src/sim/commercial/modbus_server.c \
 	src/sim/commercial/packet.c \
 	src/sim/commercial/protection.c \
 	src/sim/cycler.c \

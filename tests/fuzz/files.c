@@ -38,7 +38,7 @@ static void try_driver(const char *name, char *pairs, const char *emulator)
 
         if (driver->read_params)
             driver->read_params(pair->bench->instance.state, pair->bench->now);
-        pair_wait(pair, 2 * SECOND);
+        pair_wait(pair, 4 * SECOND);
         if (pair->bench->sample_count > 0)
             check_sample(&pair->bench->sample);
         pair_close(pair);
@@ -102,6 +102,14 @@ static void fuzz_profile(struct input input)
 
     try_driver("canopen", xasprintf("profile=%s", input_path(input)),
                is_standard ? "cia418" : "alhacena");
+}
+
+static void fuzz_map(struct input input)
+{
+    bool is_seplos = memmem(input.bytes, input.size, "input", 5);
+
+    try_driver("modbus", xasprintf("map=%s", input_path(input)),
+               is_seplos ? "seplos-v3" : "eg4-ll");
 }
 
 /* Whatever the data sheet, its draft has to load. */
@@ -188,9 +196,15 @@ static void fuzz_replay(struct input input)
 }
 
 const struct fuzz_target file_targets[] = {
-    {"dbc-file", fuzz_dbc_file}, {"mapping", fuzz_mapping},
-    {"eds", fuzz_eds},           {"profile", fuzz_profile},
-    {"model", fuzz_model},       {"csv", fuzz_samples},
-    {"jsonl", fuzz_samples},     {"test-log", fuzz_test_log},
-    {"replay", fuzz_replay},     {0},
+    {"dbc-file", fuzz_dbc_file},
+    {"mapping", fuzz_mapping},
+    {"eds", fuzz_eds},
+    {"profile", fuzz_profile},
+    {"map", fuzz_map},
+    {"model", fuzz_model},
+    {"csv", fuzz_samples},
+    {"jsonl", fuzz_samples},
+    {"test-log", fuzz_test_log},
+    {"replay", fuzz_replay},
+    {0},
 };

@@ -112,6 +112,11 @@ static void seal_ant(uint8_t *frame, size_t size)
     }
 }
 
+static void seal_modbus(uint8_t *frame, size_t size)
+{
+    modbus_seal(frame, size - MODBUS_CRC_SIZE);
+}
+
 static const struct seal {
     const char *checksum;
     size_t least_size;
@@ -127,6 +132,7 @@ static const struct seal {
     {"jk", 20, seal_jk},
     {"tianpower", 6, seal_tianpower},
     {"jk-pb", 4, seal_jk_pb},
+    {"modbus", 5, seal_modbus},
     {"vedirect", 1, seal_vedirect},
 };
 

@@ -40,7 +40,7 @@ def test_answers_keep_to_their_schemas(daemon):
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
             schema = operation["responses"]["200"]["content"].get("application/json", {})
-            if "schema" not in schema or "commands" in path:
+            if "schema" not in schema or "commands" in path or "registers" in path:
                 continue
             if (method, path.rsplit("/", 1)[1]) == ("delete", "samples"):
                 path += "?from=first&to=last&dry_run=1"

@@ -30,16 +30,18 @@ AS_THEY_ARE = {
     "soc_pct": "soc_pct", "soh_pct": "soh_pct", "cycles": "cycles", "power_w": "power_w",
     "charge_fet": "charge_fet", "discharge_fet": "discharge_fet", "balancing": "balancer_on",
     "balancing_cells": "balancing", "state": "board_state", "system_state": "board_state",
+    "state_bits": "board_state",
     "cell_max_no": "highest_cell_number", "cell_min_no": "lowest_cell_number",
     "charge_enable": "charge_allowed", "discharge_enable": "discharge_allowed",
     "module_count": "modules", "modules_online": "modules_online",
 }
 ALARMS = {"protection_bits", "warning_bits", "alarm_bits", "fault_bytes", "any_alarm",
+          "error_bits", "fault_words",
           "active_alarms", "active_warnings"}
 # These describe the wire, and show only in the readings coming out right.
 WIRE = {"current_raw", "current_encoding", "junk_bytes", "blocks", "hex_messages", "address",
         "pack_count", "status_words", "charge_fet_code", "discharge_fet_code", "balancer_code",
-        "alarm_levels", "channel_temps_mc"}
+        "alarm_levels", "channel_temps_mc", "status_bits"}
 
 SETTINGS = {
     "design_mah": "capacity_ah", "balance_start_mv": "balance_start_v",
@@ -118,6 +120,8 @@ def in_our_terms(driver, expect, sample):
                   "design_ah": sample["design_ah"] or 0}
         assert sample["flags"] == ANT_FLAGS[expect["charge_fet_code"], expect["discharge_fet_code"]]
         expect["balancing"] = expect["balancer_code"] != 0
+    elif driver == "daly-modbus":
+        sample = {**sample, "temps_c": [each for each in sample["temps_c"] if each is not None]}
     elif "status_words" in expect:
         assert expect["status_words"][1:2] == [sample["board_state"]] and sample["flags"] == []
     elif "alarm_levels" in expect:
@@ -155,7 +159,7 @@ def check_readings(expect, sample, identity):
             assert identity["trips"] == ", ".join(
                 f"{name} {count}" for name, count in zip(TRIPS, value) if count)
         else:
-            assert key in WIRE | {"settings", "packs"}
+            assert key in WIRE | {"settings", "packs", "bank"}
 
 
 def check_settings(settings, value_of):
@@ -175,6 +179,11 @@ def traffic(record, sides):
                     for exchange in record["exchange"] for side in sides)
 
 
+def dialect_keys(record):
+    """A Renogy Pro cannot be told from its frames."""
+    return {"dialect": "pro"} if record.get("dialect") == "pro" else {}
+
+
 def live_blocks(record):
     if record["expect"].keys() == {"address", "firmware"}:
         return 0
@@ -182,10 +191,20 @@ def live_blocks(record):
 
 
 @pytest.mark.parametrize("sides", [["response"], ["request", "response"]], ids="+".join)
-@each(RECORDS)
+@each([record for record in RECORDS if "exception" in record["expect"]])
+def test_a_refusal_is_reported_and_is_no_sample(record, sides):
+    decoded = Decoded(record["driver"], traffic(record, sides))
+
+    assert decoded.samples == [] and decoded.rejected["refused"] == 1
+    assert f"address {record['expect']['address']}," in decoded.output
+    assert f"exception {record['expect']['exception']}:" in decoded.output
+
+
+@pytest.mark.parametrize("sides", [["response"], ["request", "response"]], ids="+".join)
+@each([record for record in RECORDS if "exception" not in record["expect"]])
 def test_decode(record, sides):
     expect = record["expect"]
-    decoded = Decoded(record["driver"], traffic(record, sides))
+    decoded = Decoded(record["driver"], traffic(record, sides), **dialect_keys(record))
 
     assert len(decoded.samples) == live_blocks(record)
     last = decoded.samples[-1] if decoded.samples else None
@@ -195,6 +214,9 @@ def test_decode(record, sides):
         assert decoded.sample["pack_v"] is None and decoded.notices == ["look_alike"]
     else:
         assert bool(decoded.rejected) == bool(expect.get("junk_bytes"))
+    if "bank" in expect:
+        decoded = Decoded(record["driver"], traffic(record, sides), dialect="bank")
+        check_readings(expect["bank"], decoded.sample, decoded.facts)
     for number, pack in enumerate(expect.get("packs", []), 1):
         key = {"address": pack["address"]} if is_overheard(record) else {"pack": number}
         decoded = Decoded(record["driver"], traffic(record, sides), **key)
@@ -257,7 +279,9 @@ def serve(boards, stop):
 
 
 def keys_of(board):
-    keys = {"driver": board.record["driver"], "link": board.link}
+    keys = {"driver": board.record["driver"], "link": board.link, **dialect_keys(board.record)}
+    if board.record["driver"] in ("seplos-v3", "eg4-ll", "renogy"):
+        keys["address"] = board.record["expect"]["address"]
     return {**keys, "listen_only": "yes"} if is_overheard(board.record) else keys
 
 

@@ -28,6 +28,7 @@ check_PROGRAMS += \
 	tests/unit/test_jbd \
 	tests/unit/test_jk_pb \
 	tests/unit/test_limiting_cell \
+	tests/unit/test_modbus \
 	tests/unit/test_modbus_frames \
 	tests/unit/test_notify \
 	tests/unit/test_pack_swap \

@@ -46,6 +46,12 @@ static bool shows_probes(const struct setup *board)
     return setup_says(board, "shows_probes", true);
 }
 
+static int32_t cell_resolution(const struct setup *board)
+{
+    return value_from_double(strtod(options_text(&board->facts, "cell_step_v", "0.001"), NULL),
+                             VOLT_DECIMALS);
+}
+
 static bool is_serial(const struct setup *board)
 {
     return board->driver->medium == MEDIUM_BYTES;
@@ -76,7 +82,8 @@ static void assert_truth(const struct setup *board, struct pair *pair)
     assert_true(is_near(readings[READING_SOC_PCT], true_readings[READING_SOC_PCT], 500));
     assert_true(!shows_cells(board) ||
                 sample->lists[LIST_CELLS_V].count == truth->lists[LIST_CELLS_V].count);
-    assert_true(lists_agree(&sample->lists[LIST_CELLS_V], &truth->lists[LIST_CELLS_V], 5));
+    assert_true(lists_agree(&sample->lists[LIST_CELLS_V], &truth->lists[LIST_CELLS_V],
+                            cell_resolution(board) / 2));
     assert_true((sample->lists[LIST_TEMPS_C].count > 0) == shows_probes(board));
     assert_true(lists_agree(&sample->lists[LIST_TEMPS_C], &truth->lists[LIST_TEMPS_C], 500));
     assert_true(sample->flags.presence == SET_KNOWN);

@@ -77,6 +77,8 @@ interface Device {
     read_only: boolean;
     has_params: boolean;
     has_sdo: boolean;
+    has_registers: boolean;
+    listen_only: boolean;
     health: {to: string, findings: Finding[]} | null;
     packs?: {name: string, switched_off: string[]}[];
     commands: {name: string, summary: string}[];

@@ -7,6 +7,7 @@
 /* What a device has that only a running one can fill. */
 static const char empty_members[] =
     "{\"driver\": null, \"link\": null, \"medium\": null, \"has_params\": false,"
+    " \"has_registers\": false, \"listen_only\": false,"
     " \"has_sdo\": false, \"commands\": [], \"age_s\": null, \"stale_after_s\": null,"
     " \"read_only\": false, \"simulated\": false, \"paused\": false, \"has_analysis\": false,"
     " \"health\": null, \"identity\": {}, \"problems\": [], \"unwatched\": [],"

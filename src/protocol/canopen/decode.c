@@ -201,7 +201,7 @@ static void put_flags(const struct object_decoder *decoder, const struct profile
         bits &= ~(UINT32_C(1) << entry->bit);
     flags->presence = SET_KNOWN;
     for (int bit = 0; bit < REGISTER_BITS; bit++)
-        if (bits >> bit & 1 && entry->flags[bit] != NO_FLAG)
+        if (bits >> bit & 1 && entry->flags[bit] != MAP_NO_FLAG)
             set_put(flags, entry->flags[bit], true);
 }
 

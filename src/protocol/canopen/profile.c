@@ -8,7 +8,6 @@
 #include "core/names.h"
 #include "core/plausible.h"
 #include "core/units.h"
-#include "protocol/canopen/profile_keys.h"
 
 #define ANY_VALUE 1e10
 
@@ -25,22 +24,23 @@ struct reader {
     struct sample taken; /* the channels that have a section */
 };
 
-static bool check_name(const char *name, struct error *error)
+static bool key_objects(const struct options *keys, const char *key, size_t count_max,
+                        struct objects *objects, struct error *error)
 {
-    size_t length = strlen(name);
+    const char *text = options_text(keys, key, NULL);
 
-    if (length <= PROFILE_NAME_MAX && *name >= 'a' && *name <= 'z' &&
-        strspn(name, "abcdefghijklmnopqrstuvwxyz0123456789_") == length)
+    if (text && !objects_parse(text, objects, error))
+        return options_blame(keys, key, error);
+    if (objects->count <= count_max)
         return true;
-    return fail(error, ERROR_INPUT,
-                "it needs a name of up to %d small letters, digits and underscores, with a letter "
-                "first",
-                PROFILE_NAME_MAX);
+    error_set(error, ERROR_INPUT, "%s is %zu objects, and there is room for %zu", text,
+              objects->count, count_max);
+    return options_blame(keys, key, error);
 }
 
-static bool read_board(struct reader *reader, const struct ini_section *section,
-                       struct error *error)
+static bool read_board(void *context, const struct ini_section *section, struct error *error)
 {
+    struct reader *reader = context;
     const struct options *keys = &section->options;
     struct profile *profile = reader->profile;
     struct sdo_quirks *quirks = &profile->quirks;
@@ -61,19 +61,21 @@ static struct profile_entry *add_entry(struct profile *profile, const struct ini
     const struct options *keys = &section->options;
     struct profile_entry entry = {
         .kind = kind, .name = section->name, .min = -ANY_VALUE, .max = ANY_VALUE, .bit = NO_BIT};
+    struct scale scale;
     int type = 0;
 
     if (!key_required(keys, "object", error) || !key_required(keys, "type", error) ||
         !key_objects(keys, "object", count_max, &entry.source, error) ||
         !options_choice(keys, "type", object_type_names, &type, error) ||
         !options_switch(keys, "optional", &entry.optional, error) ||
-        !key_scaling(keys, &entry.scaling, error))
+        !key_scale(keys, &scale, error))
         return NULL;
     if (type == TYPE_TEXT && kind != ENTRY_IDENTITY) {
         error_set(error, ERROR_INPUT, "only an identity can be of the type text");
         return NULL;
     }
     entry.source.type = type;
+    entry.scaling = (struct scaling){scale.factor, scale.offset};
 
     profile->object_count += entry.source.count;
     if (profile->object_count > PROFILE_OBJECT_MAX) {
@@ -141,9 +143,9 @@ static bool read_direction(const struct options *keys, struct direction *directi
             options_integer(keys, "idle", 0, UINT8_MAX, &direction->idle, error));
 }
 
-static bool read_reading(struct reader *reader, const struct ini_section *section,
-                         struct error *error)
+static bool read_reading(void *context, const struct ini_section *section, struct error *error)
 {
+    struct reader *reader = context;
     const struct options *keys = &section->options;
     struct channel channel;
 
@@ -171,28 +173,15 @@ static bool name_bit(struct profile_entry *entry, const char *text, struct error
 {
     char *name;
     unsigned long bit = strtoul(text, &name, 10);
-    struct spelling spelling = {.typed = name + strspn(name, " \t")};
-    enum flag flag;
 
     if (name == text || bit >= 8 * object_width(entry->source.type))
         return fail(error, ERROR_INPUT, "\"%s\" is not a bit of the object and then a flag", text);
-
-    if (name_equals(spelling.typed, "ignore")) {
-        entry->flags[bit] = NO_FLAG;
-    } else if (flag_find(spelling.typed, &flag)) {
-        entry->flags[bit] = flag;
-    } else {
-        for (flag = 0; flag < FLAG_COUNT; flag++)
-            spelling_offer(&spelling, flag_info[flag].name);
-        spelling_report(&spelling, "flag", error);
-        return false;
-    }
-    return true;
+    return map_flag_parse(name + strspn(name, " \t"), &entry->flags[bit], error);
 }
 
-static bool read_flags(struct reader *reader, const struct ini_section *section,
-                       struct error *error)
+static bool read_flags(void *context, const struct ini_section *section, struct error *error)
 {
+    struct reader *reader = context;
     const struct options *keys = &section->options;
     struct profile_entry *entry = add_entry(reader->profile, section, ENTRY_FLAGS, 1, error);
     size_t cursor = 0;
@@ -207,22 +196,24 @@ static bool read_flags(struct reader *reader, const struct ini_section *section,
     return options_integer(keys, "summary_bit", 0, REGISTER_BITS - 1, &entry->bit, error);
 }
 
-static bool read_balancing(struct reader *reader, const struct ini_section *section,
-                           struct error *error)
+static bool read_balancing(void *context, const struct ini_section *section, struct error *error)
 {
+    struct reader *reader = context;
+
     return add_entry(reader->profile, section, ENTRY_BALANCING, LIST_MAX / REGISTER_BITS, error);
 }
 
-static bool read_identity(struct reader *reader, const struct ini_section *section,
-                          struct error *error)
+static bool read_identity(void *context, const struct ini_section *section, struct error *error)
 {
-    return check_name(section->name, error) &&
+    struct reader *reader = context;
+
+    return map_name_check(section->name, error) &&
            add_entry(reader->profile, section, ENTRY_IDENTITY, SUB_INDICES, error);
 }
 
-static bool read_signature(struct reader *reader, const struct ini_section *section,
-                           struct error *error)
+static bool read_signature(void *context, const struct ini_section *section, struct error *error)
 {
+    struct reader *reader = context;
     struct profile_entry *entry = add_entry(reader->profile, section, ENTRY_SIGNATURE, 1, error);
 
     return entry && key_range(&section->options, "", &entry->min, &entry->max, error);
@@ -295,9 +286,9 @@ static bool check_unshared(const struct profile *profile, const struct profile_e
     return true;
 }
 
-static bool read_param(struct reader *reader, const struct ini_section *section,
-                       struct error *error)
+static bool read_param(void *context, const struct ini_section *section, struct error *error)
 {
+    struct reader *reader = context;
     const struct options *keys = &section->options;
     struct profile *profile = reader->profile;
 
@@ -305,7 +296,7 @@ static bool read_param(struct reader *reader, const struct ini_section *section,
         return fail(error, ERROR_LIMIT, "a profile may have up to %d parameters", PARAM_MAX);
 
     struct profile_entry *entry = add_entry(profile, section, ENTRY_PARAM, 1, error);
-    if (!entry || !check_name(section->name, error) || !check_unshared(profile, entry, error))
+    if (!entry || !map_name_check(section->name, error) || !check_unshared(profile, entry, error))
         return false;
     entry->param = profile->table.count++;
 
@@ -321,8 +312,9 @@ static bool read_param(struct reader *reader, const struct ini_section *section,
            read_limits(keys, entry, param, error);
 }
 
-static bool read_rule(struct reader *reader, const struct ini_section *section, struct error *error)
+static bool read_rule(void *context, const struct ini_section *section, struct error *error)
 {
+    struct reader *reader = context;
     const struct options *keys = &section->options;
     struct profile *profile = reader->profile;
 
@@ -333,17 +325,11 @@ static bool read_rule(struct reader *reader, const struct ini_section *section, 
         .expression = options_text(keys, "needs", ""),
         .why = options_text(keys, "why", "the profile says so"),
     };
-    return check_name(section->name, error) && key_required(keys, "needs", error);
+    return map_name_check(section->name, error) && key_required(keys, "needs", error);
 }
 
-#define KEYS(...) ((const struct option_spec[]){__VA_ARGS__, {0}})
-
 /* clang-format off */
-static const struct section_kind {
-    const char *name;
-    bool (*read)(struct reader *reader, const struct ini_section *section, struct error *error);
-    const struct option_spec *keys;
-} section_kinds[] = {
+static const struct section_kind section_kinds[] = {
     {"board", read_board, KEYS({"node"}, {"timeout"}, {"save"}, {"echoes_reads"},
                                {"four_byte_writes"}, {"silent_writes"}, {"no_aborts"})},
     {"reading", read_reading, KEYS({"object"}, {"type"}, {"optional"}, {"scale"}, {"offset"},
@@ -356,26 +342,9 @@ static const struct section_kind {
     {"param", read_param, KEYS({"object"}, {"type"}, {"scale"}, {"offset"}, {"min"}, {"max"},
                                {"default"}, {"label"}, {"group"}, {"read_only"})},
     {"rule", read_rule, KEYS({"needs"}, {"why"})},
+    {0},
 };
 /* clang-format on */
-
-static bool read_section(struct reader *reader, const struct ini_section *section,
-                         struct error *error)
-{
-    struct spelling spelling = {.typed = section->kind};
-
-    for (size_t i = 0; i < COUNT(section_kinds); i++) {
-        const struct section_kind *kind = &section_kinds[i];
-        const struct option_spec *tables[] = {kind->keys, NULL};
-
-        if (name_equals(section->kind, kind->name))
-            return options_check(&section->options, tables, error) &&
-                   kind->read(reader, section, error);
-        spelling_offer(&spelling, kind->name);
-    }
-    spelling_report(&spelling, "kind of section", error);
-    return false;
-}
 
 static bool has_readings(const struct profile *profile)
 {
@@ -392,14 +361,10 @@ static bool read_sections(struct profile *profile, const char *path, struct erro
     sample_clear(&reader.taken);
     for (size_t i = 0; i < profile->file.count; i++) {
         const struct ini_section *section = &profile->file.sections[i];
+        const struct section_kind *kind = section_kind_of(section_kinds, section, error);
 
-        if (read_section(&reader, section, error))
-            continue;
-        /* What is wrong with one key has been given that key's line. */
-        if (strncmp(error->message, path, strlen(path)) != 0)
-            error_prefix(error, "%s: [%s%s%s]", section->origin, section->kind,
-                         *section->name ? " " : "", section->name);
-        return false;
+        if (!kind || !kind->read(&reader, section, error))
+            return section_blame(section, path, error);
     }
     if (!has_readings(profile))
         return fail(error, ERROR_INPUT, "%s: a profile needs a [reading] or [flags] section", path);

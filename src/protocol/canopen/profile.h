@@ -5,14 +5,13 @@
 #include "formats/text/ini_file.h"
 #include "protocol/canopen/object.h"
 #include "protocol/canopen/sdo.h"
+#include "protocol/map_file.h"
 
 enum {
     NODE_MAX = 127,
     PROFILE_OBJECT_MAX = 2048,
-    PROFILE_NAME_MAX = 47,
     REGISTER_BITS = 32,
     NO_BIT = -1,
-    NO_FLAG = -1,
 };
 
 /* For a current that comes as a magnitude: the object that gives its sign, and its codes. */
@@ -48,7 +47,7 @@ struct profile_entry {
     struct direction direction;
     struct objects fitted; /* says how many of a list are in use; a count of 0 if none does */
 
-    int flags[REGISTER_BITS]; /* an enum flag or NO_FLAG for each bit */
+    int flags[REGISTER_BITS]; /* an enum flag or MAP_NO_FLAG for each bit */
     size_t param;             /* its place in the table */
 };
 

@@ -70,6 +70,12 @@ size_t modbus_data_size(int function, size_t count)
     return modbus_counts_bits(function) ? (count + 7) / 8 : 2 * count;
 }
 
+uint16_t modbus_value(struct span data, size_t index, bool are_bits)
+{
+    return (uint16_t)(are_bits ? span_number(data, index / 8, U8) >> index % 8 & 1
+                               : span_number(data, 2 * index, U16_BE));
+}
+
 size_t modbus_encode(const struct modbus_request *request, uint8_t frame[MODBUS_FRAME_MAX])
 {
     size_t size = 0;

@@ -78,6 +78,9 @@ bool modbus_counts_bits(int function);
 /* The bytes that `count` registers or bits take. */
 size_t modbus_data_size(int function, size_t count);
 
+/* One of the registers or bits in a frame's data. */
+uint16_t modbus_value(struct span data, size_t index, bool are_bits);
+
 /* Whether a late reply to one request would pass for the reply to the other. */
 bool modbus_replies_look_alike(struct span request, struct span other);
 

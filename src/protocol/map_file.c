@@ -1,18 +1,70 @@
-#include "protocol/canopen/profile_keys.h"
+#include "protocol/map_file.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "core/decimal.h"
+#include "core/flags.h"
+#include "core/names.h"
 #include "core/params.h"
-#include "core/units.h"
 
 #define QUANTITY_MAX MICRO(1e10) /* above any 32-bit number */
 
 enum {
     SCALE_DECIMALS = 12
 };
+
+const struct section_kind *section_kind_of(const struct section_kind *kinds,
+                                           const struct ini_section *section, struct error *error)
+{
+    struct spelling spelling = {.typed = section->kind};
+
+    for (const struct section_kind *kind = kinds; kind->name; kind++) {
+        const struct option_spec *tables[] = {kind->keys, NULL};
+
+        if (name_equals(section->kind, kind->name))
+            return options_check(&section->options, tables, error) ? kind : NULL;
+        spelling_offer(&spelling, kind->name);
+    }
+    spelling_report(&spelling, "kind of section", error);
+    return NULL;
+}
+
+bool section_blame(const struct ini_section *section, const char *path, struct error *error)
+{
+    if (strncmp(error->message, path, strlen(path)) != 0)
+        error_prefix(error, "%s: [%s%s%s]", section->origin, section->kind,
+                     *section->name ? " " : "", section->name);
+    return false;
+}
+
+bool map_name_check(const char *name, struct error *error)
+{
+    size_t length = strlen(name);
+
+    if (length <= MAP_NAME_MAX && *name >= 'a' && *name <= 'z' &&
+        strspn(name, "abcdefghijklmnopqrstuvwxyz0123456789_") == length)
+        return true;
+    return fail(error, ERROR_INPUT,
+                "it needs a name of up to %d small letters, digits and underscores, with a letter "
+                "first",
+                MAP_NAME_MAX);
+}
+
+bool map_flag_parse(const char *name, int *flag, struct error *error)
+{
+    struct spelling spelling = {.typed = name};
+    enum flag found;
+
+    *flag = flag_find(name, &found) ? (int)found : MAP_NO_FLAG;
+    if (*flag != MAP_NO_FLAG || name_equals(name, "ignore"))
+        return true;
+    for (found = 0; found < FLAG_COUNT; found++)
+        spelling_offer(&spelling, flag_info[found].name);
+    spelling_report(&spelling, "flag", error);
+    return false;
+}
 
 static bool refuse(const struct options *keys, const char *key, const char *wanted,
                    struct error *error)
@@ -24,20 +76,6 @@ static bool refuse(const struct options *keys, const char *key, const char *want
 bool key_required(const struct options *keys, const char *key, struct error *error)
 {
     return options_text(keys, key, NULL) || fail(error, ERROR_INPUT, "it needs the key %s", key);
-}
-
-bool key_objects(const struct options *keys, const char *key, size_t count_max,
-                 struct objects *objects, struct error *error)
-{
-    const char *text = options_text(keys, key, NULL);
-
-    if (text && !objects_parse(text, objects, error))
-        return options_blame(keys, key, error);
-    if (objects->count <= count_max)
-        return true;
-    error_set(error, ERROR_INPUT, "%s is %zu objects, and there is room for %zu", text,
-              objects->count, count_max);
-    return options_blame(keys, key, error);
 }
 
 /* Zero if there is no number. */
@@ -53,7 +91,7 @@ static double take_decimal(const char *text, const char **rest)
     return (double)value / (double)power_of_ten(SCALE_DECIMALS);
 }
 
-bool key_scaling(const struct options *keys, struct scaling *scaling, struct error *error)
+bool key_scale(const struct options *keys, struct scale *scale, struct error *error)
 {
     const char *rest;
     double dividend = take_decimal(options_text(keys, "scale", "1"), &rest);
@@ -64,7 +102,7 @@ bool key_scaling(const struct options *keys, struct scaling *scaling, struct err
         return refuse(keys, "scale", "a scale such as 0.1 or 1/1024", error);
     if (!key_quantity(keys, "offset", "", &offset, error))
         return false;
-    *scaling = (struct scaling){dividend / divisor, (double)offset / MICRO(1)};
+    *scale = (struct scale){dividend / divisor, (double)offset / MICRO(1)};
     return true;
 }
 
