@@ -19,17 +19,19 @@ bool with_archive_to_erase(const struct invocation *call,
                            struct error *error)
 {
     const char *path = options_text(&call->flags, "db", NULL);
-    int lock = path ? open(path, O_RDONLY | O_CLOEXEC) : -1;
     bool ok;
 
-    if (path && lock < 0)
+    if (!path || flag_given(call, "dry-run"))
+        return with_archive(call, STORE_READ, act, error);
+
+    int lock = open(path, O_RDONLY | O_CLOEXEC);
+    if (lock < 0)
         return fail(error, ERROR_FAILED, "cannot open %s: %m", path);
-    if (path && flock(lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
+    if (flock(lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
         ok = fail(error, ERROR_BUSY, "a daemon is using %s, so leave out --db", path);
     else
         ok = with_archive(call, STORE_WRITE, act, error);
-    if (lock >= 0)
-        close(lock);
+    close(lock);
     return ok;
 }
 

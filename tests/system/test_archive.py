@@ -6,7 +6,7 @@ import pty
 import jsonschema
 import pytest
 
-from harness import BMSCTL, bmsctl, run, wait_for
+from harness import BMSCTL, SOURCE, bmsctl, run, wait_for
 from lives import silent_board, write_life
 
 
@@ -101,6 +101,20 @@ def test_undoing_and_deleting_leave_no_trace_in_any_answer(bench, life, tmp_path
     assert [event["name"] for event in events] == ["samples_deleted", "import_undone"]
     assert {event["source"] for event in events} == {newest["by"]}
     bmsctl("verify", "--db", daemon.db)
+
+
+def test_a_released_database_is_changed_only_by_a_real_deletion(tmp_path):
+    released = (SOURCE / "tests/data/history-v1-pruned.db").read_bytes()
+    (tmp_path / "old.db").write_bytes(released)
+    ctl = offline(tmp_path / "old.db")
+    everything = ("--json", "delete", "-d", "pack", "--from", "first", "--to", "last")
+
+    assert json.loads(ctl("--json", "imports").stdout) == []
+    foretold = json.loads(ctl(*everything, "--dry-run").stdout)
+    assert foretold["samples"] > 0 and (tmp_path / "old.db").read_bytes() == released
+    assert json.loads(ctl(*everything, "--yes").stdout) == {**foretold, "dry_run": False}
+    assert "unknown device" in ctl("history", "-d", "pack", status=None).stderr
+    ctl("verify")
 
 
 def test_it_asks_on_a_terminal(life, tmp_path):

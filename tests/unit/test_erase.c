@@ -267,8 +267,12 @@ static void summaries_that_outlived_their_samples_go_only_with_their_range(void 
         erase(store, (struct erasure){"pack", START_MS + 1, START_MS + 40 * MINUTE}).quarter_hours,
         1);
     assert_int_equal(summarised(store, 86400), 495);
-    erase(store, (struct erasure){"pack", START_MS, time_of(999)});
-    assert_int_equal(catalog_find_device(store, "pack"), 0);
+
+    /* The last quarter hour has a sample after the range, which retention has not deleted. */
+    import(store, "pack", NULL, 0, 1000, 1001);
+    assert_true(erase(store, (struct erasure){"pack", START_MS, time_of(999)}).last_ms <
+                time_of(999));
+    assert_same(store, only(NULL, 1000, 1001));
     store_close(store);
 }
 

@@ -151,7 +151,7 @@ static bool erase_next_summaries(struct eraser *eraser)
     if (from_ms == NEVER)
         return false;
     eraser->summaries_ms = to_ms;
-    note_times(&eraser->erased, from_ms, to_ms - 1);
+    note_times(&eraser->erased, from_ms, MIN(to_ms, eraser->what.to_ms) - 1);
     if (!eraser->what.dry_run) {
         tallies_remove_range(store, eraser->device, from_ms, to_ms);
         day_rows_forget(store, eraser->device, from_ms, to_ms - 1);

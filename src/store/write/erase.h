@@ -13,7 +13,7 @@ struct erasure {
 struct erased {
     int64_t samples;
     int64_t quarter_hours;     /* of summaries whose samples retention had deleted */
-    int64_t first_ms, last_ms; /* of both, if there are any */
+    int64_t first_ms, last_ms; /* of both, if there are any; always within the range */
 };
 
 /*
