@@ -36,7 +36,7 @@ static const struct demo_board {
     /* In the tenths of a volt that its profile assumes, all sixteen cells would read the same. */
     [RACK] = {"rack",
               "alhacena",
-              {{"soc_pct", "80"}, {"current_a", "-37.5"}, {"millivolts", "yes"}},
+              {{"soc_pct", "80"}, {"current_a", "-37.5"}, {"millivolts", "yes"}, {"seed", "2"}},
               {{"capacity_ah", "75"}, {"model", "nmc"}, {"cell_scale", "0.001"}}},
     [HOUSE] = {"house",
                "jbd",
