@@ -19,6 +19,9 @@ const struct option_spec global_flags[] = {
     {0},
 };
 
+/* Like --socket, it says where the data is, but only some commands take it. */
+static const struct option_spec early_flags[] = {{"db", "FILE"}, {0}};
+
 bool flag_given(const struct invocation *call, const char *name)
 {
     return options_text(&call->flags, name, NULL) != NULL;
@@ -37,7 +40,7 @@ static const struct command *find_command(const char *name, struct error *error)
     return NULL;
 }
 
-/* Whether a word such as "--db" or "--db=FILE" is a flag of any command. */
+/* Whether a word such as "--from" or "--from=TIME" is a flag of any command. */
 static bool is_flag_of_a_command(const char *word)
 {
     char *name = xasprintf("%.*s", (int)strcspn(word, "="), word);
@@ -50,6 +53,11 @@ static bool is_flag_of_a_command(const char *word)
     return found;
 }
 
+static bool takes_db(const struct command *command)
+{
+    return command->flags && option_spec_find(command->flags, "db");
+}
+
 /* The first word that is not a flag names the command, or asks for help on one. */
 static bool take_word(char *word, const struct command **command, struct invocation *call,
                       struct error *error)
@@ -60,7 +68,8 @@ static bool take_word(char *word, const struct command **command, struct invocat
         options_add(&call->flags, "help", "yes", NULL);
     } else {
         *command = find_command(word, error);
-        return *command != NULL;
+        return *command && (!flag_given(call, "db") || takes_db(*command) ||
+                            fail(error, ERROR_USAGE, "%s does not take --db", (*command)->name));
     }
     return true;
 }
@@ -73,8 +82,8 @@ bool arguments_parse(int argc, char **argv, const struct command **command, stru
     *command = NULL;
     *call = (struct invocation){.args = xcalloc((size_t)argc, sizeof *call->args)};
     for (char **words = argv + 1; *words;) {
-        const struct option_spec *tables[] = {global_flags, *command ? (*command)->flags : NULL,
-                                              NULL};
+        const struct option_spec *tables[] = {global_flags,
+                                              *command ? (*command)->flags : early_flags, NULL};
 
         if (!flags_ended && strcmp(*words, "--") == 0) {
             flags_ended = true;

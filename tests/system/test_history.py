@@ -82,7 +82,7 @@ def test_both_formats_round_trip_and_a_second_import_changes_nothing(ctl, sample
     assert lines_of(ctl("export", "--format", "jsonl")) == samples
     ctl("export", "--output", tmp_path / "all.csv")
     bmsctl("import", "--db", tmp_path / "new.db", "-d", "old", tmp_path / "all.csv")
-    assert lines_of(bmsctl("export", "--db", tmp_path / "new.db", "--json")) == samples
+    assert lines_of(bmsctl("--db", tmp_path / "new.db", "export", "--json")) == samples
     again = json.loads(ctl("import", "--json", tmp_path / "all.csv").stdout)
     assert (again["added"], again["duplicates"]) == (0, len(samples))
 

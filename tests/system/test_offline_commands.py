@@ -55,7 +55,7 @@ def test_drivers_describes_each_one():
 
 
 @pytest.mark.parametrize("words, advice", [
-    ("--db lab.db history", "--db goes after the command"),
+    ("--db lab.db status", "status does not take --db"),
     ("--driver=jbd decode -", "--driver=jbd goes after the command"),
     ("--sokcet x status", 'the nearest is "--socket"'),
     ("probe --baudrate 9600 x", 'the nearest is "--baud"'),
