@@ -138,7 +138,7 @@ static bool show_one(const struct invocation *call, struct error *error)
 
 static void print_row(const struct driver *driver)
 {
-    printf("%-14s %-7s %-7s %s\n", driver->name, driver->medium == MEDIUM_CAN ? "CAN" : "serial",
+    printf("%-18s %-7s %-7s %s\n", driver->name, driver->medium == MEDIUM_CAN ? "CAN" : "serial",
            writes_params(driver, &(struct options){0}) ? "yes" : "no", driver->summary);
 }
 
@@ -155,7 +155,7 @@ static bool run(const struct invocation *call, struct error *error)
         json_print(list);
         json_decref(list);
     } else {
-        puts("DRIVER         LINK    WRITES  FOR");
+        puts("DRIVER             LINK    WRITES  FOR");
         for (const struct driver *const *driver = all_drivers; *driver; driver++)
             print_row(*driver);
     }

@@ -13,6 +13,14 @@
 
 const char *const chemistry_names[] = {"lfp", "nmc", "lead-acid", "none", NULL};
 
+/* A line for each, so that they fit a narrow terminal. */
+static void print_sentences(const char *text)
+{
+    for (const char *end; (end = strstr(text, ". ")); text = end + 2)
+        printf("    %.*s.\n", (int)(end - text), text);
+    printf("    %s\n", text);
+}
+
 /* Gives NULL where nobody has said. A guess is never taken without a person's consent. */
 static bool choose_chemistry(const struct setup *setup, const char *suggested, const char **preset,
                              struct error *error)
@@ -112,7 +120,7 @@ static bool add_board(struct setup *setup, const json_t *board, const char *give
         setup_note_setback(setup, error);
         return true;
     }
-    printf("    %s\n", json_text(guess, "reason"));
+    print_sentences(json_text(guess, "reason"));
     if (!choose_chemistry(setup, json_text(guess, "preset"), &preset, error))
         return false;
     if (given)
