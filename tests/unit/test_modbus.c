@@ -162,6 +162,22 @@ static void a_last_cell_that_drops_to_zero_stays_in_the_list(void **state UNUSED
     assert_int_equal(reading(READING_LOWEST_CELL_V), 0);
 }
 
+static void a_rare_block_is_kept_and_read_anew_after_a_silence(void **state UNUSED)
+{
+    open_line("[block a]\nregister = 0\n[reading pack_v]\nregister = 0\n"
+              "[block b]\nregister = 1\nrare = yes\n[reading cycles]\nregister = 1\n",
+              "", false);
+    serve_for(3 * SECOND);
+    line.registers[1] = 8;
+    serve_for(MINUTE);
+    assert_int_equal(reading(READING_CYCLES), 7);
+    line.silent = true;
+    serve_for(10 * SECOND);
+    line.silent = false;
+    serve_for(10 * SECOND);
+    assert_int_equal(reading(READING_CYCLES), 8);
+}
+
 static void a_late_reply_does_not_pass_for_the_next_block(void **state UNUSED)
 {
     struct bench *bench = open_line(TWO_BLOCKS, "", false);
@@ -366,6 +382,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_teardown(each_type_and_key_gives_its_value, close_line),
         cmocka_unit_test_teardown(a_last_cell_that_drops_to_zero_stays_in_the_list, close_line),
+        cmocka_unit_test_teardown(a_rare_block_is_kept_and_read_anew_after_a_silence, close_line),
         cmocka_unit_test_teardown(a_late_reply_does_not_pass_for_the_next_block, close_line),
         cmocka_unit_test_teardown(only_a_passing_refusal_is_tried_again, close_line),
         cmocka_unit_test_teardown(a_board_must_pass_all_signatures_and_may_then_fail_one,

@@ -118,14 +118,17 @@ static void publish(void *state)
     try_next_dialect(master);
 }
 
+/* Another pack may be there after a silence, so the rare blocks are then read at once. */
 static void miss_poll(void *state)
 {
     struct modbus_master *master = state;
 
-    if (decoder_of(master)->recognised)
+    if (decoder_of(master)->recognised) {
         report_refusal(master);
-    else
+        poller_replan(&master->poller, false);
+    } else {
         try_next_dialect(master);
+    }
 }
 
 static struct scan scan(void *state, struct span bytes)
