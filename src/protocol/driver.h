@@ -207,6 +207,9 @@ static inline bool driver_only_listens(const struct driver_host *host)
     return host->mode == DRIVER_OFFLINE || host->listen_only;
 }
 
+/* The notice of a driver that sends nothing, because its line has another master. */
+#define NOTICE_BUS_BUSY "bus_busy"
+
 /* host->notice(), with a format. */
 void driver_notice(struct driver_host *host, enum severity severity, const char *name,
                    const char *format, ...) PRINTF(4, 5);

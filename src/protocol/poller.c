@@ -263,7 +263,7 @@ void poller_hear_master(struct poller *poller)
     poller->listen_until = poller->now + MASTER_SILENCE_MAX;
     poller->rubbish = 0;
     poller_may_send(poller, &why);
-    driver_notice(poller->host, SEVERITY_WARNING, "bus_busy", "%s.", why.message);
+    driver_notice(poller->host, SEVERITY_WARNING, NOTICE_BUS_BUSY, "%s.", why.message);
     if (poller->phase != POLLER_IDLE)
         end_request(poller, REPLY_MISSING, (struct span){0});
     if (poller->polling)
@@ -464,7 +464,7 @@ int64_t poller_tick(void *state, int64_t now)
         return follow_recording(poller);
     if (poller->has_master && now >= poller->listen_until) {
         poller->has_master = false;
-        driver_end_notice(poller->host, "bus_busy");
+        driver_end_notice(poller->host, NOTICE_BUS_BUSY);
     }
     for (;;) {
         if (now < poller->listen_until)

@@ -1,6 +1,7 @@
 #include "runtime/board.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "core/memory.h"
 #include "runtime/device_config.h"
@@ -70,15 +71,17 @@ static void on_identity(struct driver_host *host, const char *key, const char *b
 static void on_notice(struct driver_host *host, enum severity severity, const char *name,
                       const char *message)
 {
-    const struct board *board = driver_owner(host);
+    struct board *board = driver_owner(host);
 
+    board->line_has_master |= strcmp(name, NOTICE_BUS_BUSY) == 0;
     notices_add(board->source.context, severity, name, message);
 }
 
 static void on_notice_ended(struct driver_host *host, const char *name)
 {
-    const struct board *board = driver_owner(host);
+    struct board *board = driver_owner(host);
 
+    board->line_has_master &= strcmp(name, NOTICE_BUS_BUSY) != 0;
     notices_remove(board->source.context, name);
 }
 
@@ -338,6 +341,7 @@ static void replace_driver(struct board *board, struct driver_instance *instance
     driver_close(board->instance);
     bus_release(&board->member);
     host_driver(board, instance);
+    on_notice_ended(&instance->host, NOTICE_BUS_BUSY); /* it may now have listen_only */
     set_filter(board);
     if (board->link_up)
         restart_driver(board);
@@ -364,6 +368,9 @@ static void explain(const struct source *source, bool heard_before, struct error
 
     if (!board->link_up)
         error_set(error, ERROR_UNREACHABLE, "connecting to %s", config->link);
+    else if (board->line_has_master)
+        error_set(error, ERROR_UNREACHABLE,
+                  "another master is using the line, so the board is not asked");
     else if (board->garbled > 1)
         error_set(error, ERROR_UNREACHABLE,
                   "what arrives makes no sense as %s: check the driver, the rate and the cable",

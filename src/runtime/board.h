@@ -12,6 +12,7 @@ struct board {
     struct timer timer;
     bool wants_params; /* it is to be asked for them at its next turn */
     bool link_up;
+    bool line_has_master;
     size_t taps; /* how many watch its traffic */
 
     uint64_t rejects[REJECT_COUNT];

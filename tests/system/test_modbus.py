@@ -140,6 +140,12 @@ def test_a_line_with_a_master_is_followed_and_never_sent_to(bench):
     for name, reason in ("poller", "Another master"), ("pack-1", "listen_only"):
         for words in ("read", 0), ("write", 15, 1):
             assert reason in daemon.ctl("-d", name, "registers", *words, status=None).stderr
+    daemon.wait_device("poller", lambda device: "another master" in (device["reason"] or ""))
+
+    daemon.devices["poller"]["listen_only"] = "yes"
+    daemon.reload()
+    daemon.wait_sample("poller")
+    assert "bus_busy" not in daemon.ctl("-d", "poller", "status", status=None).stdout
     assert line.sent[listeners] == line.sent[pollers] == b""
 
 

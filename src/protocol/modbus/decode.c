@@ -135,8 +135,10 @@ static bool has_numbers(const struct register_image *image, const struct map_ent
         sum += isnan(number) ? 0 : number;
     }
     if (2 * inside <= entry->source.count)
-        return fail(why, ERROR_INPUT, "%.10g in %s is outside %g to %g", odd,
-                    register_range_name(entry->source.range).text, entry->min, entry->max);
+        return fail(why, ERROR_INPUT, "%.10g in %s is %s %g", odd,
+                    register_range_name(entry->source.range).text,
+                    odd < entry->min ? "below" : "above",
+                    odd < entry->min ? entry->min : entry->max);
 
     double total = entry->other.count > 0 ? other_number(image, entry) : sum;
     return fabs(sum - total) <= fabs(total) * entry->within_pct / 100 ||
