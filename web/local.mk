@@ -1,12 +1,15 @@
 # These are built into the daemon.
 web_files += \
+	web/bmsd.webmanifest \
 	web/css/controls.css \
-	web/css/health.css \
 	web/css/energy.css \
+	web/css/health.css \
 	web/css/live.css \
 	web/css/shell.css \
 	web/css/theme.css \
 	web/css/views.css \
+	web/icon-192.png \
+	web/icon-512.png \
 	web/icon.svg \
 	web/index.html \
 	web/lib/api.js \
@@ -18,8 +21,10 @@ web_files += \
 	web/lib/old-summaries.js \
 	web/lib/param-file.js \
 	web/lib/route.js \
+	web/lib/storage.js \
 	web/lib/tasks.js \
 	web/lib/theme.js \
+	web/lib/token.js \
 	web/main.js \
 	web/parts/board.js \
 	web/parts/cell-figures.js \
@@ -27,9 +32,9 @@ web_files += \
 	web/parts/charge.js \
 	web/parts/chart.js \
 	web/parts/dialog.js \
-	web/parts/estimates.js \
 	web/parts/energy-bars.js \
 	web/parts/energy.js \
+	web/parts/estimates.js \
 	web/parts/event-table.js \
 	web/parts/findings.js \
 	web/parts/health-trends.js \

@@ -1,11 +1,11 @@
 // The page's entry: picks the view that the address names, and keeps the shell around it current.
 
 import {connect, daemon, redraw, watch} from './lib/daemon.js';
-import {h, patch} from './lib/dom.js';
+import {h, patch, reveal} from './lib/dom.js';
 import {currentRoute, deviceLink} from './lib/route.js';
 import {toasts} from './parts/dialog.js';
 import {daemonBanner, sidebar, windowTitle} from './parts/shell.js';
-import {signInForm} from './parts/sign-in.js';
+import {signInForm, signInFromAddress} from './parts/sign-in.js';
 import {card, empty} from './parts/widgets.js';
 import {devicePage, findTab} from './views/device.js';
 import {eventsView} from './views/events.js';
@@ -60,7 +60,8 @@ function draw() {
     }
 
     const page = pageFor(route);
-    if (page.title !== shown.title) {
+    const isNew = page.title !== shown.title;
+    if (isNew) {
         const hadFocus = main.contains(document.activeElement);
         shown.life.abort();
         shown = {title: page.title, life: new AbortController()};
@@ -70,6 +71,8 @@ function draw() {
             (main.querySelector(CURRENT_TAB) ?? main).focus({preventScroll: true});
     }
     patch(aside, sidebar(route));
+    if (isNew)
+        reveal(aside.querySelector('nav [aria-current]'));
     patch(banners, daemonBanner());
     document.title = windowTitle(page.title);
 }
@@ -77,7 +80,9 @@ function draw() {
 document.body.append(
     h('button', {class: 'button skip', onclick: () => main.focus()}, 'Skip to the content'),
     aside, h('div', 'content', banners, main), toasts);
+addEventListener('hashchange', signInFromAddress);
 addEventListener('hashchange', draw);
 addEventListener('themechange', redraw);
+signInFromAddress();
 watch(new AbortController().signal, draw);
 connect();

@@ -1,4 +1,5 @@
 """Headless Chromium on the daemon's page, driven as a user drives it."""
+import contextlib
 import os
 import pathlib
 import re
@@ -129,6 +130,15 @@ class Page:
         self.answer_sign_in(token)
         self.see(".sidebar", "Sign out")
 
+    @contextlib.contextmanager
+    def another_tab(self):
+        first = self.driver.current_window_handle
+        self.driver.switch_to.new_window("tab")
+        try:
+            yield
+        finally:
+            self.driver.switch_to.window(first)
+
     def complaints(self):
         """Exceptions, policy violations and missing files; not refusals or a stopped daemon."""
         return [entry["message"] for entry in self.driver.get_log("browser")
@@ -136,7 +146,11 @@ class Page:
                 or not re.search("/api/v1/|ERR_CONNECTION", entry["message"])]
 
     def reset(self):
-        self.script("if (location.host) { localStorage.clear(); sessionStorage.clear(); }")
+        for tab in self.driver.window_handles[1:]:
+            self.driver.switch_to.window(tab)
+            self.driver.close()
+        self.driver.switch_to.window(self.driver.window_handles[0])
+        self.script("try { localStorage.clear(); sessionStorage.clear(); } catch {}")
         self.driver.get("about:blank")
         self.resize(1440, 900)
 

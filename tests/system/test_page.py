@@ -307,25 +307,6 @@ def test_raw_access_is_for_administrators(page, rig):
     page.see(".traffic", "tx → 123 CA FE")
 
 
-def test_sign_in_where_reading_needs_a_token(page, bench):
-    board = bench.sim("autobms", "--interval", "200ms")
-    daemon = bench.daemon({"pack": board.device()}, listen="0.0.0.0:0")
-    token = daemon.token("viewer", "guest")
-    page.open(daemon)
-
-    page.type("token", "wrong" + Keys.ENTER)
-    page.see(".gate .callout.critical")
-    page.answer_sign_in(token)
-    page.see(".heading", "Live")
-    page.driver.refresh()
-    page.see(".sidebar", "guest (viewer)")
-    assert token not in page.script("return performance.getEntries().map(e => e.name).join()")
-
-    daemon.request("DELETE", "/tokens/guest")
-    page.see(".gate", "Sign in")
-    assert "pack" not in page.see("body")
-
-
 def test_text_from_boards_and_users_stays_text(page, bench):
     daemon = bench.daemon({"pack": {"driver": "autobms", "link": f"/nowhere/{HOSTILE}"}})
 

@@ -1,8 +1,7 @@
-// Requests to the daemon, and the token that goes with them.
+// Requests to the daemon.
 
 import {saveFile} from './dom.js';
-
-const TOKEN_KEY = 'bmsd-token';
+import {savedToken} from './token.js';
 
 export class ApiError extends Error {
     /**
@@ -10,11 +9,13 @@ export class ApiError extends Error {
      * @param {string} message
      * @param {{changes?: Change[], violations?: Violation[], values?: Record<string, number>,
      *          written?: boolean}} details
+     * @param {number} waitS how long the daemon asks to be left alone
      */
-    constructor(status, message, details = {}) {
+    constructor(status, message, details = {}, waitS = 0) {
         super(message);
         this.status = status;
         this.details = details;
+        this.waitS = waitS;
     }
 }
 
@@ -26,20 +27,6 @@ export function apiError(error) {
     if (error instanceof ApiError)
         return error;
     throw error;
-}
-
-export const savedToken = () =>
-    sessionStorage.getItem(TOKEN_KEY) ?? localStorage.getItem(TOKEN_KEY);
-
-/** @type {(token: string, remember: boolean) => void} */
-export function saveToken(token, remember) {
-    forgetToken();
-    (remember ? localStorage : sessionStorage).setItem(TOKEN_KEY, token);
-}
-
-export function forgetToken() {
-    sessionStorage.removeItem(TOKEN_KEY);
-    localStorage.removeItem(TOKEN_KEY);
 }
 
 /**
@@ -93,7 +80,7 @@ async function send(path, {method, query = {}, body, ifMatch, signal, token = sa
     // A proxy in between has its own way to say what is wrong.
     const {error} = await response.json().catch(() => ({}));
     throw new ApiError(response.status, error?.message ?? `The answer was HTTP ${response.status}.`,
-                       error?.details ?? {});
+                       error?.details ?? {}, Number(response.headers.get('Retry-After')) || 0);
 }
 
 /**

@@ -1,7 +1,8 @@
 // What the page knows of the daemon, kept current by its stream.
 
-import {apiError, forgetToken, readStream, request, savedToken} from './api.js';
+import {apiError, readStream, request} from './api.js';
 import {coalesced} from './tasks.js';
+import {forgetToken, onTokenChange, savedToken} from './token.js';
 
 const SILENCE_MS = 5000; // the daemon speaks every 2 s
 const RETRY_MS = 1000;
@@ -14,6 +15,13 @@ const ROLES = ['none', 'viewer', 'operator', 'admin'];
 export const daemon = {
     /** @type {'connecting' | 'connected' | 'lost' | 'locked'} */
     connection: 'connecting',
+    /**
+     * Why the connection is lost, if the daemon itself turned it down.
+     * @type {import('./api.js').ApiError | null}
+     */
+    refusal: null,
+    /** Whether the daemon has stopped taking the token that this browser was signed in with. */
+    revoked: false,
     /** When the daemon last spoke, by the browser's clock. */
     heardAt: Date.now(),
     /** How far the daemon's clock is ahead of the browser's. */
@@ -35,6 +43,7 @@ export const daemon = {
 const sampledAt = new Map();
 const bus = new EventTarget();
 let attempt = new AbortController();
+let attemptToken = savedToken();
 
 /** @type {(name: string, detail?: unknown) => void} */
 const emit = (name, detail) => void bus.dispatchEvent(new CustomEvent(name, {detail}));
@@ -125,13 +134,16 @@ function receive(name, data) {
  * @type {(signal: AbortSignal) => Promise<Session>}
  */
 async function fetchSession(signal) {
+    const token = savedToken();
+
     try {
-        return await request('session', {signal});
+        return await request('session', {signal, token});
     } catch (error) {
-        if (apiError(error).status !== 401 || !savedToken())
+        if (apiError(error).status !== 401 || !token)
             throw error;
-        forgetToken();
-        return request('session', {signal});
+        forgetToken(token);
+        daemon.revoked = true;
+        return fetchSession(signal);
     }
 }
 
@@ -140,6 +152,7 @@ async function follow(signal) {
     daemon.session = await fetchSession(signal);
     if (!hasRole('viewer')) {
         daemon.connection = 'locked';
+        daemon.status = null;
         daemon.devices.clear();
         return;
     }
@@ -150,15 +163,22 @@ async function follow(signal) {
     daemon.vocabulary = vocabulary;
     daemon.devices.clear();
     devices.forEach(setDevice);
-    await readStream('stream', signal, receive, () => {
-        daemon.connection = 'connected';
-        emit('connected');
-    });
+    try {
+        await readStream('stream', signal, receive, () => {
+            daemon.connection = 'connected';
+            emit('connected');
+        });
+    } finally {
+        // The daemon also ends the stream of a token that is revoked, and is not lost then.
+        if (savedToken() && !signal.aborted)
+            await fetchSession(signal);
+    }
 }
 
 /** Connects, or connects anew with another token, and keeps trying for ever. */
 export async function connect(retryMs = RETRY_MS) {
     attempt.abort();
+    attemptToken = savedToken();
     const mine = attempt = new AbortController();
     const started = Date.now();
 
@@ -167,18 +187,36 @@ export async function connect(retryMs = RETRY_MS) {
         if (Date.now() - Math.max(started, daemon.heardAt) > SILENCE_MS)
             mine.abort();
     }, 500);
-    await follow(mine.signal).catch(apiError).finally(() => clearInterval(watchdog));
+    const error = await follow(mine.signal).catch(apiError).finally(() => clearInterval(watchdog));
     if (attempt !== mine)
         return;
 
     redraw();
-    if (daemon.connection === 'locked' && !hasRole('viewer'))
+    if (daemon.connection === 'locked' && !hasRole('viewer') && !error)
         return;
+    if (savedToken() !== attemptToken) {
+        connect();
+        return;
+    }
 
     const delay = daemon.connection === 'connected' ? RETRY_MS : retryMs;
     daemon.connection = 'lost';
+    daemon.refusal = error && error.status >= 400 && error.status < 500 ? error : null;
     setTimeout(() => attempt === mine && connect(Math.min(delay * 1.5, RETRY_MAX_MS)), delay);
+}
+
+/** A phone freezes a page that is out of sight, which must not wake with its old values as live. */
+function wake() {
+    if (document.hidden)
+        return;
+    if (daemon.connection === 'connected' && Date.now() - daemon.heardAt > SILENCE_MS) {
+        daemon.connection = 'connecting';
+        connect();
+    }
+    emit('change');
 }
 
 setInterval(redraw, 1000);
 addEventListener('resize', redraw);
+document.addEventListener('visibilitychange', wake);
+onTokenChange(() => savedToken() !== attemptToken && connect());

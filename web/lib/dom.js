@@ -118,6 +118,12 @@ export function patch(parent, ...children) {
 }
 
 /**
+ * Scrolls a row of links that is wider than a phone, so that one of them is in sight.
+ * @type {(link: Element | null) => void}
+ */
+export const reveal = link => link?.scrollIntoView({block: 'nearest', inline: 'center'});
+
+/**
  * Hands the user a file.
  * @type {(name: string, content: Blob) => void}
  */

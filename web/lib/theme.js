@@ -1,5 +1,7 @@
 // Light or dark: the system's choice, until the user makes another.
 
+import {browserStorage} from './storage.js';
+
 const KEY = 'bmsd-theme';
 const systemDark = matchMedia('(prefers-color-scheme: dark)');
 
@@ -9,16 +11,14 @@ export const otherTheme = () =>
     document.documentElement.dataset.theme === 'dark' ? 'light' : 'dark';
 
 function applyTheme() {
-    document.documentElement.dataset.theme = localStorage.getItem(KEY) ?? systemTheme();
+    document.documentElement.dataset.theme = browserStorage.get(KEY) ?? systemTheme();
+    document.querySelector('[name=theme-color]')?.setAttribute('content', themeColour('card'));
     dispatchEvent(new Event('themechange'));
 }
 
 /** Switching back to the system's theme means following it again. */
 export function switchTheme() {
-    if (otherTheme() === systemTheme())
-        localStorage.removeItem(KEY);
-    else
-        localStorage.setItem(KEY, otherTheme());
+    browserStorage.set(KEY, otherTheme() === systemTheme() ? null : otherTheme());
     applyTheme();
 }
 

@@ -1,6 +1,6 @@
 // What surrounds every view: the navigation, the daemon's banners and the window's title.
 
-import {daemon, isLive, stateOf} from '../lib/daemon.js';
+import {daemon, isLive, redraw, stateOf} from '../lib/daemon.js';
 import {h} from '../lib/dom.js';
 import {capitalised, counted, duration, quantity} from '../lib/format.js';
 import {icon} from '../lib/icons.js';
@@ -35,7 +35,7 @@ function account() {
     if (!name)
         return button('Sign in', () => askToSignIn(), {symbol: 'lock', look: 'plain'});
     return [button('Sign out', signOut, {symbol: 'leave', look: 'plain'}),
-            h('p', 'note', `${name} (${role})`)];
+            h('p', 'note account', `${name} (${role})`)];
 }
 
 /** @type {(route: Route) => Child} */
@@ -77,8 +77,27 @@ const notifyBanners = ({notify, heartbeat}) => [
         banner('warning', 'bell', 'The heartbeat is failing', heartbeat.fault),
 ];
 
+/** @type {(refusal: import('../lib/api.js').ApiError) => HTMLElement} */
+const refusalBanner = ({status, message}) => status === 429
+    ? banner('critical', 'lock', 'Signing in is slowed',
+             'Too many wrong codes or tokens came from this address. Nothing on this page is ' +
+             'live until the daemon takes this one again, which the page tries by itself.')
+    : banner('critical', 'lock', 'The daemon refuses this page',
+             `${capitalised(message)}. Nothing on this page is live.`);
+
+function revokedBanner() {
+    const dismiss = () => {
+        daemon.revoked = false;
+        redraw();
+    };
+    return daemon.revoked && banner('warning', 'lock', 'You are signed out',
+        'This browser’s token was revoked, or is no longer valid.', button('Dismiss', dismiss));
+}
+
 /** @returns {Child} */
 export function daemonBanner() {
+    if (daemon.connection === 'lost' && daemon.refusal)
+        return refusalBanner(daemon.refusal);
     if (daemon.connection === 'lost') {
         // A screen reader would repeat the whole banner with every second.
         const silence = h('span', {'aria-hidden': 'true'},
@@ -86,7 +105,8 @@ export function daemonBanner() {
         return banner('critical', 'offline', 'Connection to the daemon lost',
                       ['Nothing on this page is live. Reconnecting by itself.', silence]);
     }
-    return daemon.status && [storeBanners(daemon.status.store), notifyBanners(daemon.status)];
+    return [daemon.status && [storeBanners(daemon.status.store), notifyBanners(daemon.status)],
+            revokedBanner()];
 }
 
 /**
@@ -96,8 +116,8 @@ export function daemonBanner() {
 export function windowTitle(place) {
     const devices = [...daemon.devices.values()];
     const alarmed = devices.find(device => device.status.level === 'critical');
-    const silent = devices.find(device => !isLive(device));
-    const trouble = daemon.connection === 'lost' && 'Daemon lost' ||
+    const silent = devices.find(device => device.state !== 'online');
+    const trouble = daemon.connection === 'lost' && (daemon.refusal ? 'Not live' : 'Daemon lost') ||
         alarmed && `Alarm on ${alarmed.name}` ||
         silent && `${silent.name} is ${silent.state}`;
 

@@ -1,21 +1,33 @@
-// Signing in with a token, and out again.
+// Signing in with a code or a token, and out again.
 
-import {ApiError, forgetToken, request, saveToken} from '../lib/api.js';
+import {ApiError, apiError, request} from '../lib/api.js';
 import {connect, daemon, hasRole, on} from '../lib/daemon.js';
 import {h} from '../lib/dom.js';
+import {duration} from '../lib/format.js';
+import {currentRoute} from '../lib/route.js';
+import {forgetTokensEverywhere, saveToken} from '../lib/token.js';
 import {openDialog, toast} from './dialog.js';
-import {button, failure, field, form, textInput} from './widgets.js';
+import {button, callout, failure, field, form, textInput} from './widgets.js';
+
+const LONGEST_CODE = 16; // with its dashes and spaces; a token is far longer
+
+/** @type {(secret: string) => Promise<string>} */
+async function tokenFor(secret) {
+    if (secret.length <= LONGEST_CODE)
+        return (await request('session', {method: 'POST', body: {code: secret}, token: null})).token;
+    if (!/^[!-~]+$/.test(secret))
+        throw new ApiError(401, 'That is not a token: a token is one word of plain characters.');
+    await request('session', {token: secret});
+    return secret;
+}
 
 /**
  * Saves the token only if the daemon knows it.
- * @type {(token: string, remember: boolean) => Promise<void>}
+ * @type {(secret: string, remember: boolean) => Promise<void>}
  */
-async function signIn(token, remember) {
-    if (!/^[!-~]+$/.test(token))
-        throw new ApiError(401, 'That is not a token: a token is one word of plain characters.');
-
-    daemon.session = await request('session', {token});
-    saveToken(token, remember);
+async function signIn(secret, remember) {
+    saveToken(await tokenFor(secret), remember);
+    daemon.revoked = false;
 
     // What the user does next is reported on the stream, so that has to be open first.
     const waiting = new AbortController();
@@ -25,25 +37,59 @@ async function signIn(token, remember) {
 }
 
 export function signOut() {
-    forgetToken();
+    forgetTokensEverywhere();
     connect();
 }
 
-/** @param {() => void} [close] */
-export function signInForm(close) {
-    const token = textInput({type: 'password', name: 'token', required: true, autofocus: true});
-    const remember = h('input', {type: 'checkbox', name: 'remember'});
-    const problem = h('div', {role: 'alert'});
+/** The QR code of `bmsctl setup` leads to #/sign-in?code=..., which must not stay in the history. */
+export async function signInFromAddress() {
+    const {view, query} = currentRoute();
+    const code = query.get('code');
 
-    const submit = () => signIn(token.value.trim(), remember.checked).then(close, error => {
-        problem.replaceChildren(failure(error));
-        token.select();
+    if (view !== 'sign-in')
+        return;
+    history.replaceState(null, '', '#/');
+    try {
+        if (code)
+            await signIn(code, true);
+    } catch (error) {
+        // Somebody who scans the same code again is signed in already.
+        if ((await request('session').catch(() => null))?.name)
+            return;
+        askToSignIn('Sign in', error);
+    }
+}
+
+/** @type {(error: unknown) => HTMLElement} */
+function refusal(error) {
+    const {status, waitS} = apiError(error);
+
+    return status !== 429 ? failure(error) : callout('warning', 'Signing in is slowed',
+        `Too many wrong codes or tokens came from this address. Try again in ${duration(waitS)}.`);
+}
+
+/** @type {(close?: () => void, earlierError?: unknown) => HTMLElement} */
+export function signInForm(close, earlierError) {
+    const secret = textInput({name: 'token', required: true, autofocus: true, autocorrect: 'off',
+                              autocapitalize: 'none'});
+    const remember = h('input', {type: 'checkbox', name: 'remember'});
+    const problem = h('div', {role: 'alert'}, earlierError ? refusal(earlierError) : null);
+
+    // A code is typed, and has to be seen. A token is pasted, and stays good.
+    secret.oninput = () => {
+        secret.type = secret.value.length > LONGEST_CODE ? 'password' : 'text';
+    };
+    const submit = () => signIn(secret.value.trim(), remember.checked).then(close, error => {
+        problem.replaceChildren(refusal(error));
+        secret.select();
     });
     return form(submit, 'stack',
         h('p', 'note', daemon.status?.demo
             ? 'Paste the token that the demo printed when it started.'
-            : ['Paste a token. They are made with ', h('code', '', 'bmsctl token'), '.']),
-        field('Token', token),
+            : ['On the computer that runs bmsd, ', h('code', '', 'sudo bmsctl setup'), ' or ',
+               h('code', '', 'sudo bmsctl token code'), ' prints a short code. Type it here, ',
+               'or paste a token.']),
+        field('Code or token', secret),
         h('label', 'check', remember, 'Stay signed in on this browser'),
         problem,
         h('footer', '', close && button('Cancel', close),
@@ -52,10 +98,10 @@ export function signInForm(close) {
 
 /**
  * Asks for a token. Resolves when the dialog closes.
- * @type {(title?: string) => Promise<unknown>}
+ * @type {(title?: string, earlierError?: unknown) => Promise<unknown>}
  */
-export function askToSignIn(title = 'Sign in') {
-    const dialog = openDialog(title, signInForm(() => dialog.close()));
+export function askToSignIn(title = 'Sign in', earlierError = null) {
+    const dialog = openDialog(title, signInForm(() => dialog.close(), earlierError));
     return new Promise(resolve => dialog.addEventListener('close', resolve));
 }
 

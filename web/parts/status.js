@@ -64,11 +64,11 @@ export function statusBadges(device) {
 
 /**
  * @type {(tone: Severity, symbol: import('../lib/icons.js').IconName, title: string,
- *          text: Child) => HTMLElement}
+ *          text: Child, action?: Child) => HTMLElement}
  */
-export const banner = (tone, symbol, title, text) =>
+export const banner = (tone, symbol, title, text, action) =>
     h('div', `banner ${tone}`, icon(symbol),
-      h('div', '', h('strong', '', title), h('p', '', text)));
+      h('div', '', h('strong', '', title), h('p', '', text)), action);
 
 /**
  * Nothing while the device is online. A lost daemon has its own banner, above every view.

@@ -1,7 +1,7 @@
 // The frame of a device's views: its name, its state and the tabs.
 
 import {watchDevice} from '../lib/daemon.js';
-import {h, patch} from '../lib/dom.js';
+import {h, patch, reveal} from '../lib/dom.js';
 import {deviceLink} from '../lib/route.js';
 import {navLink} from '../parts/shell.js';
 import {stateBadge, stateBanner, statusBadges} from '../parts/status.js';
@@ -49,7 +49,6 @@ export function devicePage(name, tab, signal) {
             navLink(deviceLink(name, each.path), each === tab, each.title)));
         patch(state, stateBanner(device));
     });
-    requestAnimationFrame(() => tabs.querySelector('[aria-current]')
-        ?.scrollIntoView({block: 'nearest', inline: 'center'}));
+    requestAnimationFrame(() => reveal(tabs.querySelector('[aria-current]')));
     return [heading, tabs, state, tab.view(name, signal)];
 }
