@@ -5,6 +5,7 @@ web_files += \
 	web/css/energy.css \
 	web/css/health.css \
 	web/css/live.css \
+	web/css/settings.css \
 	web/css/shell.css \
 	web/css/theme.css \
 	web/css/views.css \
@@ -21,6 +22,7 @@ web_files += \
 	web/lib/old-summaries.js \
 	web/lib/param-file.js \
 	web/lib/route.js \
+	web/lib/settings.js \
 	web/lib/storage.js \
 	web/lib/tasks.js \
 	web/lib/theme.js \
@@ -29,8 +31,11 @@ web_files += \
 	web/parts/board.js \
 	web/parts/cell-figures.js \
 	web/parts/cells.js \
+	web/parts/channels.js \
 	web/parts/charge.js \
 	web/parts/chart.js \
+	web/parts/device-actions.js \
+	web/parts/device-keys.js \
 	web/parts/dialog.js \
 	web/parts/energy-bars.js \
 	web/parts/energy.js \
@@ -38,6 +43,8 @@ web_files += \
 	web/parts/event-table.js \
 	web/parts/findings.js \
 	web/parts/health-trends.js \
+	web/parts/key-field.js \
+	web/parts/key-form.js \
 	web/parts/packs.js \
 	web/parts/panels.js \
 	web/parts/param-form.js \
@@ -45,6 +52,7 @@ web_files += \
 	web/parts/param-write.js \
 	web/parts/plot.js \
 	web/parts/polled.js \
+	web/parts/ports.js \
 	web/parts/problems.js \
 	web/parts/range.js \
 	web/parts/raw-access.js \
@@ -52,11 +60,14 @@ web_files += \
 	web/parts/shell.js \
 	web/parts/sign-in.js \
 	web/parts/status.js \
+	web/parts/stored-data.js \
 	web/parts/temperatures.js \
+	web/parts/tokens.js \
 	web/parts/traffic.js \
 	web/parts/trend.js \
 	web/parts/widgets.js \
 	web/views/analysis.js \
+	web/views/device-settings.js \
 	web/views/device.js \
 	web/views/diagnostics.js \
 	web/views/energy.js \
@@ -65,6 +76,8 @@ web_files += \
 	web/views/live.js \
 	web/views/overview.js \
 	web/views/params.js \
-	web/views/runs.js
+	web/views/runs.js \
+	web/views/settings.js \
+	web/views/setup.js
 
 EXTRA_DIST += $(call in_tree,web/types/*.ts) web/.eslintrc.json web/tsconfig.json

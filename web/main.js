@@ -1,18 +1,21 @@
 // The page's entry: picks the view that the address names, and keeps the shell around it current.
 
-import {connect, daemon, redraw, watch} from './lib/daemon.js';
+import {connect, daemon, deviceNamed, loadArchived, on, redraw, watch} from './lib/daemon.js';
 import {h, patch, reveal} from './lib/dom.js';
 import {currentRoute, deviceLink} from './lib/route.js';
 import {toasts} from './parts/dialog.js';
-import {daemonBanner, sidebar, windowTitle} from './parts/shell.js';
+import {daemonBanner, sidebar, soleView, windowTitle} from './parts/shell.js';
 import {signInForm, signInFromAddress} from './parts/sign-in.js';
 import {card, empty} from './parts/widgets.js';
-import {devicePage, findTab} from './views/device.js';
+import {archiveRedirect, devicePage, findTab} from './views/device.js';
 import {eventsView} from './views/events.js';
 import {overviewView} from './views/overview.js';
+import {settingsView} from './views/settings.js';
+import {setupView} from './views/setup.js';
 
 const CURRENT_TAB = /** @type {'a'} */ ('a[aria-current]');
 
+const forEver = new AbortController().signal;
 const aside = h('aside', 'sidebar');
 const banners = h('div', {class: 'daemon-banner', role: 'alert'});
 const main = h('main', {tabindex: -1});
@@ -27,6 +30,8 @@ const main = h('main', {tabindex: -1});
 const headed = (title, view) =>
     ({title, build: signal => [h('header', 'heading', h('h1', '', title)), view(signal)]});
 
+const CONNECTING = {title: 'Connecting', build: () => empty('Connecting to the daemon…')};
+
 const gate = () => h('div', 'gate', card('Sign in', null, signInForm()));
 
 /** @type {(route: Route) => Page} */
@@ -34,28 +39,55 @@ function pageFor({device: name, view}) {
     if (daemon.connection === 'locked')
         return {title: 'Sign in', build: gate};
     if (!daemon.status)
-        return {title: 'Connecting', build: () => empty('Connecting to the daemon…')};
+        return CONNECTING;
     if (name === null && view === 'overview')
         return headed('Overview', overviewView);
     if (name === null && view === 'events')
         return headed('Events', signal => eventsView('', signal));
+    if (name === null && view === 'setup')
+        return headed('Add a battery', setupView);
+    if (name === null && view === 'settings')
+        return headed('Settings', settingsView);
 
-    const device = daemon.devices.get(name ?? '');
+    const device = deviceNamed(name ?? '');
     const tab = device && findTab(device, view);
     if (device && tab) {
-        return {title: `${device.name} · ${tab.title}`,
+        const mark = device.state === 'archived' ? ' (archived)' : '';
+        return {title: `${device.name}${mark} · ${tab.title}`,
                 build: signal => devicePage(device.name, tab, signal)};
     }
-    return headed('Not found', () => empty('There is no such device or view',
-                                           h('a', {href: '#/'}, 'Go to the start')));
+    if (!daemon.archived)
+        return CONNECTING;
+    return headed('Not found', () => {
+        loadArchived(); // an import may just have brought it
+        return empty('There is no such device or view', h('a', {href: '#/'}, 'Go to the start'));
+    });
 }
 
 let shown = {title: '', life: new AbortController()};
 
+/** @type {(route: Route) => string | null} */
+function redirectFor(route) {
+    const device = deviceNamed(route.device ?? '');
+
+    if (device)
+        return archiveRedirect(device, route);
+    return !route.device && route.view === 'overview' ? soleView() : null;
+}
+
+/** @type {(removal: {name: string, renamed_to?: string}) => void} */
+function followRename({name, renamed_to: newName}) {
+    const {device, view, query} = currentRoute();
+
+    if (newName && device === name)
+        location.replace(deviceLink(newName, view, Object.fromEntries(query)));
+}
+
 function draw() {
     const route = currentRoute();
-    if (daemon.status && !route.device && route.view === 'overview' && daemon.devices.size === 1) {
-        location.replace(deviceLink([...daemon.devices.keys()][0]));
+    const elsewhere = daemon.status && redirectFor(route);
+    if (elsewhere) {
+        location.replace(elsewhere);
         return;
     }
 
@@ -84,5 +116,6 @@ addEventListener('hashchange', signInFromAddress);
 addEventListener('hashchange', draw);
 addEventListener('themechange', redraw);
 signInFromAddress();
-watch(new AbortController().signal, draw);
+on('removed', forEver, followRename);
+watch(forEver, draw);
 connect();

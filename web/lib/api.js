@@ -8,7 +8,7 @@ export class ApiError extends Error {
      * @param {number} status 0 if no answer came
      * @param {string} message
      * @param {{changes?: Change[], violations?: Violation[], values?: Record<string, number>,
-     *          written?: boolean}} details
+     *          written?: boolean, key?: string}} details
      * @param {number} waitS how long the daemon asks to be left alone
      */
     constructor(status, message, details = {}, waitS = 0) {
@@ -46,7 +46,7 @@ export const devicePath = (name, ...rest) =>
 
 /**
  * @typedef {object} Options
- * @property {string} [method]
+ * @property {string} [method] left out for GET
  * @property {Query} [query]
  * @property {object} [body] sent as JSON, or as plain text if it is a file
  * @property {string} [ifMatch]
@@ -56,7 +56,7 @@ export const devicePath = (name, ...rest) =>
 
 /** @type {<T>(step: Promise<T>, method?: string) => Promise<T>} */
 const answered = (step, method) => step.catch(() => {
-    const doubt = method === 'POST' ? ' It may have acted on the request all the same.' : '';
+    const doubt = method ? ' It may have acted on the request all the same.' : '';
     throw new ApiError(0, `The daemon does not answer.${doubt}`);
 });
 
@@ -91,6 +91,9 @@ export async function request(path, options = {}) {
     const response = await send(path, options);
     return response.status === 204 ? null : answered(response.json());
 }
+
+/** @type {(path: string) => Promise<string>} */
+export const requestText = async path => answered((await send(path, {})).text());
 
 /**
  * A link cannot carry the token, so the file is fetched first.

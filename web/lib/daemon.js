@@ -1,7 +1,7 @@
 // What the page knows of the daemon, kept current by its stream.
 
 import {apiError, readStream, request} from './api.js';
-import {coalesced} from './tasks.js';
+import {coalesced, latestOnly} from './tasks.js';
 import {forgetToken, onTokenChange, savedToken} from './token.js';
 
 const SILENCE_MS = 5000; // the daemon speaks every 2 s
@@ -34,6 +34,11 @@ export const daemon = {
     vocabulary: {readings: [], lists: [], flags: [], alarms: []},
     /** @type {Map<string, Device>} */
     devices: new Map(),
+    /**
+     * Those that are only in the database; null until the daemon has said.
+     * @type {Map<string, Device> | null}
+     */
+    archived: null,
 };
 
 /**
@@ -42,6 +47,8 @@ export const daemon = {
  */
 const sampledAt = new Map();
 const bus = new EventTarget();
+const nextArchiveRequest = latestOnly(new AbortController().signal);
+const loadArchivedSoon = coalesced(RETRY_MS, loadArchived);
 let attempt = new AbortController();
 let attemptToken = savedToken();
 
@@ -68,10 +75,13 @@ export function watch(signal, draw) {
     on('change', signal, draw);
 }
 
+/** @type {(name: string) => Device | undefined} */
+export const deviceNamed = name => daemon.devices.get(name) ?? daemon.archived?.get(name);
+
 /** @type {(name: string, signal: AbortSignal, draw: (device: Device) => void) => void} */
 export function watchDevice(name, signal, draw) {
     watch(signal, () => {
-        const device = daemon.devices.get(name);
+        const device = deviceNamed(name);
         if (device)
             draw(device);
     });
@@ -85,9 +95,13 @@ export const hasRole = role => ROLES.indexOf(daemon.session.role) >= ROLES.index
 
 /**
  * The one place that decides whether a device's values are live.
- * @type {(device: Device) => Device['state'] | 'lost'}
+ * @type {(device: Device) => Device['state'] | 'paused' | 'lost'}
  */
-export const stateOf = device => daemon.connection === 'connected' ? device.state : 'lost';
+export function stateOf({state, paused}) {
+    if (state !== 'archived' && daemon.connection !== 'connected')
+        return 'lost';
+    return paused ? 'paused' : state;
+}
 
 /** @type {(device: Device) => boolean} */
 export const isLive = device => stateOf(device) === 'online';
@@ -104,10 +118,28 @@ export function ageOf(device) {
 /** @type {(device: Device) => void} */
 function setDevice(device) {
     daemon.devices.set(device.name, device);
+    daemon.archived?.delete(device.name);
     if (device.age_s == null)
         sampledAt.delete(device.name);
     else
         sampledAt.set(device.name, Date.now() - device.age_s * 1000);
+}
+
+/** Archived devices are not on the stream. A database that fails must not hold up the live ones. */
+export async function loadArchived() {
+    const signal = nextArchiveRequest();
+
+    try {
+        /** @type {Device[]} */
+        const all = await request('devices', {query: {archived: 1}, signal});
+        daemon.archived = new Map(all
+            .filter(({name, state}) => state === 'archived' && !daemon.devices.has(name))
+            .map(device => [device.name, device]));
+    } catch {
+        if (!signal.aborted)
+            daemon.archived ??= new Map();
+    }
+    redraw();
 }
 
 /** @type {(name: string, data: any) => void} */
@@ -117,6 +149,9 @@ function receive(name, data) {
         setDevice(data);
     } else if (name === 'removed') {
         daemon.devices.delete(data.name);
+        loadArchived();
+    } else if (name === 'event' && data.kind === 'system') {
+        loadArchivedSoon();
     } else if (name === 'status') {
         daemon.status = data;
         daemon.clockOffset = Date.parse(data.time) - Date.now();
@@ -152,7 +187,7 @@ async function follow(signal) {
     daemon.session = await fetchSession(signal);
     if (!hasRole('viewer')) {
         daemon.connection = 'locked';
-        daemon.status = null;
+        daemon.status = daemon.archived = null;
         daemon.devices.clear();
         return;
     }
@@ -163,6 +198,7 @@ async function follow(signal) {
     daemon.vocabulary = vocabulary;
     daemon.devices.clear();
     devices.forEach(setDevice);
+    loadArchived();
     try {
         await readStream('stream', signal, receive, () => {
             daemon.connection = 'connected';

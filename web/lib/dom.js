@@ -101,7 +101,7 @@ export function patch(parent, ...children) {
 
     const result = nodes(children).map(wanted => {
         const old = spare.get(identity(wanted))?.shift();
-        if (old)
+        if (old && old !== wanted)
             update(old, wanted);
         return old ?? wanted;
     });
@@ -115,6 +115,31 @@ export function patch(parent, ...children) {
         else
             parent.insertBefore(node, next);
     }
+}
+
+/**
+ * Keeps a part for each of a changing list of items, for parts that hold fields and so cannot be
+ * drawn anew. Gives the function that shows the list.
+ *
+ * @template Item
+ * @param {Element} parent
+ * @param {(item: Item) => string} keyOf
+ * @param {(item: Item) => KeptPart<Item>} make
+ * @returns {(items: Item[]) => void}
+ */
+export function keptParts(parent, keyOf, make) {
+    /** @type {Map<string, KeptPart<Item>>} */
+    let parts = new Map();
+
+    return items => {
+        parts = new Map(items.map(item => {
+            const part = parts.get(keyOf(item)) ?? make(item);
+            part.element.dataset.key = keyOf(item);
+            part.show(item);
+            return [keyOf(item), part];
+        }));
+        patch(parent, [...parts.values()].map(({element}) => element));
+    };
 }
 
 /**

@@ -29,6 +29,11 @@ const PATHS = {
     undo: 'M8 4L3 9l5 5M3 9h12a5.5 5.5 0 0 1 0 11h-4',
     lock: 'M5 11h14v10H5zM8 11V7a4 4 0 0 1 8 0v4',
     leave: 'M10 4H5v16h5M10 12h11M17 8l4 4l-4 4',
+    settings: 'M4 7h9M17 7h3M4 17h3M11 17h9M13 7a2 2 0 1 0 4 0a2 2 0 0 0-4 0M7 17a2 2 0 1 0 4 0' +
+              'a2 2 0 0 0-4 0',
+    search: 'M11 4a7 7 0 1 0 0 14a7 7 0 0 0 0-14M16 16l5 5',
+    archive: 'M3 4h18v5H3zM5 9v11h14V9M10 13h4',
+    simulated: 'M9 3h6M10 3v6L4 20h16L14 9V3M7 15h10',
     theme: `${CIRCLE}M12 3v18M12 8h7M12 12h9M12 16h7`,
 };
 

@@ -27,6 +27,10 @@ export function currentRoute() {
 export const deviceLink = (device, view = 'live', query = {}) =>
     `#/device/${encodeURIComponent(device)}/${view}${queryText(query)}`;
 
+/** @type {(device: Device) => string} */
+export const openingLink = ({name, state}) =>
+    deviceLink(name, state === 'archived' ? 'history' : 'live');
+
 /** @type {(key: string) => string | null} */
 export const queryValue = key => currentRoute().query.get(key);
 

@@ -34,6 +34,14 @@ export function openDialog(title, ...content) {
 }
 
 /**
+ * A dialog whose content closes it.
+ * @type {(title: string, content: (close: () => void) => Child) => void}
+ */
+export function showDialog(title, content) {
+    const dialog = openDialog(title, content(() => dialog.close()));
+}
+
+/**
  * Keeps Esc and a phone's Back button from closing a dialog while `held()` is true. Browsers let a
  * page refuse only the first `cancel`, so the key is stopped before it becomes one.
  * @type {(dialog: HTMLDialogElement, signal: AbortSignal, held: () => boolean) => void}

@@ -45,8 +45,12 @@ export const PANELS = [
 /** @type {(sample: Sample | null | undefined, list: List) => number} */
 const lengthOf = (sample, list) => sample?.[list.name]?.length ?? 0;
 
-/** @type {(sample: Sample | null | undefined, list: List) => boolean} */
-export const isLong = (sample, list) => lengthOf(sample, list) > MOST_LINES;
+/**
+ * Of a device without a sample, only its history tells.
+ * @type {(sample: Sample | null | undefined, list: List, fetched?: object) => boolean}
+ */
+export const isLong = (sample, list, fetched = {}) =>
+    lengthOf(sample, list) > MOST_LINES || list.channel(MOST_LINES + 1) in fetched;
 
 /** @type {(count: number) => number[]} */
 const upTo = count => Array.from({length: count}, (_, index) => index + 1);
@@ -93,7 +97,7 @@ export function linesOf({channels, list}, fetched, sample) {
         .filter(({buckets}) => buckets);
     const members = lines(upTo(length));
 
-    if (isLong(sample, list) || members.length > MOST_LINES)
+    if (isLong(sample, list, fetched))
         return [...own, ...lines(membersAskedFor(list, length))];
     return members.length > 0 ? members : own;
 }

@@ -4,7 +4,7 @@ import {daemon, isLive, redraw, stateOf} from '../lib/daemon.js';
 import {h} from '../lib/dom.js';
 import {capitalised, counted, duration, quantity} from '../lib/format.js';
 import {icon} from '../lib/icons.js';
-import {deviceLink} from '../lib/route.js';
+import {deviceLink, openingLink} from '../lib/route.js';
 import {otherTheme, switchTheme} from '../lib/theme.js';
 import {chargeOf} from './charge.js';
 import {askToSignIn, signOut} from './sign-in.js';
@@ -19,12 +19,22 @@ export const navLink = (href, current, ...content) =>
 function deviceEntry(device, route) {
     const {tone, symbol, text} =
         isLive(device) ? LEVELS[device.status.level] : STATES[stateOf(device)];
+    const note = isLive(device) ? quantity(chargeOf(device.last_sample), '%', 0) : text;
 
-    return navLink(deviceLink(device.name), route.device === device.name,
+    return navLink(openingLink(device), route.device === device.name,
         h('span', {'class': `tinted ${tone}`, 'role': 'img', 'aria-label': text, 'title': text},
           icon(symbol)),
         h('span', 'name', device.name),
-        h('span', 'note', isLive(device) ? quantity(chargeOf(device.last_sample), '%', 0) : text));
+        device.state !== 'archived' && h('span', 'note', note));
+}
+
+/** Where the page opens when there is nothing to give an overview of. */
+export function soleView() {
+    const [first, second] = daemon.devices.keys();
+
+    if (first)
+        return second ? null : deviceLink(first);
+    return daemon.archived?.size === 0 ? '#/setup' : null;
 }
 
 function account() {
@@ -40,19 +50,26 @@ function account() {
 
 /** @type {(route: Route) => Child} */
 export function sidebar(route) {
-    const {devices, status} = daemon;
+    const {devices, archived, status} = daemon;
     const isAt = (/** @type {string} */ view) => !route.device && route.view === view;
 
     return [
         h('a', {class: 'brand', href: '#/'}, 'bmsd',
           status?.demo && h('span', {class: 'badge', title: 'The boards are emulated'}, 'Demo')),
         h('nav', {'aria-label': 'Main'}, daemon.connection !== 'locked' && [
-            devices.size !== 1 && navLink('#/', isAt('overview'), icon('overview'), 'Overview'),
+            !soleView() && navLink('#/', isAt('overview'), icon('overview'), 'Overview'),
+            devices.size === 0 && navLink('#/setup', isAt('setup'), icon('plus'), 'Add a battery'),
             navLink('#/events', isAt('events'), icon('bell'), 'Events'),
             devices.size > 0 && h('h2', '', 'Devices'),
             [...devices.values()].map(device => deviceEntry(device, route)),
+            archived?.size ? h('h2', '', 'Archived') : null,
+            [...archived?.values() ?? []].map(device => deviceEntry(device, route)),
         ]),
         h('footer', '',
+          daemon.connection !== 'locked' &&
+              h('a', {'class': 'button plain', 'href': '#/settings',
+                      'aria-current': isAt('settings') && 'page'},
+                icon('settings'), h('span', '', 'Settings')),
           button(`${capitalised(otherTheme())} theme`, switchTheme,
                  {symbol: 'theme', look: 'plain'}),
           account(),
@@ -116,7 +133,7 @@ export function daemonBanner() {
 export function windowTitle(place) {
     const devices = [...daemon.devices.values()];
     const alarmed = devices.find(device => device.status.level === 'critical');
-    const silent = devices.find(device => device.state !== 'online');
+    const silent = devices.find(device => device.state !== 'online' && !device.paused);
     const trouble = daemon.connection === 'lost' && (daemon.refusal ? 'Not live' : 'Daemon lost') ||
         alarmed && `Alarm on ${alarmed.name}` ||
         silent && `${silent.name} is ${silent.state}`;

@@ -1,10 +1,11 @@
 // Signing in with a code or a token, and out again.
 
 import {ApiError, apiError, request} from '../lib/api.js';
-import {connect, daemon, hasRole, on} from '../lib/daemon.js';
+import {connect, daemon, hasRole, on, watch} from '../lib/daemon.js';
 import {h} from '../lib/dom.js';
 import {duration} from '../lib/format.js';
 import {currentRoute} from '../lib/route.js';
+import {latestOnly} from '../lib/tasks.js';
 import {forgetTokensEverywhere, saveToken} from '../lib/token.js';
 import {openDialog, toast} from './dialog.js';
 import {button, callout, failure, field, form, textInput} from './widgets.js';
@@ -13,8 +14,10 @@ const LONGEST_CODE = 16; // with its dashes and spaces; a token is far longer
 
 /** @type {(secret: string) => Promise<string>} */
 async function tokenFor(secret) {
-    if (secret.length <= LONGEST_CODE)
-        return (await request('session', {method: 'POST', body: {code: secret}, token: null})).token;
+    if (secret.length <= LONGEST_CODE) {
+        const made = await request('session', {method: 'POST', body: {code: secret}, token: null});
+        return made.token;
+    }
     if (!/^[!-~]+$/.test(secret))
         throw new ApiError(401, 'That is not a token: a token is one word of plain characters.');
     await request('session', {token: secret});
@@ -41,7 +44,7 @@ export function signOut() {
     connect();
 }
 
-/** The QR code of `bmsctl setup` leads to #/sign-in?code=..., which must not stay in the history. */
+/** The QR code of `bmsctl setup` leads to #/sign-in?code=..., which must not stay in sight. */
 export async function signInFromAddress() {
     const {view, query} = currentRoute();
     const code = query.get('code');
@@ -69,7 +72,7 @@ function refusal(error) {
 }
 
 /** @type {(close?: () => void, earlierError?: unknown) => HTMLElement} */
-export function signInForm(close, earlierError) {
+export function signInForm(close = undefined, earlierError = null) {
     const secret = textInput({name: 'token', required: true, autofocus: true, autocorrect: 'off',
                               autocapitalize: 'none'});
     const remember = h('input', {type: 'checkbox', name: 'remember'});
@@ -116,3 +119,29 @@ export async function obtainRole(role) {
         toast('critical', `That needs the role ${role}, and yours is ${daemon.session.role}.`);
     return hasRole(role);
 }
+
+/**
+ * Content that exists only while an administrator is signed in. Signing out aborts its signal.
+ * @type {(invitation: Child, signal: AbortSignal, build: (signal: AbortSignal) => Child) =>
+ *        HTMLElement}
+ */
+export function forAdministrators(invitation, signal, build) {
+    const element = h('div', 'stack');
+    const nextLife = latestOnly(signal);
+    /** @type {boolean | undefined} */
+    let admitted;
+
+    watch(signal, () => {
+        if (admitted === hasRole('admin'))
+            return;
+        admitted = hasRole('admin');
+
+        const life = nextLife();
+        element.replaceChildren(h('div', 'stack', admitted ? build(life) : invitation));
+    });
+    return element;
+}
+
+/** @type {(title: string, text?: Child) => HTMLElement} */
+export const signInCallout = (title, text = null) =>
+    callout('info', title, text, button('Sign in', () => obtainRole('admin'), {symbol: 'lock'}));

@@ -2,14 +2,17 @@
 
 import {ageOf, isLive, stateOf} from '../lib/daemon.js';
 import {h} from '../lib/dom.js';
-import {capitalised, counted, duration, words} from '../lib/format.js';
+import {capitalised, counted, date, duration, words} from '../lib/format.js';
 import {icon} from '../lib/icons.js';
-import {badge} from './widgets.js';
+import {setPaused} from './device-actions.js';
+import {badge, button} from './widgets.js';
 
 export const STATES = /** @type {const} */ ({
     online: {tone: 'ok', symbol: 'ok', text: 'Live'},
     stale: {tone: 'warning', symbol: 'stale', text: 'Stale'},
     offline: {tone: 'critical', symbol: 'offline', text: 'Offline'},
+    paused: {tone: 'info', symbol: 'rest', text: 'Paused'},
+    archived: {tone: 'neutral', symbol: 'archive', text: 'Archived'},
     lost: {tone: 'critical', symbol: 'offline', text: 'Not live'},
 });
 
@@ -31,10 +34,21 @@ const WHEN_OFF = {
     discharge_allowed: 'Discharging not allowed',
 };
 
-/** @type {(device: Device) => HTMLElement} */
+/** @type {(device: Device) => Child} */
 export function stateBadge(device) {
     const {tone, symbol, text} = STATES[stateOf(device)];
-    return badge(tone, text, symbol);
+    return [device.simulated && badge('info', 'Simulated', 'simulated'), badge(tone, text, symbol)];
+}
+
+/**
+ * Where a device's values come from.
+ * @type {(device: Device) => string}
+ */
+export function origin({driver, link, history}) {
+    if (driver)
+        return link ? `${driver} on ${link}` : driver;
+    return history ? `Stored from ${date(history.from)} to ${date(history.to)}`
+                   : 'No samples are stored';
 }
 
 /** @type {(switches: string[], prefix?: string) => Child} */
@@ -71,13 +85,17 @@ export const banner = (tone, symbol, title, text, action) =>
       h('div', '', h('strong', '', title), h('p', '', text)), action);
 
 /**
- * Nothing while the device is online. A lost daemon has its own banner, above every view.
+ * Nothing while the device is online, or is not meant to be. A lost daemon has its own banner.
  * @type {(device: Device) => Child}
  */
 export function stateBanner(device) {
     const state = stateOf(device);
-    if (state === 'online' || state === 'lost')
+    if (state === 'online' || state === 'lost' || state === 'archived')
         return null;
+    if (state === 'paused') {
+        return banner('info', 'rest', 'Paused', 'Nothing is read, and no alarm can be raised.',
+                      button('Resume', () => setPaused(device.name, false)));
+    }
 
     const {tone, symbol, text} = STATES[state];
     const age = ageOf(device);

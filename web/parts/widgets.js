@@ -13,8 +13,25 @@ export const card = (title, aside, ...content) =>
     h('section', {'class': 'card', 'data-key': title},
       h('header', '', h('h2', '', title), aside), content);
 
-/** @type {(tone: Tone, text: string, symbol?: IconName) => HTMLElement} */
-export const badge = (tone, text, symbol = tone) => h('span', `badge ${tone}`, icon(symbol), text);
+/** @type {(tone: Tone | 'neutral', text: string, symbol?: IconName) => HTMLElement} */
+export const badge = (tone, text, symbol = tone === 'neutral' ? 'info' : tone) =>
+    h('span', `badge ${tone}`, icon(symbol), text);
+
+/**
+ * A card that shows only its heading until it is opened.
+ * @type {(title: string, aside: Child, ...content: Child[]) => HTMLDetailsElement}
+ */
+export const foldedCard = (title, aside, ...content) =>
+    h('details', 'card folded', h('summary', '', h('h2', '', title), aside),
+      h('div', 'stack', content));
+
+/**
+ * An item of a list of things that can be acted on.
+ * @type {(key: string | number, title: Child, note: Child, ...actions: Child[]) => HTMLElement}
+ */
+export const item = (key, title, note, ...actions) =>
+    h('div', {'class': 'item', 'data-key': key},
+      h('div', '', h('strong', '', title), h('p', 'note', note)), h('div', 'actions', actions));
 
 /** @type {(tone: Tone, title: Child, text?: Child, action?: Child) => HTMLElement} */
 export const callout = (tone, title, text, action) =>
@@ -36,6 +53,17 @@ export const empty = (title, ...text) =>
 export const button = (label, onclick, {symbol, look, disabled} = {}) =>
     h('button', {type: 'button', class: classes('button', look), disabled, onclick},
       symbol && icon(symbol), h('span', '', label));
+
+/** @type {(label: string, take: (file: File) => void) => Child} */
+export function fileButton(label, take) {
+    const picker = h('input', {type: 'file', hidden: true, onchange: () => {
+        const [file] = picker.files ?? [];
+        if (file)
+            take(file);
+        picker.value = '';
+    }});
+    return [button(label, () => picker.click(), {symbol: 'upload'}), picker];
+}
 
 /** @type {(label: string, symbol: IconName, onclick: () => unknown) => HTMLElement} */
 export const iconButton = (label, symbol, onclick) =>

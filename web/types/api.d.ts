@@ -65,10 +65,13 @@ interface Problem {
 
 interface Device {
     name: string;
-    driver: string;
+    driver: string | null;
     link: string | null;
     medium: 'bytes' | 'can' | null;
-    state: 'online' | 'stale' | 'offline';
+    state: 'online' | 'stale' | 'offline' | 'archived';
+    paused: boolean;
+    simulated: boolean;
+    history?: {from: string, to: string} | null;
     reason: string | null;
     age_s: number | null;
     stale_after_s: number;
@@ -306,4 +309,101 @@ interface RunReport {
         start_v: Value,
         end_v: Value,
     }[];
+}
+
+interface Import {
+    id: number;
+    time: string;
+    source: string | null;
+    by: string;
+    samples: number;
+    from: string;
+    to: string;
+}
+
+interface Token {
+    name: string;
+    role: Role;
+    created: string;
+    token?: string;
+}
+
+interface SignInCode {
+    code: string;
+    expires: string;
+    urls: string[];
+    network: boolean;
+    tls: boolean;
+}
+
+interface NotifyTest {
+    name: string;
+    delivered: boolean;
+    answer: string;
+}
+
+interface Section {
+    kind: string;
+    name: string;
+    source: 'settings' | 'file' | 'flag';
+    values: Record<string, string>;
+    secrets: string[];
+    server: string | null;
+    fixed: Record<string, string>;
+    problem: string | null;
+}
+
+interface Settings {
+    file: string | null;
+    url: string | null;
+    tls: boolean;
+    sections: Section[];
+    files: {name: string, bytes: number, used_by: string[]}[];
+}
+
+interface SettingKey {
+    name: string;
+    value: string | null;
+    help: string | null;
+    choices: string[] | null;
+    secret: boolean;
+    file: boolean;
+    kinds: string[] | null;
+}
+
+interface SettingKeys {
+    drivers: {name: string, summary: string, keys: SettingKey[]}[];
+    device: Record<'link' | 'general' | 'alarms' | 'estimator', SettingKey[]>;
+    presets: {name: string, limits: Record<string, number>}[];
+    sections: Record<string, SettingKey[]>;
+}
+
+interface Probe {
+    link: string;
+    state: 'running' | 'done' | 'failed' | 'stopped';
+    progress: string | null;
+    error: string | null;
+    boards: {
+        name: string,
+        driver: string,
+        summary: string,
+        config: Record<string, string>,
+        lacks: string | null,
+        device: string | null,
+        identity: Record<string, string>,
+        sample: Sample | null,
+        chemistry: {preset: string | null, reason: string},
+    }[];
+}
+
+interface Discovery {
+    links: {
+        link: string,
+        medium: 'bytes' | 'can',
+        description: string | null,
+        state: string,
+        holder: string | null,
+        devices: string[],
+    }[];
+    probes: Probe[];
 }

@@ -17,5 +17,11 @@ interface Route {
     query: URLSearchParams;
 }
 
+/** A part of a list that is made once for its item, and then told of changes to it. */
+interface KeptPart<Item> {
+    element: HTMLElement;
+    show: (item: Item) => void;
+}
+
 /** A view lives until its signal aborts. */
 type DeviceView = (name: string, signal: AbortSignal) => HTMLElement;

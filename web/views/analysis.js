@@ -1,7 +1,7 @@
 // The pack's health from its stored history, and below it the host's live estimates.
 
 import {devicePath, request} from '../lib/api.js';
-import {daemon, isLive, on, watchDevice} from '../lib/daemon.js';
+import {deviceNamed, isLive, on, watchDevice} from '../lib/daemon.js';
 import {h, patch} from '../lib/dom.js';
 import {watchQuery} from '../lib/route.js';
 import {every, latestOnly} from '../lib/tasks.js';
@@ -57,7 +57,7 @@ function followHealth(name, element, signal, shown) {
     element.append(empty('Reading the history', 'A long one can take a minute the first time.'));
     watchDevice(name, signal, device => {
         const members = [name, ...(device.packs ?? []).map(pack => pack.name)];
-        const gists = JSON.stringify(members.map(each => daemon.devices.get(each)?.health));
+        const gists = JSON.stringify(members.map(each => deviceNamed(each)?.health));
 
         if (gists !== announced)
             load();
@@ -75,27 +75,32 @@ export function analysisView(name, signal) {
     let analysis = null;
     const [report, cells] = [h('div', 'stack'), h('div')];
     const drawCells = () => {
-        const device = daemon.devices.get(name);
+        const device = deviceNamed(name);
         const current = device && isLive(device) ? analysis : null;
 
         patch(cells, cellFigures(health, current?.cells ?? [], limitToShow(current, health)?.cell));
     };
-    const live = polled(devicePath(name, 'analysis'), ESTIMATES_EVERY_MS, signal, answer => {
+    /** @param {Analysis} answer */
+    const drawEstimates = answer => {
         analysis = answer;
         drawCells();
-        return estimates(answer, health, daemon.devices.get(name));
-    });
+        return estimates(answer, health, deviceNamed(name));
+    };
+    const live = deviceNamed(name)?.state !== 'archived' &&
+        polled(devicePath(name, 'analysis'), ESTIMATES_EVERY_MS, signal, drawEstimates);
 
     followHealth(name, report, signal, latest => {
         health = latest;
         drawCells();
-        if (analysis)
-            patch(live, estimates(analysis, health, daemon.devices.get(name)));
+        if (live && analysis)
+            patch(live, estimates(analysis, health, deviceNamed(name)));
     });
     watchQuery(signal, drawCells);
     watchDevice(name, signal, device => {
-        live.classList.toggle('old', !isLive(device));
+        if (live)
+            live.classList.toggle('old', !isLive(device));
         drawCells();
     });
-    return h('div', 'stack health', report, cells, h('h2', 'part', 'Live estimates'), live);
+    return h('div', 'stack health', report, cells,
+             live && [h('h2', 'part', 'Live estimates'), live]);
 }

@@ -2,10 +2,11 @@
 
 import {watchDevice} from '../lib/daemon.js';
 import {h, patch, reveal} from '../lib/dom.js';
-import {deviceLink} from '../lib/route.js';
+import {deviceLink, openingLink} from '../lib/route.js';
 import {navLink} from '../parts/shell.js';
-import {stateBadge, stateBanner, statusBadges} from '../parts/status.js';
+import {origin, stateBadge, stateBanner, statusBadges} from '../parts/status.js';
 import {analysisView} from './analysis.js';
+import {deviceSettingsView} from './device-settings.js';
 import {diagnosticsView} from './diagnostics.js';
 import {energyView} from './energy.js';
 import {eventsView} from './events.js';
@@ -14,18 +15,31 @@ import {liveView} from './live.js';
 import {paramsView} from './params.js';
 import {runsView} from './runs.js';
 
-/** @typedef {{path: string, title: string, view: DeviceView, fits?: (d: Device) => boolean}} Tab */
+/**
+ * @typedef {object} Tab
+ * @property {string} path
+ * @property {string} title
+ * @property {DeviceView} view
+ * @property {(device: Device) => boolean} [fits]
+ * @property {number} [archiveMs] how much of an archived device's history it opens on
+ */
+
+const MONTH_MS = 30 * 86_400_000;
+
+/** @type {(device: Device) => boolean} */
+const isRunning = ({state}) => state !== 'archived';
 
 /** @type {Tab[]} */
 const TABS = [
-    {path: 'live', title: 'Live', view: liveView},
-    {path: 'history', title: 'History', view: historyView},
+    {path: 'live', title: 'Live', view: liveView, fits: isRunning},
+    {path: 'history', title: 'History', view: historyView, archiveMs: Infinity},
     {path: 'energy', title: 'Energy', view: energyView},
     {path: 'analysis', title: 'Health', view: analysisView},
-    {path: 'runs', title: 'Runs', view: runsView},
+    {path: 'runs', title: 'Runs', view: runsView, archiveMs: MONTH_MS},
     {path: 'params', title: 'Parameters', view: paramsView, fits: device => device.has_params},
     {path: 'events', title: 'Events', view: eventsView},
-    {path: 'diagnostics', title: 'Diagnostics', view: diagnosticsView},
+    {path: 'diagnostics', title: 'Diagnostics', view: diagnosticsView, fits: isRunning},
+    {path: 'settings', title: 'Settings', view: deviceSettingsView},
 ];
 
 /** @type {(device: Device) => Tab[]} */
@@ -33,6 +47,26 @@ const tabsOf = device => TABS.filter(({fits}) => !fits || fits(device));
 
 /** @type {(device: Device, path: string) => Tab | undefined} */
 export const findTab = (device, path) => tabsOf(device).find(tab => tab.path === path);
+
+/**
+ * An archived device has no present, so a view that would show it gives way to the stored past.
+ * @type {(device: Device, route: Route) => string | null}
+ */
+export function archiveRedirect(device, {view, query}) {
+    const length = findTab(device, view)?.archiveMs;
+
+    if (isRunning(device))
+        return null;
+    if (!findTab(device, view))
+        return openingLink(device);
+    if (!length || !device.history || query.has('from'))
+        return null;
+
+    const end = Date.parse(device.history.to) + 1000;
+    const start = Math.max(Date.parse(device.history.from), end - length);
+    return deviceLink(device.name, view,
+                      {from: new Date(start).toISOString(), to: new Date(end).toISOString()});
+}
 
 /** @type {(name: string, tab: Tab, signal: AbortSignal) => Child} */
 export function devicePage(name, tab, signal) {
@@ -44,7 +78,7 @@ export function devicePage(name, tab, signal) {
         patch(heading, h('h1', '', name),
               h('span', {class: 'badges', role: 'status'},
                 stateBadge(device), statusBadges(device)),
-              h('p', 'note', device.driver, device.link && ` on ${device.link}`));
+              h('p', 'note', origin(device)));
         patch(tabs, tabsOf(device).map(each =>
             navLink(deviceLink(name, each.path), each === tab, each.title)));
         patch(state, stateBanner(device));

@@ -1,15 +1,14 @@
 // The link's counters and, for administrators, raw access to the board.
 
 import {devicePath} from '../lib/api.js';
-import {hasRole, watchDevice} from '../lib/daemon.js';
-import {h, patch} from '../lib/dom.js';
+import {daemon} from '../lib/daemon.js';
+import {h} from '../lib/dom.js';
 import {words} from '../lib/format.js';
-import {latestOnly} from '../lib/tasks.js';
 import {polled} from '../parts/polled.js';
 import {canCard, sdoCard} from '../parts/raw-access.js';
-import {obtainRole} from '../parts/sign-in.js';
+import {forAdministrators, signInCallout} from '../parts/sign-in.js';
 import {trafficCard} from '../parts/traffic.js';
-import {badge, button, callout, card, facts} from '../parts/widgets.js';
+import {badge, callout, card, facts} from '../parts/widgets.js';
 
 const REFRESH_MS = 1000;
 
@@ -58,20 +57,10 @@ const adminTools = (device, signal) => [
 
 /** @type {DeviceView} */
 export function diagnosticsView(name, signal) {
-    const invitation = callout('info', 'Live traffic and raw access are for administrators', null,
-                               button('Sign in', () => obtainRole('admin'), {symbol: 'lock'}));
-    const tools = h('div', 'stack');
-    const nextLife = latestOnly(signal);
+    const device = daemon.devices.get(name);
 
-    watchDevice(name, signal, device => {
-        const offered = device.medium !== null && hasRole('admin');
-        if (offered !== tools.hasChildNodes()) {
-            const life = nextLife(); // signing out also ends the traffic stream
-            tools.replaceChildren();
-            patch(tools, offered && adminTools(device, life));
-        }
-        invitation.hidden = !device.medium || hasRole('admin');
-    });
     return h('div', 'stack', polled(devicePath(name), REFRESH_MS, signal, counters),
-             invitation, tools);
+        device?.medium && forAdministrators(
+            signInCallout('Live traffic and raw access are for administrators'), signal,
+            life => adminTools(device, life)));
 }

@@ -1,7 +1,7 @@
 // The energy in and out, by day, month or year in the browser's time zone.
 
 import {devicePath, download, request} from '../lib/api.js';
-import {now, on} from '../lib/daemon.js';
+import {daemon, now, on} from '../lib/daemon.js';
 import {h, patch} from '../lib/dom.js';
 import {counted, dateTime} from '../lib/format.js';
 import {queryValue, setQuery, watchQuery} from '../lib/route.js';
@@ -32,11 +32,15 @@ const LENGTHS = {
 const chosenLength = () => Object.keys(LENGTHS).find(by => by === queryValue('by')) ?? 'day';
 const pagesBack = () => Math.max(0, Math.min(Math.floor(Number(queryValue('back'))) || 0, 999));
 
-/** @returns {Query} */
-function energyQuery() {
+/**
+ * An archived device's pages end with its history, and not with today.
+ * @type {(name: string) => Query}
+ */
+function energyQuery(name) {
+    const last = new Date(daemon.archived?.get(name)?.history?.to ?? now());
     const {shown = 0, start} = LENGTHS[chosenLength()];
     const bound = (/** @type {number} */ pages) =>
-        start && dateTime(start(new Date(now()), 1 - pages * shown).getTime()).slice(0, 10);
+        start && dateTime(start(last, 1 - pages * shown).getTime()).slice(0, 10);
 
     return {by: chosenLength(), tz: timeZone(),
             from: bound(pagesBack() + 1), to: bound(pagesBack())};
@@ -142,7 +146,8 @@ export function energyView(name, signal) {
     const [toolbar, content] = [h('div', 'toolbar'), h('div', 'stack')];
     const nextRequest = latestOnly(signal);
     const save = () => reported(download(devicePath(name, 'energy'),
-                                         {...energyQuery(), format: 'csv'}, `${name}-energy.csv`));
+                                         {...energyQuery(name), format: 'csv'},
+                                         `${name}-energy.csv`));
     let chosen = '';
 
     /** @type {(periods: EnergyPeriod[]) => void} */
@@ -155,7 +160,8 @@ export function energyView(name, signal) {
         const mine = nextRequest();
 
         try {
-            draw(await request(devicePath(name, 'energy'), {query: energyQuery(), signal: mine}));
+            const query = energyQuery(name);
+            draw(await request(devicePath(name, 'energy'), {query, signal: mine}));
         } catch (error) {
             if (mine.aborted)
                 return;

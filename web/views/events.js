@@ -26,10 +26,12 @@ function filter(label, key, choices, signal) {
     return field(label, select);
 }
 
+const deviceChoices = () =>
+    [...daemon.devices.keys(), ...daemon.archived?.keys() ?? []].map(name => [name, name]);
+
 /** @type {(name: string, signal: AbortSignal) => Child} */
 const filters = (name, signal) => [
-    !name && filter('Device', 'device',
-                    [['', 'All'], ...[...daemon.devices.keys()].map(each => [each, each])], signal),
+    !name && filter('Device', 'device', [['', 'All'], ...deviceChoices()], signal),
     filter('Kind', 'kind', [['', 'All'], ...Object.entries(KINDS)], signal),
     filter('Severity', 'severity',
            [['', 'All'], ['warning', 'Warning or worse'], ['critical', 'Critical']], signal),

@@ -62,8 +62,8 @@ async function showAll(name) {
     showSpan([Date.parse(from), Date.parse(to)]);
 }
 
-/** @type {(name: string, signal: AbortSignal) => Chart[]} */
-function makeCharts(name, signal) {
+/** @type {(signal: AbortSignal) => Chart[]} */
+function makeCharts(signal) {
     const point = (/** @type {number | null} */ time) =>
         charts.forEach(chart => chart.setCursor(time));
     /** @type {Chart[]} */
@@ -73,8 +73,6 @@ function makeCharts(name, signal) {
         chart.element.classList.toggle('wide', Boolean(panel.list));
         chart.element.ondblclick = ({target}) => target instanceof HTMLDivElement &&
             moveRange(STANDARD_RANGE, -0.5, 0.5);
-        if (panel.list && isLong(daemon.devices.get(name)?.last_sample, panel.list))
-            chart.header.append(memberPicker(panel.list, signal));
         return chart;
     });
     return charts;
@@ -94,7 +92,7 @@ function damageWarning({damage}) {
 
 /** @type {DeviceView} */
 export function historyView(name, signal) {
-    const charts = makeCharts(name, signal);
+    const charts = makeCharts(signal);
     const grid = h('div', 'charts', charts.map(chart => chart.element));
     const [above, below] = [h('div'), h('div', 'stack')];
     const nextRequest = latestOnly(signal);
@@ -112,6 +110,13 @@ export function historyView(name, signal) {
             limits: panel.limits?.flatMap(limit => device?.limits[limit] ?? []),
             warningLevels: panel.limits?.flatMap(limit => device?.warning_limits[limit] ?? []),
         }));
+        PANELS.forEach(({list}, index) => {
+            const {header} = charts[index];
+            const hasPicker = header.querySelector('.picker');
+
+            if (list && !hasPicker && isLong(device?.last_sample, list, channels))
+                header.append(memberPicker(list, signal));
+        });
         patch(above, damageWarning(history), rows.times.length === 0 && !history.damage.length &&
               empty('No samples in this range',
                     button('Show all there is', () => reported(showAll(name)))));

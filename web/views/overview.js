@@ -1,15 +1,15 @@
 // All devices at a glance.
 
-import {daemon, isLive, stateOf, watch} from '../lib/daemon.js';
+import {daemon, isLive, loadArchived, stateOf, watch} from '../lib/daemon.js';
 import {classes, h, patch} from '../lib/dom.js';
 import {capitalised, fitting, quantity, shortTime} from '../lib/format.js';
-import {deviceLink} from '../lib/route.js';
+import {deviceLink, openingLink} from '../lib/route.js';
 import {cellStrip, extremeCell} from '../parts/cells.js';
 import {chargeGauge, flow} from '../parts/charge.js';
 import {eventTable, latestEvents} from '../parts/event-table.js';
 import {headline, toneOf} from '../parts/problems.js';
-import {stateBadge, statusBadges} from '../parts/status.js';
-import {callout, card, empty, facts} from '../parts/widgets.js';
+import {origin, stateBadge, statusBadges} from '../parts/status.js';
+import {callout, card, empty, facts, item} from '../parts/widgets.js';
 
 const LATEST = 6;
 
@@ -42,6 +42,8 @@ function worstNews(device) {
 
     if (worst)
         return callout(toneOf(worst), headline(worst.message));
+    if (stateOf(device) === 'paused')
+        return callout('info', 'Paused, so no alarm can be raised');
     if (device.reason && stateOf(device) !== 'lost')
         return callout('warning', capitalised(device.reason));
     return unchecked?.severity === 'warning' && callout('warning', unchecked.message);
@@ -64,15 +66,26 @@ function deviceCard(device) {
         worstNews(device));
 }
 
+/** @returns {Child} */
+function archiveCard() {
+    const devices = [...daemon.archived?.values() ?? []];
+
+    return devices.length > 0 && card('Archived', null, h('div', '', devices.map(device =>
+        item(device.name, h('a', {href: openingLink(device)}, device.name), origin(device)))));
+}
+
 /** @type {(signal: AbortSignal) => HTMLElement} */
 export function overviewView(signal) {
     const devices = h('div', 'devices');
+    const archive = h('div');
 
-    watch(signal, () => patch(devices, daemon.devices.size > 0
-        ? [...daemon.devices.values()].map(deviceCard)
-        : empty('No devices yet', 'Add one to the configuration. ', h('code', '', 'bmsctl probe'),
-                ' finds its driver and prints the lines to paste.')));
-    return h('div', 'stack', devices,
+    loadArchived();
+    watch(signal, () => {
+        patch(devices, daemon.devices.size > 0 ? [...daemon.devices.values()].map(deviceCard)
+            : empty('No battery is being watched', h('a', {href: '#/setup'}, 'Add a battery')));
+        patch(archive, archiveCard());
+    });
+    return h('div', 'stack', devices, archive,
         card('Latest events', h('a', {href: '#/events'}, 'All events'),
              latestEvents({limit: LATEST}, signal, events => eventTable(events, true))));
 }

@@ -11,7 +11,7 @@ import {ParamForm} from '../parts/param-form.js';
 import {paramLog} from '../parts/param-log.js';
 import {reviewAndWrite} from '../parts/param-write.js';
 import {obtainRole} from '../parts/sign-in.js';
-import {badge, button, callout, failure, form} from '../parts/widgets.js';
+import {badge, button, callout, failure, fileButton, form} from '../parts/widgets.js';
 
 /** @typedef {import('../parts/param-form.js').Verdict} Verdict */
 
@@ -199,18 +199,12 @@ class Editor {
     }
 
     #toolbar() {
-        const picker = h('input', {type: 'file', hidden: true, onchange: () => {
-            const [file] = picker.files ?? [];
-            if (file)
-                reported(this.#load(file));
-            picker.value = '';
-        }});
         return h('div', 'toolbar spread',
             h('p', 'note', 'Type the new values. Nothing is sent until you have reviewed them.'),
             h('div', 'toolbar',
               button('Defaults', () => reported(this.#fillDefaults()), {symbol: 'undo'}),
-              button('Load', () => picker.click(), {symbol: 'upload'}),
-              button('Save', () => reported(this.#save()), {symbol: 'download'}), picker));
+              fileButton('Load', file => reported(this.#load(file))),
+              button('Save', () => reported(this.#save()), {symbol: 'download'})));
     }
 
     /** Says how old the values are, for a board that is not asked for them again and again. */

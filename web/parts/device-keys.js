@@ -1,0 +1,108 @@
+// How a device's keys are laid out in forms, and adding a device or a bank by hand.
+
+import {daemon} from '../lib/daemon.js';
+import {words} from '../lib/format.js';
+import {showDialog, toast} from './dialog.js';
+import {listOf} from './key-field.js';
+import {KeyForm, nameKey, partition} from './key-form.js';
+
+/**
+ * @typedef {import('../lib/settings.js').SettingsStore} SettingsStore
+ * @typedef {import('./key-field.js').FormKey} FormKey
+ */
+
+export const BANK = 'bank';
+
+/** @type {(preset: SettingKeys['presets'][0]) => string} */
+function presetLabel({name, limits: {alarm_cell_min_v: low, alarm_cell_max_v: high}}) {
+    const title = name.length <= 3 ? name.toUpperCase() : words(name);
+    return low && high ? `${title}: cells from ${low} to ${high} V` : title;
+}
+
+/** @type {(store: SettingsStore, more?: Partial<FormKey>) => FormKey} */
+export const presetKey = ({keys: {device, presets}}, more = {}) => ({
+    name: 'alarm_preset',
+    ...device.alarms.find(({name}) => name === 'alarm_preset'),
+    label: 'Chemistry',
+    help: 'It sets typical alarm limits. Check them against the battery’s data sheet.',
+    choiceLabels: {
+        ...Object.fromEntries(presets.map(preset => [preset.name, presetLabel(preset)])),
+        none: 'None: only the board’s own limits',
+    },
+    ...more,
+});
+
+/**
+ * Offers the uploaded files to the keys that take one.
+ * @type {(store: SettingsStore, keys: FormKey[]) => FormKey[]}
+ */
+export const withFiles = ({settings}, keys) => keys.map(key =>
+    key.file ? {...key, suggestions: settings.files.map(({name}) => name)} : key);
+
+/**
+ * The devices that a bank could have: its own, and those of no other.
+ * @type {(store: SettingsStore, bank?: string) => string[]}
+ */
+export function freePacks(store, bank = '') {
+    const devices = store.all('device');
+    const taken = devices.flatMap(({name, values}) =>
+        name === bank ? [] : listOf(values.packs ?? ''));
+
+    return devices.filter(({name, values}) => values.driver !== BANK && !taken.includes(name))
+        .map(({name}) => name);
+}
+
+/** @type {(store: SettingsStore, driver: string, device?: string) => FormKey[]} */
+export const driverKeys = (store, driver, device = '') =>
+    withFiles(store, store.keys.drivers.find(({name}) => name === driver)?.keys ?? []).map(key =>
+        key.name !== 'packs' ? key : {...key, members: freePacks(store, device)});
+
+/**
+ * What says how a board is reached: the usual keys, and the rest.
+ * @type {(store: SettingsStore, driver: string) => [FormKey[], FormKey[]]}
+ */
+export function connectionKeys(store, driver) {
+    const drivers = store.keys.drivers.filter(({name}) => name !== BANK);
+    const [[link], rest] = partition(store.keys.device.link, ['link']);
+    const choice = {
+        name: 'driver',
+        label: 'Board',
+        required: true,
+        choices: drivers.map(({name}) => name),
+        choiceLabels: Object.fromEntries(drivers.map(({name, summary}) =>
+            [name, `${name}: ${summary}`])),
+    };
+
+    return [[choice, {...link, required: true}],
+            [...driverKeys(store, driver), ...rest.filter(({name}) => name !== 'driver')]];
+}
+
+/** @type {(store: SettingsStore, keys: import('../lib/settings.js').Changes) => Promise<void>} */
+export async function addDevice(store, keys) {
+    await store.change('POST', 'devices', keys);
+    toast('ok', `Added ${keys.name}`);
+}
+
+/** @type {(store: SettingsStore) => void} */
+export const askForDevice = store => showDialog('Add a battery by hand', close => new KeyForm({
+    close,
+    verb: 'Add',
+    save: changes => addDevice(store, changes),
+    layout(valueOf) {
+        const [usual, rest] = connectionKeys(store, valueOf('driver'));
+        const files = rest.filter(({file}) => file);
+
+        return [{keys: [nameKey(), ...usual, ...files, presetKey(store)]},
+                {title: 'Address, rate and more', keys: rest.filter(({file}) => !file)}];
+    },
+}).element);
+
+/** @type {(store: SettingsStore) => void} */
+export const askForBank = store => showDialog('Make a bank', close => new KeyForm({
+    close,
+    verb: 'Make the bank',
+    suggested: {name: daemon.devices.has(BANK) ? '' : BANK, packs: freePacks(store).join(', ')},
+    layout: () => [{keys: [nameKey(), {name: 'packs', members: freePacks(store),
+                                       help: 'Those that are wired in parallel'}]}],
+    save: changes => addDevice(store, {...changes, driver: BANK}),
+}).element);
