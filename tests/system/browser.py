@@ -46,6 +46,7 @@ class Page:
                                        options=options)
         self.driver.execute_cdp_cmd("Browser.setDownloadBehavior",
                                     {"behavior": "allow", "downloadPath": str(folder)})
+        self.presses = 0
         self.resize(1440, 900)
 
     def resize(self, width, height, scale=1):
@@ -100,10 +101,17 @@ class Page:
             return element
 
         self.until(clicked, f"button {label!r}")
+        self.presses += 1
 
-    def type(self, name, text):
+    def unfold(self, title):
+        self.until(lambda: self.script(VISIBLE + "return found.find(element => "
+                                       "element.innerText.startsWith(arguments[1]));",
+                                       "summary", title), f"fold {title!r}").click()
+
+    def type(self, name, text, within="body"):
         """Over what the field holds."""
-        self.find(f"[name={name}]").send_keys(Keys.CONTROL, "a", Keys.NULL, Keys.DELETE, text)
+        field = self.find(f"{within} [name={name}]")
+        field.send_keys(Keys.CONTROL, "a", Keys.NULL, Keys.DELETE, text)
 
     def value(self, name):
         return self.find(f"[name={name}]").get_property("value")
@@ -152,6 +160,7 @@ class Page:
         self.driver.switch_to.window(self.driver.window_handles[0])
         self.script("try { localStorage.clear(); sessionStorage.clear(); } catch {}")
         self.driver.get("about:blank")
+        self.presses = 0
         self.resize(1440, 900)
 
 

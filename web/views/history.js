@@ -35,6 +35,18 @@ function memberPicker(list, signal) {
     return form(submit, 'picker', input);
 }
 
+/**
+ * @type {(charts: Chart[], needsOne: (list: import('../parts/panels.js').List) => boolean,
+ *         signal: AbortSignal) => void}
+ */
+function addPickers(charts, needsOne, signal) {
+    PANELS.forEach(({list}, index) => {
+        const {header} = charts[index];
+        if (list && needsOne(list) && !header.querySelector('.picker'))
+            header.append(memberPicker(list, signal));
+    });
+}
+
 /** @type {(name: string, signal: AbortSignal) => Promise<[BucketedHistory, LogEvent[]]>} */
 function fetchRange(name, signal) {
     const range = rangeQuery(STANDARD_RANGE);
@@ -110,13 +122,7 @@ export function historyView(name, signal) {
             limits: panel.limits?.flatMap(limit => device?.limits[limit] ?? []),
             warningLevels: panel.limits?.flatMap(limit => device?.warning_limits[limit] ?? []),
         }));
-        PANELS.forEach(({list}, index) => {
-            const {header} = charts[index];
-            const hasPicker = header.querySelector('.picker');
-
-            if (list && !hasPicker && isLong(device?.last_sample, list, channels))
-                header.append(memberPicker(list, signal));
-        });
+        addPickers(charts, list => isLong(device?.last_sample, list, channels), signal);
         patch(above, damageWarning(history), rows.times.length === 0 && !history.damage.length &&
               empty('No samples in this range',
                     button('Show all there is', () => reported(showAll(name)))));
