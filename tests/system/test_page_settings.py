@@ -16,7 +16,7 @@ def daemon(bench, page):
     """`pack` is in its settings, and `fixed` in its file. An administrator has its page open."""
     board = bench.sim("autobms", "--interval", "100ms")
     daemon = bench.daemon({"fixed": bench.sim("autobms").device(alarm_cell_max_v="4.15")})
-    assert daemon.request("POST", "/devices", board.device(name="pack")).status == 201
+    assert daemon.request("POST", "/devices", board.device(name="pack")).json["name"] == "pack"
     daemon.wait_state("pack")
     page.open(daemon, "/settings")
     page.see(".callout", "for administrators")

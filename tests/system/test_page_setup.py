@@ -1,4 +1,7 @@
-"""From the empty page to watched batteries, in a real browser and with no file edited."""
+"""From the empty page to watched batteries, in a real browser and with no file edited.
+
+The page lists this machine's real ports too, so every press has to name the test's own.
+"""
 import os
 import select
 
@@ -19,12 +22,15 @@ def empty(bench, tmp_path):
     def plug(name, driver, *flags, **keys):
         board = bench.sim(driver, *flags, **keys)
         (tmp_path / name).symlink_to(board.link)
-        board.port = tmp_path / name
-        board.card = f".port[data-key='{board.port}']"
+        board.card = card_of(tmp_path / name)
         return board
 
     daemon.plug = plug
     return daemon
+
+
+def card_of(link):
+    return f".port[data-key='{link}']"
 
 
 def scan_qr_code(page, daemon):
@@ -38,7 +44,7 @@ def test_three_packs_of_mixed_makes_from_the_empty_page(page, empty, bench):
     file_before = empty.config.read_text()
     page.resize(390, 844)
     code = scan_qr_code(page, empty)
-    page.see(".empty", "Nothing is plugged in")
+    page.see("h1", "Add a battery")
     assert code not in page.driver.current_url
 
     packs = {name: empty.plug(name, driver, model="lfp") for name, driver in
@@ -80,16 +86,17 @@ def test_three_packs_of_mixed_makes_from_the_empty_page(page, empty, bench):
 
 def test_ports_come_and_go_and_are_left_alone(page, empty, tmp_path):
     scan_qr_code(page, empty)
+    card = card_of(tmp_path / "quiet")
     far_end, terminal = os.openpty()
     try:
         (tmp_path / "quiet").symlink_to(os.ttyname(terminal))
-        page.see(".port", "quiet")
+        page.see(card)
         page.driver.refresh()
-        page.see(".port", "quiet")
+        page.see(card)
         assert select.select([far_end], [], [], 0)[0] == []
 
-        page.click("Look for batteries")
-        page.find(".port progress")
+        page.click("Look for batteries", within=card)
+        page.find(f"{card} progress")
         assert select.select([far_end], [], [], PATIENCE)[0] == [far_end]
         page.click("Stop")
         page.miss("progress")
@@ -97,13 +104,13 @@ def test_ports_come_and_go_and_are_left_alone(page, empty, tmp_path):
         (tmp_path / "quiet").unlink()
         os.close(terminal)
         os.close(far_end)
-    page.see(".empty", "Nothing is plugged in")
+    page.miss(card)
 
 
 def test_each_pack_on_a_line_is_offered_and_keeps_what_is_typed(page, empty):
     scan_qr_code(page, empty)
-    empty.plug("line", "pace", address="1,2", model="lfp")
-    page.click("Look for batteries")
+    line = empty.plug("line", "pace", address="1,2", model="lfp")
+    page.click("Look for batteries", within=line.card)
     page.until(lambda: len(page.texts(".found")) == 2, "two packs")
     first, second = ".found:first-child", ".found:last-child"
     assert "LFP" in page.see(f"{first} .key .note", "label")
@@ -124,8 +131,8 @@ def test_a_network_link_and_a_notification(page, empty, bench):
     board = bench.sim("autobms", "--interval", "100ms", "--link", "tcp://127.0.0.1:0")
     scan_qr_code(page, empty)
     page.unfold("On the network")
-    page.type("link", "/etc/passwd" + Keys.ENTER)
-    page.see(".callout.critical", "/etc/passwd")
+    page.type("link", f"{empty.config}{Keys.ENTER}")
+    page.see(".callout", "is not a serial port")
     page.type("link", board.link + Keys.ENTER)
     page.click("Add this battery")
     page.see(".added", "Live")

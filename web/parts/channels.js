@@ -11,21 +11,27 @@ import {button, callout, card, failure, item} from './widgets.js';
 
 /** @typedef {import('../lib/settings.js').SettingsStore} SettingsStore */
 
-/** @type {Record<string, string>} */
-const URL_HELP = {
-    ntfy: 'Install the ntfy app, subscribe to a topic that nobody could guess, and give its ' +
-          'address: https://ntfy.sh/YOUR-TOPIC',
+/**
+ * What an owner has to fill in for the kinds that need more than an address, and how to get it.
+ * @type {Record<string, {usual?: string[], help?: Record<string, string>}>}
+ */
+const GUIDES = {
+    ntfy: {help: {url: 'Install the ntfy app, subscribe to a topic that nobody could guess, and ' +
+                       'give its address: https://ntfy.sh/YOUR-TOPIC'}},
+    telegram: {usual: ['token', 'chat_id'], help: {token: 'Your bot’s, from @BotFather'}},
+    email: {usual: ['url', 'username', 'password', 'to'],
+            help: {url: 'Your mail server, such as smtps://mail.example.org'}},
 };
 
 /** @type {(store: SettingsStore, isNew: boolean) => import('./key-form.js').Layout} */
 const layoutFor = (store, isNew) => valueOf => {
     const kind = valueOf('kind');
+    const guide = GUIDES[kind] ?? {};
     const keys = store.keys.sections.notify.filter(({kinds}) => !kinds || kinds.includes(kind))
-        .map(key => key.name === 'url' ? {...key, help: URL_HELP[kind] ?? key.help} : key);
-    const own = keys.filter(({kinds}) => kinds && kind !== 'ntfy').map(({name}) => name);
-    const [usual, rest] = partition(keys, ['kind', 'url', ...own, 'severity']);
+        .map(key => ({...key, help: guide.help?.[key.name] ?? key.help}));
+    const [usual, rest] = partition(keys, ['kind', ...guide.usual ?? ['url'], 'severity']);
 
-    return [{keys: [...isNew ? [nameKey()] : [], ...usual]}, {title: 'Login and more', keys: rest}];
+    return [{keys: [...isNew ? [nameKey()] : [], ...usual]}, {title: 'More', keys: rest}];
 };
 
 /**

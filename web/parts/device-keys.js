@@ -57,13 +57,22 @@ export const driverKeys = (store, driver, device = '') =>
     withFiles(store, store.keys.drivers.find(({name}) => name === driver)?.keys ?? []).map(key =>
         key.name !== 'packs' ? key : {...key, members: freePacks(store, device)});
 
+/** @type {(store: SettingsStore) => FormKey} */
+export const linkKey = ({keys}) => ({
+    name: 'link',
+    ...keys.device.link.find(({name}) => name === 'link'),
+    required: true,
+    placeholder: () => 'tcp://192.168.1.50:8899, /dev/ttyUSB0 or can:can0',
+});
+
 /**
  * What says how a board is reached: the usual keys, and the rest.
  * @type {(store: SettingsStore, driver: string) => [FormKey[], FormKey[]]}
  */
 export function connectionKeys(store, driver) {
     const drivers = store.keys.drivers.filter(({name}) => name !== BANK);
-    const [[link], rest] = partition(store.keys.device.link, ['link']);
+    const own = driverKeys(store, driver);
+    const [, common] = partition(store.keys.device.link, ['link', ...own.map(({name}) => name)]);
     const choice = {
         name: 'driver',
         label: 'Board',
@@ -73,8 +82,7 @@ export function connectionKeys(store, driver) {
             [name, `${name}: ${summary}`])),
     };
 
-    return [[choice, {...link, required: true}],
-            [...driverKeys(store, driver), ...rest.filter(({name}) => name !== 'driver')]];
+    return [[choice, linkKey(store)], [...own, ...common]];
 }
 
 /** @type {(store: SettingsStore, keys: import('../lib/settings.js').Changes) => Promise<void>} */

@@ -27,6 +27,12 @@ const SPELLINGS = {
     temp: 'temperature', temps: 'probes', warn: 'warning:',
 };
 
+/**
+ * By what the daemon calls a key's value.
+ * @type {Record<string, string>}
+ */
+const EXAMPLES = {DURATION: 'such as 10s, 5min or 90d', SIZE: 'such as 500MB or 2GB'};
+
 let lastId = 0;
 
 /**
@@ -150,7 +156,7 @@ export class KeyField {
      * @param {Section} section
      */
     show({values, secrets, server, fixed}) {
-        const {name, help, placeholder, required} = this.key;
+        const {name, value, help, placeholder, required} = this.key;
         const {input} = this.#control;
         const isHidden = secrets.includes(name);
 
@@ -162,7 +168,7 @@ export class KeyField {
         this.#forgetLabel.hidden = !isHidden || input.disabled || Boolean(required);
         if (input instanceof HTMLInputElement) {
             const shown = name === 'url' && server ? `${server}/…` : 'Set, and not shown';
-            input.placeholder = isHidden ? shown : placeholder?.() ?? '';
+            input.placeholder = isHidden ? shown : placeholder?.() ?? EXAMPLES[value ?? ''] ?? '';
             input.required = Boolean(required) && !isHidden;
         }
         patch(this.#help, input.disabled ? `Fixed by ${fixed[name]}` : capitalised(help ?? ''));

@@ -21,8 +21,8 @@ import {button, callout, empty, facts, failure, item} from './widgets.js';
 const PROBES = 'discovery/probes';
 const RETRY_MS = 2000;
 
-/** @type {(link: string) => Promise<unknown>} */
-export const startProbe = link => request(PROBES, {method: 'POST', body: {link}});
+/** @type {(keys: import('../lib/settings.js').Changes) => Promise<unknown>} */
+export const startProbe = keys => request(PROBES, {method: 'POST', body: keys});
 
 /** @type {(link: string) => Promise<unknown>} */
 const endProbe = link => request(PROBES, {method: 'DELETE', query: {link}});
@@ -83,9 +83,12 @@ function obstacle(link) {
     return capitalised(link.state) + (link.holder ? ` by ${link.holder}` : '');
 }
 
+/** @type {(port: Port) => boolean} */
+const isBlocked = ({link}) => obstacle(link) !== null;
+
 /** @type {(port: Port, look: () => void) => Child} */
 function portActions({address, link, probe}, look) {
-    const isTaken = link?.medium === 'bytes' && link.devices.length > 0;
+    const isTaken = obstacle(link) || link?.medium === 'bytes' && link.devices.length > 0;
     const end = () => reported(endProbe(address));
 
     if (probe?.state === 'running')
@@ -110,7 +113,7 @@ function portPart(store, {address}) {
 
     function look() {
         patch(problem);
-        startProbe(address).catch(error => patch(problem, failure(error)));
+        startProbe({link: address}).catch(error => patch(problem, failure(error)));
     }
 
     /** @param {Port} port */
@@ -118,7 +121,7 @@ function portPart(store, {address}) {
         const {link, probe} = port;
         const names = [...link?.devices ?? [], ...probe?.boards.flatMap(b => b.device ?? []) ?? []];
 
-        patch(heading, item(address, link?.description || address,
+        patch(heading, item(address, capitalised(link?.description ?? '') || address,
             [link?.description && address, obstacle(link)].filter(Boolean).join(' · '),
             portActions(port, look)));
         patch(news, probeNews(probe));
@@ -150,8 +153,8 @@ export function portList(store) {
     function receive(event, data) {
         if (event !== 'discovery')
             return;
-        ports = portsOf(data);
-        patch(news, ports.length === 0 && empty('Nothing is plugged in',
+        ports = portsOf(data).sort((a, b) => Number(isBlocked(a)) - Number(isBlocked(b)));
+        patch(news, ports.every(isBlocked) && empty('No free port',
             'Plug in the battery’s USB or CAN adapter, and it appears here by itself.'));
         showPorts(ports);
     }

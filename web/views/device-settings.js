@@ -43,7 +43,7 @@ function alarmLayout(store, name) {
 /** @type {(store: SettingsStore, name: string) => Child} */
 function formCards(store, name) {
     const {general, estimator} = store.keys.device;
-    const rest = [...general, ...estimator].filter(key => key.name !== 'paused');
+    const [, rest] = partition([...general, ...estimator], ['driver', 'paused']);
     /** @type {(layout: import('../parts/key-form.js').Layout) => HTMLElement} */
     const formOf = layout => sectionForm(store, {kind: 'device', name}, layout);
 

@@ -166,7 +166,7 @@ export const settingsView = signal =>
         channelsCard(store),
         tokensCard(store),
         serverCard(store, 'mqtt', 'Home Assistant (MQTT)',
-                   'Publishes the readings and alarms to an MQTT broker.'),
+                   'Publishes readings and alarms to a broker, such as mqtt://192.168.1.20:1883.'),
         daemonCards(store),
         serverCard(store, 'heartbeat', 'Heartbeat',
                    'Lets another service tell you when this computer has died.'),

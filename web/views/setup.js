@@ -3,13 +3,15 @@
 import {daemon, hasRole, watch} from '../lib/daemon.js';
 import {h, patch} from '../lib/dom.js';
 import {channelsCard} from '../parts/channels.js';
-import {askForBank, askForDevice, freePacks} from '../parts/device-keys.js';
-import {KeyForm, withSettings} from '../parts/key-form.js';
+import {askForBank, askForDevice, freePacks, linkKey} from '../parts/device-keys.js';
+import {KeyForm, partition, withSettings} from '../parts/key-form.js';
 import {portList, startProbe} from '../parts/ports.js';
 import {signInCallout} from '../parts/sign-in.js';
 import {button, card, foldedCard} from '../parts/widgets.js';
 
 /** @typedef {import('../lib/settings.js').SettingsStore} SettingsStore */
+
+const PROBE_KEYS = ['address', 'baud', 'bitrate'];
 
 const invitation = () => signInCallout('Sign in to add a battery', [
     'On the computer that runs bmsd, run ', h('code', '', 'sudo bmsctl setup'),
@@ -19,9 +21,10 @@ const invitation = () => signInCallout('Sign in to add a battery', [
 /** @type {(store: SettingsStore) => HTMLElement} */
 const otherLinksCard = store => foldedCard('On the network, or not listed', null, new KeyForm({
     verb: 'Look for batteries there',
-    layout: () => [{keys: store.keys.device.link.filter(({name}) => name === 'link')
-                              .map(key => ({...key, required: true}))}],
-    save: ({link}) => startProbe(String(link)),
+    layout: () => [{keys: [linkKey(store)]},
+                   {title: 'An unusual address or rate',
+                    keys: partition(store.keys.device.link, PROBE_KEYS)[0]}],
+    save: startProbe,
     actions: button('Add by hand…', () => askForDevice(store)),
 }).element);
 
