@@ -38,7 +38,7 @@ def test_limits_are_judged_by_the_daemon_and_the_file_wins(page, daemon):
     page.choose("alarm_preset", "nmc")
     page.type("alarm_cell_min_v", "low" + Keys.ENTER)
     refusal = daemon.request("PATCH", "/devices/pack", {"alarm_cell_min_v": "low"})
-    assert page.see(beside("alarm_cell_min_v") + " .callout") == refusal.error["message"]
+    assert page.see(beside("alarm_cell_min_v") + " .callout", "low")[1:] in refusal.error["message"]
     assert "alarm_preset" not in stored(daemon, "device", "pack")["values"]
 
     page.type("alarm_cell_min_v", "3.123" + Keys.ENTER)
@@ -144,7 +144,11 @@ def test_mqtt_retention_and_the_configuration_in_force(page, daemon):
     page.until(lambda: page.value("password") == "", "cleared password")
 
     page.unfold("How much history")
+    page.type("keep_for", "9d" + Keys.ENTER)
+    page.click("Cancel")
+    assert "keep_for" not in stored(daemon, "daemon")["values"]
     page.type("keep_for", "90d" + Keys.ENTER)
+    page.click("Limit it")
     page.unfold("The configuration")
     listing = page.see(".listing", "keep_for = 90d")
     assert "[mqtt]" in listing and "hunter2" not in listing

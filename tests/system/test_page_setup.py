@@ -47,7 +47,7 @@ def test_three_packs_of_mixed_makes_from_the_empty_page(page, empty, bench):
     page.see("h1", "Add a battery")
     assert code not in page.driver.current_url
 
-    packs = {name: empty.plug(name, driver, model="lfp") for name, driver in
+    packs = {name: empty.plug(name, driver, model="lfp", cells=8) for name, driver in
              [("left", "jbd"), ("middle", "daly"), ("right", "jk")]}
     for board in packs.values():
         page.click("Look for batteries", within=board.card)
@@ -57,6 +57,7 @@ def test_three_packs_of_mixed_makes_from_the_empty_page(page, empty, bench):
         page.click("Add this battery", within=board.card)
         page.see(f"{board.card} .added", "Live")
 
+    page.see(".card", "same voltage: left, middle, right")
     page.click("Make a bank")
     page.type("name", "house" + Keys.ENTER)
     page.miss("dialog")

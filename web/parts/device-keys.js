@@ -1,7 +1,7 @@
 // How a device's keys are laid out in forms, and adding a device or a bank by hand.
 
-import {daemon} from '../lib/daemon.js';
-import {words} from '../lib/format.js';
+import {daemon, isLive} from '../lib/daemon.js';
+import {capitalised} from '../lib/format.js';
 import {showDialog, toast} from './dialog.js';
 import {listOf} from './key-field.js';
 import {KeyForm, nameKey, partition} from './key-form.js';
@@ -13,9 +13,11 @@ import {KeyForm, nameKey, partition} from './key-form.js';
 
 export const BANK = 'bank';
 
+const PARALLEL_TOLERANCE = 0.03; // of the voltage: the boards' errors and the drop in the cables
+
 /** @type {(preset: SettingKeys['presets'][0]) => string} */
 function presetLabel({name, limits: {alarm_cell_min_v: low, alarm_cell_max_v: high}}) {
-    const title = name.length <= 3 ? name.toUpperCase() : words(name);
+    const title = name.length <= 3 ? name.toUpperCase() : capitalised(name.replace('-', ' '));
     return low && high ? `${title}: cells from ${low} to ${high} V` : title;
 }
 
@@ -27,7 +29,8 @@ export const presetKey = ({keys: {device, presets}}, more = {}) => ({
     help: 'It sets typical alarm limits. Check them against the battery’s data sheet.',
     choiceLabels: {
         ...Object.fromEntries(presets.map(preset => [preset.name, presetLabel(preset)])),
-        none: 'None: only the board’s own limits',
+        '': more.required ? 'Choose…' : 'Not chosen',
+        'none': 'None: only the board’s own limits',
     },
     ...more,
 });
@@ -55,7 +58,8 @@ export function freePacks(store, bank = '') {
 /** @type {(store: SettingsStore, driver: string, device?: string) => FormKey[]} */
 export const driverKeys = (store, driver, device = '') =>
     withFiles(store, store.keys.drivers.find(({name}) => name === driver)?.keys ?? []).map(key =>
-        key.name !== 'packs' ? key : {...key, members: freePacks(store, device)});
+        key.name !== 'packs' ? key
+            : {...key, members: freePacks(store, device), help: 'Those wired in parallel'});
 
 /** @type {(store: SettingsStore) => FormKey} */
 export const linkKey = ({keys}) => ({
@@ -100,17 +104,35 @@ export const askForDevice = store => showDialog('Add a battery by hand', close =
         const [usual, rest] = connectionKeys(store, valueOf('driver'));
         const files = rest.filter(({file}) => file);
 
-        return [{keys: [nameKey(), ...usual, ...files, presetKey(store)]},
+        return [{keys: [nameKey(), ...usual, ...files, presetKey(store, {required: true})]},
                 {title: 'Address, rate and more', keys: rest.filter(({file}) => !file)}];
     },
 }).element);
+
+/** @type {(name: string) => Value} */
+function voltageOf(name) {
+    const device = daemon.devices.get(name);
+    return device && isLive(device) ? device.last_sample?.pack_v : null;
+}
+
+/**
+ * The most free packs that read the same voltage, as those in parallel must.
+ * @type {(store: SettingsStore) => string[]}
+ */
+export function likelyBank(store) {
+    const packs = freePacks(store);
+    const alike = (/** @type {string} */ name) => packs.filter(other =>
+        Math.abs((voltageOf(other) ?? NaN) / (voltageOf(name) ?? NaN) - 1) < PARALLEL_TOLERANCE);
+
+    return packs.map(alike).reduce((most, group) =>
+        group.length > Math.max(1, most.length) ? group : most, []);
+}
 
 /** @type {(store: SettingsStore) => void} */
 export const askForBank = store => showDialog('Make a bank', close => new KeyForm({
     close,
     verb: 'Make the bank',
-    suggested: {name: daemon.devices.has(BANK) ? '' : BANK, packs: freePacks(store).join(', ')},
-    layout: () => [{keys: [nameKey(), {name: 'packs', members: freePacks(store),
-                                       help: 'Those that are wired in parallel'}]}],
+    suggested: {name: daemon.devices.has(BANK) ? '' : BANK, packs: likelyBank(store).join(', ')},
+    layout: () => [{keys: [nameKey(), ...driverKeys(store, BANK)]}],
     save: changes => addDevice(store, {...changes, driver: BANK}),
 }).element);

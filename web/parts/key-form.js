@@ -46,7 +46,7 @@ export class KeyForm {
     /**
      * @param {object} options
      * @param {Layout} options.layout asked again when a choice changes
-     * @param {(changes: Changes) => Promise<unknown>} options.save
+     * @param {(changes: Changes) => Promise<unknown>} options.save false if the user backed out
      * @param {Section} [options.section]
      * @param {Record<string, string>} [options.suggested] filled in as if the user had typed them
      * @param {string} [options.verb]
@@ -129,15 +129,17 @@ export class KeyForm {
         this.#fields.forEach(field => field.blame(null));
         patch(this.#problem);
         try {
-            await this.#options.save(this.#changes());
-            this.#fields.forEach(field => field.settle());
-            this.show(this.#section);
-            this.#options.close?.();
+            if (await this.#options.save(this.#changes()) !== false) {
+                this.#fields.forEach(field => field.settle());
+                this.show(this.#section);
+                this.#options.close?.();
+            }
         } catch (error) {
             const {message, details} = apiError(error);
             const culprit = this.#fields.find(({key}) => key.name === details.key);
 
-            culprit?.blame(message);
+            // The message starts by naming the place, which is plain beside the field.
+            culprit?.blame(capitalised(message.split(`: ${details.key}: `).pop() ?? message));
             patch(this.#problem, !culprit && failure(error));
         }
         this.element.ariaBusy = null;
@@ -150,15 +152,21 @@ export const problemOf = section => section?.problem &&
 
 /**
  * A form that stays on the page, and follows the stored section.
- * @type {(store: SettingsStore, place: {kind: string, name: string}, layout: Layout,
- *         actions?: Child) => HTMLElement}
+ *
+ * @param {SettingsStore} store
+ * @param {{kind: string, name: string}} place
+ * @param {Layout} layout
+ * @param {{actions?: Child, agreed?: (changes: Changes) => Promise<boolean>}} options
  */
-export function sectionForm(store, place, layout, actions = null) {
+export function sectionForm(store, place, layout, {actions, agreed} = {}) {
     const section = () => store.find(place.kind, place.name) ?? newSection(place.kind, place.name);
     const keyForm = new KeyForm({layout, actions, section: section(), save: async changes => {
+        if (agreed && !await agreed(changes))
+            return false;
         if (Object.keys(changes).length > 0)
             await store.change('PATCH', sectionPath(place), changes);
         toast('ok', 'Saved');
+        return true;
     }});
 
     store.watch(() => keyForm.show(section()));

@@ -3,7 +3,7 @@
 import {apiError, readStream, request} from '../lib/api.js';
 import {daemon, isLive, watch} from '../lib/daemon.js';
 import {h, keptParts, patch} from '../lib/dom.js';
-import {capitalised, counted, fixed, quantity, shortTime} from '../lib/format.js';
+import {capitalised, counted, fixed, quantity, shortTime, words} from '../lib/format.js';
 import {deviceLink} from '../lib/route.js';
 import {addDevice, driverKeys, presetKey} from './device-keys.js';
 import {reported} from './dialog.js';
@@ -60,8 +60,9 @@ function boardPart(store, {name, driver, config, chemistry, lacks}) {
         element: h('div', 'found stack', about, form),
         show: ({summary, identity, sample}) => patch(about,
             h('div', '', h('strong', '', capitalised(summary)),
-              h('p', 'note', [driver, config.address && `address ${config.address}`,
-                              ...Object.values(identity)].filter(Boolean).join(' · '))),
+              h('p', 'note', Object.entries({driver, address: config.address, ...identity})
+                  .filter(([, value]) => value).map(([key, value]) => `${words(key)}: ${value}`)
+                  .join(' · '))),
             sample && firstReadings(sample),
             lacks && callout('warning', capitalised(lacks))),
     };

@@ -116,8 +116,8 @@ export function liveView(name, signal) {
         patch(problems, problemCallouts(device));
         values.classList.toggle('old', !isLive(device));
         if (!sample) {
-            patch(values, empty('Nothing has been heard from this device',
-                                'Diagnostics shows whether anything arrives on its link.'),
+            patch(values, !device.paused && empty('Nothing has been heard from this device',
+                      'Diagnostics shows whether anything arrives on its link.'),
                   packsCard(device));
             return;
         }

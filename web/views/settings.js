@@ -82,7 +82,15 @@ function serverCard(store, kind, title, purpose) {
     });
     return foldedCard(title, state, h('p', 'note', purpose), problem,
         sectionForm(store, {kind, name: ''},
-                    () => [{keys: usual}, {title: 'More', keys: rest}], off));
+                    () => [{keys: usual}, {title: 'More', keys: rest}], {actions: off}));
+}
+
+/** @type {(changes: import('../lib/settings.js').Changes) => Promise<boolean>} */
+async function agreeToRetention({keep_for: age, max_size: size}) {
+    const which = [age && `older than ${age}`, size && `that go beyond ${size}`].filter(Boolean);
+
+    return which.length === 0 || confirmed('Limit the history?',
+        `Samples ${which.join(' or ')} are deleted for good, from now on.`, 'Limit it');
 }
 
 /** @type {(store: SettingsStore) => Child} */
@@ -100,7 +108,7 @@ function daemonCards(store) {
     return [
         foldedCard('How much history is kept', limits,
             h('p', 'note', 'Samples past either limit are deleted for good. Their summaries stay.'),
-            sectionForm(store, place, () => [{keys: retention}])),
+            sectionForm(store, place, () => [{keys: retention}], {agreed: agreeToRetention})),
         foldedCard('Network and daemon', address,
             h('p', 'note', 'Another address to listen on applies at once, and can cut this page ',
               'off. Without TLS, others on the network can read what passes, tokens too.'),

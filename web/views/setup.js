@@ -3,7 +3,7 @@
 import {daemon, hasRole, watch} from '../lib/daemon.js';
 import {h, patch} from '../lib/dom.js';
 import {channelsCard} from '../parts/channels.js';
-import {askForBank, askForDevice, freePacks, linkKey} from '../parts/device-keys.js';
+import {askForBank, askForDevice, likelyBank, linkKey} from '../parts/device-keys.js';
 import {KeyForm, partition, withSettings} from '../parts/key-form.js';
 import {portList, startProbe} from '../parts/ports.js';
 import {signInCallout} from '../parts/sign-in.js';
@@ -34,11 +34,14 @@ function nextSteps(store) {
     const steps = h('div', 'stack', bank, channelsCard(store),
         h('div', 'toolbar', h('a', {class: 'button primary', href: '#/'}, 'Show the cells')));
 
-    store.watch(() => {
+    watch(store.signal, () => {
+        const alike = likelyBank(store);
+
         steps.hidden = store.all('device').length === 0;
-        patch(bank, freePacks(store).length > 1 && card('Packs in parallel?',
+        patch(bank, alike.length > 0 && card('Packs in parallel?',
             button('Make a bank', () => askForBank(store)),
-            h('p', 'note', 'A bank shows them as one battery too, with its own history.')));
+            h('p', 'note', `These read the same voltage: ${alike.join(', ')}. A bank shows packs `,
+              'in parallel as one battery too, with its own history.')));
     });
     return steps;
 }
