@@ -17,10 +17,13 @@ const extent = ({samples, from, to}) =>
  */
 async function deleteSamples(title, path, query = undefined) {
     const planned = await request(path, {method: 'DELETE', query: {...query, dry_run: 1}});
+    const summaries = planned.quarter_hours > 0
+        ? `, and the summaries of ${counted(planned.quarter_hours, 'quarter hour')}` : '';
+    const text = `That deletes ${extent(planned)}${summaries}, for good.`;
 
-    if (query && planned.samples === 0) {
+    if (query && planned.samples === 0 && !summaries) {
         toast('warning', 'There are no samples in that range');
-    } else if (await confirmed(title, `That deletes ${extent(planned)}, for good.`, 'Delete')) {
+    } else if (await confirmed(title, text, 'Delete')) {
         const {samples} = await request(path, {method: 'DELETE', query});
         toast('ok', `Deleted ${counted(samples, 'sample')}`);
         await loadArchived();
@@ -35,7 +38,7 @@ export function storedDataCard(name, signal) {
 
     /** @type {(entry: Import) => HTMLElement} */
     const importItem = entry => item(entry.id, entry.source ?? 'Import',
-        `${extent(entry)}. Imported ${dateTime(entry.time)} by ${entry.by}.`,
+        `${extent(entry)}. Imported ${dateTime(entry.time)}${entry.by ? ` by ${entry.by}` : ''}.`,
         button('Undo', () => reported(deleteSamples(
             'Undo this import?', devicePath(name, 'imports', String(entry.id))).then(load))));
     const load = async () => patch(imports, await request(devicePath(name, 'imports'), {signal})

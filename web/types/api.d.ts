@@ -70,7 +70,7 @@ interface Device {
     medium: 'bytes' | 'can' | null;
     state: 'online' | 'stale' | 'offline' | 'archived';
     paused: boolean;
-    simulated: boolean;
+    simulated?: boolean;
     history?: {from: string, to: string} | null;
     reason: string | null;
     age_s: number | null;
@@ -315,7 +315,7 @@ interface Import {
     id: number;
     time: string;
     source: string | null;
-    by: string;
+    by: string | null;
     samples: number;
     from: string;
     to: string;
