@@ -74,7 +74,7 @@ interface Device {
     history?: {from: string, to: string} | null;
     reason: string | null;
     age_s: number | null;
-    stale_after_s: number;
+    stale_after_s: number | null;
     last_sample: Sample | null;
     identity: Record<string, string>;
     read_only: boolean;
@@ -317,8 +317,8 @@ interface Import {
     source: string | null;
     by: string | null;
     samples: number;
-    from: string;
-    to: string;
+    from: string | null;
+    to: string | null;
 }
 
 interface Token {
