@@ -2,7 +2,7 @@
 import pytest
 from selenium.webdriver.common.keys import Keys
 
-from harness import SOURCE, free_port
+from harness import SOURCE, bmsctl, free_port
 
 pytest_plugins = ["browser"]
 
@@ -81,7 +81,7 @@ def test_a_device_is_paused_renamed_archived_and_purged(page, daemon):
 
 def test_an_imported_log_is_archived_and_can_be_cut_and_undone(page, daemon, tmp_path):
     (tmp_path / "old.csv").write_text(LOG)
-    daemon.ctl("--db", daemon.db, "-d", "old", "import", tmp_path / "old.csv")
+    bmsctl("import", "--db", daemon.db, "-d", "old", tmp_path / "old.csv")
     page.click("Overview")
     page.click("old", within="main")
     page.see(".lines", "Current -10.00")
@@ -130,6 +130,7 @@ def test_an_uploaded_dbc_file_serves_a_device_added_by_hand(page, daemon, bench,
                                    mapping="example-bms.ini").items():
         if key != "driver":
             page.type(key, value)
+    page.choose("alarm_preset", "nmc")
     page.click("Add")
     page.miss("dialog")
     daemon.wait_state("car")
@@ -147,6 +148,7 @@ def test_mqtt_retention_and_the_configuration_in_force(page, daemon):
     page.type("keep_for", "9d" + Keys.ENTER)
     page.click("Cancel")
     assert "keep_for" not in stored(daemon, "daemon")["values"]
+    page.find("[name=keep_for]").click()
     page.type("keep_for", "90d" + Keys.ENTER)
     page.click("Limit it")
     page.unfold("The configuration")

@@ -139,7 +139,7 @@ export class KeyForm {
             const culprit = this.#fields.find(({key}) => key.name === details.key);
 
             // The message starts by naming the place, which is plain beside the field.
-            culprit?.blame(capitalised(message.split(`: ${details.key}: `).pop() ?? message));
+            culprit?.blame(capitalised(`: ${message}`.split(`: ${details.key}: `)[1] ?? message));
             patch(this.#problem, !culprit && failure(error));
         }
         this.element.ariaBusy = null;

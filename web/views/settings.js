@@ -70,7 +70,8 @@ function serverCard(store, kind, title, purpose) {
     if (!store.keys.sections[kind])
         return null; // built without it
 
-    const [usual, rest] = partition(store.keys.sections[kind], ['url', 'username', 'password']);
+    const keys = store.keys.sections[kind].map(key => ({...key, required: key.name === 'url'}));
+    const [usual, rest] = partition(keys, ['url', 'username', 'password']);
     const [state, problem, off] = [h('span', 'note'), h('div'), h('span')];
 
     store.watch(() => {
