@@ -98,6 +98,7 @@ def test_ports_come_and_go_and_are_left_alone(page, empty, tmp_path):
 
         page.click("Look for batteries", within=card)
         page.find(f"{card} progress")
+        assert "In use" not in page.see(card)
         assert select.select([far_end], [], [], PATIENCE)[0] == [far_end]
         page.click("Stop")
         page.miss("progress")

@@ -77,19 +77,24 @@ function addedItem(name) {
         h('span', 'badges', stateBadge(device), statusBadges(device)));
 }
 
-/** @type {(link: Link | undefined) => string | null} */
-function obstacle(link) {
-    if (!link || link.devices.length > 0 || ['free', 'up'].includes(link.state))
+/**
+ * A port that the daemon itself uses, for a device or a probe, has none.
+ * @type {(port: Port) => string | null}
+ */
+function obstacle({link, probe}) {
+    if (!link || link.devices.length > 0 || probe?.state === 'running' ||
+        ['free', 'up'].includes(link.state))
         return null;
     return capitalised(link.state) + (link.holder ? ` by ${link.holder}` : '');
 }
 
 /** @type {(port: Port) => boolean} */
-const isBlocked = ({link}) => obstacle(link) !== null;
+const isBlocked = port => obstacle(port) !== null;
 
 /** @type {(port: Port, look: () => void) => Child} */
-function portActions({address, link, probe}, look) {
-    const isTaken = obstacle(link) || link?.medium === 'bytes' && link.devices.length > 0;
+function portActions(port, look) {
+    const {address, link, probe} = port;
+    const isTaken = isBlocked(port) || link?.medium === 'bytes' && link.devices.length > 0;
     const end = () => reported(endProbe(address));
 
     if (probe?.state === 'running')
@@ -123,7 +128,7 @@ function portPart(store, {address}) {
         const names = [...link?.devices ?? [], ...probe?.boards.flatMap(b => b.device ?? []) ?? []];
 
         patch(heading, item(address, capitalised(link?.description ?? '') || address,
-            [link?.description && address, obstacle(link)].filter(Boolean).join(' · '),
+            [link?.description && address, obstacle(port)].filter(Boolean).join(' · '),
             portActions(port, look)));
         patch(news, probeNews(probe));
         patch(added, [...new Set(names)].map(addedItem));

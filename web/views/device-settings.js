@@ -74,7 +74,7 @@ function actions(name, section) {
           section ? button('Remove…', () => askToRemove(name), {disabled: isFixed})
                   : button('Delete…', () => askToPurge(name)),
           isFixed && h('p', 'note',
-              `This device is in ${section.fixed.driver}, and is renamed or removed there.`)),
+              `It comes from ${section.fixed.driver}, so it cannot be renamed or removed here.`)),
     ];
 }
 

@@ -88,7 +88,7 @@ function serverCard(store, kind, title, purpose) {
 
 /** @type {(changes: import('../lib/settings.js').Changes) => Promise<boolean>} */
 async function agreeToRetention({keep_for: age, max_size: size}) {
-    const which = [age && `older than ${age}`, size && `that go beyond ${size}`].filter(Boolean);
+    const which = [age && `older than ${age}`, size && `beyond ${size}`].filter(Boolean);
 
     return which.length === 0 || confirmed('Limit the history?',
         `Samples ${which.join(' or ')} are deleted for good, from now on.`, 'Limit it');
