@@ -26,7 +26,7 @@ RACES = (exceptions.StaleElementReferenceException, exceptions.ElementClickInter
 
 # A dialog hides the page behind it from the user, and so from the tests.
 VISIBLE = """
-    const root = document.querySelector('dialog[open]') ?? document;
+    const root = [...document.querySelectorAll('dialog[open]')].at(-1) ?? document;
     const found = [...document.querySelectorAll(arguments[0])]
         .filter(element => root.contains(element) && element.checkVisibility());
 """

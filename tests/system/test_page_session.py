@@ -11,7 +11,8 @@ WRONG_TOKEN = "bmsd_" + "0" * 43
 
 BLOCK_STORAGE = """
     for (const name of ['localStorage', 'sessionStorage'])
-        Object.defineProperty(window, name, {get() { throw new DOMException('', 'SecurityError'); }});
+        Object.defineProperty(window, name, {
+            get() { throw new DOMException('Access is denied', 'SecurityError'); }});
 """
 
 RECORD_BANNERS = """window.banners = [];

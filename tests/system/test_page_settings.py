@@ -2,7 +2,7 @@
 import pytest
 from selenium.webdriver.common.keys import Keys
 
-from harness import SOURCE, bmsctl, free_port
+from harness import SOURCE, free_port
 
 pytest_plugins = ["browser"]
 
@@ -79,9 +79,38 @@ def test_a_device_is_paused_renamed_archived_and_purged(page, daemon):
     assert daemon.request("GET", "/devices/shed").status == 404
 
 
+def test_a_bank_holds_on_to_its_packs(page, daemon):
+    daemon.request("POST", "/devices", {"name": "house", "driver": "bank", "packs": "pack, fixed"})
+    page.click("Settings of pack")
+    page.click("Remove…")
+    page.click("Remove")
+    page.see("dialog .callout.critical", "house")
+    page.click("Cancel")
+
+    page.open(daemon, "/device/house/settings")
+    page.find("[name=packs] [value=pack]").click()
+    page.click("Save", within="[data-key=Packs]")
+    page.see(".toasts", "Saved")
+    assert [pack["name"] for pack in daemon.get("/devices/house")["packs"]] == ["fixed"]
+
+
+def test_histories_are_merged_only_when_asked_twice(page, daemon, tmp_path):
+    (tmp_path / "old.csv").write_text(LOG)
+    daemon.ctl("import", "-d", "old", tmp_path / "old.csv")
+    page.open(daemon, "/device/old/settings")
+    page.click("Rename…")
+    page.type("name", "pack" + Keys.ENTER)
+    page.see("dialog", "Merge the histories?")
+    assert daemon.get("/devices/old")["state"] == "archived"
+
+    page.click("Merge")
+    page.see(".heading", "pack Live")
+    assert [each["samples"] for each in daemon.get("/devices/pack/imports")] == [360]
+
+
 def test_an_imported_log_is_archived_and_can_be_cut_and_undone(page, daemon, tmp_path):
     (tmp_path / "old.csv").write_text(LOG)
-    bmsctl("import", "--db", daemon.db, "-d", "old", tmp_path / "old.csv")
+    daemon.ctl("import", "-d", "old", tmp_path / "old.csv")
     page.click("Overview")
     page.click("old", within="main")
     page.see(".lines", "Current -10.00")
