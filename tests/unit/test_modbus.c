@@ -295,6 +295,7 @@ static void a_secret_is_neither_shown_nor_served(void **state UNUSED)
     serve_for(3 * SECOND);
     hear("01 03 02 5353");
     hear("01 10 0004 0001 02 5353");
+    hear("02 10 1438 0001 02 5353");
     assert_non_null(memmem(line.shown.data, line.shown.length, "AA", 2));
     assert_null(memmem(line.shown.data, line.shown.length, "SS", 2));
     assert_false(bench->driver->check_registers(bench->instance.state, &request, &error));

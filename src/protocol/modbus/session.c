@@ -109,6 +109,18 @@ static bool is_secret(const struct register_map *map, const struct modbus_messag
 }
 
 /* A reply that no request places could hold anything, so it is left out. */
+/* Where a neighbour keeps its secrets is not in this map. */
+static bool is_neighbour(const struct modbus_session *session, int address)
+{
+    for (size_t i = 0; i < session->count; i++) {
+        const struct dialect *dialect = session->decoders[i].image.dialect;
+
+        if (dialect_answers_as(dialect, session_address(session, dialect), address))
+            return false;
+    }
+    return true;
+}
+
 void session_redact(const struct modbus_session *session, struct span frame,
                     const struct modbus_message *message)
 {
@@ -118,6 +130,8 @@ void session_redact(const struct modbus_session *session, struct span frame,
     if (!session->host->carries_secrets)
         return;
     if (message->kind == MODBUS_REPLY && message->data.size > 0 && !message->fits)
+        return;
+    if (message->data.size > 0 && is_neighbour(session, message->address))
         return;
     memcpy(copy, frame.data, size);
     for (size_t i = 0; i < message->data.size; i++)
