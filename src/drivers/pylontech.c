@@ -194,7 +194,7 @@ const struct driver pylontech_driver = {
     .readings = "cells, temperatures, current, charge, cycles, FETs, limits, warnings, protections",
     .checked_against = "frames recorded by owners; alarm bits only against Pylontech's document",
     .rates = {115200, 9600},
-    .probe = {{"address=0", "address=1"}, .usual_address = 2, .last_address = 17},
+    .probe = {{"address=1"}, .usual_address = 2, .last_address = 17},
     .options =
         (const struct option_spec[]){
             RACK_OPTIONS,

@@ -12,7 +12,7 @@ const struct driver renogy_driver = {
     .readings = "cells in steps of 0.1 V, temperatures, current, SOC, FETs, alarms",
     .checked_against = "owners' notes, and frames of two batteries recorded over Bluetooth",
     .rates = {9600},
-    .probe = {.other_keys = {"address=0x30"},
+    .probe = {.other_keys = {"address=48"},
               .usual_address = 0xf7,
               .first_address = 0x30,
               .last_address = 0x37},

@@ -160,6 +160,19 @@ static void a_named_driver_does_not_ask_beside_a_master(void **state)
     assert_int_equal(master->port->requests, 0);
 }
 
+static void a_modbus_gateway_is_asked_only_in_modbus(void **state)
+{
+    struct runtime_bench *bench = *state;
+    const char *gateway = "modbus-tcp://127.0.0.1:502";
+    struct simulated_port *port = runtime_add_board(bench, gateway, "eg4-ll", "address=2")->port;
+
+    simulated_port_add_board(port, "eg4-ll", "address=3");
+    port->keeps_sent = true;
+    runtime_start(bench, "");
+    assert_finds(bench, gateway, "eg4-ll 0 2\neg4-ll 0 3\n", "");
+    assert_int_equal(port->sent.length, 8 * port->requests); /* the size of a read */
+}
+
 static void a_line_that_talks_is_sent_nothing(void **state)
 {
     struct runtime_bench *bench = *state;
@@ -234,6 +247,7 @@ int main(void)
         runtime_test(a_board_that_is_slow_to_answer_is_found),
         runtime_test(a_master_that_is_between_rounds_is_soon_left_alone),
         runtime_test(a_named_driver_does_not_ask_beside_a_master),
+        runtime_test(a_modbus_gateway_is_asked_only_in_modbus),
         runtime_test(a_line_that_talks_is_sent_nothing),
         runtime_test(a_can_bus_is_shared_with_its_devices),
         runtime_test(a_devices_serial_line_is_refused),

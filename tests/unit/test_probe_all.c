@@ -131,7 +131,7 @@ static void expect(bool holds, const struct scene *scene, const char *who, const
 
 static void expect_in_time(const struct scene *scene, const char *who)
 {
-    expect(scene->first_after <= TIME_MAX, scene, who, "it was named too late");
+    expect(scene->found == 0 || scene->ended_after <= TIME_MAX, scene, who, "it took too long");
     if (scene->first_after > slowest_name.time) {
         slowest_name.time = scene->first_after;
         snprintf(slowest_name.who, sizeof slowest_name.who, "%s", who);

@@ -59,7 +59,6 @@ static void on_up(void *owner)
     struct probe *probe = owner;
 
     probe->up = true;
-    probe->silent_since = now_of(probe);
     wake(probe);
 }
 
