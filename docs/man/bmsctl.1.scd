@@ -155,7 +155,8 @@ Only *setup*, *discover* and *record* need the daemon.
 	DBC files, profiles, mappings and maps for the devices to name.
 
 *token* *create* _NAME_ [*--role* _ROLE_] | *code* [*--role* _ROLE_] | *list* | *revoke* _NAME_
-	Tokens for the page and the API.
+	Tokens for the page and the API. *code* prints the page's address, and a code that signs one
+	browser in within ten minutes.
 
 *registers* *read* _RANGE_ | *write* _FIRST_ _VALUE_... [*--table* _TABLE_]
 	Raw access to a Modbus board. Writes bypass validation, and are recorded and
@@ -181,6 +182,7 @@ For *status --check*: 0 OK, 1 warning, 2 critical, 3 unknown.
 # EXAMPLES
 
 ```
+sudo bmsctl setup
 bmsctl probe /dev/ttyUSB0
 bmsctl -d pack set cell_max_v=4.15
 bmsctl export --from -2h > drive.csv
