@@ -3,28 +3,55 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/history/archived.h"
 #include "api/history/request.h"
 #include "core/memory.h"
+#include "core/utf8.h"
 #include "runtime/daily_worker.h"
 
-/* The context is the name of a configured device. */
+/* The context of a request whose name leads to a configured device. */
+struct configured {
+    char name[DEVICE_NAME_MAX];
+    request_handler *work;
+};
+
+static bool work_on_the_one_meant(struct request *request, struct error *error)
+{
+    struct configured *device = request->context;
+    bool archived;
+
+    if (!archived_is_meant(request->storage->db_path, request->name, device->name, &archived,
+                           error))
+        return false;
+    if (archived)
+        utf8_copy(device->name, request->name);
+    return device->work(request, error);
+}
+
 bool stored_offload(struct request *request, request_handler *work, struct error *error)
 {
     const struct device *device = registry_find(request->api->registry, request->name);
 
     if (device) {
-        request->context = xstrdup(device->name);
+        struct configured *configured = xcalloc(1, sizeof *configured);
+
+        utf8_copy(configured->name, device->name);
+        configured->work = work;
+        request->context = configured;
         request->release = free;
-    } else if (!device_name_check(request->name, error)) {
-        error->kind = ERROR_NOT_FOUND;
-        return false;
+        return request_offload(request, work_on_the_one_meant);
     }
-    return request_offload(request, work);
+    if (device_name_check(request->name, error))
+        return request_offload(request, work);
+    error->kind = ERROR_NOT_FOUND;
+    return false;
 }
 
 const char *stored_device(const struct request *request)
 {
-    return request->context ? request->context : request->name;
+    const struct configured *device = request->context;
+
+    return device ? device->name : request->name;
 }
 
 static bool is_abandoned(void *request)

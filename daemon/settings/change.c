@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/history/archived.h"
 #include "core/memory.h"
 #include "core/utf8.h"
 #include "daemon/http/listener.h"
@@ -301,35 +302,50 @@ static bool check_history(const struct change *change, const struct settings *se
            (!change->merge || check_history_may_change(settings, change->new_name, error));
 }
 
-/* History is stored under a name's exact spelling. */
-static void respell(char **name, const struct ini_section *section)
+/* Gives `name` the spelling of the section that it means. *section is NULL if it means none. */
+static bool look_up(const struct settings *settings, const char *kind, char **name,
+                    const char *db_path, const struct ini_section **section, struct error *error)
 {
-    if (section) {
+    bool archived = false;
+
+    *section = settings_find(settings, kind, *name);
+    if (*section && section_is_device(*section) &&
+        !archived_is_meant(db_path, *name, (*section)->name, &archived, error))
+        return false;
+    if (archived)
+        *section = NULL;
+    if (*section) {
         free(*name);
-        *name = xstrdup(section->name);
+        *name = xstrdup((*section)->name);
     }
+    return true;
 }
 
 /* It has no settings. Its history may join that of a running device, if that is asked for. */
 static bool edit_archived(struct change *change, const struct settings *settings,
                           const char *db_path, struct error *error)
 {
+    const struct ini_section *heir = NULL;
+
     change->archived = true;
+    if ((change->new_name &&
+         !look_up(settings, change->kind, &change->new_name, db_path, &heir, error)) ||
+        !check_history(change, settings, db_path, error))
+        return false;
     if (change->keys.count > 0 || !(change->new_name || change->purge))
-        return refuse_unknown(change, settings, error);
-    if (change->new_name)
-        respell(&change->new_name, settings_find(settings, "device", change->new_name));
-    return check_history(change, settings, db_path, error) &&
-           (!change->new_name || change->merge ||
-            check_name_is_free(settings, change->new_name, error));
+        return fail(error, ERROR_NOT_FOUND,
+                    "%s is archived: " ARCHIVED_REASON ". It can be renamed, purged or added again",
+                    change->name);
+    return !heir || change->merge || check_name_is_free(settings, change->new_name, error);
 }
 
 static bool edit_section(struct change *change, struct settings *settings, const char *db_path,
                          struct error *error)
 {
-    const struct ini_section *section = settings_find(settings, change->kind, change->name);
+    const struct ini_section *section;
 
-    respell(&change->name, section);
+    if (!look_up(settings, change->kind, &change->name, db_path, &section, error))
+        return false;
     if (change->new_name && strcmp(change->name, change->new_name) == 0) {
         free(change->new_name);
         change->new_name = NULL;

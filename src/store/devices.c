@@ -16,6 +16,12 @@ bool store_has_device(struct store *store, const char *name, bool *has, struct e
     return db_end(store, error);
 }
 
+bool store_has_history(struct store *store, const char *name, bool *has, struct error *error)
+{
+    *has = catalog_find_device(store, name) != 0;
+    return db_end(store, error);
+}
+
 /* A time at which both have samples, as far as their chunks tell; or NEVER. */
 static int64_t find_overlap(struct store *store, int64_t a, int64_t b)
 {

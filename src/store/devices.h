@@ -6,6 +6,9 @@
 /* Whether there are samples, summaries or events under a name. */
 bool store_has_device(struct store *store, const char *name, bool *has, struct error *error);
 
+/* The same, without the events. */
+bool store_has_history(struct store *store, const char *name, bool *has, struct error *error);
+
 /* Refuses if both names have history, unless `merge` is set and their times do not overlap. */
 bool store_check_rename(struct store *store, const char *from, const char *to, bool merge,
                         struct error *error);

@@ -7,6 +7,7 @@ from harness import bmsctl, wait_for
 from lives import write_life
 from notify_servers import Webhook
 from servers import Mosquitto
+from settings import ABSENT
 
 
 @pytest.fixture
@@ -128,3 +129,38 @@ def test_an_archived_device_is_renamed_joined_and_purged(bench, tmp_path):
     daemon.ctl("device", "remove", "whole", "--purge", "--yes")
     assert [device["name"] for device in daemon.get("/devices?archived=1")] == ["van"]
     assert f"{len(rows)} samples of 1 device" in bmsctl("verify", "--db", daemon.db).stdout
+
+
+@pytest.mark.parametrize("archived, running", [("van", "Van"), ("my_van", "my-van")])
+def test_an_archived_name_is_not_taken_for_a_running_one(bench, tmp_path, archived, running):
+    header, *rows = write_life(tmp_path / "life.csv", cells=4, days=1,
+                               deep_day=0).read_text().splitlines(keepends=True)
+    daemon = bench.daemon()
+
+    def fill(name, begin, end):
+        daemon.ctl("import", "-d", name, "-", input=header + "".join(rows[begin:end]))
+
+    def counts():
+        return [daemon.get(f"/devices/{name}/export?count=1")["samples"]
+                for name in (archived, running)]
+
+    fill(archived, 0, 10)
+    daemon.ctl("device", "add", running, f"jbd:{ABSENT}")
+    fill(running, 100, 200)
+    fill(archived, 10, 20)
+    daemon.ctl("imports", "undo", 1, "--yes")
+    assert counts() == [10, 100]
+    assert [daemon.get(f"/devices/{name}")["name"] for name in (archived, running.upper())
+            ] == [archived, running]
+    assert [event["name"] for event in daemon.get(f"/events?device={archived}")
+            ] == ["import_undone"]
+    assert "is archived" in daemon.ctl("device", "remove", archived, status=1).stderr
+
+    daemon.ctl("device", "rename", archived, running, "--merge")
+    assert counts() == [110, 110]
+
+    daemon.ctl("device", "remove", running)
+    daemon.ctl("device", "add", archived, f"jbd:{ABSENT}")
+    daemon.ctl("device", "remove", running, "--purge", "--yes")
+    assert [device["name"] for device in daemon.get("/devices?archived=1")] == [archived]
+    assert counts() == [0, 0]

@@ -1,4 +1,7 @@
 /* Devices as they are now, and the stream that follows them. */
+#include <stdlib.h>
+#include <string.h>
+
 #include "api/device_json.h"
 #include "api/history/archived.h"
 #include "core/memory.h"
@@ -76,6 +79,23 @@ static bool write_archived(struct request *request, struct error *error)
     return device && reply_json(request, device);
 }
 
+/* The body has the running device, and the context is its name. */
+static bool prefer_archived(struct request *request, struct error *error)
+{
+    bool archived;
+
+    if (!archived_is_meant(request->storage->db_path, request->name, request->context, &archived,
+                           error))
+        return false;
+    if (!archived)
+        return true;
+    buffer_clear(&request->body);
+
+    struct store *store = stored_open(request, STORED_HISTORY, error);
+    json_t *device = store ? archived_json(store, request->name, error) : NULL;
+    return device && reply_json(request, device);
+}
+
 static bool get_device(struct request *request, struct error *error)
 {
     const struct device *device = request_device(request, error);
@@ -84,7 +104,11 @@ static bool get_device(struct request *request, struct error *error)
         return stored_offload_archived(request, write_archived, error);
     device_write_json(&request->body, device);
     buffer_putc(&request->body, '\n');
-    return true;
+    if (strcmp(device->name, request->name) == 0)
+        return true;
+    request->context = xstrdup(device->name);
+    request->release = free;
+    return request_offload(request, prefer_archived);
 }
 
 static bool run_command(struct request *request, struct error *error)

@@ -6,7 +6,7 @@
 #include "core/memory.h"
 #include "core/timestamp.h"
 #include "core/utf8.h"
-#include "daemon/http/http.h"
+#include "daemon/http/stored.h"
 #include "formats/text/json.h"
 #include "os/clock.h"
 #include "runtime/bank.h"
@@ -136,6 +136,8 @@ static bool read_events(struct request *request, struct error *error)
         !options_choice(&request->query, "format", formats, &listing.format, error) ||
         !(store = current_store(request, error)))
         return false;
+    if (request->name)
+        filter.device = stored_device(request);
     if (listing.format == FORMAT_CSV) {
         request->type = "text/csv; charset=utf-8";
         request->filename = xstrdup("events.csv");
@@ -157,10 +159,14 @@ static void respell_device(struct request *request)
         options_add(&request->query, "device", device->name, NULL);
 }
 
-static bool list_events(struct request *request, struct error *error UNUSED)
+static bool list_events(struct request *request, struct error *error)
 {
-    respell_device(request);
-    return request_offload(request, read_events);
+    const char *device = options_text(&request->query, "device", "");
+
+    if (!registry_find(request->api->registry, device))
+        return request_offload(request, read_events);
+    request->name = xstrdup(device);
+    return stored_offload(request, read_events, error);
 }
 
 /* Open alarms are acknowledged on the loop, which holds them. */

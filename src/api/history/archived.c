@@ -1,8 +1,11 @@
 #include "api/history/archived.h"
 
+#include <string.h>
+
 #include "api/status_json.h"
 #include "formats/text/json.h"
 #include "store/damage.h"
+#include "store/devices.h"
 
 /* What a device has that only a running one can fill. */
 static const char empty_members[] =
@@ -16,6 +19,19 @@ static const char empty_members[] =
     " \"limits\": {}, \"warning_limits\": {}, \"alarms\": [], \"notices\": [],"
     " \"counters\": {\"samples\": 0, \"rejected\": {}, \"notices_dropped\": 0, \"link\": null},"
     " \"sample\": null, \"last_sample\": null}";
+
+bool archived_is_meant(const char *db_path, const char *typed, const char *running, bool *is_meant,
+                       struct error *error)
+{
+    *is_meant = false;
+    if (strcmp(typed, running) == 0)
+        return true;
+
+    struct store *store = store_open(db_path, STORE_READ, error);
+    bool ok = store && store_has_history(store, typed, is_meant, error);
+    store_close(store);
+    return ok;
+}
 
 /* Damage is for those who read the history to tell of, and must not hide the device. */
 static bool read_extent(struct store *store, const char *device, int64_t *from_ms, int64_t *to_ms,
