@@ -147,16 +147,36 @@ bool file_is_serial_port(const struct stat *file)
     return kind != MEM_MAJOR && kind != MISC_MAJOR; /* the best guess where there is no sysfs */
 }
 
+static bool is_system_console(const struct stat *file)
+{
+    char entry[64];
+
+    snprintf(entry, sizeof entry, "/sys/dev/char/%u:%u/console", major(file->st_rdev),
+             minor(file->st_rdev));
+
+    FILE *attribute = fopen(entry, "re");
+    bool console = attribute && fgetc(attribute) == 'Y';
+
+    if (attribute)
+        fclose(attribute);
+    return console;
+}
+
 /* The message is the same for any other path, so that it tells nothing of what files there are. */
 bool endpoint_check_path(const char *path, struct error *error)
 {
     struct stat file;
     bool awaited = !strstr(path, "..") && starts_with(path, "/dev/") &&
                    (starts_with(path, "/dev/serial/") || !strchr(path + strlen("/dev/"), '/'));
+    bool present = stat(path, &file) == 0;
 
-    if (path[0] == '/' && (stat(path, &file) == 0 ? file_is_serial_port(&file) : awaited))
-        return true;
-    return fail(error, ERROR_USAGE, "%s is not a serial port; `bmsctl ports` lists them", path);
+    if (path[0] != '/' || !(present ? file_is_serial_port(&file) : awaited))
+        return fail(error, ERROR_USAGE, "%s is not a serial port; `bmsctl ports` lists them", path);
+    return !present || !is_system_console(&file) ||
+           fail(error, ERROR_USAGE,
+                "%s is the system's console; turn the serial console off first, on a Raspberry Pi "
+                "with raspi-config",
+                path);
 }
 
 /* An adapter that is unplugged may come back under any name but another adapter's own. */

@@ -190,6 +190,12 @@ def test_only_its_group_may_change_parameters(system):
     assert "member" in system.run("bmsctl events")
 
 
+def test_a_setting_cannot_take_the_serial_console(system):
+    for command in "device add console text:/dev/ttyS0", "setup /dev/ttyS0":
+        status, output = system.attempt(f"bmsctl {command}")
+        assert status != 0 and "the system's console" in output
+
+
 def test_a_notification_leaves_the_sandbox(system, autobms):
     """It needs a credential, a name looked up, the system's certificates, and its outbox."""
     system.run("mkdir -m 700 /run/phone && cd /run/phone && echo secret-token >/root/token && "

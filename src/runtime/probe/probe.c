@@ -214,9 +214,9 @@ static bool explain_nothing(const struct probe *probe, struct error *error)
                                           : ". Nothing was sent, since it could be taken for a "
                                             "command: --driver asks all the same");
     return fail(error, ERROR_UNREACHABLE, "nothing answers on %s: check the power and %s", address,
-                can ? "the termination, and try -o node=N"
-                    : "the wiring (TX to RX, or A and B), and try -o address=N, or --driver, "
-                      "which tries each address");
+                can ? "the termination, or give the board's node"
+                    : "the wiring (TX to RX, or A and B). Or give the board's address, or its "
+                      "driver, which is then tried at each address");
 }
 
 /* The probe may be gone afterwards. */
