@@ -14,6 +14,7 @@ library_sources += \
 	src/protocol/canopen/sdo_job.c \
 	src/protocol/driver.c \
 	src/protocol/fields.c \
+	src/protocol/foreign.c \
 	src/protocol/framer.c \
 	src/protocol/instance.c \
 	src/protocol/lines.c \

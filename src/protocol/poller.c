@@ -12,13 +12,13 @@
 #define RARE_INTERVAL (10 * MINUTE)
 #define UNSUPPORTED_INTERVAL MINUTE
 #define LATENESS_MAX (2 * SECOND)        /* of a reply, after its timeout */
+#define REPEAT_WAIT (3 * SECOND)         /* for more of what may be a master */
 #define MASTER_SILENCE_MAX (30 * SECOND) /* some masters take 15 s for a round */
 
 enum {
     MISSES_MAX = 3, /* after which a step that has never been answered counts as unsupported */
     LAPSES_MAX = 2, /* after which the poll ends, so that what it has is not given out late */
     DOUBLINGS_MAX = 10,
-    RUBBISH_MAX = 32, /* more, unasked, is another protocol or another rate and not stray bytes */
 };
 
 void poll_request_put(struct poll_request *request, uint32_t number, enum number_type type)
@@ -261,7 +261,6 @@ void poller_hear_master(struct poller *poller)
         return;
     poller->has_master = true;
     poller->listen_until = poller->now + MASTER_SILENCE_MAX;
-    poller->rubbish = 0;
     poller_may_send(poller, &why);
     driver_notice(poller->host, SEVERITY_WARNING, NOTICE_BUS_BUSY, "%s.", why.message);
     if (poller->phase != POLLER_IDLE)
@@ -496,31 +495,43 @@ void poller_hear(struct poller *poller, int64_t now)
     poller->deadline = MIN(MAX(poller->deadline, now + wait), poller->last_deadline);
 }
 
+static void hear_foreign(struct poller *poller, struct span bytes)
+{
+    enum foreign_verdict verdict = foreign_traffic_hear(&poller->foreign, bytes, poller->now);
+
+    if (verdict == FOREIGN_MASTER)
+        poller_hear_master(poller);
+    else if (verdict == FOREIGN_SUSPECT)
+        poller->listen_until = MAX(poller->listen_until, poller->now + REPEAT_WAIT);
+}
+
 void poller_receive(void *state, const uint8_t *bytes, size_t size, int64_t now)
 {
     struct poller *poller = state;
 
     poller_hear(poller, now);
     framer_feed(&poller->framer, bytes, size);
-    if (now < poller->listen_until && poller->framer.lost &&
-        (poller->rubbish += size) > RUBBISH_MAX)
-        poller_hear_master(poller);
+    if (now < poller->listen_until && poller->framer.lost)
+        hear_foreign(poller, (struct span){bytes, size});
 }
 
 void poller_restart(void *state, int64_t now)
 {
     struct poller *poller = state;
     bool had_master = poller->has_master;
+    int64_t listen_until = poller->listen_until;
 
     if (poller->phase != POLLER_IDLE)
         poller->host->release_line(poller->host);
     poller_init(poller, poller->protocol, poller->host);
     poller->now = poller->next_poll = now;
     poller->has_master = had_master;
-    if (had_master)
-        poller->listen_until = now + MASTER_SILENCE_MAX;
-    else if (poller->host->mode == DRIVER_LIVE)
+    if (poller->host->mode == DRIVER_LIVE)
         poller->listen_until = now + poller->protocol->listen_first;
+    /* The wait does not begin anew, or it would never end behind a gateway that drops idle links.
+     */
+    if (had_master)
+        poller->listen_until = MAX(poller->listen_until, listen_until);
     poller->last_poll_end = now - POLL_DELAY_MAX;
 }
 

@@ -9,6 +9,7 @@
  */
 #pragma once
 
+#include "protocol/foreign.h"
 #include "protocol/framer.h"
 
 enum {
@@ -118,8 +119,8 @@ struct poller {
     struct poll_request lost; /* the latest to time out */
     int64_t lost_until;       /* when its reply is no longer expected */
 
-    int64_t listen_until; /* nothing is sent before this */
-    size_t rubbish;       /* bytes that have come meanwhile, outside any frame */
+    int64_t listen_until;           /* nothing is sent before this */
+    struct foreign_traffic foreign; /* what has come meanwhile, outside any frame */
     bool has_master;
     int64_t stray_until;   /* a request that was not ours has been heard lately */
     bool has_heard_master; /* even if it only listens */

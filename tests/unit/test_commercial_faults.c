@@ -362,6 +362,39 @@ static void a_line_with_a_master_is_followed_and_not_polled(void **state)
     pair_close(master);
 }
 
+static void a_gateways_greeting_is_no_master(void **state)
+{
+    struct pair *pair = open_with(*state, "");
+
+    bench_text(pair->bench,
+               "\r\nser2net port 2000 device /dev/ttyUSB0 [9600 N81] (Debian)\r\n\r\n");
+    pair_wait(pair, 6 * SECOND);
+    assert_true(pair->bench->sample_count > 0);
+    assert_int_equal(pair->bench->notices.length, 0);
+    pair_close(pair);
+}
+
+static void noise_on_an_idle_line_is_no_master(void **state)
+{
+    const struct setup *board = *state;
+    struct random random = {7};
+
+    for (size_t size = 2; size <= 32; size *= 4) {
+        struct bench *bench = bench_open(board->driver->name, DRIVER_LIVE, board->device);
+        uint8_t noise[32] = {0x00, 0xff};
+
+        for (int64_t passed = 0; passed < 7 * SECOND; passed += 50) {
+            for (size_t i = 2; i < size; i++)
+                noise[i] = (uint8_t)random_next(&random);
+            bench_bytes(bench, noise, size);
+            bench_wait(bench, 50);
+        }
+        assert_true(bench->sent.length > 0);
+        assert_null(strstr(buffer_text(&bench->notices), NOTICE_BUS_BUSY));
+        bench_close(bench);
+    }
+}
+
 static void damage(struct pair *pair, struct buffer *frame, size_t number UNUSED)
 {
     struct random *random = pair->context;
@@ -613,6 +646,8 @@ static const struct scenario {
     FOR(is_serial, noise_between_frames_loses_nothing),
     FOR(is_polled, an_echo_is_no_sample),
     FOR(may_have_master, a_line_with_a_master_is_followed_and_not_polled),
+    FOR(may_have_master, a_gateways_greeting_is_no_master),
+    FOR(may_have_master, noise_on_an_idle_line_is_no_master),
     FOR(is_serial, damaged_frames_leave_gaps_and_no_false_values),
     FOR(is_serial, any_two_frames_lost_from_the_first_poll_leave_no_false_values),
     FOR(is_any, all_zeros_and_all_ones_are_no_sample),

@@ -252,7 +252,7 @@ static void a_board_that_comes_late_gets_its_best_dialect(void **state UNUSED)
     }
 }
 
-static void any_unasked_traffic_keeps_it_from_starting(void **state UNUSED)
+static void another_protocols_master_keeps_it_from_starting(void **state UNUSED)
 {
     struct bench *bench = open_line(TWO_BLOCKS, "", false);
 
@@ -262,6 +262,31 @@ static void any_unasked_traffic_keeps_it_from_starting(void **state UNUSED)
     }
     assert_int_equal(bench->sent.length, 0);
     assert_contains(bench->notices.data, "bus_busy");
+}
+
+/* At a higher rate, each low bit reads as a zero. */
+static void a_slow_master_at_another_rate_keeps_it_from_starting(void **state UNUSED)
+{
+    struct bench *bench = open_line(TWO_BLOCKS, "", false);
+
+    for (int i = 0; i < 30; i++) {
+        bench_wait(bench, i == 0 ? SECOND : 2500);
+        bench_bytes(bench, (uint8_t[60]){0}, 60);
+    }
+    assert_int_equal(bench->sent.length, 0);
+}
+
+static void polling_resumes_behind_a_gateway_that_drops_idle_links(void **state UNUSED)
+{
+    struct bench *bench = open_line(TWO_BLOCKS, "", false);
+
+    hear("02 03 0001 0001");
+    for (int seconds = 10; seconds <= 40; seconds += 10) {
+        serve_for(10 * SECOND);
+        assert_int_equal(bench->sample_count > 0, seconds > 30);
+        driver_restart(&bench->instance, bench->now);
+        bench_tick(bench);
+    }
 }
 
 static void a_listener_ages_each_block_by_itself(void **state UNUSED)
@@ -389,7 +414,10 @@ int main(void)
         cmocka_unit_test_teardown(a_board_must_pass_all_signatures_and_may_then_fail_one,
                                   close_line),
         cmocka_unit_test(a_board_that_comes_late_gets_its_best_dialect),
-        cmocka_unit_test_teardown(any_unasked_traffic_keeps_it_from_starting, close_line),
+        cmocka_unit_test_teardown(another_protocols_master_keeps_it_from_starting, close_line),
+        cmocka_unit_test_teardown(a_slow_master_at_another_rate_keeps_it_from_starting, close_line),
+        cmocka_unit_test_teardown(polling_resumes_behind_a_gateway_that_drops_idle_links,
+                                  close_line),
         cmocka_unit_test_teardown(a_listener_ages_each_block_by_itself, close_line),
         cmocka_unit_test_teardown(a_secret_is_neither_shown_nor_served, close_line),
         cmocka_unit_test(a_write_is_sent_once_and_judged_by_what_reads_back),
