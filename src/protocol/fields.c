@@ -91,6 +91,8 @@ int32_t span_value(struct span span, size_t offset, const struct coding *coding)
     int64_t value = (span_number(span, offset, coding->type) - coding->zero) * coding->scale;
     bool has_range = coding->min != 0 || coding->max != 0;
 
+    if (coding->divisor != 0)
+        value /= coding->divisor;
     if (coding->placeholder != 0 && bits == coding->placeholder)
         return VALUE_UNKNOWN;
     if (coding->mask != 0)

@@ -46,6 +46,7 @@ struct coding {
     uint32_t placeholder; /* the bits that stand for "unknown", if not 0 */
     int32_t min, max;     /* unless both are 0, a value outside them is unknown */
     uint32_t mask;        /* if not 0, it is a switch that is on when any of these bits is set */
+    int32_t divisor;      /* of the scale, if not 0: for counts that are finer than the value's */
 };
 
 /* For a coding's `min` and `max`. */

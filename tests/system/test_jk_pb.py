@@ -1,5 +1,6 @@
 """JK-PB in the daemon: settings, switches, a bank with a master, and the passwords."""
 import json
+import struct
 
 from decoding import Decoded
 from far_ends import Repeater, Terminal
@@ -43,6 +44,14 @@ def test_a_bank_is_found_and_followed_without_a_byte_sent(bench):
     assert daemon.ctl("-d", "pack2", "set", "cell_max_v=3.7", status=None).returncode != 0
     wait_for(lambda: "listen_only" in json.dumps(daemon.get("/devices/intruder")["problems"]))
     assert sim.writes() == []
+
+
+def test_lifetime_throughput_is_in_ampere_hours():
+    record = bytearray(b"\x55\xaa\xeb\x90\x02".ljust(299, b"\0"))
+    for offset, number in (0x00, 3300), (0x40, 1), (0x90, 3300), (0xB4, 3_000_000_100):
+        struct.pack_into("<I", record, 6 + offset, number)
+    frames = bytes(record) + bytes([sum(record) % 256]) + bytes.fromhex("011016200001044b")
+    assert Decoded("jk-pb", frames).sample["lifetime_ah"] == 3_000_000.1
 
 
 def overheard(sim):

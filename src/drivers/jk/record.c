@@ -31,7 +31,7 @@ static const struct field live_fields[] = {
     {READING_REMAINING_AH, 0xa8, {S32_LE, AMPERE_HOUR / 1000}},
     {READING_FULL_AH, 0xac, {U32_LE, AMPERE_HOUR / 1000}},
     {READING_CYCLES, 0xb0, {U32_LE, 1}},
-    {READING_LIFETIME_AH, 0xb4, {U32_LE, AMPERE_HOUR / 1000}},
+    {READING_LIFETIME_AH, 0xb4, {U32_LE, 1, .divisor = 100}},
     {READING_SOH_PCT, 0xb8, {U8, PERCENT, HEALTH_RANGE}},
     {READING_CHARGE_FET, 0xc0, SWITCH_BIT(0xff)},
     {READING_DISCHARGE_FET, 0xc1, SWITCH_BIT(0xff)},
