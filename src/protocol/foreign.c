@@ -4,7 +4,7 @@ enum {
     RUN_GAP_MAX = 20, /* ms; USB adapters batch bytes for 16 */
     RUN_LEAST = 6,    /* the shortest request of any protocol */
     WHILE_AGO = 250,  /* ms */
-    WORDS_LEAST = 16, /* that count as evidence */
+    WORDS_LEAST = 6,  /* that count as evidence */
 };
 
 static bool came_earlier(const struct foreign_traffic *traffic)

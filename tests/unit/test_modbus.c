@@ -257,8 +257,8 @@ static void another_protocols_master_keeps_it_from_starting(void **state UNUSED)
     struct bench *bench = open_line(TWO_BLOCKS, "", false);
 
     for (int i = 0; i < 60; i++) {
-        bench_text(bench, "~25014642E00201FD30\r~25024642E00202FD2E\r");
-        bench_wait(bench, SECOND);
+        bench_wait(bench, 1500);
+        bench_text(bench, i % 2 ? "~25014642E00201FD30\r" : "~25024642E00202FD2E\r");
     }
     assert_int_equal(bench->sent.length, 0);
     assert_contains(bench->notices.data, "bus_busy");
