@@ -12,7 +12,7 @@ const struct driver eg4_ll_driver = {
     .readings = "cells, temperatures, current, SOC, SOH, balancing, alarms",
     .checked_against = "the maker's document, and recorded frames of a pack and a master",
     .rates = {9600},
-    .probe = {.other_keys = {"address=2"},
+    .probe = {.other_keys = {"address=2", "address=16"},
               .usual_address = 1,
               .first_address = 1,
               .last_address = 16},
