@@ -321,9 +321,28 @@ static bool look_up(const struct settings *settings, const char *kind, char **na
     return true;
 }
 
-/* It has no settings. Its history may join that of a running device, if that is asked for. */
-static bool edit_archived(struct change *change, const struct settings *settings,
-                          const char *db_path, struct error *error)
+/*
+ * What was set for a device that has since left the file goes with its history, unless the new name
+ * has settings of its own. A pause does not, or a rename would end the watch on a running device.
+ */
+static void move_leftovers(const struct change *change, struct settings *settings)
+{
+    struct ini_section *left = ini_file_find(&settings->stored, change->kind, change->name);
+
+    if (!left || settings_find(settings, change->kind, change->name))
+        return;
+    if (change->purge || ini_file_find(&settings->stored, change->kind, change->new_name)) {
+        drop_stored(settings, change->kind, change->name);
+        return;
+    }
+    options_set(&left->options, "paused", NULL);
+    free(left->name);
+    left->name = xstrdup(change->new_name);
+}
+
+/* Its history may join that of a running device, if that is asked for. */
+static bool edit_archived(struct change *change, struct settings *settings, const char *db_path,
+                          struct error *error)
 {
     const struct ini_section *heir = NULL;
 
@@ -336,6 +355,7 @@ static bool edit_archived(struct change *change, const struct settings *settings
         return fail(error, ERROR_NOT_FOUND,
                     "%s is archived: " ARCHIVED_REASON ". It can be renamed, purged or added again",
                     change->name);
+    move_leftovers(change, settings);
     return !heir || change->merge || check_name_is_free(settings, change->new_name, error);
 }
 

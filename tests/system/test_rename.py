@@ -7,7 +7,7 @@ from harness import bmsctl, wait_for
 from lives import write_life
 from notify_servers import Webhook
 from servers import Mosquitto
-from settings import ABSENT
+from settings import ABSENT, quiet
 
 
 @pytest.fixture
@@ -164,3 +164,18 @@ def test_an_archived_name_is_not_taken_for_a_running_one(bench, tmp_path, archiv
     daemon.ctl("device", "remove", running, "--purge", "--yes")
     assert [device["name"] for device in daemon.get("/devices?archived=1")] == [archived]
     assert counts() == [0, 0]
+
+
+def test_limits_follow_a_section_that_is_renamed_in_the_file(bench):
+    daemon = bench.daemon({"pack": quiet(), "spare": quiet()})
+    for name in "pack", "spare":
+        daemon.ctl("device", "set", name, "alarm_cell_max_v=3.6", "paused=yes")
+    daemon.devices = {"house": quiet()}
+    daemon.reload()
+    daemon.ctl("device", "rename", "pack", "house", "--merge")
+    daemon.ctl("device", "remove", "spare", "--purge", "--yes")
+
+    daemon.devices.update(pack=quiet(), spare=quiet())
+    daemon.reload()
+    assert [(each["name"], each["limits"], each["paused"]) for each in daemon.get("/devices")] == [
+        ("house", {"cell_max_v": 3.6}, False), ("pack", {}, False), ("spare", {}, False)]
