@@ -246,7 +246,7 @@ void status_print(const json_t *devices, const json_t *archived, const json_t *s
             if ((int)verdict_level(device) == level)
                 tell_of_device(device, json_array_size(devices) == 1);
     if (json_array_size(devices) == 0)
-        puts("The daemon has no devices: `bmsctl ports` and `bmsctl probe` help to add one.");
+        puts("The daemon has no devices: `bmsctl setup` finds and adds them.");
 
     tell_of_archived(archived);
     remarks_add_daemon(&faults, status);
