@@ -91,10 +91,15 @@ def test_a_secret_goes_to_its_server_and_nowhere_else(bench):
     moved = refusal(daemon, "PATCH", "/settings/notify/phone", {"url": stranger.url})
     assert "token: give this again" in moved.error["message"]
     bad = refusal(daemon, "PATCH", "/settings/heartbeat", {"url": "ftp://me:hush@127.0.0.1/"})
+    cut = refusal(daemon, "PATCH", "/settings/mqtt", '{"password": "hush')
+    bot = refusal(daemon, "PATCH", "/settings/notify/bot",
+                  {"kind": "telegram", "url": hook.origin, "token": "hush hush", "chat_id": 1})
+    assert "bad JSON" in cut.error["message"] and bot.error["details"] == {"key": "token"}
     shown = section(daemon, "notify", "phone")
     assert shown["secrets"] == ["url", "token"] and shown["server"] == hook.origin
     assert "hush" not in json.dumps([daemon.get("/settings"), daemon.get("/events"), bad.text,
-                                     daemon.ctl("config").stdout, daemon.log.seen])
+                                     daemon.ctl("config").stdout, daemon.log.seen,
+                                     cut.text, bot.text])
 
     change(daemon, "PATCH", "/settings/notify/phone", {"url": stranger.url, "token": None})
     wait_for(lambda: daemon.ctl("notify", "test", "phone", status=None).returncode == 0)

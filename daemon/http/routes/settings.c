@@ -126,7 +126,10 @@ static bool read_keys(const struct request *request, struct options *keys, struc
 {
     json_t *json = json_parse(request->input.data, request->input.length, error), *value;
     const char *key;
+    char *quotation = json ? NULL : strstr(error->message, " near '");
 
+    if (quotation) /* which may be of a secret */
+        *quotation = '\0';
     json_object_foreach (json, key, value)
         if (json_is_null(value))
             json_object_set_new(json, key, json_string(""));

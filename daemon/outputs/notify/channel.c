@@ -131,8 +131,8 @@ static bool telegram_read(struct channel *channel, const struct options *options
 
     buffer_puts(&channel->to, options_text(options, "chat_id", ""));
     if (!token || !is_made_of(token, LETTERS_AND_DIGITS ":-_"))
-        return refuse(options, "token_file", "give the bot's token, which is like 123456:ABC-def",
-                      error);
+        return refuse(options, options_find(options, "token_file") ? "token_file" : "token",
+                      "give the bot's token, which is like 123456:ABC-def", error);
     return is_made_of(channel->to.data, LETTERS_AND_DIGITS "@-_") ||
            refuse(options, "chat_id", "give the chat's number, or @channel", error);
 }
