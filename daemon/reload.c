@@ -6,13 +6,27 @@
 #include "runtime/event_log.h"
 #include "runtime/rename.h"
 
+#define NOT_STORED "nothing was changed, since it could not be stored"
+
+/* History is checked in the database, where the change before this one may not have arrived yet. */
+static bool catch_up(struct reload *reload)
+{
+    if (!reload->change->new_name && !reload->change->purge)
+        return true;
+    pthread_mutex_lock(&reload->flushing);
+
+    bool ok = reload->recorder && recorder_flush(reload->recorder, &reload->error);
+    pthread_mutex_unlock(&reload->flushing);
+    return ok || fail_in(&reload->error, NOT_STORED);
+}
+
 static void try_change(void *context)
 {
     struct reload *reload = context;
 
     settings_copy(&reload->next, &reload->settings);
-    reload->good = change_try(reload->change, &reload->next, &reload->source, reload->db_path,
-                              &reload->config, &reload->error);
+    reload->good = catch_up(reload) && change_try(reload->change, &reload->next, &reload->source,
+                                                  reload->db_path, &reload->config, &reload->error);
 }
 
 static void on_tried(void *context)
@@ -26,9 +40,7 @@ static bool check_disk(const struct reload *reload, struct error *error)
     struct recorder_health health;
 
     recorder_health(reload->registry->services->recorder, &health);
-    return !health.failing ||
-           fail(error, ERROR_FAILED, "nothing was changed, since it could not be stored: %s",
-                health.fault.message);
+    return !health.failing || fail(error, ERROR_FAILED, NOT_STORED ": %s", health.fault.message);
 }
 
 static void begin_next(struct reload *reload)
@@ -152,6 +164,8 @@ void reload_abandon(struct reload *reload, struct change *change)
 void reload_open(struct reload *reload, sd_event *loop, struct mailbox *mailbox)
 {
     TAILQ_INIT(&reload->waiting);
+    pthread_mutex_init(&reload->flushing, NULL);
+    reload->recorder = reload->registry->services->recorder;
     timer_open(&reload->timer, loop, finish, reload);
     pool_open(&reload->pool, mailbox, 1);
 }
@@ -159,6 +173,11 @@ void reload_open(struct reload *reload, sd_event *loop, struct mailbox *mailbox)
 void reload_cancel(struct reload *reload)
 {
     timer_close(&reload->timer);
+    if (!reload->recorder)
+        return;
+    pthread_mutex_lock(&reload->flushing);
+    reload->recorder = NULL;
+    pthread_mutex_unlock(&reload->flushing);
 }
 
 void reload_close(struct reload *reload)

@@ -4,6 +4,8 @@
  */
 #pragma once
 
+#include <pthread.h>
+
 #include "daemon/settings/change.h"
 #include "os/pool.h"
 #include "runtime/registry.h"
@@ -30,6 +32,9 @@ struct reload {
     struct timer timer;
     struct pool pool;
 
+    pthread_mutex_t flushing;
+    struct recorder *recorder; /* under that; NULL once it may be closed */
+
     /* The thread's own, while it runs. */
     struct task task;
     struct settings next;
@@ -49,7 +54,7 @@ void reload_submit(struct reload *reload, struct change *change);
 /* Its `done` is not called. It is still made if it is under way. */
 void reload_abandon(struct reload *reload, struct change *change);
 
-/* Nothing is applied or recorded after this. */
+/* Nothing is applied or recorded after this, and the recorder may be closed. */
 void reload_cancel(struct reload *reload);
 
 /* Waits for its thread. Safe on a zeroed one. */

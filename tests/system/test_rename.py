@@ -1,5 +1,6 @@
 """What a rename keeps, and what a purge clears, as a broker, a phone and the API see it."""
 import json
+import sqlite3
 
 import pytest
 
@@ -179,3 +180,41 @@ def test_limits_follow_a_section_that_is_renamed_in_the_file(bench):
     daemon.reload()
     assert [(each["name"], each["limits"], each["paused"]) for each in daemon.get("/devices")] == [
         ("house", {"cell_max_v": 3.6}, False), ("pack", {}, False), ("spare", {}, False)]
+
+
+def test_a_rename_sees_the_one_before_it_on_a_slow_disk(bench):
+    daemon = bench.daemon()
+    for name in "one", "two":
+        daemon.ctl("import", "-d", name, "-", input="time,pack_v\n2026-01-01T00:00:00Z,13\n")
+
+    def start_renaming(name):
+        connection, path, _ = daemon.prepare(f"/devices/{name}", False, None, None)
+        connection.request("PATCH", path, json.dumps({"name": "van"}))
+        return connection
+
+    busy = sqlite3.connect(daemon.db)
+    busy.execute("BEGIN IMMEDIATE")
+    renames = [start_renaming(name) for name in ("one", "two")]
+    daemon.ctl("device", "list")
+    busy.close()
+
+    assert sorted(each.getresponse().status for each in renames) == [200, 409]
+    assert daemon.get("/devices/van/export?count=1")["samples"] == 1
+
+
+@pytest.mark.parametrize("verb", [["rename", "pack", "van"], ["pause", "pack"],
+                                  ["remove", "pack", "--purge"]])
+def test_a_write_that_waits_for_the_board_is_answered(bench, verb):
+    sim, daemon = bench.sim("autobms", "--interval", "20ms"), bench.daemon()
+    add(daemon, "pack", sim)
+    with daemon.stream("/stream?device=pack") as stream, daemon.stream("/devices/pack/traffic"):
+        write, path, _ = daemon.prepare("/devices/pack/params?wait=60", False, None, None)
+        write.request("PATCH", path, json.dumps({"cell_max_v": 4.11}))
+        stream.wait("write")
+        daemon.ctl("device", *verb)
+        sim.control("button2")
+        assert (write.getresponse().status == 200) == (verb[0] == "rename")
+    assert bool(sim.writes()) == (verb[0] == "rename")
+    if "--purge" in verb:
+        assert not daemon.sql("SELECT 1 FROM state WHERE device = 'pack'")
+        assert daemon.get("/events?device=pack") == []
