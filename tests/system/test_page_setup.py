@@ -164,3 +164,14 @@ def test_a_visitor_is_told_how_to_sign_in_and_a_code_works_once(page, bench):
     page.open(daemon, f"/sign-in?code={code}")
     page.see("dialog .callout.critical", "code")
     assert code not in page.driver.current_url
+
+
+def test_a_new_battery_is_not_offered_the_name_of_an_archived_one(page, empty):
+    empty.ctl("import", "-d", "pack", "-", input="time,pack_v\n2026-01-01T00:00:00Z,13\n")
+    scan_qr_code(page, empty)
+    board = empty.plug("a", "jbd", model="lfp", cells=8)
+    page.open(empty, "/setup")
+    page.click("Look for batteries", within=board.card)
+    page.click("Add this battery", within=board.card)
+    page.see(f"{board.card} .added", "pack-new")
+    assert empty.get("/devices/pack")["state"] == "archived"

@@ -1,7 +1,7 @@
 // What is plugged in, and what a probe finds there. A port is sent nothing until a person asks.
 
 import {apiError, readStream, request} from '../lib/api.js';
-import {daemon, isLive, watch} from '../lib/daemon.js';
+import {daemon, deviceNamed, isLive, watch} from '../lib/daemon.js';
 import {h, keptParts, patch} from '../lib/dom.js';
 import {capitalised, counted, fixed, quantity, shortTime, words} from '../lib/format.js';
 import {deviceLink} from '../lib/route.js';
@@ -45,13 +45,19 @@ function firstReadings(sample) {
             h('p', 'note', `Read once, at ${shortTime(sample.time)}.`)];
 }
 
+/**
+ * An archived device's name would continue its history, which may be another battery's.
+ * @type {(name: string) => string}
+ */
+const unusedName = name => deviceNamed(name) ? unusedName(`${name}-new`) : name;
+
 /** @type {(store: SettingsStore, board: Board) => KeptPart<Board>} */
 function boardPart(store, {name, driver, config, chemistry, lacks}) {
     const about = h('div', 'stack tight');
     const preset = presetKey(store, {required: true, help: chemistry.reason});
     const {element: form} = new KeyForm({
         verb: 'Add this battery',
-        suggested: {...config, name, alarm_preset: chemistry.preset ?? ''},
+        suggested: {...config, name: unusedName(name), alarm_preset: chemistry.preset ?? ''},
         layout: () => [{keys: [nameKey(), preset, ...lacks ? driverKeys(store, driver) : []]}],
         save: changes => addDevice(store, {...config, ...changes}),
     });
