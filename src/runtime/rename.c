@@ -28,6 +28,14 @@ static void move_state(const struct services *services, const char *from, const 
         health_cache_rename(services->health, from, to);
 }
 
+/* In a merge, the state is that of the one that runs, or else of the one that keeps its name. */
+static bool keeps_own_state(const struct registry *registry, const char *from, const char *to)
+{
+    return find_exactly(registry, to) ||
+           (!find_exactly(registry, from) &&
+            saved_state_has_any(registry->services->state, to, RETAINED_KEY));
+}
+
 static void rename_in_bank(struct device *bank, const char *from, const char *to)
 {
     struct pack_names *packs = &bank->config->packs;
@@ -72,7 +80,7 @@ void rename_device(struct registry *registry, const char *from, const char *to, 
     recorder_begin_group(services->recorder);
     if (device)
         observers_tell(services->observers, renaming, device, to);
-    move_state(services, from, find_exactly(registry, to) ? NULL : to);
+    move_state(services, from, keeps_own_state(registry, from, to) ? NULL : to);
     event_log_rename(services->events, from, to);
     if (device)
         rename_running(registry, device, to);

@@ -96,6 +96,13 @@ void saved_state_move(struct saved_state *state, const char *from, const char *t
     json_decref(values);
 }
 
+bool saved_state_has_any(const struct saved_state *state, const char *device, const char *but)
+{
+    const json_t *values = json_object_get(state->devices, device);
+
+    return json_object_size(values) > (json_object_get(values, but) ? 1U : 0U);
+}
+
 void saved_state_put_again(struct saved_state *state)
 {
     const char *device, *key;

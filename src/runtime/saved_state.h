@@ -31,5 +31,8 @@ void saved_state_put_json(struct saved_state *state, const char *device, const c
 void saved_state_move(struct saved_state *state, const char *from, const char *to,
                       const char *kept);
 
+/* Whether a device has any key other than `but`. */
+bool saved_state_has_any(const struct saved_state *state, const char *device, const char *but);
+
 /* Writes all of it again, for a new database that may not have got everything from the old. */
 void saved_state_put_again(struct saved_state *state);

@@ -218,3 +218,18 @@ def test_a_write_that_waits_for_the_board_is_answered(bench, verb):
     if "--purge" in verb:
         assert not daemon.sql("SELECT 1 FROM state WHERE device = 'pack'")
         assert daemon.get("/events?device=pack") == []
+
+
+def test_a_log_that_joins_a_removed_device_leaves_it_its_entities(bench, broker):
+    sim, daemon = bench.sim("autobms", "--interval", "20ms"), publishing(bench, broker)
+    add(daemon, "house", sim)
+    wait_for(lambda: daemon.sql("SELECT 1 FROM state WHERE key = 'energy_mwh'"), "some energy")
+    before = wait_for(lambda: entities(broker, "house"))
+    daemon.ctl("device", "remove", "house")
+    wait_only(broker)
+    daemon.ctl("import", "-d", "log", "-", input="time,pack_v\n2026-01-01T00:00:00Z,13\n")
+    daemon.ctl("device", "rename", "log", "house", "--merge")
+
+    assert daemon.sql("SELECT 1 FROM state WHERE device = 'house' AND key = 'energy_mwh'")
+    add(daemon, "house", sim)
+    assert wait_for(lambda: entities(broker, "house")) & before
