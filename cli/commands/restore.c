@@ -108,7 +108,9 @@ static void report(const struct restoring *restoring, const struct invocation *c
     printf("Restored %s, with its history, settings and uploads.\n", restoring->path);
     if (restoring->kept)
         printf("The database that was there is kept as %s.\n", restoring->kept);
-    if (!restoring->tokens)
+    if (restoring->tokens)
+        puts("Its tokens work again, even any revoked since: check `bmsctl token list`.");
+    else
         puts("Its tokens were left out; `bmsctl token code` signs a browser in again.");
     puts("Now start bmsd, as with `sudo systemctl start bmsd`.");
 }
@@ -126,7 +128,7 @@ static struct event restore_event(const char *backup)
 static bool run(const struct invocation *call, struct error *error)
 {
     struct restoring restoring = {store_open(call->args[0], STORE_INSPECT, error),
-                                  .tokens = flag_given(call, "tokens"),
+                                  .tokens = !flag_given(call, "no-tokens"),
                                   .event = restore_event(call->args[0])};
     int lock = -1;
     bool ok = restoring.backup && find_database(&restoring, call, error) &&
@@ -148,7 +150,7 @@ static bool run(const struct invocation *call, struct error *error)
 
 static const struct option_spec flags[] = {
     {"db", "FILE", "the database to replace, if it is not the daemon's usual one"},
-    {"tokens", NULL, "bring its tokens back too, even any that have been revoked since"},
+    {"no-tokens", NULL, "leave its tokens out, in case one has been revoked since"},
     {0},
 };
 
@@ -156,7 +158,7 @@ const struct command restore_command = {
     .name = "restore",
     .group = GROUP_HISTORY,
     .summary = "bring a backup up, with its history and settings",
-    .synopsis = "[--db FILE] [--tokens] BACKUP",
+    .synopsis = "[--db FILE] [--no-tokens] BACKUP",
     .min_args = 1,
     .max_args = 1,
     .flags = flags,

@@ -80,7 +80,7 @@ With *--db* _FILE_, all but *events* and *ack* need no daemon.
 *backup* _FILE_
 	Copy the database, safely even while the daemon runs.
 
-*restore* [*--db* _FILE_] [*--tokens*] _BACKUP_
+*restore* [*--db* _FILE_] [*--no-tokens*] _BACKUP_
 	Make a backup the database of a daemon that is stopped, and keep the one that is there.
 
 *verify* *--db* _FILE_

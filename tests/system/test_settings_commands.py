@@ -191,12 +191,12 @@ def test_a_backup_comes_up_on_a_new_card(bench, tmp_path):
     assert stored(new, "car") >= samples > 0
     new.wait_state("car")
     assert str(backup) in event(new, "restored")["message"]
-    assert new.request("GET", "/devices", token=token).status == 401
+    assert new.request("GET", "/devices", token=token).status == 200
 
     new.stop()
-    assert f"{kept}-2" in bmsctl("restore", "--tokens", "--db", new.db, backup).stdout
+    assert f"{kept}-2" in bmsctl("restore", "--no-tokens", "--db", new.db, backup).stdout
     new.start()
-    assert new.request("GET", "/devices", token=token).status == 200
+    assert new.request("GET", "/devices", token=token).status == 401
     assert backup.read_bytes() == untouched
 
 
