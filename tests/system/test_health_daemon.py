@@ -43,7 +43,9 @@ def test_an_import_gives_one_event_and_every_way_gives_the_same_answer(bench, fa
     expected = from_file(faded, "house")
     assert found(expected) == [(3, "capacity")]
     assert daemon.ctl_json("health") == expected
-    gist = wait_finding(daemon, "house")["health"]
+    # A report that was begun during the import has only a part of it.
+    wait_for(lambda: (daemon.get("/devices/house")["health"] or {}).get("to") == expected["to"])
+    gist = daemon.get("/devices/house")["health"]
     assert (gist["verdict"], gist["capacity_ah"]) == ("attention", expected["capacity_ah"])
     assert daemon.get("/devices/house/health") == expected
     assert "Cell 3: capacity" in daemon.ctl("health").stdout
