@@ -246,19 +246,25 @@ void poller_defer(struct poller *poller, int command)
 
 bool poller_may_send(const struct poller *poller, struct error *error)
 {
+    if (poller->has_master && poller->master_is_a_guess)
+        return fail(error, ERROR_BUSY,
+                    "Something talks on this line unasked, and not in this board's protocol, so "
+                    "nothing is sent. It may be another master, or another kind of board: check "
+                    "the driver and the rate");
     return !poller->has_master ||
            fail(error, ERROR_BUSY,
                 "Another master is using this line, so nothing is sent: a second one would corrupt "
                 "its traffic. Set listen_only = yes to follow it, or use another port");
 }
 
-void poller_hear_master(struct poller *poller)
+static void give_way(struct poller *poller, bool guess)
 {
     struct error why;
 
     poller->has_heard_master = true;
     if (only_listens(poller))
         return;
+    poller->master_is_a_guess = guess && (!poller->has_master || poller->master_is_a_guess);
     poller->has_master = true;
     poller->listen_until = poller->now + MASTER_SILENCE_MAX;
     poller_may_send(poller, &why);
@@ -267,6 +273,11 @@ void poller_hear_master(struct poller *poller)
         end_request(poller, REPLY_MISSING, (struct span){0});
     if (poller->polling)
         end_poll(poller, true);
+}
+
+void poller_hear_master(struct poller *poller)
+{
+    give_way(poller, false);
 }
 
 bool poller_has_sent(const struct poller *poller)
@@ -500,7 +511,7 @@ static void hear_foreign(struct poller *poller, struct span bytes)
     enum foreign_verdict verdict = foreign_traffic_hear(&poller->foreign, bytes, poller->now);
 
     if (verdict == FOREIGN_MASTER)
-        poller_hear_master(poller);
+        give_way(poller, true);
     else if (verdict == FOREIGN_SUSPECT)
         poller->listen_until = MAX(poller->listen_until, poller->now + REPEAT_WAIT);
 }
@@ -518,7 +529,7 @@ void poller_receive(void *state, const uint8_t *bytes, size_t size, int64_t now)
 void poller_restart(void *state, int64_t now)
 {
     struct poller *poller = state;
-    bool had_master = poller->has_master;
+    bool had_master = poller->has_master, guess = poller->master_is_a_guess;
     int64_t listen_until = poller->listen_until;
 
     if (poller->phase != POLLER_IDLE)
@@ -526,6 +537,7 @@ void poller_restart(void *state, int64_t now)
     poller_init(poller, poller->protocol, poller->host);
     poller->now = poller->next_poll = now;
     poller->has_master = had_master;
+    poller->master_is_a_guess = guess;
     if (poller->host->mode == DRIVER_LIVE)
         poller->listen_until = now + poller->protocol->listen_first;
     /* The wait does not begin anew, or it would never end behind a gateway that drops idle links.

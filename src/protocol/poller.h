@@ -122,8 +122,9 @@ struct poller {
     int64_t listen_until;           /* nothing is sent before this */
     struct foreign_traffic foreign; /* what has come meanwhile, outside any frame */
     bool has_master;
-    int64_t stray_until;   /* a request that was not ours has been heard lately */
-    bool has_heard_master; /* even if it only listens */
+    bool master_is_a_guess; /* only foreign traffic speaks for it */
+    int64_t stray_until;    /* a request that was not ours has been heard lately */
+    bool has_heard_master;  /* even if it only listens */
 };
 
 void poller_init(struct poller *poller, const struct protocol *protocol, struct driver_host *host);

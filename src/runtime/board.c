@@ -368,9 +368,14 @@ static void explain(const struct source *source, bool heard_before, struct error
 
     if (!board->link_up)
         error_set(error, ERROR_UNREACHABLE, "connecting to %s", config->link);
+    else if (board->line_has_master && board->garbled > 0 && !heard_before)
+        error_set(error, ERROR_UNREACHABLE,
+                  "what arrives makes no sense as %s, and may be from another master, so the board "
+                  "is not asked: check the driver, the rate and the cable",
+                  config->board.driver->name);
     else if (board->line_has_master)
         error_set(error, ERROR_UNREACHABLE,
-                  "another master is using the line, so the board is not asked");
+                  "another master seems to use the line, so the board is not asked");
     else if (board->garbled > 1)
         error_set(error, ERROR_UNREACHABLE,
                   "what arrives makes no sense as %s: check the driver, the rate and the cable",

@@ -133,6 +133,7 @@ def test_a_silent_board_goes_stale_then_offline_and_comes_back(bench):
 def test_the_wrong_driver_is_told_from_silence(bench):
     daemon = bench.daemon({"pack": autobms(bench).device(driver="daly", poll_interval="20ms")})
     wait_for(lambda: "makes no sense as daly" in daemon.get("/devices/pack")["reason"])
+    daemon.wait_event(lambda event: "or another kind of board" in event["message"])
 
 
 def test_any_device_takes_an_address(bench):
