@@ -106,7 +106,7 @@ static void a_named_driver_tries_each_address(void **state)
 
     simulated_port_add_board(port, "pace", "address=9");
     runtime_start(bench, "");
-    assert_finds(bench, "/dev/new", "", "--driver");
+    assert_finds(bench, "/dev/new", "", "or its driver");
     assert_request_finds(bench,
                          (struct probe_request){"/dev/new", .driver = driver_find("pace", &error)},
                          "pace 9600 7\npace 9600 9\n", "");
