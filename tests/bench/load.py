@@ -35,6 +35,7 @@ LOGGERS = {
     "bulk": {"at_least": 4,
              "known": KnownMiss(1.5, "both pay for a wake-up and a read for each frame")},
 }
+MEMORY_OF_MANY = KnownMiss(1.3, "a device holds more than in 0.1.0, such as its changes' journal")
 CAN_DEVICE = {"scheme": "slcan:", "driver": "dbc", "bitrate": 1000000,
               "dbc": EXAMPLES / "example-bms.dbc", "mapping": EXAMPLES / "example-bms.ini"}
 
@@ -187,7 +188,7 @@ def other_build(report, program):
         ours, theirs = compare_builds([harness.BMSD, program], *load)
         report.figure(f"{name}: CPU, over the other's", ours["cpu"] / theirs["cpu"], at_most=1.1)
         report.figure(f"{name}: memory, over the other's", ours["memory"] / theirs["memory"],
-                      at_most=1.1)
+                      at_most=1.1, known=MEMORY_OF_MANY if load[1] > 1 else None)
         # A daemon that dropped its input would be cheap.
         report.figure(f"{name}: input taken, over the other's",
                       ours["received"] / theirs["received"], at_least=0.99)
@@ -271,7 +272,8 @@ def latency(report):
     thread reads those in turn, which counts against bmsd. A 50th client never reads. All the while,
     a week of samples at 1 Hz is queried over and over."""
     fork = multiprocessing.get_context("fork")
-    with Site(10) as site:
+    # No battery counts as high as the time does, so the driver could not tell the order.
+    with Site(10, order="soc-soh-counter") as site:
         import_history(site, days=7)
         site.enter_context(subscribe(socket.AF_UNIX, str(site.daemon.socket)))
         clients = [site.enter_context(subscribe(socket.AF_INET, ("127.0.0.1", site.daemon.port)))
