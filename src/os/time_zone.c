@@ -143,6 +143,32 @@ static const char *zone_folder(void)
     return folder && *folder ? folder : ZONE_FOLDER;
 }
 
+static struct time_zone *zone_in_folder(const char *name)
+{
+    char *path = xasprintf("%s/%s", zone_folder(), name);
+    struct time_zone *zone = zone_of_file(path);
+
+    free(path);
+    return zone;
+}
+
+/* Browsers give former names, such as Asia/Calcutta, for which Debian 13 installs no files. */
+static struct time_zone *zone_of_former_name(const char *name)
+{
+    char *path = xasprintf("%s/tzdata.zi", zone_folder());
+    FILE *source = fopen(path, "re");
+    struct time_zone *zone = NULL;
+    char line[256], present[64], former[64];
+
+    while (source && !zone && fgets(line, sizeof line, source))
+        if (sscanf(line, "L %63s %63s", present, former) == 2 && strcmp(former, name) == 0)
+            zone = zone_in_folder(present);
+    if (source)
+        fclose(source);
+    free(path);
+    return zone;
+}
+
 /* A name has no dots, so it cannot lead out of the folder. UTC needs no database. */
 static struct time_zone *zone_of_name(const char *name)
 {
@@ -151,10 +177,8 @@ static struct time_zone *zone_of_name(const char *name)
     if (name[strspn(name, NAME_CHARACTERS)] != '\0')
         return NULL;
 
-    char *path = xasprintf("%s/%s", zone_folder(), name);
-    struct time_zone *zone = zone_of_file(path);
-    free(path);
-    return zone;
+    struct time_zone *zone = zone_in_folder(name);
+    return zone ? zone : zone_of_former_name(name);
 }
 
 /* As the C library reads TZ: a path, a name or a rule. */

@@ -1,8 +1,10 @@
 /* Time zones, against the C library's reading of the same files and rules. */
 #include "tests/unit/store_support.h"
 
+#include <libgen.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
 
 #include "core/timestamp.h"
@@ -107,6 +109,25 @@ static void a_file_that_is_cut_short_is_an_error(void **state UNUSED)
     buffer_free(&file);
 }
 
+static void a_former_name_needs_no_file_of_its_own(void **state UNUSED)
+{
+    static const char links[] = "# version 2025b\nL Kolkata Calcutta\n";
+    struct buffer file = content_of("/usr/share/zoneinfo/Asia/Kolkata");
+    char *folder = strdup(scratch_file("Kolkata", file.data, file.length));
+    struct error error;
+
+    scratch_file("tzdata.zi", links, sizeof links - 1);
+    setenv("TZDIR", dirname(folder), 1);
+
+    struct time_zone *zone = time_zone_open("Calcutta", &error);
+    unsetenv("TZDIR");
+    assert_ok(zone, error);
+    assert_int_equal(time_zone_offset(zone, START_MS), 5 * HOUR + 30 * MINUTE);
+    time_zone_close(zone);
+    free(folder);
+    buffer_free(&file);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -114,6 +135,7 @@ int main(void)
         cmocka_unit_test(so_does_every_form_of_rule),
         cmocka_unit_test(what_is_no_zone_is_an_error),
         cmocka_unit_test(a_file_that_is_cut_short_is_an_error),
+        cmocka_unit_test(a_former_name_needs_no_file_of_its_own),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
