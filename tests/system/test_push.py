@@ -212,7 +212,7 @@ def test_only_what_has_not_settled_is_sent_again(bench, trace):
     daemon.sections["push"]["settle"] = "1h"
     daemon.start()
     unsettled = feed(daemon, trace, [{"pack_v": 53}] * 3, first=5)
-    wait_for(lambda: len(receiver.lines) == 8)
+    wait_metric(daemon, "bmsd_push_sent_samples_total", lambda sent: sent == 3)
 
     # As when a server is back before the next batch is due: no request fails.
     receiver.cut_connections()
