@@ -124,8 +124,8 @@ def test_a_line_with_a_master_is_followed_and_never_sent_to(bench):
 
     def poll():
         for address in CURRENTS:
-            master.read_holding_registers(3, 9, slave=address)
-            master.read_holding_registers(0, 3, slave=address)
+            master.read_holding_registers(3, count=9, slave=address)
+            master.read_holding_registers(0, count=3, slave=address)
 
     bench.enter_context(Repeater(poll, pause=0.05))
     daemon = bench.daemon({

@@ -20,7 +20,9 @@ class Pane:
     def __init__(self, bench, daemon, *flags, **environment):
         self.server = daemon.folder / "tmux"
         settings = {"NO_COLOR": "", "LC_ALL": "C.UTF-8", **environment}
-        command = shlex.join(["env", *(f"{name}={value}" for name, value in settings.items()),
+        # Python's readline may export a size, and curses would then keep to it.
+        command = shlex.join(["env", "-u", "LINES", "-u", "COLUMNS",
+                              *(f"{name}={value}" for name, value in settings.items()),
                               str(BMSCTL), "--socket", str(daemon.socket), "monitor", *flags])
         self.tmux("new-session", "-d", "-x", 80, "-y", 24, "sh", "-c",
                   f'trap : INT; {command}; echo "exit $?"; read -r line')
