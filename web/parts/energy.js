@@ -3,7 +3,7 @@
 import {apiError, devicePath, request} from '../lib/api.js';
 import {now, redraw} from '../lib/daemon.js';
 import {h} from '../lib/dom.js';
-import {dateTime, fitting, fixed} from '../lib/format.js';
+import {date, fitting, fixed} from '../lib/format.js';
 import {deviceLink} from '../lib/route.js';
 import {every} from '../lib/tasks.js';
 
@@ -73,7 +73,7 @@ export function followToday(name, signal) {
     let today;
 
     async function load() {
-        const query = {tz: timeZone(), from: dateTime(now()).slice(0, 10)};
+        const query = {tz: timeZone(), from: date(now())};
 
         try {
             [today] = await request(devicePath(name, 'energy'), {query, signal});

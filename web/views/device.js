@@ -53,17 +53,17 @@ export const findTab = (device, path) => tabsOf(device).find(tab => tab.path ===
  * @type {(device: Device, route: Route) => string | null}
  */
 export function archiveRedirect(device, {view, query}) {
-    const length = findTab(device, view)?.archiveMs;
-
     if (isRunning(device))
         return null;
-    if (!findTab(device, view))
+
+    const tab = findTab(device, view);
+    if (!tab)
         return openingLink(device);
-    if (!length || !device.history || query.has('from'))
+    if (!tab.archiveMs || !device.history || query.has('from'))
         return null;
 
     const end = Date.parse(device.history.to) + 1000;
-    const start = Math.max(Date.parse(device.history.from), end - length);
+    const start = Math.max(Date.parse(device.history.from), end - tab.archiveMs);
     return deviceLink(device.name, view,
                       {from: new Date(start).toISOString(), to: new Date(end).toISOString()});
 }

@@ -3,7 +3,7 @@
 import {devicePath, download, request} from '../lib/api.js';
 import {daemon, now, on} from '../lib/daemon.js';
 import {h, patch} from '../lib/dom.js';
-import {counted, dateTime} from '../lib/format.js';
+import {counted, date} from '../lib/format.js';
 import {queryValue, setQuery, watchQuery} from '../lib/route.js';
 import {every, latestOnly} from '../lib/tasks.js';
 import {reported} from '../parts/dialog.js';
@@ -40,7 +40,7 @@ function energyQuery(name) {
     const last = new Date(daemon.archived?.get(name)?.history?.to ?? now());
     const {shown = 0, start} = LENGTHS[chosenLength()];
     const bound = (/** @type {number} */ pages) =>
-        start && dateTime(start(last, 1 - pages * shown).getTime()).slice(0, 10);
+        start && date(start(last, 1 - pages * shown).getTime());
 
     return {by: chosenLength(), tz: timeZone(),
             from: bound(pagesBack() + 1), to: bound(pagesBack())};

@@ -74,15 +74,15 @@ const summary = totals => h('div', 'tiles',
  * @type {(report: RunReport) => Child}
  */
 function omissions({runs, left_out: parts, coverage_pct: coverage, totals}) {
-    const isLoss = (/** @type {string} */ cause) => cause === 'retention' || cause === 'gap';
+    const hasLoss = parts.some(({cause}) => cause === 'retention' || cause === 'gap');
     const reasons = parts.map(({start, end, message}) =>
         h('span', 'reason', `${dateTime(start)} to ${dateTime(end)}: ${message}`));
 
     if (totals.gap_s)
         reasons.push(h('span', 'reason', `Gaps between the runs last ${duration(totals.gap_s)}.`));
-    if (reasons.length === 0 || (runs.length === 0 && !parts.some(({cause}) => isLoss(cause))))
+    if (reasons.length === 0 || (runs.length === 0 && !hasLoss))
         return null;
-    return callout(parts.some(({cause}) => isLoss(cause)) ? 'warning' : 'info',
+    return callout(hasLoss ? 'warning' : 'info',
                    `The totals cover ${Math.floor(coverage)}\u00a0% of this range`, reasons);
 }
 
