@@ -94,3 +94,9 @@ bool remote_device_confirm(const struct remote_device *remote, const char *verb,
     return !remote_device_asks(remote) || ask_yes("%s %s", verb, remote->name) ||
            fail(error, ERROR_FAILED, "called off; nothing was sent");
 }
+
+bool remote_device_confirm_raw(const struct remote_device *remote, struct error *error)
+{
+    fputs("A raw write bypasses validation: no range or rule is checked.\n", stderr);
+    return remote_device_confirm(remote, "Send it to", error);
+}

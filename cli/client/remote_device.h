@@ -38,3 +38,6 @@ bool remote_device_asks(const struct remote_device *remote);
 /* Asks whether to `verb` the board. Without a terminal, or with --yes, the answer is yes. */
 bool remote_device_confirm(const struct remote_device *remote, const char *verb,
                            struct error *error);
+
+/* The same for a write that nothing validates, after a warning. */
+bool remote_device_confirm_raw(const struct remote_device *remote, struct error *error);

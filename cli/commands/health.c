@@ -51,11 +51,7 @@ static json_t *fetch(struct archive *archive, const struct options *query, struc
     if (archive->store)
         return history_health(archive->store, &(struct health_request){device, query, NEVER},
                               error);
-
-    struct client_request request = {.path = client_device_path(archive->client, "/health", error),
-                                     .query = query,
-                                     .wait = ARCHIVE_WAIT};
-    return client_call(archive->client, &request, error);
+    return archive_call(archive, NULL, "/health", query, error);
 }
 
 static bool assess_archive(struct archive *archive, struct error *error)

@@ -35,10 +35,7 @@ static void print_values(const json_t *answer, bool are_bits)
 
 static bool may_write(const struct remote_device *remote, struct error *error)
 {
-    if (!remote_device_check_writable(remote, error))
-        return false;
-    fputs("A raw write bypasses validation: no range or rule is checked.\n", stderr);
-    return remote_device_confirm(remote, "Send it to", error);
+    return remote_device_check_writable(remote, error) && remote_device_confirm_raw(remote, error);
 }
 
 static bool act(const struct remote_device *remote, const void *context, struct error *error)

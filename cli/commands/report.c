@@ -50,11 +50,7 @@ static json_t *fetch(struct archive *archive, const struct options *query, struc
         return NULL;
     if (archive->store)
         return history_report(archive->store, device, query, error);
-
-    struct client_request request = {.path = client_device_path(archive->client, "/report", error),
-                                     .query = query,
-                                     .wait = ARCHIVE_WAIT};
-    return client_call(archive->client, &request, error);
+    return archive_call(archive, NULL, "/report", query, error);
 }
 
 static bool report_archive(struct archive *archive, struct error *error)

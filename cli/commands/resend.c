@@ -7,12 +7,10 @@
 static bool resend(struct archive *archive, struct error *error)
 {
     struct options query = {0};
-    struct client_request request = {.method = "POST", .query = &query, .wait = ARCHIVE_WAIT};
 
     archive_range(archive, &query);
-    request.path = client_device_path(archive->client, "/resend", error);
 
-    json_t *answer = request.path ? client_call(archive->client, &request, error) : NULL;
+    json_t *answer = archive_call(archive, "POST", "/resend", &query, error);
     options_free(&query);
     if (!answer)
         return false;

@@ -259,8 +259,7 @@ static bool write_object(const struct remote_device *remote, const struct sdo_ar
         (type == TYPE_UNSTATED && !learn_type(remote, order, &type, error)) ||
         !encode(order->value, type, &data, error))
         return false;
-    fputs("A raw write bypasses validation: no range or rule is checked.\n", stderr);
-    if (!remote_device_confirm(remote, "Send it to", error))
+    if (!remote_device_confirm_raw(remote, error))
         return false;
 
     json_t *answer = transfer(remote, &order->object, &data, error);

@@ -112,6 +112,17 @@ static bool gather(void *text, const char *bytes, size_t size)
     return true;
 }
 
+json_t *archive_call(struct archive *archive, const char *method, const char *rest,
+                     const struct options *query, struct error *error)
+{
+    struct client_request request = {.method = method,
+                                     .path = client_device_path(archive->client, rest, error),
+                                     .query = query,
+                                     .wait = ARCHIVE_WAIT};
+
+    return request.path ? client_call(archive->client, &request, error) : NULL;
+}
+
 bool archive_download(struct archive *archive, const char *rest, const struct options *query,
                       struct buffer *text, struct error *error)
 {

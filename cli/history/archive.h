@@ -52,6 +52,10 @@ void archive_range(const struct archive *archive, struct options *query);
 void archive_pass_flags(const struct archive *archive, const struct option_spec *keys, size_t count,
                         struct options *query);
 
+/* The daemon's answer at the device's path and then `rest`. `method` is NULL for GET. */
+json_t *archive_call(struct archive *archive, const char *method, const char *rest,
+                     const struct options *query, struct error *error);
+
 /* Appends the daemon's answer to a GET of the device's path and then `rest`. */
 bool archive_download(struct archive *archive, const char *rest, const struct options *query,
                       struct buffer *text, struct error *error);
