@@ -152,3 +152,14 @@ bool key_bits(const struct options *keys, const char *key, uint32_t *bits, struc
     *bits = (uint32_t)number;
     return true;
 }
+
+bool map_take_channels(struct sample *taken, struct channel channel, size_t count,
+                       struct error *error)
+{
+    for (size_t i = 0; i < count; i++, channel.number++) {
+        if (value_known(channel_get(taken, channel)))
+            return fail(error, ERROR_INPUT, "%s has a section already", channel_name(channel).text);
+        channel_put(taken, channel, 0);
+    }
+    return true;
+}

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "core/channel.h"
 #include "core/units.h"
 #include "formats/text/ini_file.h"
 
@@ -49,3 +50,7 @@ bool key_range(const struct options *keys, const char *name, double *min, double
 
 /* A raw value of 32 bits, with or without a sign. */
 bool key_bits(const struct options *keys, const char *key, uint32_t *bits, struct error *error);
+
+/* Marks `count` channels from this one on as having a section. False if one has already. */
+bool map_take_channels(struct sample *taken, struct channel channel, size_t count,
+                       struct error *error);

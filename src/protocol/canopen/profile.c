@@ -98,19 +98,6 @@ static bool find_channel(const char *name, struct channel *channel, struct error
     return channel_parse(name, channel, error);
 }
 
-static bool take_channels(struct reader *reader, const struct profile_entry *entry,
-                          struct error *error)
-{
-    struct channel channel = entry->channel;
-
-    for (size_t i = 0; i < entry->source.count; i++, channel.number++) {
-        if (value_known(channel_get(&reader->taken, channel)))
-            return fail(error, ERROR_INPUT, "%s has a section already", channel_name(channel).text);
-        channel_put(&reader->taken, channel, 0);
-    }
-    return true;
-}
-
 /* If every cell is below this, the scale is more likely wrong than the pack is dead. */
 #define WORKING_CELL_MIN_V 0.6
 
@@ -159,7 +146,7 @@ static bool read_reading(void *context, const struct ini_section *section, struc
     entry->channel = channel;
     entry->has_invalid = options_text(keys, "invalid", NULL) != NULL;
     assume_range(entry);
-    return take_channels(reader, entry, error) &&
+    return map_take_channels(&reader->taken, entry->channel, entry->source.count, error) &&
            key_range(keys, channel_name(channel).text, &entry->min, &entry->max, error) &&
            key_bits(keys, "invalid", &entry->invalid, error) &&
            options_integer(keys, "bit", 0, 8 * (int)object_width(entry->source.type) - 1,

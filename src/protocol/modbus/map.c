@@ -189,12 +189,7 @@ static bool take_channels(struct reader *reader, const struct map_entry *entry, 
                     register_range_name(entry->source.range).text, entry->source.count);
     if (channel.number + entry->source.count > LIST_MAX + 1)
         return fail(error, ERROR_LIMIT, "a list has up to %d values", LIST_MAX);
-    for (size_t i = 0; i < entry->source.count; i++, channel.number++) {
-        if (value_known(channel_get(&reader->taken, channel)))
-            return fail(error, ERROR_INPUT, "%s has a section already", channel_name(channel).text);
-        channel_put(&reader->taken, channel, 0);
-    }
-    return true;
+    return map_take_channels(&reader->taken, channel, entry->source.count, error);
 }
 
 static bool refuse_key(const struct options *keys, const char *key, const char *why,

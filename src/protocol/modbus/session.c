@@ -108,7 +108,6 @@ static bool is_secret(const struct register_map *map, const struct modbus_messag
     return register_map_has_secret(map, &place);
 }
 
-/* A reply that no request places could hold anything, so it is left out. */
 /* Where a neighbour keeps its secrets is not in this map. */
 static bool is_neighbour(const struct modbus_session *session, int address)
 {
@@ -129,6 +128,7 @@ void session_redact(const struct modbus_session *session, struct span frame,
 
     if (!session->host->carries_secrets)
         return;
+    /* A reply that no request places could hold anything, so it is left out. */
     if (message->kind == MODBUS_REPLY && message->data.size > 0 && !message->fits)
         return;
     if (message->data.size > 0 && is_neighbour(session, message->address))
