@@ -147,12 +147,11 @@ bool file_is_serial_port(const struct stat *file)
     return kind != MEM_MAJOR && kind != MISC_MAJOR; /* the best guess where there is no sysfs */
 }
 
-static bool is_system_console(const struct stat *file)
+bool port_is_console(dev_t number)
 {
     char entry[64];
 
-    snprintf(entry, sizeof entry, "/sys/dev/char/%u:%u/console", major(file->st_rdev),
-             minor(file->st_rdev));
+    snprintf(entry, sizeof entry, "/sys/dev/char/%u:%u/console", major(number), minor(number));
 
     FILE *attribute = fopen(entry, "re");
     bool console = attribute && fgetc(attribute) == 'Y';
@@ -172,7 +171,7 @@ bool endpoint_check_path(const char *path, struct error *error)
 
     if (path[0] != '/' || !(present ? file_is_serial_port(&file) : awaited))
         return fail(error, ERROR_USAGE, "%s is not a serial port; `bmsctl ports` lists them", path);
-    return !present || !is_system_console(&file) ||
+    return !present || !port_is_console(file.st_rdev) ||
            fail(error, ERROR_USAGE,
                 "%s is the system's console; turn the serial console off first, on a Raspberry Pi "
                 "with raspi-config",

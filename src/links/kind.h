@@ -139,6 +139,9 @@ bool endpoints_may_meet(const struct endpoint *a, const struct endpoint *b);
  */
 bool file_is_serial_port(const struct stat *file);
 
+/* Whether the kernel uses the serial port with this device number as its console. */
+bool port_is_console(dev_t number);
+
 /* For kinds whose descriptor is a stream of bytes: passes what arrives to their receive(). */
 bool stream_begin(struct link *link);
 /* A `begin` for a stream that needs no opening exchange. */

@@ -14,6 +14,7 @@
 
 #include "core/memory.h"
 #include "core/utf8.h"
+#include "links/kind.h"
 
 static struct port_info *add_port(struct port_list *list)
 {
@@ -132,7 +133,7 @@ static void add_terminal(struct port_list *list, sd_device *tty)
     struct port_info *info = add_serial_port(list, path, number);
     if (sd_device_get_parent_with_subsystem_devtype(tty, "usb", "usb_device", &parent) >= 0)
         describe_adapter(info, parent);
-    if (strcmp(attribute(tty, "console", ""), "Y") == 0) {
+    if (port_is_console(number)) {
         info->state = PORT_IN_USE;
         utf8_copy(info->holder.text, "the system's console");
     }
