@@ -46,7 +46,6 @@ json_t *token_json(const struct token *token)
 static void save(struct tokens *tokens)
 {
     json_t *list = json_array();
-    struct buffer text = {0};
 
     for (size_t i = 0; i < tokens->count; i++) {
         const struct token *token = &tokens->items[i];
@@ -59,10 +58,7 @@ static void save(struct tokens *tokens)
         json_object_set_new(json, "blake2b", json_string(hash));
         json_array_append_new(list, json);
     }
-    json_write(&text, list);
-    saved_state_put(tokens->services->state, "", state_key, text.data);
-    buffer_free(&text);
-    json_decref(list);
+    saved_state_put_json(tokens->services->state, "", state_key, list);
 }
 
 static bool restore(struct token *token, const json_t *json)

@@ -22,13 +22,6 @@ enum status_level verdict_level(const json_t *device)
     return STATUS_UNKNOWN;
 }
 
-static enum severity severity_of(const json_t *object)
-{
-    return is(object, "severity", "critical")  ? SEVERITY_CRITICAL
-           : is(object, "severity", "warning") ? SEVERITY_WARNING
-                                               : SEVERITY_INFO;
-}
-
 static struct remark *PRINTF(3, 4)
     add(struct remarks *remarks, enum severity severity, const char *format, ...)
 {
@@ -47,7 +40,7 @@ static struct remark *PRINTF(3, 4)
 
 static struct remark *add_message(struct remarks *remarks, const json_t *object)
 {
-    struct remark *remark = add(remarks, severity_of(object), "%s", json_text(object, "message"));
+    struct remark *remark = add(remarks, json_severity(object), "%s", json_text(object, "message"));
 
     remark->advice = json_text(object, "advice");
     return remark;
@@ -105,7 +98,7 @@ void remarks_add_device(struct remarks *remarks, const json_t *device)
     json_array_foreach (json_object_get(device, "packs"), i, item)
         add_switches(remarks, item, json_text(item, "name"));
     json_array_foreach (json_object_get(device, "notices"), i, item)
-        if (!problems || severity_of(item) == SEVERITY_INFO)
+        if (!problems || json_severity(item) == SEVERITY_INFO)
             add_problem(remarks, item);
 }
 

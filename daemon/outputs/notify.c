@@ -309,9 +309,10 @@ static void advance(void *context, int64_t now)
 
     if (notifier->early)
         return;
-    if (notifier->awaits_device && !notifier->detached)
-        end_what_is_over(notifier);
     if (!notifier->detached) {
+        if (notifier->awaits_device)
+            end_what_is_over(notifier);
+
         int64_t news = incidents_review(&notifier->incidents, now, on_news, notifier);
         int64_t attempt = sender_advance(&notifier->sender, now);
         int64_t digest = review_digest(notifier, now);

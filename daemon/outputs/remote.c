@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "core/memory.h"
+#include "core/names.h"
 #include "formats/text/reader.h"
 
 /* Where systemd puts the service's credentials, for a check of the file from outside it. */
@@ -297,11 +298,6 @@ void remote_free(struct remote *remote)
     free(remote->ca_file);
     free(remote->site);
     *remote = (struct remote){0};
-}
-
-static bool same_text(const char *a, const char *b)
-{
-    return a && b ? strcmp(a, b) == 0 : a == b;
 }
 
 bool remote_same_secrets(const struct remote *a, const struct remote *b)

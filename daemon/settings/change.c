@@ -8,10 +8,9 @@
 #include "core/utf8.h"
 #include "daemon/http/listener.h"
 #include "daemon/settings/keys.h"
+#include "runtime/device_config.h"
 #include "runtime/event_log.h"
 #include "store/devices.h"
-
-static const char pack_separators[] = ",; \t";
 
 struct change *change_create(enum change_action action, const char *kind, const char *name)
 {
@@ -203,7 +202,7 @@ static bool find_pack(struct ini_section *bank, const char *name, const char *ne
     struct buffer renamed = {0};
     bool found = false;
 
-    for (const char *pack; (pack = strtok_r(rest, pack_separators, &rest));) {
+    for (const char *pack; (pack = strtok_r(rest, BANK_PACK_SEPARATORS, &rest));) {
         bool same = name_equals(pack, name);
 
         found |= same;

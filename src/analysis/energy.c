@@ -15,29 +15,25 @@
 #define GAP_STANDS_OUT 5
 #define PACE_TOLERANCE MINUTE
 
-static double reading_of(const struct sample *sample, enum reading reading)
-{
-    return value_to_double(sample->readings[reading], reading_info[reading].decimals);
-}
-
 /* An imported sample may have its cells, but not their sum. */
 static double pack_v_of(const struct sample *sample)
 {
     struct sample derived;
 
     if (sample->readings[READING_PACK_V] != VALUE_ABSENT)
-        return reading_of(sample, READING_PACK_V);
+        return sample_reading(sample, READING_PACK_V);
     sample_copy(&derived, sample);
     sample_derive_absent(&derived);
-    return reading_of(&derived, READING_PACK_V);
+    return sample_reading(&derived, READING_PACK_V);
 }
 
 struct flow flow_of(const struct sample *sample)
 {
-    double current_a = reading_of(sample, READING_CURRENT_A);
+    double current_a = sample_reading(sample, READING_CURRENT_A);
     double power_w = current_a * pack_v_of(sample);
 
-    return (struct flow){current_a, isnan(power_w) ? reading_of(sample, READING_POWER_W) : power_w};
+    return (struct flow){current_a,
+                         isnan(power_w) ? sample_reading(sample, READING_POWER_W) : power_w};
 }
 
 bool flow_is_known(struct flow flow)

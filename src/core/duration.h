@@ -10,6 +10,7 @@
 #define MINUTE (60 * SECOND)
 #define HOUR (60 * MINUTE)
 #define DAY (24 * HOUR)
+#define WEEK (7 * DAY)
 
 #define SECONDS_PER_HOUR 3600.0
 

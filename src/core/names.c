@@ -88,3 +88,8 @@ void spelling_report(const struct spelling *spelling, const char *what, struct e
         error_set(error, ERROR_USAGE, "unknown %s \"%.100s\"; the nearest is \"%s\"", what,
                   spelling->typed, spelling->nearest);
 }
+
+bool same_text(const char *a, const char *b)
+{
+    return a && b ? strcmp(a, b) == 0 : a == b;
+}

@@ -27,3 +27,6 @@ void spelling_offer(struct spelling *spelling, const char *name);
 
 /* Sets the error to: unknown WHAT "typed"; the nearest is "name". */
 void spelling_report(const struct spelling *spelling, const char *what, struct error *error);
+
+/* Exactly; either may be NULL. */
+bool same_text(const char *a, const char *b);

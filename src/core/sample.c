@@ -95,7 +95,7 @@ static void fill(int32_t *reading, int32_t value)
         *reading = value;
 }
 
-static int32_t sum(const struct value_list *list)
+int32_t list_sum(const struct value_list *list)
 {
     int64_t total = 0;
 
@@ -158,7 +158,7 @@ void sample_derive_absent(struct sample *sample)
         size_t lowest = 0, highest = 0;
         bool known = list_extremes(cells, &lowest, &highest);
 
-        fill(&readings[READING_PACK_V], sum(cells));
+        fill(&readings[READING_PACK_V], list_sum(cells));
         fill(&readings[READING_LOWEST_CELL_V], known ? cells->values[lowest] : VALUE_UNKNOWN);
         fill(&readings[READING_HIGHEST_CELL_V], known ? cells->values[highest] : VALUE_UNKNOWN);
     }

@@ -71,6 +71,9 @@ void list_put(struct value_list *list, size_t index, int32_t value);
 /* The indexes of the first lowest and first highest known values; false if none is known. */
 bool list_extremes(const struct value_list *list, size_t *lowest, size_t *highest);
 
+/* Unknown if any of the values is not known. */
+int32_t list_sum(const struct value_list *list);
+
 /* Makes everything absent. */
 void sample_clear(struct sample *sample);
 void sample_copy(struct sample *to, const struct sample *from);
@@ -103,3 +106,9 @@ void sample_derive(struct sample *sample);
 
 /* For a board that counts discharge as positive. Comes before sample_derive(). */
 void sample_invert_current(struct sample *sample);
+
+/* In the reading's unit; NaN if it is not known. */
+static inline double sample_reading(const struct sample *sample, enum reading reading)
+{
+    return value_to_double(sample->readings[reading], reading_info[reading].decimals);
+}

@@ -143,15 +143,11 @@ static bool read_status(struct span frame, struct sample *sample)
 /* A broken sense wire moves the sum by a cell or two; another unit moves it tenfold. */
 static void check_scale(struct driver_host *host, struct sample *sample)
 {
-    const struct value_list *cells = &sample->lists[LIST_CELLS_V];
     int32_t *pack = &sample->readings[READING_PACK_V];
-    int64_t sum = 0;
+    int64_t sum = list_sum(&sample->lists[LIST_CELLS_V]);
 
-    for (size_t i = 0; i < cells->count; i++) {
-        if (!value_known(cells->values[i]))
-            return;
-        sum += cells->values[i];
-    }
+    if (!value_known(sum))
+        return;
     if (!value_known(*pack) || (*pack >= sum / 3 && *pack <= sum * 3)) {
         driver_end_notice(host, "look_alike");
         return;

@@ -79,16 +79,6 @@ static void name_missing_modules(const struct fsull *bms)
     buffer_free(&list);
 }
 
-static bool all_cells_known(const struct sample *sample)
-{
-    const struct value_list *cells = &sample->lists[LIST_CELLS_V];
-
-    for (size_t i = 0; i < cells->count; i++)
-        if (!value_known(cells->values[i]))
-            return false;
-    return true;
-}
-
 /* Modules are judged as of the last frame: when all stop, the pack is stale, not half missing. */
 static void publish(struct fsull *bms, int64_t now, bool ending)
 {
@@ -104,7 +94,7 @@ static void publish(struct fsull *bms, int64_t now, bool ending)
         name_missing_modules(bms);
     else if (online == sample.readings[READING_MODULES])
         driver_end_notice(bms->pack.host, "silent_modules");
-    if (all_cells_known(&sample)) {
+    if (value_known(list_sum(&sample.lists[LIST_CELLS_V]))) {
         driver_end_notice(bms->pack.host, "no_cell_voltages");
         bms->pack.told_of_low_byte = false;
     }

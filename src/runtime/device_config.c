@@ -8,6 +8,7 @@
 
 #include "analysis/estimate/model_file.h"
 #include "core/memory.h"
+#include "core/names.h"
 #include "core/utf8.h"
 #include "drivers/list.h"
 
@@ -245,7 +246,7 @@ static bool read_packs(struct device_config *config, struct error *error)
     char *list = xstrdup(options_text(&config->written, "packs", "")), *rest = list;
     bool ok = true;
 
-    for (const char *name; ok && (name = strtok_r(rest, ",; \t", &rest));)
+    for (const char *name; ok && (name = strtok_r(rest, BANK_PACK_SEPARATORS, &rest));)
         ok = add_pack(&config->packs, name, error) ||
              options_blame(&config->written, "packs", error);
     free(list);
@@ -355,11 +356,6 @@ struct link_settings device_config_link(const struct device_config *config)
 {
     return (struct link_settings){config->link, config->board.baud, config->board.bitrate,
                                   config->board.format};
-}
-
-static bool same_text(const char *a, const char *b)
-{
-    return a && b ? strcmp(a, b) == 0 : a == b;
 }
 
 /* As things stand now: adapters have come and gone since the running configuration was read. */

@@ -10,6 +10,7 @@
 #include "protocol/instance.h"
 
 #define BANK_DRIVER "bank"
+#define BANK_PACK_SEPARATORS ",; \t"
 
 enum {
     BANK_PACKS_MAX = 256

@@ -79,20 +79,10 @@ static json_t *cell_figures_of(const json_t *report)
     return lists;
 }
 
-static enum severity severity_of(const json_t *finding)
-{
-    enum severity severity = SEVERITY_CRITICAL;
-
-    while (severity > SEVERITY_INFO &&
-           strcmp(json_text(finding, "severity"), severity_names[severity]) != 0)
-        severity--;
-    return severity;
-}
-
 static struct event event_of(const char *device, const json_t *finding, int64_t time_ms)
 {
     struct event event =
-        event_make(device, EVENT_NOTICE, severity_of(finding), HEALTH_FINDING_EVENT, time_ms);
+        event_make(device, EVENT_NOTICE, json_severity(finding), HEALTH_FINDING_EVENT, time_ms);
 
     event.cell = (int)json_integer_value(json_object_get(finding, "cell"));
     event_describe(&event, "%s", json_text(finding, "message"));
@@ -114,8 +104,7 @@ static void record_finding(struct event_log *log, const char *device, const json
 
 static json_t *recall_announced(const struct saved_state *state, const char *device)
 {
-    const char *text = saved_state_get(state, device, ANNOUNCED_KEY);
-    json_t *announced = text ? json_loads(text, 0, NULL) : NULL;
+    json_t *announced = saved_state_get_json(state, device, ANNOUNCED_KEY);
 
     return announced ? announced : json_object();
 }
@@ -139,7 +128,6 @@ static void announce_findings(const struct services *services, const char *devic
                               const json_t *gist)
 {
     json_t *announced = recall_announced(services->state, device), *news = json_array(), *finding;
-    struct buffer text = {0};
     int64_t to_ms;
     size_t i;
 
@@ -150,22 +138,20 @@ static void announce_findings(const struct services *services, const char *devic
                  json_text(finding, "cause"));
 
         const json_t *before = json_object_get(announced, key);
-        if (!before || severity_of(finding) > severity_of(before))
+        if (!before || json_severity(finding) > json_severity(before))
             json_array_append(news, finding);
         json_object_set_new(
             announced, key,
             json_pack("{ss ss}", "severity",
-                      severity_names[MAX(severity_of(finding), severity_of(before))], "seen",
+                      severity_names[MAX(json_severity(finding), json_severity(before))], "seen",
                       json_text(gist, "to")));
     }
     if (timestamp_parse(json_text(gist, "to"), &to_ms))
         forget_old(announced, to_ms);
-    json_write(&text, announced);
-    saved_state_put(services->state, device, ANNOUNCED_KEY,
-                    json_object_size(announced) > 0 ? text.data : NULL);
+    saved_state_put_json(services->state, device, ANNOUNCED_KEY,
+                         json_object_size(announced) > 0 ? json_incref(announced) : NULL);
     json_array_foreach (news, i, finding)
         record_finding(services->events, device, finding);
-    buffer_free(&text);
     json_decref(news);
     json_decref(announced);
 }

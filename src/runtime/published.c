@@ -67,7 +67,9 @@ void published_move_id(struct saved_state *state, const char *from, const char *
 
 static bool describes_entity(const char *topic)
 {
-    return strcmp(strrchr(topic, '/') ? strrchr(topic, '/') : "", ENTITY_TOPIC_END) == 0;
+    const char *last = strrchr(topic, '/');
+
+    return last && strcmp(last, ENTITY_TOPIC_END) == 0;
 }
 
 void published_move_entities(struct saved_state *state, const char *from, const char *to)

@@ -54,7 +54,7 @@ bool store_check_rename(struct store *store, const char *from, const char *to, b
            fail(error, ERROR_BUSY,
                 "%s and %s both have samples from around %s, which would count twice; delete "
                 "that range from one of them first",
-                from, to, timestamp_text(MIN(MAX(overlap_ms, TIMESTAMP_MIN), TIMESTAMP_MAX)).text);
+                from, to, timestamp_text(overlap_ms).text);
 }
 
 static void remove_history(struct store *store, int64_t device)

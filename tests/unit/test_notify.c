@@ -353,7 +353,7 @@ static void test_a_flood_makes_one_message_that_fits(void **state UNUSED)
         notice(cell == 100 ? SEVERITY_CRITICAL : SEVERITY_WARNING, cell, words);
     pass(MINUTE);
     assert_int_equal(json_array_size(bench.told), 1);
-    assert_int_equal(severity_of(latest()), SEVERITY_CRITICAL);
+    assert_int_equal(json_severity(latest()), SEVERITY_CRITICAL);
 
     char *text = message_text(latest(), NOON + DAY);
     assert_contains(text, "This message is late: it was written at 2026-01-01 12:00:05 UTC.");

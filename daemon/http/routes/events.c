@@ -17,11 +17,6 @@ enum {
     ACK_PAGE = 100, /* what is put at a time, well within the recorder's queue */
 };
 
-enum format {
-    FORMAT_JSON,
-    FORMAT_CSV,
-};
-
 static const struct event_filter everything = {.from_ms = TIMESTAMP_MIN, .to_ms = TIMESTAMP_MAX};
 
 static bool parse_id(const char *text, int64_t *id, struct error *error)
@@ -84,7 +79,7 @@ static struct store *current_store(struct request *request, struct error *error)
 
 struct listing {
     struct request *request;
-    int format;
+    bool as_csv;
     size_t count;
     int64_t last_id;
 };
@@ -94,7 +89,7 @@ static bool list_event(void *context, const struct event *event)
     struct listing *listing = context;
     struct buffer *out = &listing->request->body;
 
-    if (listing->format == FORMAT_CSV) {
+    if (listing->as_csv) {
         event_write_csv(out, event);
     } else {
         json_t *json = event_json(event);
@@ -127,25 +122,24 @@ static bool list_pages(struct store *store, struct event_filter filter, struct l
 
 static bool read_events(struct request *request, struct error *error)
 {
-    static const char *const formats[] = {"json", "csv", NULL};
     struct listing listing = {.request = request};
     struct event_filter filter;
     struct store *store;
 
     if (!read_filter(&request->query, &filter, error) ||
-        !options_choice(&request->query, "format", formats, &listing.format, error) ||
+        !stored_wants_csv(request, &listing.as_csv, error) ||
         !(store = current_store(request, error)))
         return false;
     if (request->name)
         filter.device = stored_device(request);
-    if (listing.format == FORMAT_CSV) {
+    if (listing.as_csv) {
         request->type = "text/csv; charset=utf-8";
         request->filename = xstrdup("events.csv");
     }
-    buffer_puts(&request->body, listing.format == FORMAT_CSV ? event_csv_header : "[");
+    buffer_puts(&request->body, listing.as_csv ? event_csv_header : "[");
     if (!list_pages(store, filter, &listing, error))
         return false;
-    buffer_puts(&request->body, listing.format == FORMAT_CSV ? "" : "]\n");
+    buffer_puts(&request->body, listing.as_csv ? "" : "]\n");
     return true;
 }
 

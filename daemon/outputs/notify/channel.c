@@ -94,7 +94,7 @@ static void ntfy_compose(const struct channel *channel, const json_t *message, c
     static const struct {
         const char *priority, *tag;
     } styles[] = {{"3", "battery"}, {"4", "warning"}, {"5", "rotating_light"}};
-    enum severity severity = is_alert(message) ? severity_of(message) : SEVERITY_INFO;
+    enum severity severity = is_alert(message) ? json_severity(message) : SEVERITY_INFO;
 
     remote_request_add_header(request, "Content-Type", "text/plain; charset=utf-8");
     add_text_header(request, "X-Title", json_text(message, "title"));
@@ -217,7 +217,7 @@ static void email_compose(const struct channel *channel, const json_t *message, 
                               json_text(message, "title"),
                               text,
                               message_time(message),
-                              is_alert(message) && severity_of(message) == SEVERITY_CRITICAL};
+                              is_alert(message) && json_severity(message) == SEVERITY_CRITICAL};
     char *copy = xstrdup(mail.to), *rest;
 
     for (char *address = strtok_r(copy, ", ", &rest); address;

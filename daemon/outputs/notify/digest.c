@@ -15,7 +15,6 @@
 #include "runtime/health_cache.h"
 #include "runtime/status.h"
 
-#define WEEK (7 * DAY)
 #define FIRST_MONDAY (4 * DAY) /* of 1970 */
 
 enum {

@@ -54,16 +54,6 @@ struct review {
     void *context;
 };
 
-enum severity severity_of(const json_t *json)
-{
-    enum severity severity = SEVERITY_CRITICAL;
-
-    while (severity > SEVERITY_INFO &&
-           strcmp(json_text(json, "severity"), severity_names[severity]) != 0)
-        severity--;
-    return severity;
-}
-
 static bool has(const json_t *event, const char *key)
 {
     return json_text(event, key)[0] != '\0';
@@ -136,7 +126,7 @@ static void set_event(struct member *member, const json_t *event)
 {
     json_decref(member->event);
     member->event = json_deep_copy(event);
-    member->severity = severity_of(event);
+    member->severity = json_severity(event);
     member->acknowledged = has(event, "acknowledged");
 }
 
@@ -175,7 +165,7 @@ static bool repeats(const struct member *old, const json_t *event, int64_t now)
 
     return same_alarm(old->event, event) && agree(old->event, event, "cell") &&
            agree(json_object_get(old->event, "details"), details, "cause") &&
-           old->severity >= severity_of(event) &&
+           old->severity >= json_severity(event) &&
            (agree(old->event, event, "message") || agree(old->event, event, "id") ||
             (old->told && now < old->began + NOTICE_APART));
 }
@@ -247,7 +237,7 @@ bool incidents_take(struct incidents *incidents, const char *battery, const json
 
     if (member)
         return update_alarm(incidents, incident, member, event, now);
-    if (severity_of(event) < incidents->settings.severity || has(event, "acknowledged"))
+    if (json_severity(event) < incidents->settings.severity || has(event, "acknowledged"))
         return false;
     if (has(event, "end"))
         return !is_alarm(event) && take_notice(incidents, battery, event, now);
@@ -320,7 +310,7 @@ static struct news make_news(const struct incident *incident, enum news_kind kin
     list_events(incident, true, news.events);
     if (kind == NEWS_END)
         list_events(incident, false, news.remaining);
-    news.severity = severity_of(json_array_get(news.events, 0));
+    news.severity = json_severity(json_array_get(news.events, 0));
     return news;
 }
 

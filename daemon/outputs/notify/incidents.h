@@ -70,6 +70,3 @@ void incidents_restore(struct incidents *incidents, const json_t *saved, int64_t
 void incidents_end_unless(struct incidents *incidents,
                           bool (*is_open)(void *context, const json_t *event), void *context,
                           int64_t now, int64_t wall_ms);
-
-/* The `severity` of an event or a message. */
-enum severity severity_of(const json_t *json);

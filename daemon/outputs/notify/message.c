@@ -79,7 +79,7 @@ static bool is_outdone(const json_t *events, size_t index)
     for (size_t i = 0; i < index; i++) {
         const json_t *other = json_array_get(events, i);
 
-        if (severity_of(other) > severity_of(event) &&
+        if (json_severity(other) > json_severity(event) &&
             strcmp(json_text(other, "device"), json_text(event, "device")) == 0 &&
             strcmp(trouble_of(json_text(other, "name")).name, trouble.name) == 0)
             return true;

@@ -32,7 +32,7 @@ static void drop_least(struct outbox *outbox)
     size_t i, least = 0;
 
     json_array_foreach (outbox->messages, i, message)
-        if (severity_of(message) < severity_of(json_array_get(outbox->messages, least)))
+        if (json_severity(message) < json_severity(json_array_get(outbox->messages, least)))
             least = i;
     json_array_remove(outbox->messages, least);
     outbox->dropped++;

@@ -10,7 +10,7 @@
 #define SIGMA_MAX 0.06       /* of a test that is worth keeping, as a share */
 #define CURRENT_GAIN 0.01    /* the error of a current sensor, which nothing here can see */
 #define TEST_SPAN (14 * DAY) /* the longest from full to empty */
-#define FRESH (7 * DAY)
+#define FRESH WEEK
 #define USABLE_ERROR 0.015
 #define FADE_PER_YEAR 0.04 /* how much a pack may have aged unseen */
 #define WORN 0.8

@@ -9,7 +9,6 @@
 #include "analysis/health/wording.h"
 #include "core/memory.h"
 
-#define WEEK (7 * DAY)
 #define SHIFT_SIGMA_MAX 0.01
 
 static struct health_days latest_pack(const struct health_records *records)

@@ -157,11 +157,6 @@ static void take_interval(struct run_cutter *cutter, int64_t next_length)
     cutter->earlier_length = length;
 }
 
-static double reading_of(const struct sample *sample, enum reading reading)
-{
-    return value_to_double(sample->readings[reading], reading_info[reading].decimals);
-}
-
 static double either(double first, double second)
 {
     return isnan(first) ? second : first;
@@ -170,7 +165,7 @@ static double either(double first, double second)
 /* Boards give 0 for a capacity that has not been set. */
 static double capacity_of(const struct sample *sample, enum reading reading)
 {
-    return reading_of(sample, reading) > 0 ? reading_of(sample, reading) : NAN;
+    return sample_reading(sample, reading) > 0 ? sample_reading(sample, reading) : NAN;
 }
 
 static int member_count(const struct set *set)
@@ -237,8 +232,9 @@ void run_cutter_add(struct run_cutter *cutter, const struct sample *sample)
 
     struct moment moment = {
         sample->time_ms,
-        reading_of(sample, READING_PACK_V),
-        either(reading_of(sample, READING_SOC_PCT), reading_of(sample, READING_EST_SOC_PCT)),
+        sample_reading(sample, READING_PACK_V),
+        either(sample_reading(sample, READING_SOC_PCT),
+               sample_reading(sample, READING_EST_SOC_PCT)),
         cells_sigma_mv(&sample->lists[LIST_CELLS_V]),
     };
     if (cutter->started) {

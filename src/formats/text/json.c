@@ -156,3 +156,13 @@ bool json_to_options(json_t *object, struct options *options, struct error *erro
     }
     return true;
 }
+
+enum severity json_severity(const json_t *object)
+{
+    enum severity severity = SEVERITY_CRITICAL;
+
+    while (severity > SEVERITY_INFO &&
+           strcmp(json_text(object, "severity"), severity_names[severity]) != 0)
+        severity--;
+    return severity;
+}

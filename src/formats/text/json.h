@@ -4,6 +4,7 @@
 #include <jansson.h>
 
 #include "core/buffer.h"
+#include "core/flags.h"
 #include "core/options.h"
 
 enum {
@@ -42,3 +43,6 @@ json_t *json_from_options(const struct options *options);
 
 /* Adds the members of a flat object of numbers, strings and booleans, as text. */
 bool json_to_options(json_t *object, struct options *options, struct error *error);
+
+/* An object's `severity`; info unless it names another. */
+enum severity json_severity(const json_t *object);
